@@ -1,0 +1,1 @@
+"""Branch-and-cut for the electric autonomous dial-a-ride problem."""

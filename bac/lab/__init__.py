@@ -1,0 +1,1 @@
+"""Tools for research on cuts: comparisons, audits, studies and reports."""

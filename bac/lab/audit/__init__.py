@@ -1,0 +1,1 @@
+"""Tests of cuts against every feasible plan of tiny instances."""

@@ -1,0 +1,1 @@
+"""Grids of runs that can be stopped and resumed."""

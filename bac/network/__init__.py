@@ -1,0 +1,1 @@
+"""Preprocessing, and the networks that models are built on."""

@@ -1,0 +1,1 @@
+"""What a plugin sees: points, views, cuts, decorators and the registry."""

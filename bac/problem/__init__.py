@@ -1,0 +1,1 @@
+"""The problem itself: instances, plans, the checker and the scheduler."""

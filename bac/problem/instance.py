@@ -1,0 +1,143 @@
+"""The immutable instance."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bac.problem.tolerance import Scale, Tolerance, unit_for
+
+
+def _floats(values: ArrayLike) -> np.ndarray:
+    return _read_only(np.array(values, dtype=np.float64, order="C"))
+
+
+def _integers(values: ArrayLike) -> np.ndarray:
+    return _read_only(np.array(values, dtype=np.int64))
+
+
+def _optional_floats(values: ArrayLike | None) -> np.ndarray | None:
+    return None if values is None else _floats(values)
+
+
+def _ids(values: Iterable[int]) -> tuple[int, ...]:
+    return tuple(int(value) for value in values)
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    array.setflags(write=False)
+    return array
+
+
+def round_to(values: ArrayLike, unit: float) -> np.ndarray:
+    """The nearest multiples of `unit`, halves up, also where a half is stored a hair short."""
+    return np.floor(np.asarray(values) / unit + 0.5 + 1e-9) * unit
+
+
+@attrs.frozen
+class Vehicle:
+    """A vehicle leaves `depot` with `start_soc`, and ends with `gamma` times its `battery`."""
+
+    depot: int
+    seats: int
+    start_soc: float
+    battery: float
+    gamma: float
+
+    @property
+    def end_soc(self) -> float:
+        return self.gamma * self.battery
+
+
+@attrs.frozen(eq=False, repr=False, slots=False, kw_only=True)
+class Instance:
+    """An E-ADARP instance. Arrays are read-only and indexed by node id.
+
+    Request i, from 1 to n, has pickup i and drop-off n + i. Ids that are neither these, depots nor
+    stations are unused. Vehicles may share a start depot, and an end depot takes as many vehicles
+    as it has entries in `end_depots`. With no battery, it and `discharge_rate` are zero.
+
+    Attributes:
+        earliest, latest: the window on the start of service, or of charging.
+        ride_limit: at pickup i, the most that T[n + i] - T[i] may be, service at i included.
+        charge_rate: energy gained per unit of time at a station, and zero elsewhere.
+        discharge_rate: energy used per unit of driving time.
+        matrix: driving times, without service. If None, the distances between `coordinates`.
+        max_visits: the cap on the whole fleet's visits to each station, or None.
+        unit: if set, the time and energy of each leg are rounded to multiples of it.
+        names: what the user calls each node, or None.
+    """
+
+    name: str
+    n: int
+    vehicles: tuple[Vehicle, ...]
+    end_depots: tuple[int, ...] = attrs.field(converter=_ids)
+    stations: tuple[int, ...] = attrs.field(converter=_ids)
+    service: np.ndarray = attrs.field(converter=_floats)
+    load: np.ndarray = attrs.field(converter=_integers)
+    earliest: np.ndarray = attrs.field(converter=_floats)
+    latest: np.ndarray = attrs.field(converter=_floats)
+    ride_limit: np.ndarray = attrs.field(converter=_floats)
+    charge_rate: np.ndarray = attrs.field(converter=_floats)
+    discharge_rate: float
+    travel_weight: float = 0.75
+    excess_weight: float = 0.25
+    coordinates: np.ndarray | None = attrs.field(default=None, converter=_optional_floats)
+    matrix: np.ndarray | None = attrs.field(default=None, converter=_optional_floats)
+    max_visits: int | None = None
+    unit: float | None = None
+    names: tuple[str, ...] | None = None
+
+    def __repr__(self) -> str:
+        return f"<Instance {self.name!r}: {self.n} requests, {len(self.vehicles)} vehicles>"
+
+    @property
+    def size(self) -> int:
+        """One more than the largest node id."""
+        return len(self.service)
+
+    @property
+    def pickups(self) -> range:
+        return range(1, self.n + 1)
+
+    @property
+    def dropoffs(self) -> range:
+        return range(self.n + 1, 2 * self.n + 1)
+
+    def cost(self, tail: ArrayLike, head: ArrayLike) -> np.ndarray:
+        """The driving time of legs, never rounded. Ids broadcast, as in `time` and `energy`."""
+        tail, head = np.asarray(tail), np.asarray(head)
+        if self.matrix is not None:
+            return self.matrix[tail, head]
+        assert self.coordinates is not None
+        x, y = self.coordinates.T
+        return np.hypot(x[tail] - x[head], y[tail] - y[head])
+
+    def time(self, tail: ArrayLike, head: ArrayLike) -> np.ndarray:
+        """The time of legs, with the service at their tail."""
+        return self._rounded(self.cost(tail, head) + self.service[np.asarray(tail)])
+
+    def energy(self, tail: ArrayLike, head: ArrayLike) -> np.ndarray:
+        return self.discharge_rate * self._rounded(self.cost(tail, head))
+
+    @cached_property
+    def scale(self) -> Scale:
+        pickups = np.arange(1, self.n + 1)
+        rides = self.time(pickups, pickups + self.n)
+        if not rides.any():
+            rides = self.time(self.vehicles[0].depot, [*pickups, *self.end_depots, *self.stations])
+        trip = float(np.median(rides[rides > 0])) if rides.any() else 0.0
+        battery = max(vehicle.battery for vehicle in self.vehicles)
+        # A battery far larger than any route needs says nothing about the size of a leg's energy.
+        energy = min(battery, 24 * self.discharge_rate * trip) or battery
+        weight = self.travel_weight + self.excess_weight
+        return Scale(unit_for(trip), unit_for(energy), unit_for(trip * weight))
+
+    @cached_property
+    def tolerance(self) -> Tolerance:
+        return Tolerance.of(self.scale)
+
+    def _rounded(self, values: np.ndarray) -> np.ndarray:
+        return values if self.unit is None else round_to(values, self.unit)

@@ -1,0 +1,1 @@
+"""Deadlines and compiled kernels, which every layer may use."""

@@ -1,0 +1,74 @@
+"""Numba kernels: cached, stoppable, and announced when they first compile."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.core import event
+from numba.extending import overload
+
+from bac.runtime import startup
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` with Numba on its first call, and cache it on disk.
+
+    Kernels release the GIL, so that the thread of a `Deadline` can raise its flag. Numba's cache
+    looks only at the kernel's own file: after editing a kernel that another file calls, delete
+    that file's cache.
+    """
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no source file, as in a notebook, or no folder to write to
+        return numba.njit(**options)(function)
+
+
+def stopped(flag: np.ndarray) -> bool:
+    """Whether the `flag` of a `Deadline` is raised. Call it in every long loop of a kernel."""
+    return bool(flag[0])
+
+
+@numba.extending.intrinsic
+def _read_afresh(_: Any, flag: Any) -> Any:
+    """An atomic load, which the optimiser cannot move out of a loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        return builder.load_atomic(array.data, "monotonic", 1)
+
+    return numba.uint8(flag), generate
+
+
+@overload(stopped)
+def _compiled_stopped(flag):  # type: ignore[no-untyped-def]  # Numba compares the signatures
+    return lambda flag: _read_afresh(flag) != 0
+
+
+class _Timer(event.Listener):
+    def __init__(self, stopwatch: startup.Stopwatch) -> None:
+        self._stopwatch = stopwatch
+
+    def on_start(self, _: Any) -> None:
+        self._stopwatch.enter()
+
+    def on_end(self, _: Any) -> None:
+        self._stopwatch.leave()
+
+
+class _AnnouncingTimer(_Timer):
+    def on_start(self, details: Any) -> None:
+        if self._stopwatch.seconds == 0:
+            logging.getLogger("bac").warning(
+                "Compiling kernels for their first run. This can take a minute or two; "
+                "they are cached for later runs."
+            )
+        super().on_start(details)
+
+
+event.register("numba:compiler_lock", _Timer(startup.loading))
+event.register("numba:compile", _AnnouncingTimer(startup.compiling))

@@ -1,0 +1,48 @@
+"""Accounts of the time that a process spends getting ready, apart from solving."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Stopwatch:
+    """Total time inside sections, which may nest."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._depth = 0
+        self._since = 0.0
+        self._finished = 0.0
+
+    @property
+    def seconds(self) -> float:
+        with self._lock:
+            return self._finished + (time.monotonic() - self._since if self._depth else 0.0)
+
+    def enter(self) -> None:
+        with self._lock:
+            if self._depth == 0:
+                self._since = time.monotonic()
+            self._depth += 1
+
+    def leave(self) -> None:
+        with self._lock:
+            self._depth -= 1
+            if self._depth == 0:
+                self._finished += time.monotonic() - self._since
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        self.enter()
+        try:
+            yield
+        finally:
+            self.leave()
+
+
+loading = Stopwatch()
+"""Importing plugins, and loading or compiling kernels: paid once a process."""
+
+compiling = Stopwatch()
+"""The part of `loading` spent compiling kernels: paid once an installation."""

@@ -1,0 +1,1 @@
+"""The built-in branching rules and heuristic plugins."""

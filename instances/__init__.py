@@ -1,0 +1,1 @@
+"""Bundled examples, published figures and study files."""
