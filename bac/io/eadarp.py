@@ -1,0 +1,183 @@
+"""The E-ADARP benchmark format of Bongiovanni, Kaspi and Geroliminis (2019)."""
+
+import re
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from bac.errors import InputError
+from bac.io.eadarp_lists import GAMMA, MATRIX, WEIGHTS, split_lists
+from bac.io.number_lines import Line, format_line, node_table
+from bac.io.text import InputWarning, quoted
+from bac.problem.instance import Instance, Vehicle
+from bac.problem.validation import MAX_REQUESTS, MAX_VEHICLES, check_count, validate
+
+MATRIX_FACTOR = 2.0
+"""The published matrices hold half of each driving time."""
+
+_FACTOR_LINE = re.compile(r"#[ \t]*matrix[ _-]factor[ \t:=]*([^\s;\"]*)", re.IGNORECASE)
+_PUBLISHED_CITY = (37.78, -122.41)
+
+
+def parse_eadarp(
+    header: Line,
+    lines: Iterator[Line],
+    name: str,
+    *,
+    matrix_factor: float | None = None,
+    supplied: frozenset[str] = frozenset(),
+) -> Instance:
+    """Read the file. `supplied` names the options that the caller will set on the result."""
+    fleet, n, stations = _counts(header, supplied)
+    table, numbers, following = node_table(lines, first_id=1)
+    if following is None:
+        raise InputError(f"the file ends after {len(table)} nodes, before the lists of depots")
+    if len(table) < 2 * n + 2 + stations or following.values[0] > len(table):
+        raise following.error(
+            f"expected node {len(table) + 1}, found {following.values[0]:g} "
+            f"(the header has {n} requests, {fleet} vehicles and {stations} stations)"
+        )
+    lists = split_lists([following, *lines], n=n, fleet=fleet, stations=stations, nodes=len(table))
+    _require(lists, supplied)
+    table = np.vstack([np.zeros(6), table])
+    _, _, service, load, earliest, latest = table.T
+    station_ids = _ids(lists, "stations", len(numbers))
+    ride_limit, charge_rate = np.zeros((2, len(table)))
+    ride_limit[1 : n + 1] = lists["ride limits"] + service[1 : n + 1]
+    charge_rate[station_ids] = lists["charging rates"]
+    travel_weight, excess_weight = lists.get(WEIGHTS, np.zeros(2)).tolist()
+    instance = Instance(
+        name=name,
+        n=n,
+        vehicles=_vehicles(lists, len(numbers)),
+        end_depots=_ids(lists, "end depots", len(numbers)),
+        stations=station_ids,
+        service=service,
+        load=load,
+        earliest=earliest,
+        latest=latest,
+        ride_limit=ride_limit,
+        charge_rate=charge_rate,
+        discharge_rate=float(lists["discharge rate"][0]),
+        travel_weight=travel_weight,
+        excess_weight=excess_weight,
+        coordinates=table[:, :2] if MATRIX not in lists or table[:, :2].any() else None,
+        matrix=_matrix(lists[MATRIX], table, matrix_factor, name) if MATRIX in lists else None,
+    )
+    return validate(instance, lambda node: f"node {node} (line {numbers[node - 1]})")
+
+
+def stated_matrix_factor(text: str) -> float | None:
+    """The factor in a comment line `# matrix factor: 1`, if the file has one."""
+    if (match := _FACTOR_LINE.search(text)) is None:
+        return None
+    number = match[1].rstrip(",").replace(",", ".")
+    if not re.fullmatch(r"[0-9]{1,9}(\.[0-9]*)?", number) or float(number) == 0:
+        raise InputError(f"the matrix factor must be a number above 0, not {quoted(match[1])}")
+    return float(number)
+
+
+def format_eadarp(instance: Instance) -> str:
+    """The instance as a file. Depots and stations are renumbered, a node for each vehicle."""
+    n, vehicles, stations = instance.n, instance.vehicles, list(instance.stations)
+    order = eadarp_order(instance)
+    coordinates = instance.coordinates
+    if coordinates is None:
+        coordinates = np.zeros((instance.size, 2))
+    columns = [instance.service, instance.load, instance.earliest, instance.latest]
+    table = np.column_stack([coordinates, *columns])[order]
+    ids = np.arange(2 * n + 1, len(order) + 1)
+    horizon = instance.latest[list(instance.end_depots)].max()
+    rows = [
+        [len(vehicles), n, 1, 1, len(stations), 1, horizon],
+        *([node, *row] for node, row in enumerate(table.tolist(), start=1)),
+        *np.split(ids, np.cumsum([1, 1, len(vehicles), len(instance.end_depots)])),
+        [net_ride_limit(instance, pickup) for pickup in instance.pickups],
+        [vehicle.seats for vehicle in vehicles],
+        [vehicle.start_soc for vehicle in vehicles],
+        [vehicle.battery for vehicle in vehicles],
+        [vehicle.gamma for vehicle in vehicles],
+        instance.charge_rate[stations],
+        [instance.discharge_rate],
+        [instance.travel_weight, instance.excess_weight],
+    ]
+    lines = [format_line(*row) for row in rows]
+    if instance.matrix is not None:
+        halves = instance.matrix[np.ix_(order, order)] / MATRIX_FACTOR
+        lines += [format_line(*row) for row in halves.tolist()]
+        lines.append(f"# matrix factor: {MATRIX_FACTOR:g}")
+    return "\n".join(lines) + "\n"
+
+
+def eadarp_order(instance: Instance) -> list[int]:
+    """The instance's node behind each line of its file, the two unused common depots included."""
+    starts = [vehicle.depot for vehicle in instance.vehicles]
+    others = [*starts, *instance.end_depots, *instance.stations]
+    common = [2 * instance.n + 1, 2 * instance.n + 2]
+    if min(others) <= common[1]:
+        common = [starts[0], instance.end_depots[0]]
+    return [*instance.pickups, *instance.dropoffs, *common, *others]
+
+
+def net_ride_limit(instance: Instance, pickup: int) -> float:
+    """The ride limit as files give it, without the service, and free of the subtraction's noise."""
+    limit, service = float(instance.ride_limit[pickup]), float(instance.service[pickup])
+    short = float(f"{limit - service:.12g}")
+    return short if short + service == limit else limit - service
+
+
+def _counts(header: Line, supplied: frozenset[str]) -> tuple[int, int, int]:
+    fleet, n = header.whole(0, "the number of vehicles"), header.whole(1, "the number of requests")
+    check_count("requests", n, MAX_REQUESTS)
+    check_count("vehicles", fleet, MAX_VEHICLES)
+    if (header.values[2:4] != 1).any():
+        raise header.error("the third and fourth values count the common depots and must be 1")
+    replications = header.whole(5, "the number of replications")
+    if replications > 1 and "max_visits" not in supplied:
+        raise header.error(
+            f"the stations have {replications} replications; pass --max-visits {replications} "
+            "for that cap on visits, or set the sixth value to 1 for no cap"
+        )
+    return fleet, n, header.whole(4, "the number of stations")
+
+
+def _require(lists: dict[str, np.ndarray], supplied: frozenset[str]) -> None:
+    options = {GAMMA: "--gamma G", WEIGHTS: "--weights W1,W2 (the benchmarks use 0.75,0.25)"}
+    if missing := [name for name in options if name not in lists and name not in supplied]:
+        raise InputError(
+            f"the file has no line for {' or '.join(missing)}; "
+            f"pass {' and '.join(options[name] for name in missing)}"
+        )
+
+
+def _ids(lists: dict[str, np.ndarray], name: str, nodes: int) -> list[int]:
+    for value in lists[name]:
+        if not 1 <= value <= nodes or value != int(value):
+            raise InputError(f"the {name} include {value:g}, but the nodes are 1 to {nodes}")
+    return [int(value) for value in lists[name]]
+
+
+def _vehicles(lists: dict[str, np.ndarray], nodes: int) -> tuple[Vehicle, ...]:
+    seats = lists["seats"]
+    if (broken := seats[seats != np.floor(seats)]).size:
+        raise InputError(f"the seats must be whole numbers, not {broken[0]:g}")
+    columns = [lists["start charges"], lists["batteries"], lists.get(GAMMA, np.zeros(len(seats)))]
+    return tuple(
+        Vehicle(depot, int(count), *map(float, charges))
+        for depot, count, *charges in zip(
+            _ids(lists, "start depots", nodes), seats, *columns, strict=True
+        )
+    )
+
+
+def _matrix(values: np.ndarray, table: np.ndarray, factor: float | None, name: str) -> np.ndarray:
+    nodes = len(table) - 1
+    if factor is None and not np.allclose(table[1:, :2], _PUBLISHED_CITY, rtol=0, atol=0.2):
+        warnings.warn(
+            f"{name}: the travel time matrix was doubled, as in the published type-u files; add "
+            "the line '# matrix factor: 1' to take it as written, or '# matrix factor: 2' to agree",
+            InputWarning,
+            stacklevel=2,
+        )
+    return np.pad(values.reshape(nodes, nodes) * (factor or MATRIX_FACTOR), (1, 0))
