@@ -1,0 +1,257 @@
+"""The judge of plans. It shares no code with any model, heuristic or the scheduler."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from bac.problem.instance import Instance
+from bac.problem.plan import Plan, Routes, Stop
+
+
+@attrs.frozen
+class Violation:
+    """A broken rule.
+
+    Attributes:
+        rule: its name, such as "window" or "ride_limit".
+        vehicle: the index of the route, or None if the rule is about the whole plan.
+        stop: the position in that route, or None.
+        node: the node concerned, or None.
+        amount: by how much the rule is missed, in its own unit: time, energy, seats or visits.
+        message: all of that in a sentence, which counts vehicles and stops from 1.
+    """
+
+    rule: str
+    vehicle: int | None
+    stop: int | None
+    node: int | None
+    amount: float
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.rule}: {self.message}"
+
+
+@attrs.frozen
+class Verdict:
+    """What the checker found. The totals are NaN if the plan is too malformed to measure."""
+
+    violations: tuple[Violation, ...]
+    objective: float = math.nan
+    travel: float = math.nan
+    excess: float = math.nan
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+
+def check(instance: Instance, plan: Plan) -> Verdict:
+    """Test every rule on a timed plan. The charge is recomputed; a stop's `soc` is not read."""
+    checker = _Checker(instance, plan.nodes)
+    violations = list(checker.sequence_rules())
+    violations += checker.numbers(plan)
+    if any(found.rule in ("route_count", "unknown_node", "number") for found in violations):
+        return Verdict(tuple(violations))
+    travel = excess = 0.0
+    for vehicle, route in enumerate(plan.routes):
+        nodes = np.array([stop.node for stop in route], dtype=np.int64)
+        rides = checker.rides(route)
+        violations += checker.timing(vehicle, route, instance.time(nodes[:-1], nodes[1:]))
+        violations += checker.battery(vehicle, route, instance.energy(nodes[:-1], nodes[1:]))
+        violations += checker.ride_limits(vehicle, rides)
+        travel += float(instance.cost(nodes[:-1], nodes[1:]).sum())
+        pickups = np.array([pickup for _, pickup, _ in rides], dtype=np.int64)
+        durations = np.array([duration for _, _, duration in rides])
+        excess += float((durations - instance.time(pickups, pickups + instance.n)).clip(0).sum())
+    objective = instance.travel_weight * travel + instance.excess_weight * excess
+    return Verdict(tuple(violations), objective, travel, excess)
+
+
+def check_sequences(instance: Instance, routes: Routes) -> tuple[Violation, ...]:
+    """The broken rules among those that do not depend on times or charge."""
+    return tuple(_Checker(instance, routes).sequence_rules())
+
+
+class _Checker:
+    def __init__(self, instance: Instance, routes: Routes) -> None:
+        self.instance = instance
+        self.routes = routes
+        self.stations = set(instance.stations)
+        self.places = Counter(instance.end_depots)
+        self.depots = {vehicle.depot for vehicle in instance.vehicles} | set(self.places)
+
+    def sequence_rules(self) -> Iterator[Violation]:
+        have, need = len(self.routes), len(self.instance.vehicles)
+        if have != need:
+            text = f"the plan has {have} routes for {need} vehicles; an idle one needs a route too"
+            yield Violation("route_count", None, None, None, abs(have - need), text)
+            return
+        for vehicle in range(need):
+            yield from self._ends(vehicle)
+            yield from self._inner_stops(vehicle)
+            yield from self._passengers(vehicle)
+        yield from self._visits()
+        yield from self._end_depot_places()
+
+    def numbers(self, plan: Plan) -> Iterator[Violation]:
+        for vehicle, route in enumerate(plan.routes):
+            for at, stop in enumerate(route):
+                for name, value in (("time", stop.time), ("charge", stop.charge)):
+                    if not math.isfinite(value):
+                        yield self._at("number", vehicle, at, math.inf, f"its {name} is {value}")
+
+    def timing(self, vehicle: int, route: Sequence[Stop], legs: np.ndarray) -> Iterator[Violation]:
+        tolerance = self.instance.tolerance.time
+        for at, stop in enumerate(route):
+            opens, closes = self.instance.earliest[stop.node], self.instance.latest[stop.node]
+            if (miss := max(opens - stop.time, stop.time - closes)) > tolerance:
+                side = "before" if stop.time < opens else "after"
+                text = (
+                    f"starts at {stop.time:g}, {miss:g} {side} its window [{opens:g}, {closes:g}]"
+                )
+                yield self._at("window", vehicle, at, miss, text)
+            if at > 0:
+                arrival = route[at - 1].time + route[at - 1].charge + legs[at - 1]
+                if (miss := arrival - stop.time) > tolerance:
+                    text = f"starts at {stop.time:g}, {miss:g} before the vehicle can be there"
+                    yield self._at("travel_time", vehicle, at, miss, text)
+
+    def battery(self, vehicle: int, route: Sequence[Stop], legs: np.ndarray) -> Iterator[Violation]:
+        car, tolerance = self.instance.vehicles[vehicle], self.instance.tolerance
+        soc = car.start_soc
+        for at, stop in enumerate(route):
+            if at > 0:
+                soc -= legs[at - 1]
+            at_station = 0 < at < len(route) - 1 and stop.node in self.stations
+            # Of a stretch on an empty battery, name the end: it shows the whole shortfall.
+            if soc < -tolerance.energy and (at_station or at == len(route) - 1):
+                text = f"the battery is {-soc:g} short of getting here"
+                yield self._at("battery", vehicle, at, -soc, text)
+            if stop.charge < -tolerance.time:
+                text = f"charges for a negative time, {stop.charge:g}"
+                yield self._at("negative_charge", vehicle, at, -stop.charge, text)
+            elif at_station:
+                soc += self.instance.charge_rate[stop.node] * stop.charge
+                if (miss := soc - car.battery) > tolerance.energy:
+                    text = f"charges to {soc:g}, {miss:g} more than the battery holds"
+                    yield self._at("overcharge", vehicle, at, miss, text)
+                    soc = car.battery
+            elif stop.charge > tolerance.time:
+                text = f"charges for {stop.charge:g} away from a station"
+                yield self._at("charging_place", vehicle, at, stop.charge, text)
+        if route and car.end_soc > 0 and (miss := car.end_soc - soc) > tolerance.energy:
+            text = f"ends with a charge of {soc:g}, {miss:g} less than the {car.end_soc:g} required"
+            yield self._at("end_charge", vehicle, len(route) - 1, miss, text)
+
+    def rides(self, route: Sequence[Stop]) -> list[tuple[int, int, float]]:
+        """The drop-off's position, the request and the duration of each completed ride."""
+        n = self.instance.n
+        boarded: dict[int, float] = {}
+        rides = []
+        for at, stop in enumerate(route):
+            if 1 <= stop.node <= n:
+                boarded[stop.node] = stop.time
+            elif stop.node - n in boarded:
+                rides.append((at, stop.node - n, stop.time - boarded.pop(stop.node - n)))
+        return rides
+
+    def ride_limits(self, vehicle: int, rides: list[tuple[int, int, float]]) -> Iterator[Violation]:
+        for at, request, duration in rides:
+            if (
+                miss := duration - self.instance.ride_limit[request]
+            ) > self.instance.tolerance.time:
+                text = f"request {request} rides for {duration:g}, {miss:g} over its limit"
+                yield self._at("ride_limit", vehicle, at, miss, f"{text} (service included)")
+
+    def _ends(self, vehicle: int) -> Iterator[Violation]:
+        route, depot = self.routes[vehicle], self.instance.vehicles[vehicle].depot
+        if len(route) < 2:
+            text = f"vehicle {vehicle + 1} must drive from depot {depot} to an end depot"
+            yield Violation("end_depot", vehicle, None, None, 2 - len(route), text)
+            return
+        if route[0] != depot:
+            yield self._at("start_depot", vehicle, 0, 1, f"the route must start at depot {depot}")
+        if route[-1] not in self.places:
+            text = "the route must finish at an end depot"
+            yield self._at("end_depot", vehicle, len(route) - 1, 1, text)
+
+    def _inner_stops(self, vehicle: int) -> Iterator[Violation]:
+        route = self.routes[vehicle]
+        for at, node in enumerate(route):
+            inner = 0 < at < len(route) - 1
+            if node in self.stations:
+                if inner and at > 1 and route[at - 1] in self.stations:
+                    yield self._at("two_stations", vehicle, at, 1, "a station follows a station")
+            elif node in self.depots:
+                if inner:
+                    yield self._at("depot_inside", vehicle, at, 1, "a depot lies inside the route")
+            elif not 1 <= node <= 2 * self.instance.n:
+                text = "this is no pickup, drop-off, depot or station of the instance"
+                yield self._at("unknown_node", vehicle, at, 1, text)
+
+    def _passengers(self, vehicle: int) -> Iterator[Violation]:
+        route, n = self.routes[vehicle], self.instance.n
+        seats, visited = self.instance.vehicles[vehicle].seats, set(route)
+        aboard: set[int] = set()
+        load = 0
+        for at, node in enumerate(route):
+            if 1 <= node <= n and node + n not in visited:
+                text = f"request {node} is not dropped off by this vehicle"
+                yield self._at("pairing", vehicle, at, 1, text)
+            elif 1 <= node <= n and node not in aboard:
+                aboard.add(node)
+                load += int(self.instance.load[node])
+                if load > seats:
+                    text = f"carries {load} with {seats} seats, {load - seats} too many"
+                    yield self._at("seats", vehicle, at, load - seats, text)
+            elif node - n in aboard:
+                aboard.remove(node - n)
+                load -= int(self.instance.load[node - n])
+            elif n < node <= 2 * n:
+                rule = "precedence" if node - n in visited else "pairing"
+                yield self._at(rule, vehicle, at, 1, f"request {node - n} is not aboard")
+            elif aboard and node in self.stations and at < len(route) - 1:
+                text = f"visits a station with {len(aboard)} request(s) aboard"
+                yield self._at("loaded_at_station", vehicle, at, len(aboard), text)
+
+    def _visits(self) -> Iterator[Violation]:
+        n, cap = self.instance.n, self.instance.max_visits
+        visits: Counter[int] = Counter()
+        for vehicle, route in enumerate(self.routes):
+            for at, node in enumerate(route):
+                if 1 <= node <= 2 * n:
+                    visits[node] += 1
+                    if visits[node] > 1:
+                        text = "this stop was visited before"
+                        yield self._at("duplicate", vehicle, at, visits[node] - 1, text)
+                elif node in self.stations and 0 < at < len(route) - 1:
+                    visits[node] += 1
+                    if cap is not None and visits[node] > cap:
+                        text = f"visit {visits[node]} to a station that allows {cap}"
+                        yield self._at("max_visits", vehicle, at, visits[node] - cap, text)
+        for request in self.instance.pickups:
+            if request not in visits and request + n not in visits:
+                text = f"request {request}{self._name(request)} is served by no vehicle"
+                yield Violation("unserved", None, None, request, 1, text)
+
+    def _end_depot_places(self) -> Iterator[Violation]:
+        free = self.places.copy()
+        for vehicle, route in enumerate(self.routes):
+            if len(route) >= 2 and (depot := route[-1]) in free:
+                free[depot] -= 1
+                if free[depot] < 0:
+                    text = f"this end depot takes only {self.places[depot]} vehicle(s)"
+                    yield self._at("depot_capacity", vehicle, len(route) - 1, -free[depot], text)
+
+    def _at(self, rule: str, vehicle: int, at: int, amount: float, text: str) -> Violation:
+        node = int(self.routes[vehicle][at])
+        place = f"vehicle {vehicle + 1}, stop {at + 1}, node {node}{self._name(node)}"
+        return Violation(rule, vehicle, at, node, float(amount), f"{place}: {text}")
+
+    def _name(self, node: int) -> str:
+        names = self.instance.names
+        return f" ({names[node]})" if names and 0 <= node < len(names) and names[node] else ""

@@ -1,0 +1,77 @@
+"""One vehicle's stop sequence, with the numbers that its schedules depend on."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from bac.problem.instance import Instance
+from bac.problem.plan import Stop
+
+
+class Route:
+    """Lists indexed by position in the route.
+
+    Schedules are written in *delays*: a stop's time less `driven`, the driving and service that
+    precede it. Delays never decrease along a route, and grow by waiting and charging alone.
+
+    Attributes:
+        opens, closes: the windows, as delays.
+        uncharged: the charge on arrival if the vehicle never charged.
+        rates: the charging rate at each position that is a station.
+        rides: the positions of each request's pickup and drop-off.
+        spare: how much each ride may wait before it passes its limit.
+        detours: each ride's time without waiting, less the direct time. It can be negative.
+        well_formed: whether the sequence breaks no rule of a single route by its order alone.
+    """
+
+    def __init__(self, instance: Instance, vehicle: int, nodes: Sequence[int]) -> None:
+        self.instance = instance
+        self.vehicle = instance.vehicles[vehicle]
+        ids = np.array(nodes, dtype=np.int64)
+        self.nodes: list[int] = ids.tolist()
+        self.driven = [0.0, *accumulate(instance.time(ids[:-1], ids[1:]).tolist())]
+        self.opens: list[float] = (instance.earliest[ids] - self.driven).tolist()
+        self.closes: list[float] = (instance.latest[ids] - self.driven).tolist()
+        used = [0.0, *accumulate(instance.energy(ids[:-1], ids[1:]).tolist())]
+        self.uncharged = [self.vehicle.start_soc - energy for energy in used]
+        self.rates: dict[int, float] = {}
+        self.rides: list[tuple[int, int]] = []
+        self.well_formed = self._follow_passengers()
+        pickups = ids[[first for first, _ in self.rides]]
+        durations = [self.driven[last] - self.driven[first] for first, last in self.rides]
+        self.spare: list[float] = (instance.ride_limit[pickups] - durations).tolist()
+        direct = instance.time(pickups, pickups + instance.n)
+        self.detours: list[float] = (durations - direct).tolist()
+
+    def stops(self, delays: Sequence[float], charges: dict[int, float]) -> tuple[Stop, ...]:
+        """The schedule with these delays, and these charging times by position."""
+        stops = []
+        gained = 0.0
+        for at, node in enumerate(self.nodes):
+            charge = charges.get(at, 0.0)
+            stops.append(
+                Stop(node, delays[at] + self.driven[at], charge, self.uncharged[at] + gained)
+            )
+            if charge:
+                gained += self.rates[at] * charge
+        return tuple(stops)
+
+    def _follow_passengers(self) -> bool:
+        instance, n = self.instance, self.instance.n
+        boarded: dict[int, int] = {}
+        load = 0
+        for at, node in enumerate(self.nodes[1:-1], start=1):
+            if 1 <= node <= n and node not in boarded:
+                boarded[node] = at
+                load += instance.load[node]
+                if load > self.vehicle.seats:
+                    return False
+            elif node - n in boarded:
+                self.rides.append((boarded.pop(node - n), at))
+                load -= instance.load[node - n]
+            elif node in instance.stations and not boarded and at - 1 not in self.rates:
+                self.rates[at] = float(instance.charge_rate[node])
+            else:
+                return False
+        return not boarded

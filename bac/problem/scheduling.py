@@ -1,0 +1,136 @@
+"""The best times and charging for given stop sequences."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+from bac.problem.instance import Instance
+from bac.problem.plan import Plan, Routes, Stop
+from bac.problem.route import Route
+from bac.problem.route_program import RouteProgram
+
+# The share of the checker's tolerance that a schedule may use, so that rounding errors fit too.
+_SHARE = 0.1
+
+
+def schedule(instance: Instance, routes: Routes) -> Plan | None:
+    """The best schedule of each vehicle's route, or None if one has none.
+
+    Rules that join routes, such as serving each request once, are left to the checker.
+    """
+    timed = []
+    for vehicle, nodes in enumerate(routes):
+        if (stops := schedule_route(instance, vehicle, nodes)) is None:
+            return None
+        timed.append(stops)
+    return Plan(tuple(timed))
+
+
+def schedule_route(
+    instance: Instance, vehicle_index: int, nodes: Sequence[int]
+) -> tuple[Stop, ...] | None:
+    """The schedule with the least excess ride time, or None if the route has no schedule.
+
+    Among those it charges no more than it must, and is nowhere late without need.
+    """
+    route = Route(instance, vehicle_index, nodes)
+    if not route.well_formed or _plainly_infeasible(route):
+        return None
+    if (windows := _windows_without_waiting(route)) is not None:
+        stops = _charge_early(route, *windows)
+        if stops is not None or len(set(route.rates.values())) <= 1:
+            return stops
+    return _solve(route, RouteProgram(route))
+
+
+def nearest_schedule(instance: Instance, routes: Routes) -> Plan:
+    """The best schedule of well-formed routes, or where there is none, one that comes close.
+
+    The checker then names what is missed: the windows that even the earliest times pass, and the
+    least overrun of ride limits and shortfall of charge within the windows.
+    """
+    timed = []
+    for vehicle, nodes in enumerate(routes):
+        stops = schedule_route(instance, vehicle, nodes)
+        if stops is None:
+            route = Route(instance, vehicle, nodes)
+            stops = _solve(route, RouteProgram(route, elastic=True))
+        assert stops is not None
+        timed.append(stops)
+    return Plan(tuple(timed))
+
+
+def _plainly_infeasible(route: Route) -> bool:
+    """Whether a window, a ride limit or the battery fails even if the others are ignored."""
+    tolerance = route.instance.tolerance
+    late, short = _SHARE * tolerance.time, _SHARE * tolerance.energy
+    soonest = accumulate(route.opens, max)
+    if any(delay > closes + late for delay, closes in zip(soonest, route.closes, strict=True)):
+        return True
+    if min(route.spare, default=0.0) < -late:
+        return True
+    gained = 0.0
+    for at in route.rates:
+        if route.uncharged[at] + gained < -short:
+            return True
+        gained = route.vehicle.battery - route.uncharged[at]
+    return route.uncharged[-1] + gained < route.vehicle.end_soc - short
+
+
+def _windows_without_waiting(route: Route) -> tuple[list[float], list[float]] | None:
+    """The least and greatest delays if no passenger ever waits, or None if one has to.
+
+    A stretch with passengers that can run without waiting should: no ride is longer for it, and
+    it can neither start later nor end sooner in any other way.
+    """
+    opens, closes = list(route.opens), list(route.closes)
+    for first, last in sorted(route.rides, key=lambda ride: -ride[1]):
+        opens[first] = max(opens[first : last + 1])
+    soonest = list(accumulate(opens, max))
+    latest = list(accumulate(reversed(closes), min))[::-1]
+    late = _SHARE * route.instance.tolerance.time
+    if any(low > high + late for low, high in zip(soonest, latest, strict=True)):
+        return None
+    return soonest, latest
+
+
+def _charge_early(
+    route: Route, soonest: list[float], latest: list[float]
+) -> tuple[Stop, ...] | None:
+    """Take the energy that the route needs as early as the battery and the windows allow.
+
+    With one rate this fails only if every schedule does: moving charge to an earlier station
+    never delays the departure from a later one.
+    """
+    short = _SHARE * route.instance.tolerance.energy
+    need = route.vehicle.end_soc - route.uncharged[-1]
+    delays, charges = [], {}
+    delay, gained = soonest[0], 0.0
+    for at, opens in enumerate(soonest):
+        delay = max(delay, opens)
+        delays.append(delay)
+        if at in route.rates and route.uncharged[at] + gained < -short:
+            return None
+        if rate := route.rates.get(at):
+            wanted = min(need, route.vehicle.battery - route.uncharged[at]) - gained
+            charges[at] = max(0.0, min(wanted / rate, latest[at + 1] - delay))
+            gained += rate * charges[at]
+            delay += charges[at]
+    return route.stops(delays, charges) if gained >= need - short else None
+
+
+def _solve(route: Route, program: RouteProgram) -> tuple[Stop, ...] | None:
+    """Minimise in turn the misses, the excess, the energy charged and the times."""
+    fastest = max(route.rates.values(), default=0.0) or 1.0
+    objectives = [
+        dict.fromkeys(program.misses, 1.0),
+        dict.fromkeys(program.excess, 1.0),
+        {program.charge[at]: rate / fastest for at, rate in route.rates.items() if rate},
+        dict.fromkeys(range(len(route.nodes)), 1.0),
+    ]
+    stops = None
+    for objective in filter(None, objectives):
+        if not program.minimise(objective):
+            break
+        stops = program.stops()
+        program.keep_optimum()
+    return stops

@@ -1,0 +1,217 @@
+"""Seeded instances small enough to enumerate, with the features that break models and cuts."""
+
+import random
+
+import attrs
+import numpy as np
+
+from bac.problem.instance import Instance, Vehicle
+
+KINDS = (
+    "plain",
+    "tight_battery",
+    "loads",
+    "idle_vehicles",
+    "no_triangle",
+    "partly_charged",
+    "station_rates",
+    "zero_service",
+    "visit_cap",
+    "spare_depots",
+    "same_place",
+    "station_windows",
+    "whole_numbers",
+    "zero_cycles",
+    "depot_windows",
+    "station_service",
+    "zero_width",
+    "distinct_depots",
+    "no_station",
+    "pooling",
+    "overbooked",
+)
+_CHARGING = {
+    "tight_battery",
+    "partly_charged",
+    "station_rates",
+    "visit_cap",
+    "station_windows",
+    "station_service",
+}
+_TWO_STATIONS = {"station_rates", "station_windows", "visit_cap"}
+_RARE = {"zero_cycles", "no_station", "overbooked"}
+
+
+def tiny_kinds(seed: int) -> frozenset[str]:
+    """The features of `tiny_instance(seed)`: each of `KINDS` in turn, and some others by chance."""
+    rng = random.Random(f"kinds {seed}")
+    main = KINDS[seed % len(KINDS)]
+    others = [kind for kind in KINDS[1:] if kind not in _RARE and rng.random() < 0.14]
+    return frozenset([main] if main == "plain" else [main, *others])
+
+
+def tiny_instance(seed: int) -> Instance:
+    """An instance of 2 to 4 requests. Its vehicles agree in seats, battery and gamma."""
+    return _Builder(seed).instance()
+
+
+class _Builder:
+    def __init__(self, seed: int) -> None:
+        self.seed = seed
+        self.kinds = kinds = tiny_kinds(seed)
+        self.rng = rng = random.Random(seed)
+        self.n = n = rng.choice([2, 3, 3, 3, 4, 4] if "pooling" not in kinds else [3, 4])
+        fleet = rng.choice([1, 2, 2, 2])
+        if "idle_vehicles" in kinds:
+            fleet = 3 if n < 4 else 2
+        elif kinds & {"visit_cap", "distinct_depots"}:
+            fleet = 2
+        ends = fleet + ("spare_depots" in kinds)
+        stations = 2 if kinds & _TWO_STATIONS else rng.choice([1, 1, 2] if n + fleet < 6 else [1])
+        self.starts = range(2 * n + 3, 2 * n + 3 + fleet)  # ids as in the benchmark format
+        self.ends = range(self.starts.stop, self.starts.stop + ends)
+        self.stations = range(
+            self.ends.stop, self.ends.stop + stations * ("no_station" not in kinds)
+        )
+        self.size = self.stations.stop
+        self.digits = 0 if "whole_numbers" in kinds else 2
+        self.coordinates = self._places()
+        self.matrix = self._matrix()
+        self.service = self._service()
+
+    def instance(self) -> Instance:
+        kinds, rng, n = self.kinds, self.rng, self.n
+        seats = rng.choice([2, 3, 3, 4] if kinds & {"loads", "pooling"} else [1, 2, 3, 3])
+        load = np.zeros(self.size)
+        load[1 : n + 1] = [
+            rng.randint(1, min(3, seats)) if "loads" in kinds else 1 for _ in range(n)
+        ]
+        load[n + 1 : 2 * n + 1] = -load[1 : n + 1]
+        discharge = 1.0 if self.digits == 0 else rng.choice([0.055, 0.1, 0.25])
+        earliest, latest, ride_limit = self._windows()
+        instance = Instance(
+            name=f"tiny-{self.seed}",
+            n=n,
+            vehicles=self._fleet(seats, discharge),
+            end_depots=self.ends,
+            stations=self.stations,
+            service=self.service,
+            load=load,
+            earliest=earliest,
+            latest=latest,
+            ride_limit=ride_limit,
+            charge_rate=self._rates(discharge),
+            discharge_rate=discharge,
+            coordinates=self.coordinates,
+            max_visits=rng.choice([1, 1, 1, 2]) if "visit_cap" in kinds else None,
+        )
+        if self.digits == 0 or "no_triangle" in kinds:
+            return attrs.evolve(instance, matrix=self.matrix)
+        return instance
+
+    def _draw(self, low: float, high: float) -> float:
+        return round(self.rng.uniform(low, high), self.digits)
+
+    def _places(self) -> np.ndarray:
+        kinds, rng, n = self.kinds, self.rng, self.n
+        places = np.array([[self._draw(-6, 6), self._draw(-6, 6)] for _ in range(self.size)])
+        places[[0, 2 * n + 1, 2 * n + 2]] = 0
+        if "distinct_depots" not in kinds:
+            places[self.starts] = 0
+            if "spare_depots" not in kinds:
+                places[self.ends] = 0
+        if "same_place" in kinds:
+            stops = [*range(1, 2 * n + 1), *self.stations]
+            for _ in range(n):
+                places[rng.choice(stops)] = places[rng.choice([*stops, self.starts[0]])]
+        if "zero_cycles" in kinds:
+            # Far from the depots, so that a cycle which no vehicle drives would pay.
+            places[[1, 2, n + 1, n + 2]] = rng.choice([-7, 7]), rng.choice([-7, 7])
+        return places
+
+    def _matrix(self) -> np.ndarray:
+        matrix = np.linalg.norm(self.coordinates[:, None] - self.coordinates, axis=2)
+        if "no_triangle" in self.kinds:
+            factors = [self.rng.choice([0.15, 0.6, 1, 1, 1.3, 2]) for _ in range(matrix.size)]
+            matrix = (matrix * np.reshape(factors, matrix.shape)).round(2)
+        return matrix.round() if self.digits == 0 else matrix
+
+    def _service(self) -> np.ndarray:
+        service = np.zeros(self.size)
+        if not self.kinds & {"zero_service", "zero_cycles"}:
+            service[1 : 2 * self.n + 1] = [self._draw(1, 3) for _ in range(2 * self.n)]
+        if "station_service" in self.kinds:
+            service[self.stations] = [self._draw(1, 6) for _ in self.stations]
+        return service
+
+    def _windows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        kinds, rng, n = self.kinds, self.rng, self.n
+        span = (26 if len(self.starts) == 1 else rng.choice([8, 14, 22])) * n
+        if kinds & {"pooling", "overbooked"}:
+            span = 4 * n
+        horizon = span + rng.choice([60, 80])
+        earliest, latest = np.zeros(self.size), np.full(self.size, float(horizon))
+        ride_limit = np.zeros(self.size)
+        for pickup in range(1, n + 1):
+            direct = np.ceil(self.matrix[pickup, pickup + n] + self.service[pickup])
+            ride_limit[pickup] = direct + self._draw(*((12, 30) if "pooling" in kinds else (2, 20)))
+            opens = 10 + self._draw(0, span)
+            width = self._draw(*((15, 35) if "pooling" in kinds else (6, 22)))
+            if "overbooked" in kinds:
+                width = self._draw(1, 4)
+            if "zero_width" in kinds and (pickup == 1 or rng.random() < 0.4):
+                width = 0
+            side = rng.choice(["pickup", "dropoff", "both"])
+            if side != "dropoff":
+                earliest[pickup], latest[pickup] = opens, opens + width
+            if side != "pickup":
+                opens += direct + self._draw(0, ride_limit[pickup] - direct)
+                earliest[pickup + n], latest[pickup + n] = opens, opens + width
+        if "zero_cycles" in kinds:
+            for node in (2, n + 1, n + 2):
+                earliest[node], latest[node] = earliest[1], latest[1]
+        if "station_windows" in kinds:
+            for station in self.stations:
+                earliest[station] = self._draw(0, span + 25)
+                latest[station] = earliest[station] + self._draw(5, 35)
+        if "depot_windows" in kinds:
+            for depot in self.starts:
+                earliest[depot] = self._draw(0, 10 if depot == self.starts[0] else 10 + span)
+                latest[depot] = earliest[depot] + self._draw(0, 10)
+            for depot in self.ends:
+                earliest[depot] = self._draw(0, span)
+                latest[depot] = self._draw(
+                    span + 20, horizon if depot == self.ends[0] else span + 40
+                )
+        latest[0] = 0
+        return earliest, latest, ride_limit
+
+    def _fleet(self, seats: int, discharge: float) -> tuple[Vehicle, ...]:
+        """Batteries are sized in minutes of driving, against a rough share of the whole tour."""
+        kinds, rng, n = self.kinds, self.rng, self.n
+        rides = sum(self.matrix[i, i + n] for i in range(1, n + 1))
+        share = (rides + 5 * n) / min(2, len(self.starts)) + 6
+        gamma = rng.choice([0.0, 0.1, 0.4, 0.7])
+        if kinds & _CHARGING or rng.random() < 0.4:
+            reach = max(20, share * rng.uniform(0.7, 1.2)) / (1 - gamma / 2)
+        else:
+            reach = share * rng.uniform(1.2, 2) / (1 - gamma)
+        if "no_station" in kinds:
+            reach = share * rng.uniform(1, 1.5) / (1 - gamma)
+        battery = round(reach)
+        if self.digits == 0:
+            gamma = round(gamma * battery) / battery
+        fleet = []
+        for depot in self.starts:
+            start = self._draw(0.3 * battery, battery) if "partly_charged" in kinds else battery
+            fleet.append(Vehicle(depot, seats, discharge * start, discharge * battery, gamma))
+        return tuple(fleet)
+
+    def _rates(self, discharge: float) -> np.ndarray:
+        rates = np.zeros(self.size)
+        rates[self.stations] = discharge * (
+            1 if self.digits == 0 else self.rng.choice([1, 1, 2, 3.5])
+        )
+        if "station_rates" in self.kinds and self.stations:
+            rates[self.stations] = discharge * np.array(self.rng.sample([0.25, 0.5, 1, 4], 2))
+        return rates

@@ -1,0 +1,91 @@
+"""The options that turn one instance into the cases of an experiment."""
+
+import math
+from collections.abc import Callable
+from numbers import Integral, Real
+
+import attrs
+
+from bac.errors import InputError
+from bac.problem.instance import Instance, Vehicle, round_to
+
+
+def vary(
+    instance: Instance,
+    *,
+    gamma: float | None = None,
+    max_visits: int | None = None,
+    battery_scale: float | None = None,
+    unit: float | None = None,
+) -> Instance:
+    """A copy of the instance with these changes. None changes nothing.
+
+    Args:
+        gamma: the share of its battery with which every vehicle must end.
+        max_visits: the cap on the whole fleet's visits to each station.
+        battery_scale: a factor on every battery and start charge.
+        unit: applied last. Times, windows and ride limits are rounded to its nearest multiple,
+            halves up, and so are amounts of energy, as driving time. Costs stay as they are.
+    """
+    _require("--gamma", gamma, "a number from 0 to 1", lambda value: 0 <= value <= 1)
+    _require("--battery-scale", battery_scale, "a positive number", lambda value: value > 0)
+    _require("--unit", unit, "a positive number", lambda value: value > 0)
+    _require("--max-visits", max_visits, "a whole number, 0 or more", _is_count)
+    if unit is not None and instance.unit not in (None, unit):
+        raise InputError(
+            f"--unit {unit:g}: {instance.name} is already rounded to a unit of {instance.unit:g}; "
+            "start from the unrounded instance"
+        )
+    if gamma is not None or battery_scale is not None:
+        fleet = tuple(_refitted(car, gamma, battery_scale or 1.0) for car in instance.vehicles)
+        instance = attrs.evolve(instance, vehicles=fleet)
+        unit = unit or instance.unit
+    if max_visits is not None:
+        instance = attrs.evolve(instance, max_visits=int(max_visits))
+    return instance if unit is None else _rounded(instance, float(unit))
+
+
+def _is_count(value: float) -> bool:
+    return isinstance(value, Integral) and 0 <= int(value) < 2**31
+
+
+def _require(option: str, value: float | None, wanted: str, holds: Callable[[float], bool]) -> None:
+    if value is None:
+        return
+    if isinstance(value, bool) or not (
+        isinstance(value, Real) and -math.inf < value < math.inf and holds(value)
+    ):
+        raise InputError(f"{option} must be {wanted}, not {value!r}")
+
+
+def _refitted(vehicle: Vehicle, gamma: float | None, factor: float) -> Vehicle:
+    return attrs.evolve(
+        vehicle,
+        start_soc=vehicle.start_soc * factor,
+        battery=vehicle.battery * factor,
+        gamma=vehicle.gamma if gamma is None else float(gamma),
+    )
+
+
+def _rounded(instance: Instance, unit: float) -> Instance:
+    return attrs.evolve(
+        instance,
+        unit=unit,
+        earliest=round_to(instance.earliest, unit),
+        latest=round_to(instance.latest, unit),
+        ride_limit=round_to(instance.ride_limit, unit),
+        vehicles=tuple(
+            _rounded_battery(vehicle, instance.discharge_rate * unit)
+            for vehicle in instance.vehicles
+        ),
+    )
+
+
+def _rounded_battery(vehicle: Vehicle, step: float) -> Vehicle:
+    if step == 0:
+        return vehicle
+    start, battery, end = round_to(
+        [vehicle.start_soc, vehicle.battery, vehicle.end_soc], step
+    ).tolist()
+    gamma = end / battery if battery else vehicle.gamma
+    return attrs.evolve(vehicle, start_soc=start, battery=battery, gamma=gamma)
