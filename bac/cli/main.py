@@ -1,0 +1,51 @@
+"""The `bac` command: registers the subcommands, and turns errors into messages and exit codes."""
+
+import importlib
+import importlib.util
+import sys
+import traceback
+
+import typer
+
+from bac.errors import BacError, PluginError
+
+INTERRUPTED = 130
+
+_MODULES = {
+    "solve": "solve",
+    "check": "check",
+    "compare": "compare",
+    "audit": "audit",
+    "inspect": "inspect",
+    "study": "study",
+    "report": "report",
+    "list": "listing",
+    "generate": "generate",
+    "convert": "convert",
+    "export": "export",
+}
+
+app = typer.Typer(
+    help="Branch-and-cut for the electric autonomous dial-a-ride problem.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for _name, _module in _MODULES.items():
+    if importlib.util.find_spec(f"bac.cli.{_module}"):
+        app.command(_name)(importlib.import_module(f"bac.cli.{_module}").command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(args=arguments, prog_name="bac")
+    except BacError as error:
+        if isinstance(error, PluginError) and error.__cause__ is not None:
+            traceback.print_exception(error.__cause__)
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)
+    except MemoryError:
+        print("error: out of memory", file=sys.stderr)
+        sys.exit(BacError.exit_code)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

@@ -1,0 +1,223 @@
+"""An instance after the preprocessing that holds for every feasible plan."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+
+from bac.errors import TooLargeError, UnsupportedError
+from bac.network.orders import OrderRules, impossible_order, pair_orders
+from bac.problem.instance import Instance
+from bac.problem.plan import Routes
+from bac.runtime.deadline import Deadline
+
+MAX_REQUESTS = 1000
+"""Exact models hold several matrices over all nodes, and none could be solved at this size."""
+
+
+def require_uniform_fleet(instance: Instance) -> None:
+    """Refuse a fleet whose vehicles differ in more than their depot and start charge."""
+    for feature in ("seats", "battery", "gamma"):
+        values = sorted({getattr(vehicle, feature) for vehicle in instance.vehicles})
+        if len(values) > 1:
+            raise UnsupportedError(
+                f"{instance.name}: no formulation supports a mixed fleet, and these vehicles "
+                f"differ in {feature} ({', '.join(f'{value:g}' for value in values)})"
+            )
+
+
+class Tightened:
+    """What models and plugins know of an instance. Arrays are read-only and indexed by node id.
+
+    Identical depots are merged into one node, whose `count` says how many it stands for.
+
+    Attributes:
+        source: the instance as it was read.
+        start_depots, end_depots: one id for each group of identical depots.
+        count: the vehicles that leave a start depot, or the most that an end depot takes.
+        fleet_size: the number of vehicles.
+        start_soc, end_soc: the charge at each start depot, and the least at the end.
+        cost, travel_time, energy: of each leg; the time includes the service at its tail.
+        shortest_time, shortest_energy: the least over all paths. Use these wherever other stops
+            may lie in between, as legs can break the triangle inequality.
+        earliest, latest: the windows, tightened by ride limits and depots.
+        soc_min, soc_max: bounds on the charge on arrival.
+        compatible: whether two requests can be on one route.
+        overlapping: whether two requests can be aboard together.
+        pair_orders: which orders two requests allow; see `bac.network.orders.pair_orders`.
+        rules: the first argument of the kernel `impossible_order`.
+    """
+
+    def __init__(self, source: Instance, deadline: Deadline | None = None) -> None:
+        require_uniform_fleet(source)
+        if source.n > MAX_REQUESTS:
+            raise TooLargeError(
+                f"{source.name} has {source.n} requests, and exact models take at most "
+                f"{MAX_REQUESTS}; use --formulation heuristic"
+            )
+        deadline = deadline or Deadline()
+        self.source = source
+        self.n, self.size = source.n, source.size
+        self.pickups, self.dropoffs = source.pickups, source.dropoffs
+        self.stations, self.max_visits = source.stations, source.max_visits
+        self.fleet_size = len(source.vehicles)
+        self.seats = source.vehicles[0].seats
+        self.battery = source.vehicles[0].battery
+        self.end_soc = source.vehicles[0].end_soc
+        self.load, self.ride_limit = source.load, source.ride_limit
+        self.charge_rate = source.charge_rate
+        self.travel_weight, self.excess_weight = source.travel_weight, source.excess_weight
+        self.scale, self.tolerance = source.scale, source.tolerance
+
+        tails, heads = np.ogrid[: self.size, : self.size]
+        self.cost = source.cost(tails, heads)
+        self.travel_time = source.time(tails, heads)
+        self.energy = source.energy(tails, heads)
+        self.shortest_time = self._shortest(self.travel_time, deadline)
+        self.shortest_energy = self._shortest(self.energy, deadline)
+        self._merge_depots()
+        self.earliest, self.latest = self._windows()
+        self.soc_min, self.soc_max = self._charge_bounds()
+        self._freeze()
+
+        self.rules = OrderRules(
+            int(self.n), int(self.seats), self.load, self.earliest, self.latest,
+            self.ride_limit, self.shortest_time, self.tolerance.time,
+        )  # fmt: skip
+        self.pair_orders = pair_orders(self.rules, deadline.flag)
+        deadline.check()
+        one_way = self.pair_orders[1] | self.pair_orders[2]
+        self.overlapping = one_way | one_way.T
+        self.compatible = self.overlapping | self.pair_orders[0] | self.pair_orders[0].T
+        self._freeze()
+
+    @property
+    def stops(self) -> range:
+        """The pickups and drop-offs."""
+        return range(1, 2 * self.n + 1)
+
+    @property
+    def unservable(self) -> list[int]:
+        """Requests that no route can serve. Any one makes the instance infeasible."""
+        return [i for i in self.pickups if self.impossible((i, self.n + i))]
+
+    def impossible(self, order: Sequence[int] | np.ndarray) -> bool:
+        """Whether no route visits `order` in that order, even with other stops in between.
+
+        It tests precedence, seats, windows and ride limits, but not the battery.
+        """
+        stops = np.array(order, dtype=np.int64)
+        if len(stops) and not 0 <= stops.min() <= stops.max() < self.size:
+            raise IndexError(f"the order {stops.tolist()} holds an id that is no node")
+        return impossible_order(self.rules, stops)
+
+    def merged(self, routes: Routes) -> list[list[int]]:
+        """A plan's routes, one for each vehicle in order, with the depot ids that views use."""
+        return [
+            [start, *route[1:-1], self._end_of[route[-1]]]
+            for start, route in zip(self._start_of, routes, strict=True)
+        ]
+
+    def assigned(self, routes: Routes) -> list[list[int]] | None:
+        """The reverse of `merged`, for routes in any order. None if they do not fit the depots."""
+        waiting = [list(route) for route in routes]
+        free_ends = list(self.source.end_depots)
+        assigned = []
+        for vehicle, start in zip(self.source.vehicles, self._start_of, strict=True):
+            route = next((r for r in waiting if len(r) > 1 and r[0] == start), None)
+            if route is None:
+                return None
+            end = next((f for f in free_ends if self._end_of[f] == route[-1]), None)
+            if end is None:
+                return None
+            waiting.remove(route)
+            free_ends.remove(end)
+            assigned.append([vehicle.depot, *map(int, route[1:-1]), end])
+        return None if waiting else assigned
+
+    def _freeze(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+
+    def _shortest(self, legs: np.ndarray, deadline: Deadline) -> np.ndarray:
+        shortest = legs.copy()
+        np.fill_diagonal(shortest, 0.0)
+        if self.source.matrix is not None or self.source.unit is not None:
+            for via in (*self.stops, *self.stations):
+                deadline.check()
+                np.minimum(shortest, shortest[:, via, None] + shortest[via], out=shortest)
+        return shortest
+
+    def _merge_depots(self) -> None:
+        source = self.source
+        starts = [vehicle.depot for vehicle in source.vehicles]
+        if len({(v.depot, v.start_soc) for v in source.vehicles}) > len(set(starts)):
+            raise UnsupportedError(
+                f"{source.name}: vehicles that share a start depot differ in their start charge; "
+                "give each a depot of its own"
+            )
+        after = [*self.pickups, *self.stations, *source.end_depots]
+        before = [*self.dropoffs, *self.stations, *starts]
+        # A vehicle can wait anywhere, so only one end of a depot's window matters.
+        self._start_of = _first_alike(
+            (v.depot, (source.earliest[v.depot], source.service[v.depot], v.start_soc,
+                       self.cost[v.depot, after].tobytes()))
+            for v in source.vehicles
+        )  # fmt: skip
+        ends = _first_alike(
+            (f, (source.latest[f], self.cost[before, f].tobytes())) for f in source.end_depots
+        )
+        self._end_of = dict(zip(source.end_depots, ends, strict=True))
+        self.start_depots = tuple(dict.fromkeys(self._start_of))
+        self.end_depots = tuple(dict.fromkeys(ends))
+        self.count = np.zeros(self.size, dtype=np.int64)
+        for depot, count in Counter(self._start_of + ends).items():
+            self.count[depot] = count
+        self.start_soc = np.zeros(self.size)
+        self.start_soc[starts] = [vehicle.start_soc for vehicle in source.vehicles]
+
+    def _windows(self) -> tuple[np.ndarray, np.ndarray]:
+        """The window tightening of Cordeau (2006), on shortest paths."""
+        earliest, latest = self.source.earliest.copy(), self.source.latest.copy()
+        up = np.array(self.pickups, dtype=np.int64)
+        down = up + self.n
+        starts, ends = list(self.start_depots), list(self.end_depots)
+        time = self.shortest_time
+        first = (earliest[starts, None] + time[np.ix_(starts, up)]).min(axis=0)
+        last = (latest[ends] - time[np.ix_(down, ends)]).max(axis=1)
+        ride, limit = time[up, down], self.ride_limit[up]
+        earliest[up] = np.maximum(earliest[up], np.maximum(first, earliest[down] - limit))
+        earliest[down] = np.maximum(earliest[down], earliest[up] + ride)
+        latest[down] = np.minimum(latest[down], np.minimum(last, latest[up] + limit))
+        latest[up] = np.minimum(latest[up], latest[down] - ride)
+        # A window of zero width must not come out empty through rounding.
+        barely_empty = (latest < earliest) & (earliest <= latest + self.tolerance.time)
+        latest[barely_empty] = earliest[barely_empty]
+        return earliest, latest
+
+    def _charge_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """A vehicle comes from a station or a depot, must reach another, and charges empty."""
+        energy, stations = self.shortest_energy, list(self.stations)
+        starts, ends = list(self.start_depots), list(self.end_depots)
+        most = np.maximum(
+            self.battery - energy[stations].min(axis=0, initial=np.inf),
+            (self.start_soc[starts, None] - energy[starts]).max(axis=0),
+        )
+        least = np.minimum(
+            energy[:, stations].min(axis=1, initial=np.inf),
+            self.end_soc + energy[:, ends].min(axis=1),
+        )
+        up = np.array(self.pickups, dtype=np.int64)
+        down = up + self.n
+        least[up] = np.maximum(least[up], least[down] + energy[up, down])
+        most[down] = np.minimum(most[down], most[up] - energy[up, down])
+        least[starts] = most[starts] = self.start_soc[starts]
+        least[ends] = self.end_soc
+        return least, most
+
+
+def _first_alike(nodes: Iterable[tuple[int, Hashable]]) -> list[int]:
+    """For each (node, description), the first node with that description."""
+    first: dict[Hashable, int] = {}
+    return [first.setdefault(description, node) for node, description in nodes]
