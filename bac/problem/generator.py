@@ -2,8 +2,10 @@
 
 import math
 import random
+from collections.abc import Callable
 from numbers import Integral
 
+import attrs
 import numpy as np
 
 from bac.errors import InputError
@@ -14,7 +16,10 @@ _RADIUS = 10.0
 _SERVICE = 3
 _RIDE = 30
 _RATE = 0.055
-_LARGEST_COUNT = 200_000
+_LARGEST_COUNT = 100_000
+
+# Only `random()` is promised to give the same numbers in every version of Python.
+_Draw = Callable[[], float]
 
 
 def generate(
@@ -24,80 +29,97 @@ def generate(
     *,
     stations: int = 3,
     seats: int = 3,
-    window: float = 15.0,
-    horizon: float | None = None,
+    window: int = 15,
+    horizon: int | None = None,
     battery: float = 14.85,
     gamma: float = 0.4,
     name: str | None = None,
 ) -> Instance:
-    """Random requests in a square of 20 by 20 minutes, with all depots at its centre.
+    """Random requests in a square of 20 by 20 minutes, with the depots and a station at its centre.
 
     Half of the requests have a window of `window` minutes on the drop-off, the others on the
-    pickup. Each can be served on time by a vehicle of its own, but the fleet may be too small for
-    all. The `horizon` is by default an hour for each request of a vehicle. Driving and charging
-    both move 0.055 kWh a minute, and vehicles start full.
+    pickup. Vehicles start full; driving and charging both move 0.055 kWh a minute.
+
+    The windows are laid around a plan that serves one request at a time. So the instance is
+    feasible if it has a station, a battery of at least 3.2 kWh and the default `horizon`: an hour
+    for each request of a vehicle, or more where that plan needs it.
     """
     _require_count("--requests", requests, 0)
     _require_count("--vehicles", vehicles, 1)
     _require_count("--stations", stations, 0)
     _require_count("--seats", seats, 1)
-    _require_number("--window", window, 0)
-    _require_number("--battery", battery, 0)
-    if horizon is None:
-        horizon = max(60 * math.ceil(requests / vehicles), 120 + window)
-    _require_number("--horizon", horizon, 90 + window)
+    _require_count("--window", window, 1)
+    if horizon is not None:
+        _require_count("--horizon", horizon, 1, most=10**9)
+    if not 0 < battery < math.inf:
+        raise InputError(f"--battery must be a positive number, not {battery!r}")
 
-    # Only `random()` is promised to give the same numbers in every version of Python.
     draw = random.Random(seed).random
     first_depot = 2 * requests + 3  # the benchmark format has two unused ids before the depots
     first_station = first_depot + 2 * vehicles
-    size = first_station + stations
-    coordinates = np.zeros((size, 2))
-    for node in (*range(1, 2 * requests + 1), *range(first_station + 1, size)):
+    ids = np.arange(first_station + stations)
+    is_pickup, is_dropoff = (ids > 0) & (ids <= requests), (requests < ids) & (ids <= 2 * requests)
+    coordinates = np.zeros((len(ids), 2))
+    for node in ids[is_pickup | is_dropoff | (ids > first_station)]:
         radius = _RADIUS if node < first_station else _RADIUS / 2
         coordinates[node] = [round(radius * (2 * draw() - 1), 3) for _ in "xy"]
-    service, load, ride_limit = np.zeros(size), np.zeros(size), np.zeros(size)
-    earliest, latest = np.zeros(size), np.full(size, float(horizon))
-    latest[0] = 0
-    for pickup in range(1, requests + 1):
-        dropoff = pickup + requests
-        service[[pickup, dropoff]] = _SERVICE
-        load[[pickup, dropoff]] = 1, -1
-        ride_limit[pickup] = _RIDE + _SERVICE
-        ride = _SERVICE + math.dist(coordinates[pickup], coordinates[dropoff])
-        first = math.hypot(*coordinates[pickup])
-        last = horizon - 1 - window - ride - _SERVICE - math.hypot(*coordinates[dropoff])
-        start = first + draw() * (last - first)
-        node, opens = (dropoff, start + ride) if 2 * pickup <= requests else (pickup, start)
-        earliest[node] = math.ceil(opens)
-        latest[node] = earliest[node] + window
+    depots = range(first_depot, first_depot + vehicles)
     instance = Instance(
         name=name or f"generated-{vehicles}-{requests}-{seed}",
         n=requests,
-        vehicles=tuple(
-            Vehicle(first_depot + k, seats, battery, battery, 0.0) for k in range(vehicles)
-        ),
-        end_depots=range(first_depot + vehicles, first_station),
-        stations=range(first_station, size),
-        service=service,
-        load=load,
-        earliest=earliest,
-        latest=latest,
-        ride_limit=ride_limit,
-        charge_rate=_RATE * (np.arange(size) >= first_station),
+        vehicles=tuple(Vehicle(depot, seats, battery, battery, 0.0) for depot in depots),
+        end_depots=range(depots.stop, first_station),
+        stations=ids[first_station:],
+        service=_SERVICE * (is_pickup | is_dropoff),
+        load=1 * is_pickup - is_dropoff,
+        earliest=0 * ids,
+        latest=0 * ids,
+        ride_limit=(_RIDE + _SERVICE) * is_pickup,
+        charge_rate=_RATE * (ids >= first_station),
         discharge_rate=_RATE,
         coordinates=coordinates,
     )
-    return vary(instance, gamma=gamma)
+    return _with_windows(vary(instance, gamma=gamma), draw, window, horizon)
 
 
-def _require_count(option: str, value: int, least: int) -> None:
-    if not isinstance(value, Integral) or not least <= value <= _LARGEST_COUNT:
-        raise InputError(
-            f"{option} must be a whole number from {least} to {_LARGEST_COUNT}, not {value!r}"
-        )
+def _with_windows(instance: Instance, draw: _Draw, width: int, horizon: int | None) -> Instance:
+    """Deal the requests to the vehicles, spread each one's spare time, and frame the times."""
+    n, fleet = instance.n, len(instance.vehicles)
+    shuffled = sorted(instance.pickups, key=lambda _: draw())
+    tours = [_tour(instance, shuffled[vehicle::fleet]) for vehicle in range(fleet)]
+    if horizon is None:
+        horizon = 60 * max(1, math.ceil(n / fleet), *(math.ceil(end / 60) for _, end in tours))
+    earliest, latest = np.zeros(instance.size), np.full(instance.size, float(horizon))
+    latest[0] = 0
+    for starts, end in tours:
+        delays = sorted(draw() * max(0.0, horizon - end) for _ in starts)
+        for (pickup, start), delay in zip(starts.items(), delays, strict=True):
+            node, time = pickup, start * horizon / max(horizon, end) + delay
+            if 2 * pickup <= n:
+                node, time = pickup + n, time + float(instance.time(pickup, pickup + n))
+            earliest[node] = max(0, math.floor(time) - math.floor(draw() * width))
+            latest[node] = earliest[node] + width
+    return attrs.evolve(instance, earliest=earliest, latest=latest)
 
 
-def _require_number(option: str, value: float, least: float) -> None:
-    if not least <= value < math.inf:
-        raise InputError(f"{option} must be a finite number of at least {least:g}, not {value!r}")
+def _tour(instance: Instance, pickups: list[int]) -> tuple[dict[int, float], float]:
+    """When each pickup starts and the tour ends, if it charges at the centre whenever it must."""
+    vehicle, n = instance.vehicles[0], instance.n
+    centre = here = vehicle.depot
+    now, soc, starts = 0.0, vehicle.battery, {}
+    for pickup in pickups:
+        if soc < instance.energy([here, pickup, pickup + n], [pickup, pickup + n, centre]).sum():
+            soc -= float(instance.energy(here, centre))
+            now += float(instance.time(here, centre)) + (vehicle.battery - soc) / _RATE
+            here, soc = centre, vehicle.battery
+        starts[pickup] = now + float(instance.time(here, pickup))
+        now = starts[pickup] + float(instance.time(pickup, pickup + n))
+        soc -= float(instance.energy([here, pickup], [pickup, pickup + n]).sum())
+        here = pickup + n
+    lack = max(0.0, vehicle.end_soc - soc + float(instance.energy(here, centre)))
+    return starts, now + float(instance.time(here, centre)) + lack / _RATE
+
+
+def _require_count(option: str, value: int, least: int, most: int = _LARGEST_COUNT) -> None:
+    if not isinstance(value, Integral) or not least <= value <= most:
+        raise InputError(f"{option} must be a whole number from {least} to {most}, not {value!r}")

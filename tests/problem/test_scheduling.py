@@ -127,7 +127,8 @@ def test_the_units_of_time_and_energy_do_not_matter(units):
 
 
 def test_no_stop_of_a_single_ride_is_later_than_it_must_be():
-    instance = generate(1, 1, seed=3)
+    instance = generate(1, 1, seed=3, horizon=300)
+    assert instance.earliest[1] > instance.time(5, 1)
     (route,) = schedule(instance, [[5, 1, 2, 6]]).routes
     assert [stop.time for stop in route[:2]] == [0, pytest.approx(instance.earliest[1])]
     assert route[3].time == pytest.approx(route[1].time + instance.time([1, 2], [2, 6]).sum())

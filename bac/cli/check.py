@@ -1,0 +1,102 @@
+"""`bac check`: test a plan against every rule."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bac.cli import options
+
+if TYPE_CHECKING:
+    from bac.problem.checker import Verdict
+    from bac.problem.instance import Instance
+    from bac.problem.plan import Plan, Routes
+
+
+def command(
+    file: options.File,
+    plan_file: Annotated[
+        Path,
+        typer.Argument(metavar="PLAN.json", help="Routes with times and charging, or nodes alone."),
+    ],
+    gamma: options.Gamma = None,
+    max_visits: options.MaxVisits = None,
+    battery_scale: options.BatteryScale = None,
+    unit: options.Unit = None,
+    weights: options.Weights = None,
+    json_path: options.JsonPath = None,
+) -> None:
+    """Check a plan and name each rule that it breaks. Given nodes alone, find the best schedule."""
+    from bac.io.plans import read_plan
+    from bac.problem.plan import Plan
+
+    options.check_outputs(json_path)
+    instance = options.read_instance(file, gamma, max_visits, battery_scale, unit, weights)
+    given = read_plan(plan_file, instance)
+    plan, verdict = _judge(instance, given)
+    if json_path is not None:
+        options.write_json(json_path, _as_json(plan, verdict))
+    if json_path != "-":
+        _show(plan, verdict, scheduled=plan is not None and not isinstance(given, Plan))
+    if not verdict.feasible:
+        raise typer.Exit(1)
+
+
+def _judge(instance: "Instance", given: "Plan | Routes") -> tuple["Plan | None", "Verdict"]:
+    from bac.problem.checker import Verdict, check, check_sequences
+    from bac.problem.plan import Plan
+    from bac.problem.scheduling import nearest_schedule
+
+    if isinstance(given, Plan):
+        return given, check(instance, given)
+    if violations := check_sequences(instance, given):
+        return None, Verdict(violations)
+    plan = nearest_schedule(instance, given)
+    return plan, check(instance, plan)
+
+
+def _show(plan: "Plan | None", verdict: "Verdict", *, scheduled: bool) -> None:
+    if not verdict.feasible:
+        if scheduled:
+            print("Infeasible: these routes have no schedule. The nearest one breaks:")
+        else:
+            print("Infeasible. The plan breaks:")
+        for violation in verdict.violations:
+            print(f"  {violation}")
+        return
+    print(
+        f"Feasible: objective {verdict.objective:.4f} "
+        f"(travel {verdict.travel:.4f}, excess ride time {verdict.excess:.4f})"
+    )
+    if plan is not None and scheduled:
+        print("The best schedule, as node@time and +charging time:")
+        for vehicle, route in enumerate(plan.routes, start=1):
+            stops = (
+                f"{stop.node}@{stop.time:.2f}" + (f"+{stop.charge:.2f}" if stop.charge else "")
+                for stop in route
+            )
+            print(f"  vehicle {vehicle}: {' '.join(stops)}")
+
+
+def _as_json(plan: "Plan | None", verdict: "Verdict") -> dict[str, Any]:
+    import attrs
+
+    from bac.io.plans import routes_to_json
+
+    def known(value: Any) -> Any:
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    totals = {name: known(getattr(verdict, name)) for name in ("objective", "travel", "excess")}
+    violations = [
+        {name: known(value) for name, value in attrs.asdict(violation).items()}
+        for violation in verdict.violations
+    ]
+    routes = routes_to_json(plan) if plan is not None and verdict.feasible else None
+    return {
+        "format": 1,
+        "feasible": verdict.feasible,
+        **totals,
+        "violations": violations,
+        "routes": routes,
+    }

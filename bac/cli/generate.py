@@ -1,0 +1,56 @@
+"""`bac generate`: a seeded random instance."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bac.cli.options import check_outputs
+
+
+def command(
+    out: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[OUT]", help="The file to write, in the format that its suffix names."
+        ),
+    ] = None,
+    requests: Annotated[int, typer.Option(help="The number of requests.")] = 16,
+    vehicles: Annotated[
+        int | None, typer.Option(help="The size of the fleet.", show_default="1 per 8 requests")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same instance.")] = 0,
+    stations: Annotated[int, typer.Option(help="The number of charging stations.")] = 3,
+    seats: Annotated[int, typer.Option(help="Seats in each vehicle.")] = 3,
+    window: Annotated[int, typer.Option(help="The width of the windows, in minutes.")] = 15,
+    horizon: Annotated[
+        int | None,
+        typer.Option(help="The length of the day, in minutes.", show_default="enough for a plan"),
+    ] = None,
+    battery: Annotated[float, typer.Option(help="In kWh; a minute's drive takes 0.055.")] = 14.85,
+    gamma: Annotated[float, typer.Option(help="The share of the battery left at the end.")] = 0.4,
+) -> None:
+    """Make a random instance like the type-a benchmarks. Without OUT, print it."""
+    from bac.io.eadarp import format_eadarp
+    from bac.io.writing import write
+    from bac.problem.generator import generate
+
+    to_file = out is not None and str(out) != "-"
+    check_outputs(out if to_file else None)
+    instance = generate(
+        requests,
+        max(1, -(-requests // 8)) if vehicles is None else vehicles,
+        seed,
+        stations=stations,
+        seats=seats,
+        window=window,
+        horizon=horizon,
+        battery=battery,
+        gamma=gamma,
+    )
+    if out is not None and to_file:
+        write(instance, out)
+        print(f"Wrote {out}: {instance.n} requests, {len(instance.vehicles)} vehicles.")
+    else:
+        sys.stdout.write(format_eadarp(instance))
