@@ -1,11 +1,11 @@
 """The classic dial-a-ride format of Cordeau (2006): the case with no battery."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from bac.errors import InputError, UnsupportedError
-from bac.io.number_lines import Line, node_table
+from bac.io.number_lines import Line, format_line, net_ride_limit, node_rows, node_table
 from bac.problem.instance import Instance, Vehicle
 from bac.problem.validation import MAX_REQUESTS, MAX_VEHICLES, check_count, validate
 
@@ -61,3 +61,40 @@ def _horizon(header: Line, earliest: np.ndarray, latest: np.ndarray) -> float:
             f"is not supported; to drop it, set it to {latest[-1]:g}"
         )
     return float(duration)
+
+
+def format_darp(instance: Instance) -> str:
+    """The instance as a file, without what `darp_losses` lists."""
+    if instance.coordinates is None:
+        raise InputError("the dial-a-ride format needs coordinates, and the instance has none")
+    order = darp_order(instance)
+    ride_limit = net_ride_limit(instance, 1) if instance.n else 0.0
+    duration = instance.latest[[order[0], order[-1]]].max()
+    header = [len(instance.vehicles), instance.n, duration, instance.vehicles[0].seats, ride_limit]
+    rows = [header, *node_rows(instance, order, first_id=0)]
+    return "".join(f"{format_line(*row)}\n" for row in rows)
+
+
+def darp_order(instance: Instance) -> list[int]:
+    start, end = instance.vehicles[0].depot, instance.end_depots[0]
+    return [start, *instance.pickups, *instance.dropoffs, end]
+
+
+def darp_losses(instance: Instance) -> Iterator[str]:
+    def differ(depots: Iterable[int]) -> bool:
+        return len({tuple(row[1:]) for row in node_rows(instance, list(depots), first_id=0)}) > 1
+
+    vehicles = instance.vehicles
+    if instance.discharge_rate or instance.stations or any(car.battery for car in vehicles):
+        yield "the batteries and the stations"
+    if differ(car.depot for car in vehicles) or differ(instance.end_depots):
+        yield "all but the first start depot and the first end depot"
+    if len({car.seats for car in vehicles}) > 1:
+        yield "the seats of all but the first vehicle"
+    if len({net_ride_limit(instance, pickup) for pickup in instance.pickups}) > 1:
+        yield "the ride limits of all but the first request"
+    if (instance.travel_weight, instance.excess_weight) != (1, 0):
+        weights = f"{instance.travel_weight:g},{instance.excess_weight:g}"
+        yield f"the weights (give --weights {weights} when reading instead)"
+    if instance.matrix is not None:
+        yield "the matrix of driving times"

@@ -8,9 +8,10 @@ import numpy as np
 
 from bac.errors import InputError
 from bac.io.eadarp_lists import GAMMA, MATRIX, WEIGHTS, split_lists
-from bac.io.number_lines import Line, format_line, node_table
-from bac.io.text import InputWarning, quoted
+from bac.io.number_lines import Line, format_line, net_ride_limit, node_rows, node_table
+from bac.io.text import InputWarning
 from bac.problem.instance import Instance, Vehicle
+from bac.problem.records import quoted
 from bac.problem.validation import MAX_REQUESTS, MAX_VEHICLES, check_count, validate
 
 MATRIX_FACTOR = 2.0
@@ -82,16 +83,11 @@ def format_eadarp(instance: Instance) -> str:
     """The instance as a file. Depots and stations are renumbered, a node for each vehicle."""
     n, vehicles, stations = instance.n, instance.vehicles, list(instance.stations)
     order = eadarp_order(instance)
-    coordinates = instance.coordinates
-    if coordinates is None:
-        coordinates = np.zeros((instance.size, 2))
-    columns = [instance.service, instance.load, instance.earliest, instance.latest]
-    table = np.column_stack([coordinates, *columns])[order]
     ids = np.arange(2 * n + 1, len(order) + 1)
     horizon = instance.latest[list(instance.end_depots)].max()
     rows = [
         [len(vehicles), n, 1, 1, len(stations), 1, horizon],
-        *([node, *row] for node, row in enumerate(table.tolist(), start=1)),
+        *node_rows(instance, order, first_id=1),
         *np.split(ids, np.cumsum([1, 1, len(vehicles), len(instance.end_depots)])),
         [net_ride_limit(instance, pickup) for pickup in instance.pickups],
         [vehicle.seats for vehicle in vehicles],
@@ -118,13 +114,6 @@ def eadarp_order(instance: Instance) -> list[int]:
     if min(others) <= common[1]:
         common = [starts[0], instance.end_depots[0]]
     return [*instance.pickups, *instance.dropoffs, *common, *others]
-
-
-def net_ride_limit(instance: Instance, pickup: int) -> float:
-    """The ride limit as files give it, without the service, and free of the subtraction's noise."""
-    limit, service = float(instance.ride_limit[pickup]), float(instance.service[pickup])
-    short = float(f"{limit - service:.12g}")
-    return short if short + service == limit else limit - service
 
 
 def _counts(header: Line, supplied: frozenset[str]) -> tuple[int, int, int]:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bac.errors import InputError
-from bac.io.text import quoted
+from bac.problem.instance import Instance
+from bac.problem.records import quoted
 from bac.problem.validation import MAX_NODES, MAX_NUMBER, check_count
 
 NODE_FIELDS = "id x y service load earliest latest"
@@ -61,6 +62,23 @@ def node_table(lines: Iterator[Line], first_id: int) -> tuple[np.ndarray, list[i
         numbers.append(line.number)
         check_count("nodes", len(rows), MAX_NODES)
     return np.array(rows).reshape(-1, 7)[:, 1:], numbers, following
+
+
+def node_rows(instance: Instance, order: list[int], first_id: int) -> list[list[float]]:
+    """The lines of these nodes, numbered anew."""
+    coordinates = instance.coordinates
+    if coordinates is None:
+        coordinates = np.zeros((instance.size, 2))
+    columns = [instance.service, instance.load, instance.earliest, instance.latest]
+    table = np.column_stack([coordinates, *columns])[order]
+    return [[node, *row] for node, row in enumerate(table.tolist(), start=first_id)]
+
+
+def net_ride_limit(instance: Instance, pickup: int) -> float:
+    """The ride limit as files give it, without the service, and free of the subtraction's noise."""
+    limit, service = float(instance.ride_limit[pickup]), float(instance.service[pickup])
+    short = float(f"{limit - service:.12g}")
+    return short if short + service == limit else limit - service
 
 
 def format_line(*values: float) -> str:

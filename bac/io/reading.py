@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 from importlib import resources
 from pathlib import Path
 
@@ -9,11 +10,14 @@ import attrs
 
 from bac.errors import InputError
 from bac.io.darp import parse_darp
+from bac.io.documents import looks_like_json, parse_json
 from bac.io.eadarp import parse_eadarp, stated_matrix_factor
+from bac.io.instance_json import instance_from_dict
 from bac.io.number_lines import number_lines
-from bac.io.text import located, read_text
+from bac.io.spreadsheet import parse_spreadsheet, settings_beside
+from bac.io.text import read_text
 from bac.problem.instance import Instance
-from bac.problem.validation import validate
+from bac.problem.records import Record, located, weights_of
 from bac.problem.variation import vary
 
 
@@ -26,16 +30,25 @@ def read(
     unit: float | None = None,
     weights: tuple[float, float] | None = None,
 ) -> Instance:
-    """Read a file, or the bundled example of that name."""
-    path = locate(source)
+    """Read a file in any format, or the bundled example of that name.
+
+    Args:
+        source: an E-ADARP, dial-a-ride or JSON file, or a spreadsheet's TOML or CSV of requests.
+        gamma: the share of its battery with which every vehicle must end.
+        max_visits: the cap on the whole fleet's visits to each station.
+        battery_scale: a factor on every battery and start charge.
+        unit: round times and energy to its multiples.
+        weights: of driving time and of excess ride time in the objective.
+
+    Raises:
+        InputError: naming the file, the place and the cause.
+    """
     options = {"gamma": gamma, "max_visits": max_visits, "weights": weights}
     supplied = frozenset(name for name, value in options.items() if value is not None)
-    with located(path):
-        instance = _parse_benchmark(read_text(path), path.stem, supplied)
+    instance = _parse(locate(source), supplied)
     if weights is not None:
-        instance = validate(
-            attrs.evolve(instance, travel_weight=weights[0], excess_weight=weights[1])
-        )
+        travel, excess = weights_of(Record(options, "--weights", known=None))
+        instance = attrs.evolve(instance, travel_weight=travel, excess_weight=excess)
     return vary(
         instance, gamma=gamma, max_visits=max_visits, battery_scale=battery_scale, unit=unit
     )
@@ -64,11 +77,34 @@ def locate(source: str | os.PathLike[str]) -> Path:
     raise InputError(f"{path}: no such file or bundled example; {hint}")
 
 
+def _parse(path: Path, supplied: frozenset[str]) -> Instance:
+    requests = None
+    with located(path):
+        text = read_text(path)
+        is_table = path.suffix.lower() in (".csv", ".tsv")
+        if path.suffix.lower() != ".toml" and (not is_table or _is_benchmark(text)):
+            if path.suffix.lower() == ".json" or looks_like_json(text):
+                return instance_from_dict(parse_json(text), path.stem, supplied)
+            return _parse_benchmark(text, path.stem, supplied)
+    if is_table:
+        path, requests = settings_beside(path), path
+    with located(path):
+        return parse_spreadsheet(read_text(path), path, supplied, requests)
+
+
+def _is_benchmark(table: str) -> bool:
+    """Whether this is a benchmark file that went through a spreadsheet: it has no words."""
+    return re.search("[a-df-z]", table, re.IGNORECASE) is None
+
+
 def _parse_benchmark(text: str, name: str, supplied: frozenset[str]) -> Instance:
     lines = number_lines(text)
     header = next(lines, None)
     if header is None:
-        raise InputError("the file is in no known format: it has no header of 5 or 7 numbers")
+        raise InputError(
+            "the file is in no known format: it is not JSON, has no header of 5 or 7 numbers, "
+            "and does not end in .toml or .csv"
+        )
     if len(header.values) == 5:
         return parse_darp(header, lines, name)
     if len(header.values) == 7:

@@ -3,7 +3,6 @@
 import codecs
 import contextlib
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
 from bac.errors import InputError
@@ -28,15 +27,6 @@ class InputWarning(UserWarning):
     """A file was read in a way that its author may not have meant."""
 
 
-@contextlib.contextmanager
-def located(place: object) -> Iterator[None]:
-    """Put `place` in front of the message of any `InputError`."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{place}: {error}") from None
-
-
 def read_text(path: Path) -> str:
     """The file's text, whatever its encoding, with newlines as `\\n`."""
     try:
@@ -54,12 +44,6 @@ def read_text(path: Path) -> str:
     if not text.strip():
         raise InputError("the file is empty")
     return re.sub(r"\r\r?\n?", "\n", text) if "\r" in text else text
-
-
-def quoted(value: object) -> str:
-    """A value as messages show it: on one line, and short."""
-    shown = repr(value)
-    return shown if len(shown) <= 50 else f"{shown[:47]}..."
 
 
 def _decode(data: bytes) -> str:

@@ -1,5 +1,6 @@
 """The one validation that every instance from outside passes, whatever its format."""
 
+import re
 from collections import Counter
 from collections.abc import Callable
 
@@ -15,6 +16,8 @@ MAX_MATRIX_NODES = 3_000
 MAX_NUMBER = 1e12
 """Above this, a double has too few digits left to compare times and charges."""
 
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+
 Describe = Callable[[int], str]
 
 
@@ -25,7 +28,8 @@ def validate(instance: Instance, describe: Describe | None = None) -> Instance:
     """
     _check_shapes(instance)
     _check_roles(instance)
-    describe = describe or instance_describer(instance)
+    _check_names(instance)
+    describe = describe or _describer(instance)
     _check_nodes(instance, describe)
     _check_travel(instance, describe)
     for number, vehicle in enumerate(instance.vehicles, start=1):
@@ -34,9 +38,9 @@ def validate(instance: Instance, describe: Describe | None = None) -> Instance:
     return instance
 
 
-def instance_describer(instance: Instance) -> Describe:
+def _describer(instance: Instance) -> Describe:
     names = instance.names
-    return lambda node: f"node {node}" if names is None else f"'{names[node]}'"
+    return lambda node: f"'{names[node]}'" if names and names[node] else f"node {node}"
 
 
 def check_count(what: str, count: int, limit: int) -> None:
@@ -90,6 +94,16 @@ def _check_roles(instance: Instance) -> None:
             f"the end depots have room for {len(instance.end_depots)} "
             f"of the {len(instance.vehicles)} vehicles"
         )
+
+
+def _check_names(instance: Instance) -> None:
+    names = [
+        instance.name,
+        *(instance.names or ()),
+        *(getattr(car, "name", None) or "" for car in instance.vehicles),
+    ]
+    for name in filter(_UNPRINTABLE.search, names):
+        raise InputError(f"the name {name[:50]!a} has a character that cannot be printed")
 
 
 def _check_nodes(instance: Instance, describe: Describe) -> None:

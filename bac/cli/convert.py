@@ -1,0 +1,58 @@
+"""`bac convert`: write an instance in another format."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bac.cli import options
+from bac.errors import InputError
+
+
+def command(
+    file: options.File,
+    out: Annotated[
+        Path,
+        typer.Argument(
+            metavar="OUT", help="Ends in .json, .toml or .csv (a spreadsheet), or .txt (E-ADARP)."
+        ),
+    ],
+    to: Annotated[
+        str | None,
+        typer.Option("--to", metavar="FORMAT", help="json, spreadsheet, eadarp or darp."),
+    ] = None,
+    lossy: Annotated[
+        bool, typer.Option("--lossy", help="Write even if that changes the problem.")
+    ] = False,
+    gamma: options.Gamma = None,
+    max_visits: options.MaxVisits = None,
+    battery_scale: options.BatteryScale = None,
+    unit: options.Unit = None,
+    weights: options.Weights = None,
+) -> None:
+    """Write an instance in another format, or say what would be lost."""
+    from bac.io.reading import locate
+    from bac.io.writing import draft
+
+    options.check_outputs(out)
+    instance = options.read_instance(file, gamma, max_visits, battery_scale, unit, weights)
+    result, source = draft(instance, out, to), locate(file)
+    if result.losses and not lossy:
+        raise InputError(
+            f"{out}: nothing was written, as this format would lose:\n"
+            + "".join(f"  - {loss}\n" for loss in result.losses)
+            + "JSON keeps everything. To write it all the same, pass --lossy."
+        )
+    notes = [*(f"lost {loss}" for loss in result.losses), *result.notes]
+    is_sheet = source.suffix.lower() in (".toml", ".csv", ".tsv")
+    for path in filter(Path.exists, result.files):
+        # A spreadsheet's other files may be the source's own, so none of them is replaced.
+        if path.samefile(source) or (len(result.files) > 1 and (is_sheet or not out.exists())):
+            raise InputError(f"{out}: this would overwrite {path}; choose another name")
+    if is_sheet:
+        notes.append("lat and lon, a speed and ride factors, if any, are kept as driving times")
+    result.save()
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+    print(f"Wrote {', '.join(map(str, result.files))}")

@@ -1,0 +1,93 @@
+"""Write an instance in any format, and say what that format cannot hold."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import attrs
+
+from bac.errors import InputError, unknown_name
+from bac.io.darp import darp_losses, darp_order, format_darp
+from bac.io.eadarp import eadarp_order, format_eadarp
+from bac.io.instance_json import format_json
+from bac.io.output import check_writable, write_atomically
+from bac.io.spreadsheet_writer import format_spreadsheet, spreadsheet_order
+from bac.problem.instance import Instance
+
+FORMATS = ("json", "spreadsheet", "eadarp", "darp")
+_BY_SUFFIX = {".json": "json", ".toml": "spreadsheet", ".csv": "spreadsheet", ".txt": "eadarp"}
+_SINGLE_FILE: dict[str, Callable[[Instance], str]] = {
+    "json": format_json,
+    "eadarp": format_eadarp,
+    "darp": format_darp,
+}
+
+
+@attrs.frozen
+class Draft:
+    """Files not yet written. `losses` would change the problem; `notes` only how it is shown."""
+
+    files: dict[Path, str]
+    losses: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def save(self) -> None:
+        for path in self.files:
+            check_writable(path)
+        for path, text in self.files.items():
+            write_atomically(path, text)
+
+
+def write(instance: Instance, path: str | os.PathLike[str], *, format: str | None = None) -> None:
+    """Write the instance, unless the format would change the problem.
+
+    Args:
+        path: ends in .json (which holds everything), .toml or .csv (a spreadsheet), or .txt.
+        format: "json", "spreadsheet", "eadarp" or "darp", whatever the path ends in.
+    """
+    result = draft(instance, Path(path), format)
+    if result.losses:
+        raise InputError(
+            f"{path}: this format would lose {'; '.join(result.losses)}. JSON keeps everything"
+        )
+    result.save()
+
+
+def draft(instance: Instance, path: Path, format: str | None = None) -> Draft:
+    format = format or _BY_SUFFIX.get(path.suffix.lower())
+    if format is None:
+        raise InputError(f"{path}: the name must end in one of {', '.join(_BY_SUFFIX)}")
+    if format not in FORMATS:
+        raise unknown_name("format", format, FORMATS)
+    if (format == "spreadsheet") != (_BY_SUFFIX.get(path.suffix.lower()) == "spreadsheet"):
+        raise InputError(f"{path}: a spreadsheet, and nothing else, ends in .toml or .csv")
+    if format == "spreadsheet":
+        files = format_spreadsheet(instance, path)
+    else:
+        files = {path: _SINGLE_FILE[format](instance)}
+    if format == "json":
+        return Draft(files, (), ())
+    return Draft(files, tuple(_losses(instance, format)), tuple(_notes(instance, format)))
+
+
+def _losses(instance: Instance, format: str) -> Iterator[str]:
+    if instance.unit is not None:
+        yield f"the rounding of legs (give --unit {instance.unit:g} when reading instead)"
+    if instance.max_visits is not None and format == "eadarp":
+        yield f"the cap on visits (give --max-visits {instance.max_visits} when reading instead)"
+    if format == "darp":
+        yield from darp_losses(instance)
+
+
+def _notes(instance: Instance, format: str) -> Iterator[str]:
+    if format != "spreadsheet":
+        if instance.names or any(getattr(vehicle, "name", None) for vehicle in instance.vehicles):
+            yield "the names are lost"
+        if getattr(instance, "clock", None):
+            yield "clock times become numbers, counted from midnight"
+    order = {"spreadsheet": spreadsheet_order, "eadarp": eadarp_order, "darp": darp_order}[format]
+    first = int(format != "darp")
+    if any(node != new for new, node in enumerate(order(instance), start=first)):
+        yield "depots and stations get new ids, so saved plans do not carry over"
+    if format == "eadarp" and instance.matrix is not None:
+        yield "the matrix is written halved, as this format's readers double it"
