@@ -40,6 +40,7 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
         "discharge_rate": float(instance.discharge_rate),
         "max_visits": instance.max_visits,
         "unit": instance.unit,
+        "clock": instance.clock,
         "end_depots": list(instance.end_depots),
         "stations": list(instance.stations),
         "vehicles": [vehicle_to_dict(vehicle) for vehicle in instance.vehicles],
@@ -49,7 +50,7 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
 
 
 def vehicle_to_dict(vehicle: Vehicle) -> dict[str, Any]:
-    return {
+    return ({} if vehicle.name is None else {"name": vehicle.name}) | {
         "depot": int(vehicle.depot),
         "seats": int(vehicle.seats),
         "start_soc": float(vehicle.start_soc),
@@ -111,6 +112,7 @@ def instance_from_dict(
         matrix=matrix_of(top, len(nodes)) if "matrix" in top else None,
         max_visits=top.whole("max_visits") if "max_visits" in top else None,
         unit=top.number("unit") if "unit" in top else None,
+        clock=top.number("clock", least=1 / MAX_NUMBER) if "clock" in top else None,
         names=tuple(node.text("name", "") for node in nodes) if named else None,
     )
     return validate(instance)
@@ -163,4 +165,5 @@ def _vehicle(record: Record, supplied: frozenset[str]) -> Vehicle:
         start_soc=record.number("start_soc"),
         battery=battery,
         gamma=gamma_of(record, battery, supplied),
+        name=record.text("name") if "name" in record else None,
     )

@@ -9,13 +9,13 @@ from typing import Any
 
 from bac.errors import InputError
 from bac.io.documents import looks_like_json, parse_json
-from bac.io.tables import Decimals, Table, filled_width, format_table
+from bac.io.tables import Decimals, Table, format_table
 from bac.io.text import read_text
 from bac.problem.instance import Instance
 from bac.problem.naming import format_time, node_kind, node_name, vehicle_name
 from bac.problem.plan import Plan, Routes, Stop
 from bac.problem.records import Record, check_version, located, plain_key, quoted
-from bac.problem.validation import MAX_NUMBER
+from bac.problem.validation import MAX_NODES, MAX_NUMBER
 
 FORMAT = 1
 
@@ -115,7 +115,7 @@ def _csv_routes(text: str, fleet: int) -> list[list[Record]]:
         raise InputError(f"line {table.header_line}: the column {quoted(twice[0])} appears twice")
     _stop(dict.fromkeys(filter(None, keys), 0), f"line {table.header_line}")
     columns = {key: keys.index(key) for key in _READ_COLUMNS if key in keys}
-    rows = list(table.rows(filled_width(table.header)))
+    rows = table.rows("stops", 2 * MAX_NODES)
     decimals = Decimals(
         (cells[at] for _, cells in rows for at in columns.values()), table.delimiter
     )

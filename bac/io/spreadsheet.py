@@ -88,9 +88,7 @@ def _requests(text: str, file: str, settings: Record) -> list[Row]:
         lambda cells: len(set(map(_column_key, cells)).intersection(REQUEST_KEYS)),
         "columns such as name, pickup_x, pickup_y, dropoff_x and dropoff_y",
     )
-    lines = list(itertools.islice(table.rows(filled_width(table.header)), MAX_REQUESTS + 1))
-    if len(lines) > MAX_REQUESTS:
-        raise InputError(f"the requests are over the limit of {MAX_REQUESTS:,}")
+    lines = table.rows("requests", MAX_REQUESTS)
     with located(f"line {table.header_line}"):
         columns = _columns(table.header, [cells for _, cells in lines], settings)
     numeric = [at for key, at in columns.items() if key not in _TEXT_COLUMNS]

@@ -49,16 +49,21 @@ class Table:
         self.ragged_rows = (row for row in _rows(text, self.delimiter) if row[0] >= start)
         self.header_line, self.header = next(self.ragged_rows)
 
-    def rows(self, width: int) -> Iterator[Cells]:
-        """The rows, each of `width` cells. A row of another length may have slipped a column."""
-        for number, cells in self.ragged_rows:
-            if len(cells) < width or any(cells[width:]):
+    def rows(self, what: str, limit: int) -> list[Cells]:
+        """At most `limit` rows of one length, as an odd one may have slipped a column."""
+        rows = list(itertools.islice(self.ragged_rows, limit + 1))
+        if len(rows) > limit:
+            raise InputError(f"the {what} are over the limit of {limit:,}")
+        width = filled_width(self.header)
+        even = len(rows) > 1 and len({len(cells) for _, cells in rows}) == 1
+        longest = len(rows[0][1]) if even else len(self.header)
+        for number, cells in rows:
+            if not width <= len(cells) <= longest or any(cells[width:]):
                 raise InputError(
                     f"line {number}: expected {width} cells, found {len(cells)}; keep empty "
                     f"cells, and put quotes around a value with {quoted(self.delimiter)} in it"
                 )
-            if cells != self.header:
-                yield number, cells[:width]
+        return [row for row in rows if row[1] != self.header]
 
 
 class Decimals:

@@ -81,9 +81,9 @@ def _losses(instance: Instance, format: str) -> Iterator[str]:
 
 def _notes(instance: Instance, format: str) -> Iterator[str]:
     if format != "spreadsheet":
-        if instance.names or any(getattr(vehicle, "name", None) for vehicle in instance.vehicles):
+        if instance.names or any(vehicle.name for vehicle in instance.vehicles):
             yield "the names are lost"
-        if getattr(instance, "clock", None):
+        if instance.clock:
             yield "clock times become numbers, counted from midnight"
     order = {"spreadsheet": spreadsheet_order, "eadarp": eadarp_order, "darp": darp_order}[format]
     first = int(format != "darp")

@@ -40,12 +40,12 @@ def stop_place(instance: Instance, node: int) -> str:
 
 def vehicle_name(instance: Instance, index: int) -> str:
     """The user's name for a vehicle, or else its number, counted from 1."""
-    return getattr(instance.vehicles[index], "name", None) or str(index + 1)
+    return instance.vehicles[index].name or str(index + 1)
 
 
 def format_time(instance: Instance, time: float) -> str:
     """A clock time if the user wrote clock times, with hours that run on past 24."""
-    if getattr(instance, "clock", None) is None:
+    if instance.clock is None:
         return f"{time:.2f}"
     minutes, seconds = divmod(round(time * instance.clock), 60)
     return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"

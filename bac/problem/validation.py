@@ -97,11 +97,7 @@ def _check_roles(instance: Instance) -> None:
 
 
 def _check_names(instance: Instance) -> None:
-    names = [
-        instance.name,
-        *(instance.names or ()),
-        *(getattr(car, "name", None) or "" for car in instance.vehicles),
-    ]
+    names = [instance.name, *(instance.names or ()), *(car.name or "" for car in instance.vehicles)]
     for name in filter(_UNPRINTABLE.search, names):
         raise InputError(f"the name {name[:50]!a} has a character that cannot be printed")
 
