@@ -3,8 +3,9 @@
 import numpy as np
 
 from bac.runtime.kernels import kernel, stopped
+from bac.search.compiled import by_reference, inlined, routine
 from bac.search.insertion import insert
-from bac.search.problem import Problem, inlined, routine
+from bac.search.problem import Problem
 from bac.search.routes import EVERYTHING, RELEASE, book, copy_route, locate, replan, trade, value
 from bac.search.ruin import order_queue, ruin
 from bac.search.state import NONE, State, below, uniform
@@ -15,13 +16,13 @@ _PRICE_PERIOD = 50
 
 @kernel
 def anneal(
-    p: Problem, s: State, iterations: int, hot: float, cold: float, flag: np.ndarray
+    problem: Problem, state: State, iterations: int, hot: float, cold: float, flag: np.ndarray
 ) -> None:
     """Search on, cooling from `hot` to `cold` times the cost of a typical request."""
-    _anneal(p, s, iterations, hot, cold, flag)
+    _anneal(by_reference(problem), by_reference(state), iterations, hot, cold, flag)
 
 
-@inlined
+@routine
 def _anneal(
     p: Problem, s: State, iterations: int, hot: float, cold: float, flag: np.ndarray
 ) -> None:

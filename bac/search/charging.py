@@ -7,8 +7,9 @@ at the last station would give, at that station's `rate`. Energy that no chargin
 
 import numpy as np
 
+from bac.search.compiled import assign, inlined, routine
 from bac.search.fragments import split
-from bac.search.problem import Problem, inlined, leg, routine
+from bac.search.problem import Problem, leg
 from bac.search.state import LABELS, NONE, Record, State, mix
 
 _VISIT_BITS = 15
@@ -30,16 +31,26 @@ def evaluate(p: Problem, s: State, row: int, limit: float) -> float:
     targets = _add_ends(p, s, count)
     bound = limit - inner_cost
     route.end = NONE
-    if targets > count and not _goes_direct(p, s, row, count, targets, bound):
+    if targets == count:
+        return np.inf
+    settled, direct = _go_direct(p, s, row, count, targets, bound)
+    if not settled:
         key = _key(p, s, row, count)
         memo = s.memo[key & (len(s.memo) - 1)]
         if memo.key == key and (memo.end != NONE or memo.cost >= bound):
             _recall(p, s, row, memo)
         else:
-            _label(p, s, row, count, targets, bound)
+            _bound_the_rest(p, s, count, targets)
+            # A bound that is just high enough prunes most labels.
+            guess = direct + route.overhead + s.tune[15] * s.run[0].typical
+            if guess < bound:
+                _label(p, s, row, count, targets, guess)
+            if route.end == NONE:
+                _label(p, s, row, count, targets, bound)
             _remember(p, s, row, count, memo, key, bound)
     if route.end == NONE:
         return np.inf
+    route.overhead = route.cost + s.run[0].price * route.deficit - direct
     route.cost += inner_cost
     total = route.cost + s.run[0].price * route.deficit
     return total if total < limit else np.inf
@@ -69,8 +80,10 @@ def _add_ends(p: Problem, s: State, count: int) -> int:
 
 
 @inlined
-def _goes_direct(p: Problem, s: State, row: int, count: int, targets: int, bound: float) -> bool:
-    """Fill the `direct_*` fields. Return whether that settles the route without labelling."""
+def _go_direct(
+    p: Problem, s: State, row: int, count: int, targets: int, bound: float
+) -> tuple[bool, float]:
+    """Fill the `direct_*` fields. Return whether that settles the route, and the legs' cost."""
     late, need, cost = np.inf, 0.0, 0.0
     for index in range(count, -1, -1):
         piece = s.pieces[index]
@@ -80,14 +93,14 @@ def _goes_direct(p: Problem, s: State, row: int, count: int, targets: int, bound
         late = start - leg_time if piece.opens <= start + p.time_noise else -np.inf
         need, cost = need + piece.energy + leg_energy, cost + leg_cost
     if p.shortcuts:
-        return False
+        return False, cost
     route = s.routes[row]
     if p.nodes[s.pieces[0].tail].earliest > late + p.time_noise:
-        return targets == count + 1 or cost >= bound
+        return targets == count + 1 or cost >= bound, cost
     if need > route.start_soc + p.energy_noise:
-        return cost >= bound
+        return cost >= bound, cost
     route.end, route.cost, route.deficit = s.pieces[count].end, cost, 0.0
-    return True
+    return True, cost
 
 
 @inlined
@@ -141,7 +154,6 @@ def _arrive(
 @routine
 def _label(p: Problem, s: State, row: int, count: int, targets: int, bound: float) -> None:
     """Write the cheapest way below `bound` through the empty legs into the route, if any."""
-    _bound_the_rest(p, s, count, targets)
     route, price = s.routes[row], s.run[0].price
     # The first block of labels holds the root, the one being extended, and the winner.
     root, new, winner = s.labels[0], s.labels[1], s.labels[2]
@@ -169,7 +181,7 @@ def _label(p: Problem, s: State, row: int, count: int, targets: int, bound: floa
                     # After a faster station the vehicle may charge here, or only there.
                     ways = 2 if station != NONE and old.rate > p.nodes[via].rate else 1
                     for way in range(ways if old.top > old.soc else 1):
-                        s.labels[1] = old
+                        assign(new, old)
                         new.parent, new.station, new.cost = parent, station, old.cost + cost
                         if station != NONE:
                             window = p.nodes[via].earliest, min(p.nodes[via].latest, closes - time)
@@ -187,7 +199,7 @@ def _label(p: Problem, s: State, row: int, count: int, targets: int, bound: floa
                         value = new.cost + price * new.deficit
                         if value + piece.direct_cost + price * lacking < bound:
                             bound = value + piece.direct_cost + price * lacking - p.cost_noise
-                            s.labels[2] = new
+                            assign(winner, new)
                             route.end = s.pieces[max(index, count)].end
                             route.cost = new.cost + piece.direct_cost
                             route.deficit = new.deficit + lacking
@@ -235,15 +247,15 @@ def _lacking_if_direct(p: Problem, label: Record, piece: Record) -> float:
 
 
 @inlined
-def _dominates(one: Record, other: Record, price: float) -> bool:
-    if one.cost + price * one.deficit > other.cost + price * other.deficit:
-        return False
-    if one.time > other.time or one.top < other.top or one.scarce & ~other.scarce:
+def _dominates(s: State, one: Record, other: Record, price: float) -> bool:
+    """Whether `one` is no later, and no dearer even if it buys the charge that it is behind by."""
+    if one.time > other.time or (s.tune[16] == 0 and one.scarce & ~other.scarce):
         return False
     soc = one.soc + one.rate * (other.time - one.time)
-    if one.rate >= other.rate:
-        return soc >= other.soc - 1e-12 * other.top
-    return soc + one.rate * (other.top - other.soc) / other.rate >= other.top
+    behind = max(0.0, other.top - one.top, other.soc - soc)
+    if one.rate < other.rate:
+        behind = max(behind, other.top - soc - one.rate * (other.top - other.soc) / other.rate)
+    return one.cost + price * (one.deficit + behind - other.deficit) <= other.cost
 
 
 @inlined
@@ -251,20 +263,20 @@ def _keep(s: State, new: Record, first: int, kept: int, price: float) -> int:
     """Add `new` to the `kept` labels from `first` on, unless one dominates it. Return how many."""
     index, dearest = first, first
     while index < first + kept:
-        if _dominates(s.labels[index], new, price):
+        if _dominates(s, s.labels[index], new, price):
             return kept
-        if _dominates(new, s.labels[index], price):
+        if _dominates(s, new, s.labels[index], price):
             kept -= 1
-            s.labels[index] = s.labels[first + kept]
+            assign(s.labels[index], s.labels[first + kept])
         else:
             if s.labels[index].cost > s.labels[dearest].cost:
                 dearest = index
             index += 1
-    if kept < LABELS:
-        s.labels[first + kept] = new
+    if kept < s.tune[17]:
+        assign(s.labels[first + kept], new)
         return kept + 1
     if new.cost < s.labels[dearest].cost:
-        s.labels[dearest] = new
+        assign(s.labels[dearest], new)
     return kept
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bac.search.problem import Problem, inlined, leg, least_time, routine
+from bac.search.compiled import inlined, routine
+from bac.search.problem import Problem, least_time, leg
 from bac.search.state import State
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from bac.search.charging import evaluate
-from bac.search.problem import Problem, drive, inlined, leg, least_time, routine
+from bac.search.compiled import assign, inlined, routine
+from bac.search.problem import Problem, drive, least_time, leg
 from bac.search.routes import EVERYTHING, RELEASE, TAKE, adopt, book, value
 from bac.search.state import CANDIDATES, State, uniform
 
@@ -116,7 +117,7 @@ def _offer(s: State, estimate: float, vehicle: int, pickup: int, dropoff: int, c
         count -= 1
     index = count
     while index > 0 and s.candidates[index - 1].estimate > estimate:
-        s.candidates[index] = s.candidates[index - 1]
+        assign(s.candidates[index], s.candidates[index - 1])
         index -= 1
     new = s.candidates[index]
     new.estimate, new.vehicle, new.pickup, new.dropoff = estimate, vehicle, pickup, dropoff
@@ -136,4 +137,5 @@ def _write_trial(p: Problem, s: State, request: int, index: int, row: int) -> No
         if position == candidate.dropoff:
             s.stops[row, length].node = request + p.n
             length += 1
-    s.routes[row].length, s.routes[row].start_soc = length, route.start_soc
+    assign(s.routes[row], route)
+    s.routes[row].length = length

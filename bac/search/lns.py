@@ -15,7 +15,7 @@ from bac.search.annealing import anneal
 from bac.search.problem import Problem, end_kinds, problem_of
 from bac.search.state import NONE, State, empty_state
 
-_HOT, _COLD = 0.3, 0.01
+_HOT, _COLD = 0.4, 0.03
 """The temperatures at which a cooling starts and ends, in costs of a typical request."""
 
 _COOLING_PER_REQUEST = 1000

@@ -1,14 +1,11 @@
 """The instance as the search's kernels read it."""
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from bac.problem.instance import Instance
-
-Function = TypeVar("Function", bound=Callable[..., object])
+from bac.search.compiled import inlined
 
 _MATRIX_NODES = 1000
 """Beyond this many nodes, distances are computed on demand."""
@@ -23,19 +20,8 @@ _NODE_FLOATS = ("x", "y", "service", "earliest", "latest", "ride_limit", "rate",
 _NODE = np.dtype([*((name, "f8") for name in _NODE_FLOATS), ("load", "i8")], align=True)
 
 
-def routine(function: Function) -> Function:
-    """A function for kernels to call. It cannot allocate, and so counts no references."""
-    return register_jitable(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)(function)
-
-
-def inlined(function: Function) -> Function:
-    """A `routine` that is too short to be worth a call."""
-    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return register_jitable(forceinline=True, **options)(function)
-
-
 class Problem(NamedTuple):
-    """An instance in few arrays, since a compiled call passes each of them.
+    """An instance in arrays and plain numbers.
 
     Attributes:
         nodes: windows tightened by the ride limits; `home` is the drive to the nearest end depot.

@@ -3,20 +3,21 @@
 import numpy as np
 
 from bac.search.charging import evaluate
-from bac.search.problem import Problem, inlined, leg, least_time, routine
+from bac.search.compiled import assign, inlined, routine
+from bac.search.problem import Problem, least_time, leg
 from bac.search.state import NONE, State, random_bits
 
 EVERYTHING = -1
 TAKE, RELEASE = -1, 1
 
 
-@inlined
+@routine
 def copy_route(s: State, source: int, target: int) -> None:
     touched = s.routes[target].touched
-    s.routes[target] = s.routes[source]
+    assign(s.routes[target], s.routes[source])
     s.routes[target].touched = touched
     for position in range(s.routes[source].length):
-        s.stops[target, position] = s.stops[source, position]
+        assign(s.stops[target, position], s.stops[source, position])
 
 
 @inlined
@@ -110,7 +111,7 @@ def _describe_stops(p: Problem, s: State, vehicle: int) -> None:
         stop.late = min(latest, after.late - least_time(p, stop.node, after.node))
 
 
-@inlined
+@routine
 def replan(p: Problem, s: State, vehicle: int) -> bool:
     """Evaluate and adopt a changed route, whose places have been released, if it can be timed.
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bac.search.problem import Problem, drive, inlined, routine
+from bac.search.compiled import assign, inlined, routine
+from bac.search.problem import Problem, drive
 from bac.search.routes import EVERYTHING, RELEASE, book, replan, touch
 from bac.search.state import NONE, Record, State, below, uniform
 
@@ -90,7 +91,7 @@ def _remove_related(p: Problem, s: State, seed: int, size: int, scattered: bool)
             count = min(size, count + 1)
             index = count - 1
             while index > 0 and nearest[index - 1].estimate > score:
-                nearest[index] = nearest[index - 1]
+                assign(nearest[index], nearest[index - 1])
                 index -= 1
             nearest[index].estimate, nearest[index].pickup = score, request
     for index in range(count):
@@ -124,7 +125,7 @@ def _close_gaps(p: Problem, s: State, vehicle: int) -> None:
     for position in range(1, s.routes[vehicle].length):
         node = s.stops[vehicle, position].node
         if s.requests[node if node <= p.n else node - p.n].vehicle != NONE:
-            s.stops[vehicle, length] = s.stops[vehicle, position]
+            assign(s.stops[vehicle, length], s.stops[vehicle, position])
             length += 1
     s.routes[vehicle].length = length
 
@@ -149,11 +150,11 @@ def _swap_tails(p: Problem, s: State, one: int, other: int, time: float) -> None
         return
     trial = 3 * p.fleet
     for step in range(tail):
-        s.stops[trial, 1 + step] = s.stops[one, cut + step]
+        assign(s.stops[trial, 1 + step], s.stops[one, cut + step])
     for step in range(other_tail):
-        s.stops[one, cut + step] = s.stops[other, other_cut + step]
+        assign(s.stops[one, cut + step], s.stops[other, other_cut + step])
     for step in range(tail):
-        s.stops[other, other_cut + step] = s.stops[trial, 1 + step]
+        assign(s.stops[other, other_cut + step], s.stops[trial, 1 + step])
     s.routes[one].length, s.routes[other].length = cut + other_tail, other_cut + tail
 
 
@@ -166,7 +167,7 @@ def order_queue(p: Problem, s: State) -> None:
         request = s.queue[index].request
         key = _order_key(p, s.requests[request], request, rule, uniform(run))
         while index > 0 and s.queue[index - 1].key > key:
-            s.queue[index] = s.queue[index - 1]
+            assign(s.queue[index], s.queue[index - 1])
             index -= 1
         s.queue[index].request, s.queue[index].key = request, key
 

@@ -4,12 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bac.search.problem import Problem, inlined
+from bac.search.compiled import inlined
+from bac.search.problem import Problem
 
 Record = Any
 """One element of a structured array. In a kernel it is a reference, with fields as attributes."""
 
-TUNE = np.array([12, 0.15, 0.4, 0.15, 0.2, 0.3, 4, 0.1, 0.03, 2, 0.2, 0.6, 24, -8, 2.0])
+TUNE = np.array([12, 0.3, 0.4, 0.15, 0.4, 0.3, 4, 0.2, 0.03, 2, 0.2, 0.6, 24, -8, 2.0, 0.1, 0, 24])
 NONE = -1
 LABELS = 24
 """The most labels kept at one stop."""
@@ -30,8 +31,11 @@ _STOP = _record("node station load aboard", "early late slack step leg waited")
 and `waited` the cost of the waiting in the stop's fragment.
 """
 
-_ROUTE = _record("length end touched", "cost deficit start_soc")
-"""`length` counts stops, `end` is a place, and `deficit` the energy that the route lacks."""
+_ROUTE = _record("length end touched", "cost deficit start_soc overhead")
+"""`length` counts stops, `end` is a place, and `deficit` the energy that the route lacks.
+
+`overhead` is what stations and deficit add to its cost, and so a guess for a similar route.
+"""
 
 _REQUEST = _record("vehicle position misses", "time")
 """`vehicle` is NONE in the bank, and `misses` counts the iterations spent there."""
