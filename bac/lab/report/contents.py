@@ -1,0 +1,133 @@
+"""Which tables a report holds, and their short form for the terminal."""
+
+import re
+import textwrap
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from bac.lab.report import listings, summaries
+from bac.lab.report.results import Comparison, Results
+from bac.lab.report.table import Table, printable, to_text
+
+_TERMINAL_TABLES = ("summary", "speed", "settings", "ablation", "published")
+_TERMINAL_ROWS = 40
+_TERMINAL_ARMS = 8
+
+
+@attrs.frozen
+class Section:
+    """A block's part of the report. `prefix` starts the names of its files."""
+
+    prefix: str
+    comparison: Comparison
+    ablations: list[summaries.Ablation]
+    tables: list[Table]
+
+    @property
+    def title(self) -> str:
+        return str(self.comparison.block["name"])
+
+
+@attrs.frozen
+class Contents:
+    results: Results
+    warnings: list[str]
+    alerts: list[Table]
+    sections: list[Section]
+
+    @property
+    def tally(self) -> str:
+        runs = self.results.runs.drop_duplicates("key")
+        failed, missing = ((runs.status == status).sum() for status in ("failed", "missing"))
+        solved = runs.solved.sum()
+        counts = {
+            "solved": solved,
+            "not solved": len(runs) - solved - failed - missing,
+            "failed": failed,
+            "still to run": missing,
+        }
+        parts = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
+        return f"{len(runs):,} run{'s' * (len(runs) != 1)}: {parts}."
+
+
+def contents(results: Results) -> Contents:
+    blocks = results.index["blocks"]
+    by_block = dict(list(results.runs.groupby("block", sort=False)))
+    comparisons = [Comparison.of(block, by_block[block["name"]]) for block in blocks]
+    sections = [
+        _section(_prefix(position, comparison.block) if len(blocks) > 1 else "", comparison)
+        for position, comparison in enumerate(comparisons, 1)
+        if len(comparison.runs)
+    ]
+    alerts = (listings.contradiction_table, listings.failure_table, listings.disagreement_table)
+    tables = _filled([alert(results.runs) for alert in alerts])
+    return Contents(results, _warnings(results.runs), tables, sections)
+
+
+def _prefix(position: int, block: dict[str, Any]) -> str:
+    words = re.findall(r"[a-z0-9]+", block["name"].lower())
+    return "-".join([str(position), *words])[:48].rstrip("-") + "-"
+
+
+def _section(prefix: str, comparison: Comparison) -> Section:
+    if all(arm["task"] == "sizes" for arm in comparison.block["arms"]):
+        return Section(prefix, comparison, [], _filled([listings.case_table(comparison)]))
+    ablations = summaries.ablations(comparison)
+    tables = [
+        summaries.summary(comparison),
+        summaries.speed(comparison),
+        summaries.strength(comparison),
+        summaries.ablation_table(ablations),
+        summaries.by_setting(comparison),
+        summaries.against_published(comparison),
+        listings.case_table(comparison),
+        summaries.plugin_work(comparison),
+        listings.run_table(comparison.runs),
+    ]
+    return Section(prefix, comparison, ablations, _filled(tables))
+
+
+def _filled(tables: list[Table]) -> list[Table]:
+    return [table.pruned() for table in tables if table.rows]
+
+
+def _warnings(runs: pd.DataFrame) -> list[str]:
+    warnings = []
+    if (runs.status == "missing").any():
+        warnings.append(
+            "The study is unfinished. Tables and figures cover the cases and seeds on which every "
+            "arm has ended."
+        )
+    for column, kind in (("machine", "processors"), ("versions", "versions")):
+        if len(found := sorted(set(runs[column]) - {""})) > 1:
+            warnings.append(f"Times come from different {kind}: {'; '.join(found)}.")
+    return warnings
+
+
+def terminal_summary(report: Contents) -> str:
+    parts = []
+    for section in report.sections:
+        parts.append(f"== {printable(section.title)} ==")
+        few_arms = len(section.comparison.arms) <= _TERMINAL_ARMS
+        tables = [
+            table
+            for table in section.tables
+            if table.name in _TERMINAL_TABLES and (few_arms or table.name != "settings")
+        ]
+        cases = listings.case_table(section.comparison, brief=True).pruned()
+        if few_arms and len(cases.rows) <= _TERMINAL_ROWS:
+            tables.insert(0, cases)
+        parts += map(to_text, tables)
+    for table in report.alerts:
+        parts.append(to_text(attrs.evolve(table, rows=table.rows[:_TERMINAL_ROWS])))
+        if len(table.rows) > _TERMINAL_ROWS:
+            parts[-1] += f"\n... and {len(table.rows) - _TERMINAL_ROWS:,} more in the report"
+    method = (
+        "Time and nodes are shifted geometric means (1 s, 100 nodes). A stopped or failed run "
+        "counts as its time limit. From and To bound a paired 95% interval."
+    )
+    notes = [method] * bool(report.sections) + report.warnings
+    parts += [textwrap.fill(note, 100) for note in notes]
+    return "\n\n".join([*parts, report.tally])

@@ -1,0 +1,219 @@
+"""The figures of a block. Each function gives None where there is nothing to draw."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from bac.lab.report.results import Comparison, has_tree
+from bac.lab.report.statistics import TIME_SHIFT, Effect, shifted_geometric_mean
+from bac.lab.report.style import COLOURS, line_style
+from bac.lab.report.summaries import Ablation
+from bac.lab.report.table import printable
+
+_WIDTH = 6.3
+_MOST_LINES = len(COLOURS)
+_MOST_PANELS = 6
+_LONGEST_LABEL = 44
+
+
+@attrs.frozen
+class Chart:
+    name: str
+    title: str
+    caption: str
+    figure: Figure
+
+
+def performance_profile(comparison: Comparison) -> Chart | None:
+    seconds = _solved_seconds(comparison)
+    if len(seconds.columns) < 2 or seconds.isna().all(axis=None):
+        return None
+    ratios = seconds.div(seconds.min(axis="columns"), axis="index")
+    figure, axes = _staircases(ratios, 1.0, max(2.0, 1.3 * ratios.max(axis=None)))
+    axes.set_xlabel("Time as a multiple of the fastest arm's")
+    caption = (
+        "The share of runs that each arm solved within a factor of the fastest arm, on the same "
+        "case and seed. Higher is better."
+    )
+    return Chart("profile", "Performance profile", caption + _left_out(comparison), figure)
+
+
+def solved_over_time(comparison: Comparison) -> Chart | None:
+    seconds = _solved_seconds(comparison)
+    if seconds.empty or seconds.isna().all(axis=None):
+        return None
+    last = comparison.runs.counted_seconds.max()
+    figure, axes = _staircases(seconds, seconds.min(axis=None) / 1.5, 1.3 * last)
+    axes.set_xlabel("Seconds")
+    caption = "The share of runs that each arm had solved after a given time. Higher is better."
+    return Chart("solved", "Solved over time", caption + _left_out(comparison), figure)
+
+
+def _drawn_arms(comparison: Comparison) -> list[str]:
+    """The arms that search a tree: all of them, or else the baseline and the fastest."""
+    arms = [arm["name"] for arm in comparison.block["arms"] if has_tree(arm)]
+    seconds = comparison.by_arm("counted_seconds")
+    ranked = sorted(
+        arms,
+        key=lambda arm: (
+            arm != comparison.block["baseline"],
+            shifted_geometric_mean(seconds[arm], TIME_SHIFT),
+        ),
+    )
+    return [arm for arm in arms if arm in ranked[:_MOST_LINES]]
+
+
+def _left_out(comparison: Comparison) -> str:
+    too_many = sum(map(has_tree, comparison.block["arms"])) > _MOST_LINES
+    return " Only the baseline and the fastest arms are drawn." if too_many else ""
+
+
+def _solved_seconds(comparison: Comparison) -> pd.DataFrame:
+    seconds = comparison.by_arm("counted_seconds").clip(lower=1e-3)
+    return seconds.where(comparison.by_arm("solved"))[_drawn_arms(comparison)]
+
+
+def _staircases(values: pd.DataFrame, left: float, right: float) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(_WIDTH, 3.0))
+    axes = figure.subplots()
+    for index, arm in enumerate(values):
+        steps = np.sort(values[arm].dropna().to_numpy())
+        shares = np.arange(len(steps) + 1) / len(values)
+        axes.step([left, *steps, right], [*shares, shares[-1]], where="post", **line_style(index))
+    _log_x(axes, left, right)
+    axes.set(ylim=(0, 1.02), ylabel="Runs solved")
+    axes.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
+    _legend(figure, list(values), loc="outside right center")
+    return figure, axes
+
+
+def _log_x(axes: Axes, left: float, right: float, decades_with_steps: float = 3) -> None:
+    axes.set(xscale="log", xlim=(left, right))
+    steps = (1, 2, 5) if math.log10(right / left) < decades_with_steps else (1,)
+    axes.xaxis.set_major_locator(ticker.LogLocator(subs=steps))
+    axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _legend(figure: Figure, names: Sequence[str], **placement: Any) -> None:
+    handles = [Line2D([], [], **line_style(index)) for index in range(len(names))]
+    legend = figure.legend(handles, [" "] * len(names), **placement)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(_label(name))  # given directly, a name that starts with "_" may be dropped
+
+
+def _label(name: str) -> str:
+    return printable(name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…")
+
+
+def gap_closed(comparison: Comparison) -> Chart | None:
+    closed = comparison.by_arm("gap_closed").groupby(level="case").mean()
+    arms = [arm for arm in comparison.block["arms"] if closed[arm["name"]].notna().any()]
+    if not arms:
+        return None
+    formulations = list(dict.fromkeys(arm["formulation"] for arm in arms))
+    figure = Figure(figsize=(_WIDTH, 0.75 + 0.26 * len(arms)))
+    axes = figure.subplots()
+    for row, arm in enumerate(arms):
+        values = closed[arm["name"]].dropna()
+        colour = COLOURS[formulations.index(arm["formulation"]) % len(COLOURS)]
+        axes.barh(row, values.mean(), height=0.7, color=colour, alpha=0.4, linewidth=0)
+        axes.plot(values, [row] * len(values), "|", color=colour, markersize=6, clip_on=False)
+        margin = axes.get_yaxis_transform()
+        axes.text(1.1, row, f"{values.mean():z.1%}", transform=margin, va="center", ha="right")
+    _name_rows(axes, [arm["name"] for arm in arms])
+    axes.set(xlim=(min(0, closed.min(axis=None)), 1), xlabel="Root gap closed")
+    axes.xaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
+    caption = (
+        "How much of the gap between the model's bare relaxation and the best known plan is closed "
+        "at the root. Bars are means, and ticks are cases."
+    )
+    return Chart("gap-closed", "Root gap closed", caption, figure)
+
+
+def _name_rows(axes: Axes, names: list[str]) -> None:
+    axes.set_yticks(range(len(names)), [_label(name) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.grid(axis="y", visible=False)
+    axes.tick_params(axis="y", length=0)
+
+
+def bounds_over_time(comparison: Comparison) -> Chart | None:
+    arms = _drawn_arms(comparison)
+    runs = comparison.runs[comparison.runs.arm.isin(arms)]
+    runs = runs[(runs.seed == runs.seed.min()) & (runs.trace.map(len) > 0) & (runs.best_known > 0)]
+    hardest = runs.groupby("case").counted_seconds.sum().nlargest(_MOST_PANELS).index
+    if hardest.empty:
+        return None
+    across = min(3, len(hardest))
+    down = math.ceil(len(hardest) / across)
+    figure = Figure(figsize=(_WIDTH, 0.9 + 1.7 * down))
+    for position, case in enumerate(hardest, 1):
+        axes = figure.add_subplot(down, across, position)
+        _draw_bounds(axes, runs[runs.case == case], arms)
+        if position % across == 1 or across == 1:
+            axes.set_ylabel("From best plan (%)")
+        if position > len(hardest) - across:
+            axes.set_xlabel("Seconds")
+    _legend(figure, arms, loc="outside lower center", ncols=min(len(arms), 3))
+    caption = (
+        "Each arm's plan (above zero) and bound (below zero), on the hardest cases with the first "
+        "seed. A dot marks the end of a run."
+    )
+    return Chart("bounds", "Bounds over time", caption + _left_out(comparison), figure)
+
+
+def _draw_bounds(axes: Axes, runs: pd.DataFrame, arms: list[str]) -> None:
+    best = runs.best_known.iloc[0]
+    first, settled = math.inf, [0.05]
+    for run in runs.itertuples():
+        trace = np.array([*run.trace, (run.seconds, run.objective, run.bound)], dtype=float)
+        times, percent = np.maximum(trace[:, 0], 1e-3), 100 * (trace[:, 1:] / best - 1)
+        style = line_style(arms.index(run.arm))
+        axes.step(times, percent, where="post", linewidth=1.1, **style)
+        axes.plot(times[-1], percent[-1, 1], "o", markersize=3, color=style["color"])
+        first = min(first, times[0])
+        # The first bounds are far off, and would flatten the part that matters.
+        settled += list(np.abs(percent[times >= times[-1] / 3]).ravel())
+        settled.append(abs(100 * (run.root_bound / best - 1)))
+    reach = min(100.0, 1.4 * np.nanmax(settled))
+    _log_x(axes, first / 1.2, 1.4 * max(first, runs.seconds.max()), decades_with_steps=1.6)
+    axes.set_ylim(-reach, min(reach, max(0.15 * reach, axes.get_ylim()[1])))
+    axes.set_title(
+        "\n".join(_label(runs[part].iloc[0]) for part in ("instance", "setting")), size=7.5
+    )
+    axes.tick_params(labelsize=7.5)
+
+
+def ablation(found: list[Ablation]) -> Chart | None:
+    if not found:
+        return None
+    figure = Figure(figsize=(_WIDTH + 1, 0.8 + 0.22 * len(found)))
+    root, time = figure.subplots(1, 2, sharey=True)
+    for row, each in enumerate(found):
+        _draw_effect(root, row, each.gap_closed)
+        _draw_effect(time, row, each.speed_up)
+    root.axvline(0, color="#222222", linewidth=0.7)
+    root.xaxis.set_major_formatter(ticker.PercentFormatter(1))
+    root.set_xlabel("Further root gap closed")
+    time.axvline(1, color="#222222", linewidth=0.7)
+    time.set_xlabel("Shifted speed-up")
+    for axes in (root, time):
+        _name_rows(axes, [f"{each.family} on {each.without}" for each in found])
+    caption = "What adding one family does, with 95% intervals. Hollow marks are within noise."
+    return Chart("ablation", "Effect of each family", caption, figure)
+
+
+def _draw_effect(axes: Axes, row: int, effect: Effect) -> None:
+    clear = effect.low > effect.neutral or effect.high < effect.neutral
+    colour = COLOURS[effect.value < effect.neutral] if clear else "#777777"
+    axes.plot([effect.low, effect.high], [row, row], color=colour, linewidth=1.1)
+    axes.plot(effect.value, row, "o", markersize=4, color=colour, mfc=colour if clear else "white")

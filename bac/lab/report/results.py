@@ -1,0 +1,169 @@
+"""A study's folder as a DataFrame, with one row for each run of each block."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from bac.engine.result import relative_gap
+from bac.lab.report.published import Published, agreement
+from bac.lab.report.statistics import has_checked_plan
+from bac.lab.study.store import Record, Store
+
+_PROVEN = ("optimal", "infeasible")
+_PHASES = {
+    "network_seconds": "network",
+    "build_seconds": "build",
+    "solver_seconds": "search",
+}
+_NUMBERS = [
+    *("objective", "bound", "gap", "lp_bound", "root_bound", "nodes", "seconds", "peak_gb"),
+    *("fragments", "events", "event_arcs", "rows", "columns", "callback_seconds", *_PHASES),
+    *("published_lower", "published_upper", "published_seconds"),
+]
+_TEXTS = ["stopped", "restricted", "failure", "message", "agreement", "machine", "versions"]
+
+
+@attrs.frozen
+class Results:
+    """A study's index, and its runs."""
+
+    index: dict[str, Any]
+    runs: pd.DataFrame
+
+
+@attrs.frozen
+class Comparison:
+    """A block of a study, cut down to the cases and seeds on which every arm has ended."""
+
+    block: dict[str, Any]
+    runs: pd.DataFrame
+
+    @classmethod
+    def of(cls, block: dict[str, Any], runs: pd.DataFrame) -> "Comparison":
+        waiting = (runs.status == "missing").groupby([runs.case, runs.seed]).transform("any")
+        return cls(block, runs[~waiting])
+
+    @property
+    def arms(self) -> list[str]:
+        return [arm["name"] for arm in self.block["arms"]]
+
+    def by_arm(self, column: str) -> pd.DataFrame:
+        """One column of the runs, with a row for each case and seed and a column for each arm."""
+        return self.runs.pivot(index=["case", "seed"], columns="arm", values=column)[self.arms]
+
+    def common_nodes(self) -> pd.DataFrame:
+        """Nodes where every arm that has a tree solved, as a stopped run's say nothing."""
+        trees = [a["name"] for a in self.block["arms"] if has_tree(a)]
+        everywhere = self.by_arm("solved")[trees].all(axis="columns")
+        return self.by_arm("nodes").loc[everywhere, trees].reindex(columns=self.arms)
+
+
+def has_tree(arm: dict[str, Any]) -> bool:
+    return not (arm["root_only"] or arm["task"] == "sizes" or arm["formulation"] == "heuristic")
+
+
+def load_study(folder: str | Path) -> pd.DataFrame:
+    """The runs of the study in `folder`, one a row. docs/studies.md lists the columns."""
+    return read_results(folder).runs
+
+
+def read_results(folder: str | Path) -> Results:
+    store = Store(folder)
+    index = store.read_index()
+    rows = [
+        _row(block, block["cases"][case], block["arms"][arm], store.read(key))
+        | {"seed": seed, "key": key}
+        for block in index["blocks"]
+        for case, arm, seed, key in block["runs"]
+    ]
+    runs = pd.DataFrame(rows).astype(dict.fromkeys(_NUMBERS, float))
+    return Results(index, _with_gaps(runs))
+
+
+def _row(
+    block: dict[str, Any], case: dict[str, Any], arm: dict[str, Any], record: Record | None
+) -> dict[str, Any]:
+    row = {"block": block["name"], **case, "arm": arm["name"]}
+    row |= {key: value for key, value in arm.items() if key != "name"}
+    row |= {"status": "missing", "solved": False, "trace": [], "plugins": {}}
+    row |= dict.fromkeys(_NUMBERS, math.nan) | dict.fromkeys(_TEXTS, "")
+    if record is not None:
+        row |= _circumstances(record)
+        if failure := record["failure"]:
+            row |= {"status": "failed", "failure": failure["kind"], "message": failure["message"]}
+        else:
+            row |= _figures(record["result"], arm)
+    if block["published"] and case["comparable"]:
+        row |= _against_published(Published(block["published"]), case, row)
+    return row
+
+
+def _circumstances(record: Record) -> dict[str, Any]:
+    versions = record.get("versions", {})
+    return {
+        "peak_gb": record.get("peak_gb"),
+        "machine": record.get("machine", {}).get("processor", ""),
+        "versions": ", ".join(f"{name} {number}" for name, number in versions.items()),
+    }
+
+
+def _figures(result: dict[str, Any], arm: dict[str, Any]) -> dict[str, Any]:
+    claim = result["restriction"] or result
+    needs_no_proof = arm["root_only"] or arm["task"] == "sizes" or result["status"] == "approximate"
+    ran_out = result["stopped"] in ("time limit", "interrupted", "memory limit")
+    figures = {
+        **{name: result[name] for name in _NUMBERS if name in result},
+        **result["network"],
+        **result["model"],
+        "status": result["status"],
+        "solved": claim["status"] in _PROVEN or (needs_no_proof and not ran_out),
+        "bound": claim["bound"],
+        "gap": relative_gap(result["objective"], claim["bound"]),
+        "stopped": result["stopped"] or "",
+        "restricted": claim.get("problem", ""),
+        "trace": result["trace"],
+        "plugins": result["cuts"],
+    }
+    figures |= {column: result["phases"].get(phase) for column, phase in _PHASES.items()}
+    return {name: math.nan if value is None else value for name, value in figures.items()}
+
+
+def _against_published(
+    published: Published, case: dict[str, Any], row: dict[str, Any]
+) -> dict[str, Any]:
+    lower, upper = published.interval(case, row["formulation"])
+    own = published.figures(case, published.method(case, row["formulation"]))
+    found = {
+        "published_lower": lower,
+        "published_upper": upper,
+        "published_seconds": math.nan if row["root_only"] else own.get("seconds", math.nan),
+    }
+    if row["status"] in ("missing", "failed", "approximate"):
+        return found
+    bound = math.inf if row["status"] == "infeasible" else row["bound"]
+    proven = row["solved"] and not row["root_only"]
+    return found | {"agreement": agreement(proven, row["objective"], bound, lower, upper)}
+
+
+def _with_gaps(runs: pd.DataFrame) -> pd.DataFrame:
+    """Add what depends on the best plan known for each problem."""
+    exact = runs.objective.where(has_checked_plan(runs))
+    # Rounding conventions differ, so a published value of rounded data is no plan of ours.
+    plans = pd.concat([exact, runs.published_upper.where(runs.unit.isna())], axis="columns")
+    proven = exact.where(runs.status == "optimal").groupby(runs.problem).transform("min")
+    best = proven.fillna(plans.min(axis="columns").groupby(runs.problem).transform("min"))
+    room = best - runs.lp_bound
+    positive = best.where(best > 0)
+    root = runs.root_bound.clip(upper=best).where(best.notna())
+    return runs.assign(
+        best_known=best,
+        above_best=(exact - best).clip(lower=0) / positive,
+        root_gap=(best - root) / positive,
+        gap_closed=(root - runs.lp_bound) / room.where(room > 1e-5 * best),
+        counted_seconds=runs.seconds.where(runs.solved, runs.time_limit)
+        .clip(upper=runs.time_limit)
+        .mask(runs.status == "missing"),
+    )

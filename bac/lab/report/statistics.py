@@ -1,0 +1,98 @@
+"""Shifted geometric means, paired confidence intervals, and runs that contradict each other."""
+
+import math
+
+import attrs
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from bac.problem.tolerance import OPTIMALITY
+
+TIME_SHIFT = 1.0
+NODE_SHIFT = 100.0
+CONFIDENCE = 0.95
+
+_SHORTEST = 1e-3
+"""Ratios without a shift take any shorter time as this many seconds."""
+
+
+def shifted_geometric_mean(values: ArrayLike, shift: float) -> float:
+    """NaN if there are no values."""
+    known = np.asarray(values, dtype=float)
+    known = known[~np.isnan(known)]
+    return math.exp(_logarithm(known, shift).mean()) - shift if known.size else math.nan
+
+
+def _logarithm(values: np.ndarray, shift: float) -> np.ndarray:
+    return np.log(np.maximum(values + shift, _SHORTEST))
+
+
+@attrs.frozen
+class Effect:
+    """A mean paired effect with its confidence interval. `neutral` is the value of no effect."""
+
+    value: float
+    low: float
+    high: float
+    samples: int
+    neutral: float
+
+    def verdict(self, above: str, below: str) -> str:
+        if self.samples < 2:
+            return "too few runs to tell" if self.samples else ""
+        if self.low > self.neutral:
+            return above
+        return below if self.high < self.neutral else "within noise"
+
+
+def paired_difference(first: pd.Series, second: pd.Series) -> Effect:
+    """The mean of `first - second`, with Student's interval. Both are indexed by case and seed.
+
+    Seeds of one case are not independent evidence about other instances, so they are averaged
+    first and each case counts once. If there is only one case, its seeds are the samples.
+    """
+    differences = (first - second).dropna()
+    by_case = differences.groupby(level="case").mean()
+    samples = (by_case if len(by_case) > 1 else differences).to_numpy(dtype=float)
+    count = len(samples)
+    mean = float(samples.mean()) if count else math.nan
+    margin = math.nan
+    if count > 1:
+        error = samples.std(ddof=1) / math.sqrt(count)
+        # The floor keeps a constant difference in the last digits from counting as an effect.
+        margin = max(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * error, OPTIMALITY)
+    return Effect(mean, mean - margin, mean + margin, count, 0.0)
+
+
+def paired_ratio(first: pd.Series, second: pd.Series, shift: float) -> Effect:
+    """The geometric mean of `(first + shift) / (second + shift)`."""
+    logs = paired_difference(_logarithm(first, shift), _logarithm(second, shift))
+    return Effect(math.exp(logs.value), math.exp(logs.low), math.exp(logs.high), logs.samples, 1.0)
+
+
+def has_checked_plan(runs: pd.DataFrame) -> pd.Series:
+    return runs.objective.notna() & (runs.status != "approximate") & (runs.task == "solve")
+
+
+def contradictions(runs: pd.DataFrame) -> pd.DataFrame:
+    """Pairs of runs on one problem, where one's bound lies above the other's plan.
+
+    Each run in any such pair appears at least once: bounds are set against the best plan, and
+    plans against the best bound. A proof of infeasibility is an infinite bound.
+    """
+    runs = runs[runs.status != "approximate"].drop_duplicates("key")
+    claims = runs.assign(bound=runs.bound.mask(runs.status == "infeasible", math.inf))
+    plans = claims[has_checked_plan(claims)].sort_values("objective", kind="stable")
+    bounds = claims[claims.restricted == ""].dropna(subset="bound")
+    bounds = bounds.sort_values("bound", ascending=False, kind="stable")
+    suffixes = ("", "_plan")
+    pairs = pd.concat(
+        [
+            bounds.merge(plans.drop_duplicates("problem"), on="problem", suffixes=suffixes),
+            bounds.drop_duplicates("problem").merge(plans, on="problem", suffixes=suffixes),
+        ]
+    )
+    slack = 10 * OPTIMALITY * pairs.objective_plan.abs() + pairs.tolerance
+    return pairs[pairs.bound > pairs.objective_plan + slack].drop_duplicates(["key", "key_plan"])
