@@ -4,6 +4,7 @@ import importlib
 import importlib.util
 import sys
 import traceback
+import warnings
 
 import typer
 
@@ -37,6 +38,7 @@ for _name, _module in _MODULES.items():
 
 
 def main(arguments: list[str] | None = None) -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app(args=arguments, prog_name="bac")
     except BacError as error:

@@ -87,7 +87,7 @@ def read_instance(
         max_visits=max_visits,
         battery_scale=battery_scale,
         unit=unit,
-        weights=None if weights is None else _parse_weights(weights),
+        weights=None if weights is None else parse_weights(weights),
     )
 
 
@@ -122,7 +122,7 @@ def write_json(path: str, content: object) -> None:
         write_atomically(Path(path), text)
 
 
-def _parse_weights(text: str) -> tuple[float, float]:
+def parse_weights(text: str) -> tuple[float, float]:
     try:
         travel, excess = map(float, text.split(","))
     except ValueError:

@@ -45,6 +45,7 @@ class Vehicle:
     start_soc: float
     battery: float
     gamma: float
+    name: str | None = attrs.field(default=None, eq=False)
 
     @property
     def end_soc(self) -> float:
@@ -68,6 +69,7 @@ class Instance:
         max_visits: the cap on the whole fleet's visits to each station, or None.
         unit: if set, the time and energy of each leg are rounded to multiples of it.
         names: what the user calls each node, or None.
+        clock: the seconds in a unit of time, if times are to be shown as clock times.
     """
 
     name: str
@@ -89,6 +91,7 @@ class Instance:
     max_visits: int | None = None
     unit: float | None = None
     names: tuple[str, ...] | None = None
+    clock: float | None = None
 
     def __repr__(self) -> str:
         return f"<Instance {self.name!r}: {self.n} requests, {len(self.vehicles)} vehicles>"

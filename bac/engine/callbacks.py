@@ -1,0 +1,219 @@
+"""Adapters from SCIP's callbacks to a session."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_RESULT
+
+from bac.engine.session import Found, Session
+from bac.engine.variables import Variables
+
+# Below the linear handlers, so that only points that satisfy the model's rows are judged.
+_LAST = -4_000_000
+_FIRST = 1_000_000
+_INTEGRAL = 1e-4
+
+Answer = dict[str, Any]
+
+
+class Bridge:
+    """Connects a session to SCIP, and keeps the first exception from any callback.
+
+    SCIP swallows exceptions, and takes a missing answer for "feasible". So after one the solve is
+    interrupted, every callback gives its safest answer, and no later bound is believed.
+    """
+
+    def __init__(self, session: Session, variables: Variables) -> None:
+        self.session, self.variables, self.scip = session, variables, variables.scip
+        self.error: BaseException | None = None
+        scip = self.scip
+        handler = _Feasibility(self)
+        scip.includeConshdlr(
+            handler, "bac", "plans and lazy constraints",
+            enfopriority=_LAST, chckpriority=_LAST, needscons=True,
+        )  # fmt: skip
+        scip.addPyCons(scip.createCons(handler, "bac", separate=False, propagate=False))
+        scip.includeEventhdlr(_Bounds(self), "bac", "records the bound")
+        if session.of_kind("separator"):
+            scip.includeSepa(_Separators(self), "bac", "separators", priority=_FIRST, freq=1)
+            scip.setParam("separating/bac/expbackoff", 1)
+        if session.of_kind("heuristic"):
+            timing = SCIP_HEURTIMING.AFTERLPNODE
+            scip.includeHeur(_Heuristics(self), "bac", "heuristics", "b", timingmask=timing)
+        if session.of_kind("branching"):
+            scip.includeBranchrule(_Branching(self), "bac", "branching rules", _FIRST, -1, 1.0)
+
+    def answer(self, action: Callable[[], int], after_failure: int) -> Answer:
+        """Run a callback's body, and count the time that is not spent in plugins."""
+        if self.error is None:
+            record = self.session.record
+            started = record.seconds - record.plugin_seconds
+            try:
+                return {"result": action()}
+            except BaseException as error:
+                self.error = error
+            finally:
+                record.callback_seconds += record.seconds - record.plugin_seconds - started
+        self.scip.interruptSolve()
+        return {"result": after_failure}
+
+    def dual_bound(self) -> float:
+        """SCIP's bound, in the instance's units."""
+        return self.in_model_units(self.scip.getDualbound())
+
+    def in_model_units(self, objective: float) -> float:
+        if self.scip.isInfinity(abs(objective)):
+            return float(np.copysign(np.inf, objective))
+        return self.session.program.model_objective(objective)
+
+    def tighten_limit(self) -> None:
+        limit = self.session.program.solver_objective(self.session.limit)
+        if limit < self.scip.getObjlimit():
+            self.scip.setObjlimit(limit)
+
+
+class _Feasibility(pyscipopt.Conshdlr):
+    """Judges every integer point. One routine serves checking and enforcing."""
+
+    def __init__(self, bridge: Bridge) -> None:
+        self._bridge, self._session = bridge, bridge.session
+        self._read = self._session.variables_in("lazy")
+        # A cut may remove solutions that throw charge away, so presolving must not prefer those.
+        self._locked = self._session.variables_in("lazy", "separator", "branching")
+        self._enforced: set[bytes] = set()
+
+    def constrans(self, constraint: Any) -> Answer:
+        # Without a constraint of its own in the transformed problem, freeing it can segfault.
+        copy = self.model.createCons(self, "t_bac", separate=False, propagate=False)
+        return {"targetcons": copy}
+
+    def conslock(self, constraint: Any, kind: int, positive: int, negative: int) -> None:
+        original = constraint is None or constraint.isOriginal()
+        self._bridge.variables.lock(self._locked, original, kind, positive + negative)
+
+    def conscheck(self, constraints: Any, solution: Any, *_: Any) -> Answer:
+        return self._bridge.answer(lambda: self._check(solution), SCIP_RESULT.INFEASIBLE)
+
+    def consenfolp(self, constraints: Any, useful: int, already_infeasible: bool) -> Answer:
+        return self._enforce(self._bridge.variables.lp_values, already_infeasible)
+
+    def consenfops(
+        self, constraints: Any, useful: int, already_infeasible: bool, too_cheap: bool
+    ) -> Answer:
+        if too_cheap:
+            return {"result": SCIP_RESULT.DIDNOTRUN}
+        variables = self._bridge.variables
+        return self._enforce(
+            lambda: variables.solution_values(None, self._read), already_infeasible
+        )
+
+    def _check(self, solution: Any) -> int:
+        values = self._bridge.variables.solution_values(solution, self._read)
+        binaries = values[self._session.program.binary]
+        if (np.abs(binaries - np.round(binaries)) > _INTEGRAL).any():
+            return SCIP_RESULT.INFEASIBLE
+        found = self._session.judge(values, self.model.getSolObjVal(solution))
+        return SCIP_RESULT.FEASIBLE if found is None else SCIP_RESULT.INFEASIBLE
+
+    def _enforce(self, read: Callable[[], np.ndarray], already_infeasible: bool) -> Answer:
+        def enforce() -> int:
+            if already_infeasible:
+                return SCIP_RESULT.INFEASIBLE
+            values = read()
+            found = self._session.judge(
+                values, self.model.getSolObjVal(None), self.model.getDepth()
+            )
+            if found is None:
+                return SCIP_RESULT.FEASIBLE
+            for running, rows in self._with_progress(found, values):
+                self._bridge.variables.enforce(rows)
+                if running is not None:
+                    running.statistics.applied += len(rows)
+            return SCIP_RESULT.CONSADDED
+
+        return self._bridge.answer(enforce, SCIP_RESULT.CUTOFF)
+
+    def _with_progress(self, found: Found, values: np.ndarray) -> Found:
+        """A point that comes back violates its cuts by less than SCIP's tolerance: exclude it."""
+        point = np.flatnonzero(self._session.program.binary & (values > 0.5)).tobytes()
+        if point in self._enforced:
+            return self._session.exclude(values)
+        self._enforced.add(point)
+        return found
+
+
+class _Bounds(pyscipopt.Eventhdlr):
+    def __init__(self, bridge: Bridge) -> None:
+        self._bridge = bridge
+
+    def eventinit(self) -> None:
+        self.model.catchEvent(SCIP_EVENTTYPE.DUALBOUNDIMPROVED, self)
+
+    def eventexec(self, _: Any) -> None:
+        self._bridge.answer(self._record, SCIP_RESULT.DIDNOTRUN)
+
+    def _record(self) -> int:
+        self._bridge.session.prove(self._bridge.dual_bound())
+        return SCIP_RESULT.SUCCESS
+
+
+class _Separators(pyscipopt.Sepa):
+    def __init__(self, bridge: Bridge) -> None:
+        self._bridge = bridge
+        self._max_depth = max(running.max_depth for running in bridge.session.of_kind("separator"))
+
+    def sepaexeclp(self) -> Answer:
+        if self.model.getDepth() > self._max_depth:
+            return {"result": SCIP_RESULT.DIDNOTRUN}
+        return self._bridge.answer(self._separate, SCIP_RESULT.DIDNOTRUN)
+
+    def _separate(self) -> int:
+        variables, result = self._bridge.variables, SCIP_RESULT.DIDNOTFIND
+        place = self.model.getDepth(), self.model.getNSepaRounds()
+        for running, rows in self._bridge.session.separate(variables.lp_values(), *place):
+            assert running is not None
+            if variables.add_cuts(self, running.plugin.name, rows):
+                return SCIP_RESULT.CUTOFF
+            result = SCIP_RESULT.SEPARATED
+        return result
+
+
+class _Heuristics(pyscipopt.Heur):
+    def __init__(self, bridge: Bridge) -> None:
+        self._bridge = bridge
+
+    def heurexec(self, timing: Any, node_infeasible: bool) -> Answer:
+        solved = self.model.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.OPTIMAL
+        depth = self.model.getDepth()
+        if node_infeasible or not solved or not self._bridge.session.of_kind("heuristic", depth):
+            return {"result": SCIP_RESULT.DIDNOTRUN}
+        return self._bridge.answer(self._search, SCIP_RESULT.DIDNOTRUN)
+
+    def _search(self) -> int:
+        bridge = self._bridge
+        bridge.session.run_heuristics(bridge.variables.lp_values(), self.model.getDepth())
+        bridge.tighten_limit()
+        return SCIP_RESULT.DIDNOTFIND
+
+
+class _Branching(pyscipopt.Branchrule):
+    def __init__(self, bridge: Bridge) -> None:
+        self._bridge = bridge
+
+    def branchexeclp(self, _: bool) -> Answer:
+        return self._bridge.answer(self._branch, SCIP_RESULT.DIDNOTRUN)
+
+    def branchexecps(self, _: bool) -> Answer:
+        return {"result": SCIP_RESULT.DIDNOTRUN}
+
+    branchexecext = branchexecps
+
+    def _branch(self) -> int:
+        variables = self._bridge.variables
+        rows = self._bridge.session.branches(variables.lp_values(), self.model.getDepth())
+        if rows is None:
+            return SCIP_RESULT.DIDNOTRUN
+        variables.branch(rows)
+        return SCIP_RESULT.BRANCHED

@@ -1,0 +1,89 @@
+"""One plugin at work on one model: its calls are timed, and its failures carry its name."""
+
+import math
+from collections.abc import Callable, Mapping
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bac.engine.program import Rows
+from bac.engine.record import Record
+from bac.errors import BacError, PluginError
+from bac.network.tightened import Tightened
+from bac.plugins.expressions import Cut
+from bac.plugins.plugin import Plugin
+from bac.plugins.point import Point
+from bac.plugins.registry import failure
+from bac.plugins.space import LEG_VIEWS, Space
+
+
+def guarded(plugin: Plugin, action: Callable[[], Any]) -> Any:
+    """Run a plugin's code. Our own errors pass, since they already say what is wrong."""
+    try:
+        return action()
+    except (BacError, MemoryError):
+        raise
+    except (Exception, SystemExit) as error:
+        raise failure(plugin.name, error) from error
+
+
+class Running:
+    def __init__(
+        self,
+        plugin: Plugin,
+        parameters: Mapping[str, Any],
+        record: Record,
+        instance: Tightened,
+        network: Any,
+    ) -> None:
+        self.plugin, self.statistics = plugin, record.statistics[plugin.name]
+        self.visible = plugin.views | LEG_VIEWS
+        controls = {name: parameters[name] for name in plugin.controls}
+        self.max_cuts: int | None = controls.get("max_cuts")
+        depth = controls.get("max_depth")
+        self.max_depth: float = math.inf if depth is None else depth
+        self._record = record
+        self._function = self._timed(lambda: plugin.bind(instance, network, parameters))
+
+    def call(self, point: Point) -> list[Any]:
+        self.statistics.calls += 1
+        return self._timed(lambda: _listed(self._function(point)))
+
+    def cuts(self, point: Point, space: Space) -> list[Cut]:
+        # An empty sum compares as a plain number, so a cut on no arc can arrive as True.
+        cuts = [cut for cut in self.call(point) if cut is not True and cut is not np.True_]
+        for cut in cuts:
+            if not isinstance(cut, Cut):
+                raise self.fault(f"yielded {cut!r}, not a cut such as `x[i, j] + x[j, i] <= 1`")
+            if not cut.belongs_to(space):
+                raise self.fault("yielded a cut made for another model; keep state in a class")
+        return cuts
+
+    def as_rows(self, cuts: list[Cut], space: Space) -> Rows:
+        """Its cuts as rows over the entries of `space`."""
+        starts = np.cumsum([0, *(len(cut.coefficients) for cut in cuts)])
+        entries = np.fromiter(chain.from_iterable(c.coefficients for c in cuts), np.int64)
+        factors = np.fromiter(chain.from_iterable(c.coefficients.values() for c in cuts), float)
+        lower, upper = np.array([[c.lower for c in cuts], [c.upper for c in cuts]], dtype=float)
+        if not (np.isfinite(factors).all() and (lower < np.inf).all() and (upper > -np.inf).all()):
+            raise self.fault("yielded a cut with a number that is infinite or NaN")
+        matrix = sparse.csr_array((factors, entries, starts), shape=(len(cuts), space.size))
+        return Rows(matrix, lower, upper)
+
+    def fault(self, problem: str) -> PluginError:
+        return PluginError(self.plugin.name, problem)
+
+    def _timed(self, action: Callable[[], Any]) -> Any:
+        started = self._record.seconds
+        try:
+            return guarded(self.plugin, action)
+        finally:
+            self.statistics.seconds += self._record.seconds - started
+
+
+def _listed(output: Any) -> list[Any]:
+    if output is None:
+        return []
+    return [output] if isinstance(output, Cut) else list(output)

@@ -1,0 +1,149 @@
+"""Enumerating events and their arcs (Gaul, Klamroth and Stiglmayr 2022)."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+
+import attrs
+import numpy as np
+
+from bac.errors import TooLargeError
+from bac.network.events import DIRECT, EventNetwork
+from bac.network.tightened import Tightened
+from bac.network.usable import Usable
+from bac.runtime.deadline import Deadline
+
+MAX_EVENTS = 200_000
+MAX_ARCS = 1_500_000
+
+Event = tuple[int, frozenset[int]]
+_NOBODY: frozenset[int] = frozenset()
+
+
+def build_events(
+    instance: Tightened, deadline: Deadline, usable: Usable | None = None
+) -> EventNetwork:
+    """The events whose requests are pairwise compatible, and the arcs that fit the windows.
+
+    With `usable`, only the events and arcs that it allows.
+    """
+    depots = [(depot, _NOBODY) for depot in (*instance.start_depots, *instance.end_depots)]
+    if usable is None:
+        events = depots + _compatible_events(instance, deadline)
+        loaded = _loaded_arcs(instance, events, deadline)
+    else:
+        events, loaded = _from_fragments(instance, depots, usable, deadline)
+    stop = np.array([stop for stop, _ in events], dtype=np.int64)
+    tail, head, station = np.hstack([loaded, _empty_arcs(instance, events, stop, usable)])
+    network = EventNetwork(
+        instance=instance,
+        stop=stop,
+        aboard=tuple(aboard for _, aboard in events),
+        earliest=instance.earliest[stop],
+        latest=instance.latest[stop],
+        tail=tail,
+        head=head,
+        station=station,
+    )
+    return _with_arcs(network, fits_windows(network))
+
+
+def fits_windows(network: EventNetwork) -> np.ndarray:
+    """Whether each arc can be driven between the time bounds of its events."""
+    slack = network.instance.tolerance.time
+    return (network.first <= network.latest[network.head] + slack) & (
+        network.last >= network.earliest[network.tail] - slack
+    )
+
+
+def _with_arcs(network: EventNetwork, kept: np.ndarray) -> EventNetwork:
+    arcs = {name: getattr(network, name)[kept] for name in ("tail", "head", "station")}
+    return attrs.evolve(network, **arcs)
+
+
+def _compatible_events(instance: Tightened, deadline: Deadline) -> list[Event]:
+    _, crossing, nested = instance.pair_orders
+    neighbours = [set(np.flatnonzero(row).tolist()) for row in instance.overlapping]
+    loads = instance.load.tolist()
+
+    def groups(aboard: frozenset[int], others: list[int], seats: int) -> Iterator[frozenset[int]]:
+        yield aboard
+        for position, j in enumerate(others):
+            if loads[j] <= seats:
+                rest = [k for k in others[position + 1 :] if k in neighbours[j]]
+                yield from groups(aboard | {j}, rest, seats - loads[j])
+
+    events: list[Event] = []
+    for i in instance.pickups:
+        at_pickup = (i, frozenset([i]), crossing[:, i] | nested[:, i])
+        at_dropoff = (instance.n + i, _NOBODY, crossing[i] | nested[:, i])
+        for stop, aboard, others in (at_pickup, at_dropoff):
+            for group in groups(aboard, np.flatnonzero(others).tolist(), instance.seats - loads[i]):
+                events.append((stop, group))
+                if len(events) % 1024 == 0:
+                    deadline.check()
+                    _require_fewer(instance, len(events), MAX_EVENTS, "events")
+    return events
+
+
+def _loaded_arcs(instance: Tightened, events: list[Event], deadline: Deadline) -> np.ndarray:
+    """Tails, heads and stations of the arcs with someone aboard."""
+    n, arriving = instance.n, defaultdict(list)
+    for event, (stop, aboard) in enumerate(events):
+        if 1 <= stop <= 2 * n:
+            arriving[aboard - {stop} if stop <= n else aboard | {stop - n}].append(event)
+    tails: list[int] = []
+    heads: list[int] = []
+    for event, (stop, aboard) in enumerate(events):
+        if aboard:
+            onward = [head for head in arriving[aboard] if events[head][0] != stop - n]
+            tails += [event] * len(onward)
+            heads += onward
+        if event % 1024 == 0:
+            deadline.check()
+            _require_fewer(instance, len(tails), MAX_ARCS, "event arcs")
+    return np.array([tails, heads, [DIRECT] * len(tails)], dtype=np.int64)
+
+
+def _from_fragments(
+    instance: Tightened, depots: list[Event], usable: Usable, deadline: Deadline
+) -> tuple[list[Event], np.ndarray]:
+    number = {event: position for position, event in enumerate(depots)}
+    arcs: set[tuple[int, int, int]] = set()
+    for fragment in np.flatnonzero(usable.fragment).tolist():
+        deadline.check()
+        aboard, path = _NOBODY, []
+        for stop in usable.fragments.stops(fragment):
+            aboard = aboard | {stop} if stop <= instance.n else aboard - {stop - instance.n}
+            path.append(number.setdefault((stop, aboard), len(number)))
+        arcs.update((tail, head, DIRECT) for tail, head in pairwise(path))
+    return list(number), np.array(sorted(arcs), dtype=np.int64).reshape(-1, 3).T
+
+
+def _empty_arcs(
+    instance: Tightened, events: list[Event], stop: np.ndarray, usable: Usable | None
+) -> np.ndarray:
+    """Tails, heads and stations of the arcs of an empty vehicle."""
+    n, ends = instance.n, np.isin(stop, instance.end_depots)
+    riders = np.array([len(aboard) for _, aboard in events])
+    tails = np.flatnonzero((riders == 0) & ~ends)
+    heads = np.flatnonzero(ends | ((riders == 1) & (stop >= 1) & (stop <= n)))
+    stations = np.array([DIRECT, *instance.stations], dtype=np.int64)
+    _require_fewer(instance, len(tails) * len(heads) * len(stations), 2 * MAX_ARCS, "event arcs")
+    i, j = stop[tails], stop[heads]
+    allowed = np.ones((len(tails), len(stations), len(heads)), dtype=bool)
+    allowed &= ~((i[:, None] == j + n) & ~ends[heads])[:, None]
+    allowed[:, 1:] &= instance.max_visits != 0
+    if usable is not None:
+        allowed[:, 0] &= usable.direct[np.ix_(i, j)]
+        allowed[:, 1:] &= usable.charging[i][:, :, j]
+    tail, station, head = np.nonzero(allowed)
+    return np.array([tails[tail], heads[head], stations[station]])
+
+
+def _require_fewer(instance: Tightened, count: int, most: int, what: str) -> None:
+    if count > most:
+        raise TooLargeError(
+            f"{instance.source.name} has more than {most:,} {what}; narrower windows or fewer "
+            "seats give fewer, and --formulation heuristic needs none"
+        )

@@ -1,0 +1,65 @@
+"""The numbering of a model's view entries, which is all that a cut refers to."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+Key = tuple[int, ...]
+
+LEG_VIEWS = frozenset({"direct", "to_station", "from_station"})
+"""The views that every model publishes, whether or not a plugin asks for them."""
+
+FLOW_VIEWS = LEG_VIEWS | {"charging", "arc", "event_arc", "fragment"}
+"""The views whose values follow from a plan's stop sequences alone."""
+
+_NO_DEFAULT = frozenset({"time", "excess", "soc", "copy_time", "copy_soc"})
+
+
+class Table:
+    """The keys that one view has in a model. They are the entries from `first` on, in order."""
+
+    def __init__(self, name: str, shape: Key, flat_keys: np.ndarray, first: int) -> None:
+        self.name, self.shape, self.flat_keys, self.first = name, shape, flat_keys, first
+        self.entries = slice(first, first + len(flat_keys))
+        self.missing_is_zero = name not in _NO_DEFAULT
+
+    @cached_property
+    def indices(self) -> tuple[np.ndarray, ...]:
+        """The keys, as one array for each axis."""
+        return np.unravel_index(self.flat_keys, self.shape)
+
+    @cached_property
+    def entry_of(self) -> dict[Key, int]:
+        keys = zip(*(axis.tolist() for axis in self.indices), strict=True)
+        return {key: entry for entry, key in enumerate(keys, self.first)}
+
+    def find(self, indices: Iterable[np.ndarray]) -> np.ndarray:
+        """The entry of each key, or -1 where the model has none. The axes broadcast."""
+        try:
+            flat = np.ravel_multi_index(tuple(indices), self.shape)
+        except ValueError:
+            raise IndexError(f"a key does not fit view '{self.name}' {self.shape}") from None
+        if not len(self.flat_keys):
+            return np.full(np.shape(flat), -1)
+        position = np.minimum(np.searchsorted(self.flat_keys, flat), len(self.flat_keys) - 1)
+        return np.where(self.flat_keys[position] == flat, position + self.first, -1)
+
+
+class Space:
+    """The views of one model, laid end to end.
+
+    `views` gives the shape of each and its keys, as ascending indices into the flattened shape.
+    """
+
+    def __init__(self, views: Mapping[str, tuple[Key, np.ndarray]]) -> None:
+        self.tables: dict[str, Table] = {}
+        self.size = 0
+        for name, (shape, flat_keys) in views.items():
+            self.tables[name] = Table(name, shape, flat_keys, self.size)
+            self.size += len(flat_keys)
+
+    def describe(self, entry: int) -> tuple[str, Key]:
+        """The view and key of an entry."""
+        table = next(table for table in self.tables.values() if entry < table.entries.stop)
+        return table.name, tuple(int(axis[entry - table.first]) for axis in table.indices)

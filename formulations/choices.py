@@ -1,0 +1,22 @@
+"""`auto` and `heuristic`: rules that choose, and build no model of their own."""
+
+from collections.abc import Sequence
+
+import bac
+from bac.kit import Choice
+
+
+@bac.formulation(name="auto")
+class Auto(Choice):
+    """The fastest exact formulation that supports the instance and the plugins."""
+
+    def candidates(self, instance: bac.Instance) -> Sequence[str]:
+        return ["iebf", "rebf"]
+
+
+@bac.formulation(name="heuristic")
+class Heuristic(Choice):
+    """Large-neighbourhood search alone, until the time limit. It proves nothing."""
+
+    def candidates(self, instance: bac.Instance) -> Sequence[str]:
+        return []

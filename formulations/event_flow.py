@@ -1,0 +1,159 @@
+"""What IEBF and REBF share: the flow over events, the times of stops, and the way back to routes."""
+
+import numpy as np
+
+from bac.kit import Brief, Decoded, Model, Tightened
+from bac.kit.events import DIRECT, EventNetwork, build_events, pruned, undominated
+
+EVENT_VIEWS = (
+    "direct", "to_station", "from_station", "charging", "arc", "event_arc",
+    "time", "excess", "soc", "charge_time",
+)  # fmt: skip
+
+
+def event_network(instance: Tightened, brief: Brief, *, capped: bool) -> EventNetwork:
+    network = build_events(instance, brief.deadline, brief.usable)
+    if brief.levers.pruning:
+        network = pruned(network, brief.deadline)
+    return undominated(network, capped=capped) if brief.levers.dominance else network
+
+
+def idle_copies(network: EventNetwork) -> np.ndarray:
+    """How many vehicles can share each arc: more than one only from depot to depot."""
+    count = network.instance.count
+    return np.maximum(1, np.minimum(count[network.tail_stop], count[network.head_stop]))
+
+
+def battery_matters(instance: Tightened, model: Model) -> bool:
+    """Whether any plan could break a rule on charge, or a plugin asks about it."""
+    starts_short = instance.start_soc[list(instance.start_depots)].min() < instance.end_soc
+    views = ("soc", "arc_soc", "charge_time", "copy_soc", "copy_charge")
+    return bool(instance.energy.any() or starts_short) or model.wants(*views)
+
+
+class EventFlow:
+    """A model with a binary for each entry of `arcs`, and the rows on flow and on rides.
+
+    Arrays have one entry for each binary. A place is a node id, or past those a station's copy.
+
+    Attributes:
+        z: the binaries.
+        tail, head, station: their nodes.
+        tail_place, head_place: their places.
+        time: the variable of each place, or -1 where its time is constant.
+        earliest, latest: the bounds on the time of each place.
+    """
+
+    def __init__(
+        self,
+        network: EventNetwork,
+        brief: Brief,
+        arcs: np.ndarray,
+        copy: np.ndarray | None = None,
+        copied: np.ndarray | None = None,
+    ) -> None:
+        """With station events, `copy` says which copy each binary touches, and `copied` lists
+        the station of each copy."""
+        self.network, self.arcs = network, arcs
+        self.instance = instance = network.instance
+        self.tail, self.head = network.tail_stop[arcs], network.head_stop[arcs]
+        self.station = network.station[arcs]
+        self.node_of = np.append(np.arange(instance.size), [] if copied is None else copied)
+        self.node_of = self.node_of.astype(np.int64)
+        self.leaves_copy = np.isin(self.tail, instance.stations)
+        self.enters_copy = np.isin(self.head, instance.stations)
+        copy = np.zeros_like(arcs) if copy is None else copy
+        self.tail_place = np.where(self.leaves_copy, instance.size + copy, self.tail)
+        self.head_place = np.where(self.enters_copy, instance.size + copy, self.head)
+        self.from_depot = np.isin(self.tail, instance.start_depots)
+        self.to_depot = np.isin(self.head, instance.end_depots)
+
+        self.model = Model(network, self._decode, brief.views)
+        self.model.counts = {"events": network.event_count, "event_arcs": network.arc_count}
+        self.z = self.model.binaries(instance.travel_weight * network.cost[arcs])
+        self._add_flow_rows(copy)
+        self._add_times(brief.levers.lean)
+        self._publish_legs()
+
+    def _add_flow_rows(self, copy: np.ndarray) -> None:
+        instance, network, model, z = self.instance, self.network, self.model, self.z
+        events = network.event_count
+        tail = np.where(self.leaves_copy, events + copy, network.tail[self.arcs])
+        head = np.where(self.enters_copy, events + copy, network.head[self.arcs])
+        tail, head = np.where(self.from_depot, -1, tail), np.where(self.to_depot, -1, head)
+        count = events + len(self.node_of) - instance.size
+        touched = np.isin(np.arange(count), [tail, head])
+        model.add_rows(count, (head, z, 1), (tail, z, -1), lower=0, upper=0, where=touched)
+
+        leaving = instance.count.copy()
+        leaving[list(instance.end_depots)], leaving[1 : instance.n + 1] = 0, 1
+        rows = (self.tail, z, 1)
+        model.add_rows(instance.size, rows, lower=leaving, upper=leaving, where=leaving > 0)
+        ends = np.isin(np.arange(instance.size), instance.end_depots)
+        model.add_rows(instance.size, (self.head, z, 1), upper=instance.count, where=ends)
+
+    def _add_times(self, lean: bool) -> None:
+        instance, model, n = self.instance, self.model, self.instance.n
+        # Leaving a depot at its earliest, and allowing for arrival at its latest, loses no plan.
+        self.earliest, self.latest = instance.earliest[self.node_of], instance.latest[self.node_of]
+        starts, ends = list(instance.start_depots), list(instance.end_depots)
+        self.latest[starts], self.earliest[ends] = self.earliest[starts], self.latest[ends]
+        stops, unit = np.arange(1, 2 * n + 1), instance.scale.time
+        timed = np.append(stops, np.arange(instance.size, len(self.node_of)))
+        self.time = np.full(len(self.node_of), -1)
+        self.time[timed] = model.continuous(
+            len(timed), self.earliest[timed], self.latest[timed], unit=unit
+        )
+
+        up, row = stops[:n], np.arange(n)
+        limit, direct = instance.ride_limit[up], instance.travel_time[up, up + n]
+        most = np.maximum(limit - direct, 0.0) if lean else np.inf
+        excess = model.continuous(n, 0.0, most, unit=unit, cost=instance.excess_weight)
+        ride = ((row, self.time[up + n], 1), (row, self.time[up], -1))
+        model.add_rows(n, *ride, (row, excess, -1), upper=direct)
+        model.add_rows(n, *ride, upper=limit, where=(limit < direct) | (not lean))
+        model.publish("time", (instance.size,), [stops], self.time[stops])
+        model.publish("excess", (instance.size,), [up], excess)
+
+    def _publish_legs(self) -> None:
+        model, square = self.model, (self.instance.size,) * 2
+        tail, station, head, z = self.tail, self.station, self.head, self.z
+        detour = station != DIRECT
+        direct = ~(detour | self.leaves_copy | self.enters_copy)
+        for view, chosen, start, end in (
+            ("direct", direct, tail, head),
+            ("arc", direct | detour, tail, head),
+            ("to_station", detour, tail, station),
+            ("to_station", self.enters_copy, tail, head),
+            ("from_station", detour, station, head),
+            ("from_station", self.leaves_copy, tail, head),
+        ):
+            model.publish(view, square, (start[chosen], end[chosen]), z[chosen])
+        key = (tail[detour], station[detour], head[detour])
+        model.publish("charging", (self.instance.size,) * 3, key, z[detour])
+        model.publish("event_arc", (self.network.arc_count,), [self.arcs], z)
+
+    def _decode(self, values: np.ndarray) -> Decoded:
+        used = np.flatnonzero(values[self.z] > 0.5)
+        onward = {int(self.tail_place[arc]): arc for arc in used[~self.from_depot[used]]}
+
+        def walk(arc: int | None) -> list[int]:
+            path = []
+            while arc is not None:
+                path.append(arc)
+                arc = onward.pop(int(self.head_place[arc]), None)
+            return path
+
+        routes = []
+        for first in used[self.from_depot[used]]:
+            path = walk(first)
+            visits = np.column_stack([self.station[path], self.head[path]]).ravel()
+            routes.append([int(self.tail[first]), *visits[visits != DIRECT].tolist()])
+        cycles = []
+        while onward:
+            path = walk(onward.popitem()[1])
+            places = self.tail_place[path]
+            if self.head_place[path[-1]] == places[0]:
+                inside = np.isin(self.tail_place, places) & np.isin(self.head_place, places)
+                cycles.append((self.z[inside], len(places) - 1.0))
+        return Decoded(routes, cycles)

@@ -1,0 +1,25 @@
+"""Ride rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import bac
+
+
+@bac.rows(needs=["event_arc", "excess"])
+def ride_rows(point: bac.Point) -> Iterator[bac.Cut]:
+    """A ride lasts at least as long as the event arcs on which its passenger is aboard.
+
+    For request i: excess[i] + t[i, n+i] >= sum of max(t[a], E[v] - L[u]) z[a] over the arcs
+    a = (u, v) with i aboard, where [E, L] bounds the time of an event.
+
+    Valid because the used arcs with i aboard make up its ride, and none can take less than its
+    travel time or than the gap between its events' bounds. Derived here.
+    """
+    instance, network = point.instance, point.network
+    least = np.maximum(network.time, network.earliest[network.head] - network.latest[network.tail])
+    aboard = network.carries[network.tail]
+    for i in instance.pickups:
+        ride = point.event_arc.dot(least * aboard[:, i])
+        yield point.excess[i] + instance.travel_time[i, instance.n + i] >= ride
