@@ -1,4 +1,4 @@
-"""What IEBF and REBF share: the flow over events, the times of stops, and the way back to routes."""
+"""What IEBF and REBF share: the flow over events, the times of stops, and decoding."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ EVENT_VIEWS = (
 
 
 def event_network(instance: Tightened, brief: Brief, *, capped: bool) -> EventNetwork:
-    network = build_events(instance, brief.deadline, brief.usable)
+    network = build_events(instance, brief.deadline, brief.usable, cliques=brief.levers.pruning)
     if brief.levers.pruning:
         network = pruned(network, brief.deadline)
     return undominated(network, capped=capped) if brief.levers.dominance else network
@@ -69,7 +69,7 @@ class EventFlow:
         self.to_depot = np.isin(self.head, instance.end_depots)
 
         self.model = Model(network, self._decode, brief.views)
-        self.model.counts = {"events": network.event_count, "event_arcs": network.arc_count}
+        self.model.counts = {"events": network.request_events, "event_arcs": network.arc_count}
         self.z = self.model.binaries(instance.travel_weight * network.cost[arcs])
         self._add_flow_rows(copy)
         self._add_times(brief.levers.lean)

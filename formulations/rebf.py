@@ -1,4 +1,4 @@
-"""REBF, the event model of Stallhofer and Parragh (2025) as Zhao, Abdin and Puchinger describe it."""
+"""REBF, the event model of Stallhofer and Parragh (2025) after Zhao et al. (2026)."""
 
 import numpy as np
 

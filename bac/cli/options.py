@@ -11,6 +11,7 @@ from bac.errors import InputError
 
 if TYPE_CHECKING:
     from bac.problem.instance import Instance
+    from bac.problem.plan import Plan, Routes
 
 
 def _problem(*names: str, help: str, metavar: str) -> Any:
@@ -38,6 +39,13 @@ Weights = Annotated[
     str | None,
     _problem("--weights", metavar="W1,W2", help="The weights of travel and of excess ride time."),
 ]
+Formulation = Annotated[
+    str, typer.Option("--formulation", metavar="NAME", help="The model; see `bac list`.")
+]
+Cuts = Annotated[
+    list[str] | None,
+    typer.Option("--cuts", metavar="A,B", help="Separators and sets; -NAME leaves one out."),
+]
 PluginFiles = Annotated[
     list[Path] | None,
     typer.Option("--plugin", metavar="FILE.py", help="Load your own plugins. May be repeated."),
@@ -50,6 +58,12 @@ RootOnly = Annotated[
 ]
 Start = Annotated[
     Path | None, typer.Option("--start", metavar="PLAN.json", help="A plan to start from.")
+]
+VerifyCuts = Annotated[
+    Path | None,
+    typer.Option(
+        "--verify-cuts", metavar="PLAN.json", help="Stop at the first cut that removes this plan."
+    ),
 ]
 TimeLimit = Annotated[
     float | None, typer.Option("--time-limit", metavar="S", help="Seconds for a whole run.")
@@ -89,6 +103,12 @@ def read_instance(
         unit=unit,
         weights=None if weights is None else parse_weights(weights),
     )
+
+
+def read_plan(path: Path | None, instance: "Instance") -> "Plan | Routes | None":
+    from bac.io import plans
+
+    return None if path is None else plans.read_plan(path, instance)
 
 
 def parse_assignments(assignments: list[str] | None) -> dict[str, str]:

@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 
 from bac.engine import scip_settings
+from bac.engine.parameters import storable
 from bac.engine.pipeline import Pipeline
 from bac.engine.record import Record, evaluate, known
 from bac.engine.result import Restriction, Result, Status
@@ -110,8 +111,6 @@ def _settings(pipeline: Pipeline) -> dict[str, Any]:
         owners[selection.formulation] = {**selection.formulation.parameters, **selection.arguments}
     parameters = {
         f"{plugin.name}.{name}": value
-        if isinstance(value, int | float | str | None)
-        else repr(value)
         for plugin, values in owners.items()
         for name, value in values.items()
     }
@@ -125,7 +124,7 @@ def _settings(pipeline: Pipeline) -> dict[str, Any]:
         "time_limit": known(settings.time_limit),
         "seed": settings.seed,
         "levers": attrs.asdict(selection.levers) if selection else {},
-        "parameters": {name: "inf" if v == math.inf else v for name, v in parameters.items()},
+        "parameters": {name: storable(value) for name, value in parameters.items()},
         "views": sorted(selection.views) if selection else [],
         "gamma": instance.vehicles[0].gamma,
         "battery": instance.vehicles[0].battery,

@@ -1,6 +1,7 @@
 """The values of `--set`, in the types of their defaults."""
 
 import ast
+import math
 from numbers import Real
 from typing import Any
 
@@ -31,6 +32,14 @@ def converted(name: str, value: Any, default: Any) -> Any:
     if not float(value).is_integer():
         raise InputError(f"{name}={value}: expected a whole number")
     return int(float(value))
+
+
+def storable(value: Any) -> Any:
+    """A parameter's value as JSON can hold it."""
+    plain = isinstance(value, int | str | None) or (
+        isinstance(value, float) and math.isfinite(value)
+    )
+    return value if plain else repr(value)
 
 
 def _literal(text: str) -> Any:

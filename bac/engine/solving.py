@@ -71,13 +71,18 @@ def run(
     start: Plan | Routes | None = None,
     verify_cuts: Plan | Routes | None = None,
     lp_bound: bool = False,
+    already_spent: float = 0.0,
     progress: Callable[[Progress], None] | None = None,
 ) -> Result:
-    """`solve`, given `Settings`. With `lp_bound` it also solves the bare relaxation."""
+    """`solve`, given `Settings`. With `lp_bound` it also solves the bare relaxation.
+
+    `already_spent` is the part of the time limit that went into starting up and reading.
+    """
     if not isinstance(instance, Instance):
         raise InputError(f"expected an instance, not {instance!r}; `bac.read` makes one")
     record = Record(instance, progress)
-    with Deadline(settings.time_limit) as deadline:
+    seconds = None if settings.time_limit is None else settings.time_limit - already_spent
+    with Deadline(seconds) as deadline:
         pipeline = Pipeline(instance, Resolver(settings), record, deadline, wants_lp_bound=lp_bound)
         if start is not None:
             pipeline.start = _feasible(instance, start, "--start").nodes

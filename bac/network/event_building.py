@@ -21,15 +21,16 @@ _NOBODY: frozenset[int] = frozenset()
 
 
 def build_events(
-    instance: Tightened, deadline: Deadline, usable: Usable | None = None
+    instance: Tightened, deadline: Deadline, usable: Usable | None = None, *, cliques: bool = False
 ) -> EventNetwork:
-    """The events whose requests are pairwise compatible, and the arcs that fit the windows.
+    """The paper's events, and the arcs that fit the windows.
 
-    With `usable`, only the events and arcs that it allows.
+    An event needs each other passenger to be compatible with the one it serves. With `cliques`,
+    those must also be compatible with each other. With `usable`, only what it allows is built.
     """
     depots = [(depot, _NOBODY) for depot in (*instance.start_depots, *instance.end_depots)]
     if usable is None:
-        events = depots + _compatible_events(instance, deadline)
+        events = depots + _compatible_events(instance, deadline, cliques)
         loaded = _loaded_arcs(instance, events, deadline)
     else:
         events, loaded = _from_fragments(instance, depots, usable, deadline)
@@ -61,7 +62,7 @@ def _with_arcs(network: EventNetwork, kept: np.ndarray) -> EventNetwork:
     return attrs.evolve(network, **arcs)
 
 
-def _compatible_events(instance: Tightened, deadline: Deadline) -> list[Event]:
+def _compatible_events(instance: Tightened, deadline: Deadline, cliques: bool) -> list[Event]:
     _, crossing, nested = instance.pair_orders
     neighbours = [set(np.flatnonzero(row).tolist()) for row in instance.overlapping]
     loads = instance.load.tolist()
@@ -70,7 +71,7 @@ def _compatible_events(instance: Tightened, deadline: Deadline) -> list[Event]:
         yield aboard
         for position, j in enumerate(others):
             if loads[j] <= seats:
-                rest = [k for k in others[position + 1 :] if k in neighbours[j]]
+                rest = [k for k in others[position + 1 :] if not cliques or k in neighbours[j]]
                 yield from groups(aboard | {j}, rest, seats - loads[j])
 
     events: list[Event] = []

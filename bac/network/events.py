@@ -50,6 +50,11 @@ class EventNetwork:
         return len(self.stop)
 
     @property
+    def request_events(self) -> int:
+        """The events at pickups and drop-offs, which are those that the paper counts."""
+        return int(np.isin(self.stop, self.instance.stops).sum())
+
+    @property
     def arc_count(self) -> int:
         return len(self.tail)
 

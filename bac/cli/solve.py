@@ -1,0 +1,99 @@
+"""`bac solve`."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bac.cli import options
+
+if TYPE_CHECKING:
+    from bac.engine.result import Result
+
+INFEASIBLE, NO_PLAN, INTERRUPTED = 3, 4, 130
+_EXPLAIN_SECONDS = 20.0
+
+
+def command(
+    file: options.File,
+    gamma: options.Gamma = None,
+    max_visits: options.MaxVisits = None,
+    battery_scale: options.BatteryScale = None,
+    unit: options.Unit = None,
+    weights: options.Weights = None,
+    formulation: options.Formulation = "auto",
+    cuts: options.Cuts = None,
+    plugin: options.PluginFiles = None,
+    plain: options.Plain = False,
+    root_only: options.RootOnly = False,
+    start: options.Start = None,
+    verify_cuts: options.VerifyCuts = None,
+    time_limit: options.TimeLimit = None,
+    seed: options.Seed = 0,
+    assignments: options.Assignments = None,
+    json: options.JsonPath = None,
+    csv: Annotated[Path | None, typer.Option(metavar="PATH", help="Write the plan as CSV.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Draw the plan, as PNG, PDF or SVG.")
+    ] = None,
+) -> None:
+    """Solve an instance, and print its routes."""
+    started = time.monotonic()
+    options.check_outputs(json, csv, plot)
+    if plot is not None:
+        from bac.lab.plan_drawing import check_plot_path, draw_plan
+
+        check_plot_path(plot)
+    instance = options.read_instance(file, gamma, max_visits, battery_scale, unit, weights)
+
+    from bac.cli.display import console, live_progress
+    from bac.cli.summary import print_result
+    from bac.engine.settings import Resolver, Settings
+    from bac.engine.solving import Interrupted, run
+    from bac.io.output import write_atomically
+    from bac.io.plans import plan_to_csv
+
+    settings = Settings(
+        formulation=formulation, cuts=cuts, plugins=plugin or (), plain=plain, root_only=root_only,
+        time_limit=time_limit, seed=seed, parameters=options.parse_assignments(assignments),
+    )  # fmt: skip
+    given = options.read_plan(start, instance), options.read_plan(verify_cuts, instance)
+    try:
+        with live_progress() as progress:
+            result = run(
+                instance, settings, start=given[0], verify_cuts=given[1], progress=progress,
+                already_spent=time.monotonic() - started,
+            )  # fmt: skip
+    except Interrupted as interrupt:
+        result = interrupt.result
+
+    stored: dict[str, Any] = result.to_dict()
+    if json not in (None, "-"):
+        options.write_json(str(json), stored)
+    if csv is not None and result.plan is not None:
+        write_atomically(csv, plan_to_csv(instance, result.plan))
+    output = console(to_stderr=json == "-")
+    if json != "-":
+        print_result(output, instance, result)
+    if result.status == "infeasible" and not Resolver(settings).lazy_constraints():
+        from bac.lab.explain import explain
+
+        left = _EXPLAIN_SECONDS if time_limit is None else time_limit - (time.monotonic() - started)
+        explanation = explain(instance, time_limit=max(0.0, min(left, _EXPLAIN_SECONDS)))
+        output.print(str(explanation))
+        stored["explanation"] = explanation.to_dict()
+    if json == "-" or (json is not None and "explanation" in stored):
+        options.write_json(json, stored)
+    if plot is not None and result.plan is not None:
+        draw_plan(instance, result.plan, plot)
+    raise typer.Exit(_exit_code(result))
+
+
+def _exit_code(result: "Result") -> int:
+    if result.stopped == "interrupted":
+        return INTERRUPTED
+    if result.status == "infeasible":
+        return INFEASIBLE
+    measured = result.settings["root_only"] and result.root_bound is not None
+    return 0 if result.routes is not None or measured else NO_PLAN

@@ -1,0 +1,59 @@
+"""A result, for people."""
+
+from rich.console import Console
+
+from bac.cli.display import number, table
+from bac.engine.result import Result
+from bac.problem.instance import Instance
+from bac.problem.naming import format_time, node_name, vehicle_name
+from bac.problem.plan import Stop
+
+
+def print_result(output: Console, instance: Instance, result: Result) -> None:
+    """The routes, the plugins' statistics, and last the verdict, where the eye ends up."""
+    for vehicle, route in enumerate(result.routes or ()):
+        output.print(f"{vehicle_name(instance, vehicle)}", style="bold")
+        rows = (_stop_row(instance, stop, at == 0) for at, stop in enumerate(route))
+        output.print(table(("stop", "", "time", "charge level", "charges for"), rows, 2), "")
+    if any(statistics.calls for statistics in result.cuts.values()):
+        counts = (
+            (name, str(s.calls), str(s.found), str(s.applied), number(s.seconds))
+            for name, s in result.cuts.items()
+        )
+        output.print(table(("plugin", "calls", "found", "applied", "seconds"), counts), "")
+    output.print(_verdict(result), style="bold")
+    if result.settings["root_only"]:
+        output.print(f"LP bound {number(result.lp_bound)}, root bound {number(result.root_bound)}")
+    if result.stopped:
+        output.print(f"Stopped early: {result.stopped}.")
+    if (restriction := result.restriction) is not None:
+        output.print(
+            f"The model covers only plans with {restriction.problem}. For those the status is "
+            f"{restriction.status}, with bound {number(restriction.bound)}."
+        )
+    for note in result.notes:
+        output.print(f"Note: {note}.")
+
+
+def _verdict(result: Result) -> str:
+    figures = [f"{result.instance}: {result.status}"]
+    if result.objective is not None:
+        figures.append(f"objective {number(result.objective)}")
+    if result.bound is not None and result.status != "optimal":
+        figures.append(f"bound {number(result.bound)}")
+        figures += [] if result.gap is None else [f"gap {result.gap:.2%}"]
+    nodes = f"{result.nodes} node{'' if result.nodes == 1 else 's'}"
+    return f"{', '.join(figures)} ({result.formulation}, {nodes}, {result.seconds:.2f} s)"
+
+
+def _stop_row(instance: Instance, stop: Stop, first: bool) -> tuple[str, ...]:
+    node, n = stop.node, instance.n
+    if 1 <= node <= 2 * n:
+        action = f"pick up {node}" if node <= n else f"drop off {node - n}"
+    else:
+        action = "station" if node in instance.stations else "start" if first else "end"
+    if instance.names is not None:
+        action = action.rstrip("0123456789 ")
+    soc = number(stop.soc) if instance.vehicles[0].battery else ""
+    charges = number(stop.charge) if node in instance.stations else ""
+    return node_name(instance, node), action, format_time(instance, stop.time), soc, charges
