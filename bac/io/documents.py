@@ -8,6 +8,10 @@ from typing import Any
 
 from bac.errors import InputError
 from bac.problem.records import quoted
+from bac.problem.validation import check_count
+
+MAX_CONTAINERS = 1_000_000
+MAX_TOML = 4_000_000
 
 
 def looks_like_json(text: str) -> bool:
@@ -15,6 +19,7 @@ def looks_like_json(text: str) -> bool:
 
 
 def parse_json(text: str) -> Any:
+    check_count("JSON objects and lists", text.count("{") + text.count("["), MAX_CONTAINERS)
     try:
         return json.loads(text, object_pairs_hook=_without_repeats, parse_constant=_finite)
     except json.JSONDecodeError as error:
@@ -30,6 +35,7 @@ def parse_json(text: str) -> Any:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    check_count("characters of TOML", len(text), MAX_TOML)
     try:
         return tomllib.loads(text, parse_float=_finite)
     except tomllib.TOMLDecodeError as error:

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -85,7 +85,7 @@ def format_eadarp(instance: Instance) -> str:
     order = eadarp_order(instance)
     ids = np.arange(2 * n + 1, len(order) + 1)
     horizon = instance.latest[list(instance.end_depots)].max()
-    rows = [
+    rows: list[Iterable[float]] = [
         [len(vehicles), n, 1, 1, len(stations), 1, horizon],
         *node_rows(instance, order, first_id=1),
         *np.split(ids, np.cumsum([1, 1, len(vehicles), len(instance.end_depots)])),
@@ -153,8 +153,8 @@ def _vehicles(lists: dict[str, np.ndarray], nodes: int) -> tuple[Vehicle, ...]:
         raise InputError(f"the seats must be whole numbers, not {broken[0]:g}")
     columns = [lists["start charges"], lists["batteries"], lists.get(GAMMA, np.zeros(len(seats)))]
     return tuple(
-        Vehicle(depot, int(count), *map(float, charges))
-        for depot, count, *charges in zip(
+        Vehicle(depot, int(count), float(start), float(battery), float(gamma))
+        for depot, count, start, battery, gamma in zip(
             _ids(lists, "start depots", nodes), seats, *columns, strict=True
         )
     )

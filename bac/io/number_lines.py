@@ -12,6 +12,7 @@ from bac.problem.instance import Instance
 from bac.problem.records import quoted
 from bac.problem.validation import MAX_NODES, MAX_NUMBER, check_count
 
+MAX_LINES = 1_000_000
 NODE_FIELDS = "id x y service load earliest latest"
 _PLAIN = str.maketrans({";": " ", '"': " ", "\u2212": "-"})
 
@@ -36,6 +37,7 @@ def number_lines(text: str) -> Iterator[Line]:
     The header is the first line of several numbers. If commas part them, they do so everywhere;
     otherwise a comma is a decimal mark.
     """
+    check_count("lines", text.count("\n"), MAX_LINES)
     comma = None
     for number, raw in enumerate(io.StringIO(text), start=1):
         line = raw.partition("#")[0].translate(_PLAIN)

@@ -27,7 +27,7 @@ def read_plan(path: str | os.PathLike[str], instance: Instance) -> Plan | Routes
     """The plan in a JSON or CSV file, or only its node ids if the file gives no times."""
     with located(path):
         text = read_text(Path(path))
-        if looks_like_json(text):
+        if looks_like_json(text) or Path(path).suffix.lower() == ".json":
             return plan_from_json(parse_json(text), instance)
         return _plan(_csv_routes(text, len(instance.vehicles)), instance)
 

@@ -14,13 +14,14 @@ from bac.io.text import read_text
 from bac.problem.building import ENDS, REQUEST_KEYS, SETTINGS, build_from
 from bac.problem.instance import Instance
 from bac.problem.records import Record, Row, check_version, located, plain_key, plain_name, quoted
-from bac.problem.validation import MAX_MATRIX_NODES, MAX_REQUESTS, check_count
+from bac.problem.validation import MAX_MATRIX_NODES, MAX_NUMBER, MAX_REQUESTS, check_count
 
 FORMAT = 1
 
 _FILE_SETTINGS = ("format", "decimal", "ignore_columns")
 _TEXT_COLUMNS = ("name", *ENDS)
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
+_TOTALS = ("total", "totals", "subtotal", "grand total")
 _SYNONYMS = {"request": "name", "id": "name", "passengers": "load"} | {
     f"{end}_{long}": f"{end}_{short}"
     for end in ENDS
@@ -104,6 +105,8 @@ def _requests(text: str, file: str, settings: Record) -> list[Row]:
                 (key, cells[at] if key in _TEXT_COLUMNS else decimals.plain(cells[at]))
                 for key, at in columns.items()
             )
+        if plain_name(row.get("name", "")) in _TOTALS:
+            raise InputError(f"line {number}: {quoted(row['name'])} is no request; remove the row")
         row.place = f"{file}, line {number}"
         rows.append(row)
     return rows
@@ -177,6 +180,11 @@ def _matrix(text: str, settings: Record) -> tuple[list[str], np.ndarray]:
 def _times(cells: list[str], labels: list[str], own: int, decimals: Decimals) -> list[float]:
     if len(cells) < len(labels) or any(cells[len(labels) :]):
         raise InputError(f"expected {len(labels)} times, found {filled_width(cells)}")
+    if decimals.mark == ".":
+        with contextlib.suppress(ValueError):
+            quick = np.array(cells[: len(labels)], dtype=np.float64)
+            if 0 <= quick.min() <= quick.max() <= MAX_NUMBER:
+                return quick.tolist()
     row = Record({}, "", known=None)
     times = []
     for at, label in enumerate(labels):

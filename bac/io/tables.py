@@ -19,8 +19,8 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _ABSENT = frozenset({"", "-", "na", "n/a", "nan", "null", "none"})
 _MARKED = re.compile(r"[-+]?[0-9]*([.,])[0-9]*(?:[eE][-+]?[0-9]+)?")
 _GROUPED = {
-    ".": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[, '\xa0\u202f][0-9]{3})+(?:\.[0-9]*)?"),
-    ",": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[. '\xa0\u202f][0-9]{3})+(?:,[0-9]*)?"),
+    ".": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[, '][0-9]{3})+(?:\.[0-9]*)?"),
+    ",": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[. '][0-9]{3})+(?:,[0-9]*)?"),
 }
 
 
@@ -71,15 +71,14 @@ class Decimals:
 
     def __init__(self, cells: Iterable[str], delimiter: str, stated: str | None = None) -> None:
         self._stated = stated
-        self._mark = stated or _evident_mark(cells)
-        self._usual = {",": ".", ";": ",", "\t": ".", "|": "."}[delimiter]
+        self.mark = stated or _evident_mark(cells) or ("," if delimiter == ";" else ".")
 
     def plain(self, cell: str) -> str | None:
         """The cell with a point and no grouping, or None if it is empty. Text is left alone."""
         if cell.casefold() in _ABSENT:
             return None
         cell = cell.replace("\u2212", "-")
-        mark = self._mark or self._usual
+        mark = self.mark
         other = "," if mark == "." else "."
         if _GROUPED[mark].fullmatch(cell):
             if not self._stated and cell.count(other) == 1 and mark not in cell:
@@ -140,7 +139,7 @@ def _unescaped(cell: str) -> str:
 
 def _evident_mark(cells: Iterable[str]) -> str | None:
     """The mark of the first number that cannot be read as thousands."""
-    for cell in cells:
+    for cell in (cell for cell in cells if "." in cell or "," in cell):
         for mark, other in (".,", ",."):
             if mark in cell and other in cell and _GROUPED[mark].fullmatch(cell):
                 return mark

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import re
+import unicodedata
 from pathlib import Path
 
 from bac.errors import InputError
@@ -15,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b")
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
@@ -38,7 +40,9 @@ def read_text(path: Path) -> str:
         raise InputError("is not a possible name for a file") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"the file is over the limit of {MAX_BYTES // 2**20} MB")
-    text = _decode(data).replace("\ufeff", "").rstrip("\x1a")
+    text = _decode(data).rstrip("\x1a")
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
     if "\0" in text:
         raise InputError("the file is not text")
     if not text.strip():

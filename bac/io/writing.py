@@ -12,6 +12,7 @@ from bac.io.eadarp import eadarp_order, format_eadarp
 from bac.io.instance_json import format_json
 from bac.io.output import check_writable, write_atomically
 from bac.io.spreadsheet_writer import format_spreadsheet, spreadsheet_order
+from bac.io.text import MAX_BYTES
 from bac.problem.instance import Instance
 
 FORMATS = ("json", "spreadsheet", "eadarp", "darp")
@@ -65,6 +66,8 @@ def draft(instance: Instance, path: Path, format: str | None = None) -> Draft:
         files = format_spreadsheet(instance, path)
     else:
         files = {path: _SINGLE_FILE[format](instance)}
+    if any(len(text) > MAX_BYTES for text in files.values()):
+        raise InputError(f"{path}: it would be over the {MAX_BYTES // 2**20} MB that bac reads")
     if format == "json":
         return Draft(files, (), ())
     return Draft(files, tuple(_losses(instance, format)), tuple(_notes(instance, format)))

@@ -218,12 +218,15 @@ def _fleet(settings: Record, depots: list[str], supplied: frozenset[str]) -> lis
 def _add_depots(
     nodes: list[_Node], depots: list[_Node], fleet: list[Vehicle]
 ) -> tuple[tuple[Vehicle, ...], list[int]]:
-    """Append a node for each depot that vehicles leave, then for each where they may end."""
+    """Append a node for each depot that vehicles leave, then for each where they may end.
+
+    Models know one start charge at each node, so a depot has a node for each.
+    """
     leaving = np.bincount([vehicle.depot for vehicle in fleet], minlength=len(depots))
     start_ids = {}
-    for at in np.flatnonzero(leaving).tolist():
+    for at, start_soc in sorted({(car.depot, car.start_soc) for car in fleet}):
         nodes.append(depots[at])
-        start_ids[at] = len(nodes)
+        start_ids[at, start_soc] = len(nodes)
     end_depots: list[int] = []
     for depot, count in zip(depots, leaving.tolist(), strict=True):
         if not count and "parking" not in depot.site.record:
@@ -234,7 +237,8 @@ def _add_depots(
             nodes.append(depot)
             check_count("parking places", len(end_depots) + parking, MAX_NODES)
             end_depots += [len(nodes)] * parking
-    return tuple(attrs.evolve(car, depot=start_ids[car.depot]) for car in fleet), end_depots
+    placed = (attrs.evolve(car, depot=start_ids[car.depot, car.start_soc]) for car in fleet)
+    return tuple(placed), end_depots
 
 
 def _discharge_rate(settings: Record, vehicles: tuple[Vehicle, ...]) -> float:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bac.errors import InputError, unknown_name
-from bac.problem.validation import MAX_MATRIX_NODES, MAX_NUMBER, check_count
+from bac.problem.validation import MAX_MATRIX_NODES, MAX_NAME, MAX_NUMBER, check_count
 
 NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 
@@ -99,6 +99,8 @@ class Record:
         value = self[key]
         if isinstance(value, bool) or not isinstance(value, str | Real):
             raise self.error(f"'{key}' must be text, not {quoted(value)}")
+        if len(str(value)) > MAX_NAME:
+            raise self.error(f"'{key}' is over the limit of {MAX_NAME} characters")
         return " ".join(str(value).split())
 
     def sequence(self, key: str, *, required: bool = True) -> list[Any]:

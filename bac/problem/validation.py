@@ -13,6 +13,7 @@ MAX_REQUESTS = 100_000
 MAX_VEHICLES = 10_000
 MAX_NODES = 250_000
 MAX_MATRIX_NODES = 3_000
+MAX_NAME = 400
 MAX_NUMBER = 1e12
 """Above this, a double has too few digits left to compare times and charges."""
 
@@ -98,6 +99,7 @@ def _check_roles(instance: Instance) -> None:
 
 def _check_names(instance: Instance) -> None:
     names = [instance.name, *(instance.names or ()), *(car.name or "" for car in instance.vehicles)]
+    check_count("characters in a name", max(map(len, names)), MAX_NAME)
     for name in filter(_UNPRINTABLE.search, names):
         raise InputError(f"the name {name[:50]!a} has a character that cannot be printed")
 

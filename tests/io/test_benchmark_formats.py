@@ -147,6 +147,8 @@ def test_errors_name_the_file_the_place_and_the_cause(old, new, message, eadarp,
         (b"", "empty"),
         (b"PK\x03\x04...", "save the sheet as CSV"),
         (gzip.compress(b"2 2 1"), "unpack"),
+        pytest.param(b"1\n" * 1_000_001, "lines are over the limit", id="many lines"),
+        pytest.param(b"[" + b"{}," * 1_000_000, "lists are over the limit", id="many objects"),
         (b"Dear all,\n", "no known format"),
     ],
 )

@@ -2,6 +2,7 @@ import csv
 import datetime
 import io
 import math
+import unicodedata
 
 import numpy as np
 import pytest
@@ -78,6 +79,8 @@ SAVED_AS = {
     "title": lambda rows: resaved([["Bookings, week 3", "", ""], [], *rows]).encode(),
     "empty rows": lambda rows: resaved([*rows[:2], [""] * 9, [], *rows[2:], []]).encode(),
     "empty columns": lambda rows: resaved([["", *row, ""] for row in rows]).encode(),
+    "decomposed accents": lambda rows: unicodedata.normalize("NFD", resaved(rows)).encode(),
+    "hard spaces": lambda rows: resaved(rows).replace(" ", "\xa0").encode(),
     "spaces": lambda rows: resaved([[f" {cell} " for cell in row] for row in rows]).encode(),
 }
 
@@ -115,6 +118,7 @@ def test_a_matrix_with_no_corner_and_rows_in_another_order(sheets):
         ("town.csv", "Ada,1,", "Ada,", "line 2: expected 13 cells, found 12"),
         ("town.csv", "Mill Lane", "2, Mill Lane", "line 2: expected 13 cells, found 14"),
         ("town.csv", "Mill Lane", '"Mill Lane', "line 2: a quote is not closed"),
+        ("town.csv", "Farah", "TOTAL", "line 7: 'TOTAL' is no request"),
         ("town.csv", "Chen", "Ada", "line 4: the name 'Ada' is taken by town.csv, line 2"),
         ("town.csv", "15.5", '"1,440"', "line 3: .*decimals or thousands"),
         ("town.csv", "15.5", '"15,5"', "line 3: .*decimal mark"),
@@ -192,6 +196,19 @@ def test_build_gives_each_depot_its_roles():
     assert instance.end_depots == (4, 5, 5)
     assert instance.names[3:] == ("A", "A", "B")
     assert (instance.latest[1], instance.ride_limit[1], instance.clock) == (120, 120, None)
+
+
+def test_vehicles_of_one_depot_may_start_with_different_charges():
+    vehicles = [{"seats": 2, "battery": 9, "gamma": 0, "start_soc": soc} for soc in (9, 4, 9)]
+    instance = small(vehicles=vehicles, discharge_rate=0.1)
+    assert [vehicle.depot for vehicle in instance.vehicles] == [4, 3, 4]
+    assert instance.end_depots == (5, 5, 5)
+
+
+def test_too_many_requests_are_refused(sheets):
+    (sheets / "valley.csv").write_text("pickup,dropoff\n" + "Yard,Bridge\n" * 100_001)
+    with pytest.raises(InputError, match="over the limit of 100,000"):
+        read(sheets / "valley.toml")
 
 
 def test_build_takes_no_request_and_gaps_as_pandas_gives_them():
