@@ -1,0 +1,124 @@
+"""The route relaxation, solved by column generation and tightened by subset rows."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bac.engine.route_closing import Certificate
+from bac.engine.route_master import Columns, Master
+from bac.network.route_network import RouteNetwork
+from bac.network.route_search import Duals, RouteSearch
+from bac.network.subset_rows import violated_triples
+from bac.runtime.deadline import Deadline
+
+BLUR = 0.1
+"""The share of the battery that heuristic pricing overlooks."""
+
+_FIRST_BOX, _LATER_BOX = 0.1, 0.02
+"""Half the width of the box, in costs of a typical request, before and after the first cuts."""
+
+_COLUMNS = 100
+"""The most routes that one round of pricing adds."""
+
+MAX_SUBSETS = 300
+_SUBSETS_A_ROUND, _SUBSETS_A_REQUEST = 30, 3
+
+
+class Relaxation:
+    """Bounds hold for the plans that use only arcs of `search.allowed`.
+
+    Attributes:
+        bound: the best Lagrangian bound so far. Only exact pricing raises it.
+        certificate: from the last call of `solve`.
+    """
+
+    def __init__(
+        self, network: RouteNetwork, deadline: Deadline, prove: Callable[[float], None]
+    ) -> None:
+        """`prove` is told of each better bound."""
+        self._prove = prove
+        instance = network.instance
+        self.network, self.deadline = network, deadline
+        self.search, self.master = RouteSearch(network, deadline), Master(network)
+        self.bound = 0.0
+        self._centre = np.zeros(network.equations)
+        self._centre[: instance.n] = network.request_costs
+        self._width = _FIRST_BOX
+        self._noise = 0.5 * instance.tolerance.cost
+        self._leaving = [np.flatnonzero(network.tail == depot) for depot in instance.start_depots]
+
+    def solve(self, cutoff: float) -> None:
+        """Generate routes until none is missing, or until the bound reaches `cutoff`."""
+        master, blur, best = self.master, BLUR, -np.inf
+        self._move_box()
+        while True:
+            self.deadline.check()
+            master.solve()
+            duals = self._duals()
+            estimate = self._lagrangian(self.search.through(duals, -self._noise, blur))
+            if estimate > best:
+                best, self._centre = estimate, master.duals[: self.network.equations]
+                self._move_box()
+                if blur == 0:
+                    self.certificate = Certificate(estimate, duals)
+                    self.bound = max(self.bound, estimate)
+                    self._prove(self.bound)
+            if estimate < cutoff:
+                if master.add(Columns.of(self.network, self.search.routes(_COLUMNS))):
+                    continue
+                if master.boxed and blur == 0:
+                    self._width *= 2
+                    self._move_box()
+                    continue
+            if blur == 0:
+                return
+            blur, best = 0.0, -np.inf
+
+    def add_subset_rows(self) -> int:
+        """Add violated subset rows, as far as there is room, and return how many."""
+        master = self.master
+        room = MAX_SUBSETS - np.count_nonzero(master.duals[len(self.network.demand) :])
+        solved = master.columns.where(np.arange(len(master.values)))
+        subsets = violated_triples(
+            solved.rows * self.network.single,
+            master.values,
+            most=min(room, _SUBSETS_A_ROUND),
+            per_request=_SUBSETS_A_REQUEST,
+            least=0.02,
+        )
+        if not len(subsets):
+            return 0
+        reduced = master.reduced(master.columns)
+        reduced[~np.append(self.search.allowed, True)[master.columns.paths].all(axis=1)] = np.inf
+        wanted = np.zeros(len(reduced), dtype=bool)
+        wanted[np.argsort(reduced)[: 3 * len(master.duals)]] = True
+        master.renew(wanted & np.isfinite(reduced), subsets)
+        self.search.set_subsets(master.subsets)
+        self._width = _LATER_BOX
+        return len(subsets)
+
+    def whole_paths(self) -> list[np.ndarray] | None:
+        """The routes of the master's solution, if that is a plan."""
+        values = self.master.values
+        counts = np.rint(values).astype(int)
+        if self.master.boxed or np.abs(values - counts).max(initial=0) > 1e-6:
+            return None
+        paths = np.repeat(self.master.columns.paths[: len(counts)], counts, axis=0)
+        return [path[path >= 0] for path in paths]
+
+    def _duals(self) -> Duals:
+        network, duals = self.network, self.master.duals
+        rows = len(network.demand)
+        return Duals(network.cost - network.rows @ duals[:rows], -duals[rows:])
+
+    def _lagrangian(self, through: np.ndarray) -> float:
+        """The dual objective, plus for each vehicle the least reduced cost of a route."""
+        instance = self.network.instance
+        least = [through[arcs].min(initial=-self._noise) for arcs in self._leaving]
+        vehicles = instance.count[list(instance.start_depots)]
+        return float(self.master.duals @ self.master.demand + vehicles @ least)
+
+    def _move_box(self) -> None:
+        width = np.full(self.network.equations, self._width * self.network.request_cost)
+        width[self.network.instance.n :] *= 20
+        self.master.set_box(self._centre, width)

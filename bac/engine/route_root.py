@@ -1,0 +1,99 @@
+"""The root of `routes`: column generation, subset rows, fixing, and a sweep of the gap."""
+
+import math
+
+import numpy as np
+
+from bac.engine.record import Record
+from bac.engine.route_closing import Closer
+from bac.engine.route_master import Columns
+from bac.engine.route_relaxation import Relaxation
+from bac.network.route_network import RouteNetwork
+from bac.runtime.deadline import Deadline
+
+_FIRST_ROOM, _MOST_ROOM = 30_000, 2_000_000
+"""How many labels a sweep may take in the first round, and in any."""
+
+_STALL_ROUNDS, _STALL_GAIN = 3, 0.03
+"""Cutting ends when so many rounds close less than this share of the gap."""
+
+
+class Root:
+    """Rounds of column generation. Plans and bounds go to `record` as soon as they are found.
+
+    Attributes:
+        lp_bound: the bound before any subset row, once that is known.
+        arc_bounds: for each arc, a bound on the plans that use it.
+        subset_rows: how many have been added.
+    """
+
+    def __init__(
+        self, network: RouteNetwork, record: Record, deadline: Deadline, *, sweeps: bool
+    ) -> None:
+        """With `sweeps` it looks for plans too, which is right only for the standard problem."""
+        self.network, self._record, self._sweeps = network, record, sweeps
+        self.relaxation = Relaxation(network, deadline, self._prove)
+        self._closer = Closer(self.relaxation.search, record)
+        self.lp_bound: float | None = None
+        self.arc_bounds = np.zeros(len(network))
+        self.subset_rows = 0
+        if record.best is not None:
+            routes = network.instance.merged(record.best.plan.nodes)
+            paths = [path for route in routes if (path := network.path(route))]
+            self.relaxation.master.add(Columns.of(network, network.padded(paths)))
+
+    @property
+    def bound(self) -> float:
+        """The bound of the relaxation alone, which is infinite if there is no plan."""
+        return self._capped(self.relaxation.bound)
+
+    @property
+    def closed(self) -> bool:
+        return self._record.closes(self._record.bound)
+
+    def solve(self, rounds: int, *, fixing: bool) -> None:
+        """Work through up to `rounds` rounds of subset rows, or until they stop paying."""
+        relaxation, closer, room, bounds = self.relaxation, self._closer, _FIRST_ROOM, []
+        while True:
+            relaxation.solve(closer.cutoff if fixing else self.network.cost_limit)
+            bounds.append(self.bound)
+            self.lp_bound = bounds[0]
+            if self._sweeps and (paths := relaxation.whole_paths()):
+                closer.offer(paths)
+            self._sweep(room)
+            if self.closed:
+                return
+            if fixing and self._record.best is not None:
+                self.fix()
+            if len(bounds) > rounds or self._stalls(bounds):
+                break
+            added = relaxation.add_subset_rows()
+            if not added:
+                break
+            self.subset_rows += added
+            room = min(int(1.4 * room), _MOST_ROOM)
+        self._sweep(min(10 * room, _MOST_ROOM))
+
+    def fix(self) -> None:
+        """Raise `arc_bounds`, and give up the arcs that only dearer plans can use."""
+        search, ceiling = self.relaxation.search, self._closer.ceiling
+        bounds = self._closer.arc_bounds(self.relaxation.certificate)
+        # These bounds ignore the plans that use arcs given up before, which cost `ceiling` or more.
+        self.arc_bounds = np.maximum(self.arc_bounds, np.minimum(bounds, ceiling))
+        search.allow(search.allowed & (self.arc_bounds < ceiling))
+
+    def _sweep(self, room: int) -> None:
+        if self._sweeps and not self.closed:
+            self._prove(self._closer.sweep(self.relaxation.certificate, room))
+
+    def _stalls(self, bounds: list[float]) -> bool:
+        if len(bounds) <= _STALL_ROUNDS + 1:
+            return False
+        gap = min(self._closer.cutoff - bounds[-1], self.network.request_cost)
+        return bounds[-1] - bounds[-1 - _STALL_ROUNDS] < _STALL_GAIN * gap
+
+    def _capped(self, bound: float) -> float:
+        return min(bound if bound < self.network.cost_limit else math.inf, self._record.objective)
+
+    def _prove(self, bound: float) -> None:
+        self._record.prove(self._capped(bound))

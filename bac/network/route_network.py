@@ -1,0 +1,237 @@
+"""The network whose paths are routes: fragments, and the links that an empty vehicle drives."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from bac.errors import TooLargeError, UnsupportedError
+from bac.network.fragments import Fragments
+from bac.network.tightened import Tightened
+
+FAR = 1e18
+"""Beyond every time and cost, yet finite, so that a rate of zero times it is zero."""
+
+MAX_LINKS = 5_000_000
+
+
+def common_rate(tightened: Tightened) -> float:
+    """The charging rate of all stations. Labels cannot describe a mix of rates."""
+    if tightened.max_visits == 0 or tightened.battery == 0:
+        return 0.0
+    rates = sorted({float(tightened.charge_rate[station]) for station in tightened.stations})
+    if len(rates) > 1:
+        raise UnsupportedError(
+            f"{tightened.source.name}: 'routes' needs one charging rate, and these stations "
+            f"differ in rate ({', '.join(f'{rate:g}' for rate in rates)}); use 'iebf' or 'auto'"
+        )
+    return rates[0] if rates else 0.0
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class RouteNetwork:
+    """Arcs between the node ids of `instance`. A route is a path from a start to an end depot.
+
+    Every path starts with a full battery and may end empty: arcs from and to depots use up the
+    difference. That makes the network its own kind when time is reversed.
+
+    Attributes:
+        fragment: the arc's fragment, or -1 for a link.
+        station: the station that a link passes, or -1.
+        moves: [arc, 0] is (earliest start, latest start, duration, energy) of the arc, or of its
+            leg to the station; [arc, 1] is the leg from the station.
+    """
+
+    instance: Tightened
+    fragments: Fragments
+    tail: np.ndarray
+    head: np.ndarray
+    fragment: np.ndarray
+    station: np.ndarray
+    cost: np.ndarray
+    moves: np.ndarray
+
+    @classmethod
+    def of(cls, tightened: Tightened, fragments: Fragments) -> "RouteNetwork":
+        count = len(fragments)
+        moves = np.zeros((count, 2, 4))
+        moves[:, 0] = np.column_stack(
+            [fragments.earliest, fragments.latest, fragments.duration, fragments.energy]
+        )
+        ends = fragments.first, fragments.last
+        parts = [(*ends, np.arange(count), np.full(count, -1), fragments.cost, moves)]
+        parts += _links(tightened)
+        return cls(tightened, fragments, *map(np.concatenate, zip(*parts, strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.tail)
+
+    def restricted(self, kept: np.ndarray) -> "RouteNetwork":
+        """The network of the arcs marked in `kept`, renumbered in order."""
+        arrays = self.tail, self.head, self.fragment, self.station, self.cost, self.moves
+        return RouteNetwork(self.instance, self.fragments, *(array[kept] for array in arrays))
+
+    @cached_property
+    def serves(self) -> np.ndarray:
+        """Whether an arc serves a request; request i has column i - 1."""
+        table = np.zeros((len(self.fragments) + 1, self.instance.n), dtype=bool)
+        fragments, requests = self.fragments.served
+        table[fragments, requests - 1] = True
+        return table[self.fragment]
+
+    @cached_property
+    def limited(self) -> np.ndarray:
+        """The nodes that a plan may use only so often: start depots, end depots, stations."""
+        instance = self.instance
+        stations = instance.stations if instance.max_visits else ()
+        return np.array([*instance.start_depots, *instance.end_depots, *stations], dtype=np.int64)
+
+    @cached_property
+    def demand(self) -> np.ndarray:
+        """The right-hand side of each of `rows`."""
+        counts = self.instance.count[self.limited]
+        counts = np.where(counts > 0, counts, self.instance.max_visits or 0)
+        return np.concatenate([np.ones(self.instance.n), counts])
+
+    @property
+    def equations(self) -> int:
+        """How many of `rows` come first and hold with equality. The rest are upper limits."""
+        return self.instance.n + len(self.instance.start_depots)
+
+    @cached_property
+    def rows(self) -> sparse.csr_array:
+        """Each arc's coefficients in the rows of a plan: the requests, then the `limited` nodes."""
+        nodes = self.limited
+        uses = (self.tail[:, None] == nodes) | (self.head[:, None] == nodes)
+        uses |= self.station[:, None] == nodes
+        return sparse.csr_array(np.hstack([self.serves, uses]), dtype=np.float64)
+
+    @cached_property
+    def single(self) -> np.ndarray:
+        """Which of `rows` a plan uses at most once: requests, and stations that allow one visit."""
+        stations = np.isin(self.limited, self.instance.stations) & (self.instance.max_visits == 1)
+        return np.concatenate([np.ones(self.instance.n, dtype=bool), stations])
+
+    @cached_property
+    def request_costs(self) -> np.ndarray:
+        """A guess at what each request adds: its ride, and the shortest way to its pickup."""
+        instance = self.instance
+        approach = np.full(instance.size, np.inf)
+        np.minimum.at(approach, self.head, self.cost)
+        pickups = np.array(instance.pickups, dtype=np.int64)
+        rides = instance.travel_weight * instance.cost[pickups, pickups + instance.n]
+        return rides + np.nan_to_num(approach[pickups], posinf=0.0)
+
+    @cached_property
+    def request_cost(self) -> float:
+        """A positive unit for gaps and for steps of dual prices."""
+        typical = float(self.request_costs.sum()) / max(self.instance.n, 1)
+        return max(typical, 0.1 * self.instance.scale.cost)
+
+    @cached_property
+    def cost_limit(self) -> float:
+        """More than any plan costs, so a bound above it proves that there is none."""
+        dearest = np.zeros(self.instance.size)
+        np.maximum.at(dearest, self.tail, self.cost)
+        return float(dearest @ np.maximum(self.instance.count, 1)) + self.instance.scale.cost
+
+    @cached_property
+    def marks(self) -> np.ndarray:
+        """128 bits by arc, whose sums over two paths agree when their entries in `rows` do."""
+        rows = self.rows.astype(np.uint64)
+        return rows @ np.random.default_rng(0).integers(0, 2**64, (rows.shape[1], 2), np.uint64)
+
+    def padded(self, paths: Sequence[Sequence[int]]) -> np.ndarray:
+        """Paths as the rows of one array, filled up with -1."""
+        table = np.full((len(paths), 2 * self.instance.n + 1), -1, np.int32)
+        for row, path in zip(table, paths, strict=True):
+            row[: len(path)] = path
+        return table
+
+    def flows(self, paths: np.ndarray) -> sparse.csr_array:
+        """Which arcs each of the `padded` paths uses."""
+        used = paths >= 0
+        ends = np.concatenate([[0], np.cumsum(used.sum(axis=1))])
+        return sparse.csr_array((np.ones(ends[-1]), paths[used], ends), (len(paths), len(self)))
+
+    def stops(self, arcs: Sequence[int] | np.ndarray) -> list[int]:
+        """The node ids along a path."""
+        stops = [int(self.tail[arcs[0]])]
+        for arc in arcs:
+            if self.fragment[arc] >= 0:
+                stops += self.fragments.stops(self.fragment[arc])[1:]
+            else:
+                stops += [int(node) for node in (self.station[arc], self.head[arc]) if node >= 0]
+        return stops
+
+    def path(self, route: Sequence[int]) -> list[int] | None:
+        """The arcs of a route with merged depots, or None if the network lacks one of them."""
+        n, aboard, cuts = self.instance.n, 0, []
+        for at, stop in enumerate(route):
+            empty = aboard == 0
+            aboard += (0 < stop <= n) - (n < stop <= 2 * n)
+            if (empty or aboard == 0) and stop not in self.instance.stations:
+                cuts.append(at)
+        arcs = []
+        for begin, end in pairwise(cuts):
+            piece = list(route[begin : end + 1])
+            alike = np.flatnonzero((self.tail == piece[0]) & (self.head == piece[-1])).tolist()
+            arc = next((arc for arc in alike if self.stops([arc]) == piece), None)
+            if arc is None:
+                return None
+            arcs.append(arc)
+        return arcs
+
+
+def _links(instance: Tightened) -> list[tuple[np.ndarray, ...]]:
+    """The fields of the direct links, and of the links through each station."""
+    tail, head = _link_ends(instance)
+    stations = () if instance.max_visits == 0 else instance.stations
+    if len(tail) * (1 + len(stations)) > MAX_LINKS:
+        raise TooLargeError(
+            f"{instance.source.name} has more than {MAX_LINKS:,} ways to drive empty from one "
+            "request to the next; use fewer stations, or --formulation heuristic"
+        )
+    time, energy, tolerance = instance.travel_time, instance.energy, instance.tolerance
+    ready, due = instance.earliest[tail], instance.latest[head]
+    missing = np.where(instance.count[tail], instance.battery - instance.start_soc[tail], 0.0)
+    kept_back = np.where(instance.count[head], instance.end_soc, 0.0)
+    most, least = instance.soc_max[tail] + tolerance.energy, instance.soc_min[head]
+    parts = []
+    for station in (-1, *stations):
+        moves = np.zeros((2, 4, len(tail)))
+        if station >= 0:
+            there, on = time[tail, station], time[station, head]
+            start = np.maximum(ready, instance.earliest[station] - there)
+            last = np.minimum(instance.latest[station], due - on) - there
+            moves[0] = start, last, there, energy[tail, station] + missing
+            moves[1] = start + there, due - on, on, energy[station, head] + kept_back
+            usable = energy[tail, station] <= most
+            usable &= energy[station, head] + least <= instance.battery + tolerance.energy
+            travel = instance.cost[tail, station] + instance.cost[station, head]
+        else:
+            drive = time[tail, head]
+            moves[0] = ready, due - drive, drive, energy[tail, head] + missing + kept_back
+            usable = energy[tail, head] + least <= most
+            travel = instance.cost[tail, head]
+        usable &= moves[0, 0] <= moves[0, 1] + tolerance.time
+        fields = tail, head, np.full(len(tail), -1), np.full(len(tail), station)
+        cost = instance.travel_weight * travel
+        parts.append(tuple(array[usable] for array in (*fields, cost, moves.transpose(2, 0, 1))))
+    return parts
+
+
+def _link_ends(instance: Tightened) -> tuple[np.ndarray, np.ndarray]:
+    """Each idle vehicle has its own copy of a link between depots, so no arc is needed twice."""
+    n = instance.n
+    tails = np.array([*instance.dropoffs, *instance.start_depots], dtype=np.int64)
+    heads = np.array([*instance.pickups, *instance.end_depots], dtype=np.int64)
+    allowed = np.ones((len(tails), len(heads)), dtype=bool)
+    allowed[:n, :n] = instance.pair_orders[0, 1:, 1:] & ~np.eye(n, dtype=bool)
+    copies = allowed.astype(np.int64)
+    copies[n:, n:] = np.minimum.outer(instance.count[tails[n:]], instance.count[heads[n:]])
+    pairs = np.repeat(np.arange(copies.size), copies.ravel())
+    return tails[pairs // len(heads)], heads[pairs % len(heads)]

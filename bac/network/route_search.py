@@ -1,0 +1,166 @@
+"""The search for routes of low reduced cost, which drives the labelling kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bac.errors import TooLargeError
+from bac.network import labelling
+from bac.network.labelling import Effort, Through
+from bac.network.labels import Battery, Front, Prices, Side
+from bac.network.route_network import FAR, RouteNetwork, common_rate
+from bac.runtime.deadline import Deadline, Stopped
+
+MAX_FRONT_BYTES = 400_000_000
+"""The most memory for the labels of one pass."""
+
+
+class Duals(NamedTuple):
+    """The reduced cost of each arc, and the penalty (never negative) of each subset row."""
+
+    arcs: np.ndarray
+    subsets: np.ndarray
+
+
+class RouteSearch:
+    """Finds, for every arc, the route through it of least reduced cost.
+
+    A first pass ignores the battery. It bounds a pass backward in time, which in turn bounds a
+    forward pass so tightly that only labels of the wanted routes are made.
+    """
+
+    def __init__(self, network: RouteNetwork, deadline: Deadline) -> None:
+        instance, tolerance = network.instance, network.instance.tolerance
+        self.network, self.deadline = network, deadline
+        rate = common_rate(instance)
+        self.battery = Battery(float(instance.battery), rate, 1.0, tolerance.time, tolerance.energy)
+        self.work = 0
+        self._through = Through.with_room(len(network))
+        self._stride = (
+            float(np.median(network.fragments.duration)) / 2 if len(network.fragments) else 0.0
+        )
+        self._once = (network.rows.astype(bool).toarray()) & network.single
+        self._row_expiry = _expiry(network)
+        self._fronts: list[Front] = []
+        self.allow(np.ones(len(network), dtype=bool))
+        self.set_subsets(np.zeros((0, 3), np.int64))
+
+    def allow(self, arcs: np.ndarray) -> None:
+        """From now on, use only the arcs marked in `arcs`."""
+        self.allowed = arcs
+        self.sides = _side(self.network, arcs, False), _side(self.network, arcs, True)
+
+    def set_subsets(self, subsets: np.ndarray) -> None:
+        """Price the subset rows of these triples of the network's `single` rows."""
+        first, second, third = (self._once[:, members] for members in subsets.T)
+        self._pairs = sparse.csr_array(first & (second | third) | second & third, dtype=np.float64)
+        self._flips = pack(np.hstack([self._once, first ^ second ^ third]))
+        self._expiry = [
+            np.ascontiguousarray(np.hstack([expiry, expiry[:, subsets].max(axis=2)]))
+            for expiry in self._row_expiry
+        ]
+        nodes, words = self.network.instance.size, self._flips.shape[1]
+        if not self._fronts or self._fronts[0].bits.shape[1] != words:
+            self._fronts = [Front.with_room(nodes, 63, 64 * nodes, words) for _ in range(3)]
+            self._anything = Front.with_room(nodes, 1, 1, words)
+            self._anything.size[:], self._anything.label[:], self._anything.bits[:] = 1, 0, 0
+            self._anything.values[:] = -FAR, -FAR, FAR, FAR
+
+    def through(self, duals: Duals, limit: float, blur: float = 0.0) -> np.ndarray:
+        """By arc, the least reduced cost of a route through it, or inf if not below `limit`.
+
+        With `blur`, a share of the battery, the search is heuristic: it may miss routes.
+        """
+        arcs = duals.arcs + self._pairs @ duals.subsets
+        penalty = np.concatenate([np.where(self.network.single, np.inf, 0.0), duals.subsets])
+        self.prices = self._prices(arcs, penalty)
+        noise = 1e-4 * self.battery.energy_tolerance
+        effort = Effort(float(limit), blur * self.battery.capacity + noise, blur == 0, self._stride)
+        bound, n = self._anything, self.network.instance.n
+        if self.battery.capacity > 0 or penalty[n:].any():
+            loose = self._prices(arcs, np.where(np.arange(len(penalty)) < n, np.inf, 0.0))[0]
+            bound = self._pass(0, loose, self.battery._replace(drain=0.0), effort, bound)
+        self.backward = self._pass(1, self.prices[1], self.battery, effort, bound)
+        self._pass(2, self.prices[0], self.battery, effort, self.backward)
+        return self._through.cost.copy()
+
+    def routes(self, most: int, per_node: int = 1, below: float = np.inf) -> np.ndarray:
+        """The cheapest routes of the last search, spread widely: rows of arcs, padded with -1."""
+        cost = self._through.cost
+        candidates = np.flatnonzero(cost < below)
+        candidates = candidates[np.argsort(cost[candidates], kind="stable")]
+        paths = np.full((most, 2 * self.network.instance.n + 1), -1, np.int32)
+        count = labelling.trace_routes(
+            candidates, self.network.tail, self._through, self._fronts[2], self.backward,
+            per_node, paths,
+        )  # fmt: skip
+        return paths[:count]
+
+    def _prices(self, arcs: np.ndarray, penalty: np.ndarray) -> list[Prices]:
+        """The prices forward and backward. Rows without a penalty get no bit."""
+        flips = self._flips & pack(penalty[None] > 0)
+        return [Prices(arcs, flips, penalty, expiry) for expiry in self._expiry]
+
+    def _pass(
+        self, index: int, prices: Prices, battery: Battery, effort: Effort, other: Front
+    ) -> Front:
+        while True:
+            front = self._fronts[index]
+            status = labelling.label_pass(
+                self.sides[index % 2], prices, battery, effort, other, front, self._through,
+                self.deadline.flag,
+            )  # fmt: skip
+            if status == labelling.STOPPED:
+                raise Stopped
+            if status == labelling.DONE:
+                self.work += int(front.size.sum())
+                return front
+            (nodes, each), (total, words) = front.label.shape, front.bits.shape
+            each = 4 * each + 3 if status == labelling.NODE_FULL else each
+            total = max(total * (4 if status == labelling.ALL_FULL else 1), each * nodes)
+            if 36 * nodes * each + (9 + 8 * words) * total > MAX_FRONT_BYTES:
+                raise TooLargeError(
+                    f"{self.network.instance.source.name} has too many partial routes to price; "
+                    "narrower windows give fewer, and --formulation heuristic needs none"
+                )
+            self._fronts[index] = Front.with_room(nodes, each, total, words)
+
+
+def pack(table: np.ndarray) -> np.ndarray:
+    """Each row of a boolean table as 64-bit words."""
+    packed = np.zeros((len(table), 8 * (table.shape[1] // 64 + 1)), np.uint8)
+    packed[:, : (table.shape[1] + 7) // 8] = np.packbits(table, axis=1, bitorder="little")
+    return packed.view(np.uint64)
+
+
+def _expiry(network: RouteNetwork) -> list[np.ndarray]:
+    """Forward and backward, by node and row: the last time from which it can still be reached."""
+    instance = network.instance
+    pickups, dropoffs = list(instance.pickups), list(instance.dropoffs)
+    never = np.full((instance.size, len(network.limited)), np.inf)
+    ahead = instance.latest[pickups] - instance.shortest_time[:, pickups]
+    behind = -instance.earliest[dropoffs] - instance.shortest_time[dropoffs].T
+    return [np.hstack([last + 2 * instance.tolerance.time, never]) for last in (ahead, behind)]
+
+
+def _side(network: RouteNetwork, allowed: np.ndarray, backward: bool) -> Side:
+    instance = network.instance
+    tail, head = (network.head, network.tail) if backward else (network.tail, network.head)
+    arcs = np.flatnonzero(allowed)
+    arcs = arcs[np.argsort(tail[arcs], kind="stable")]
+    moves, charges = network.moves[arcs], network.station[arcs] >= 0
+    opens = (-instance.latest if backward else instance.earliest).copy()
+    opens[instance.count > 0] = -FAR
+    if backward:
+        moves[:, :, :2] = -moves[:, :, 1::-1] - moves[:, :, 2:3]
+        moves[charges] = moves[charges, ::-1]
+    return Side(
+        starts=np.array(instance.end_depots if backward else instance.start_depots, np.int64),
+        opens=opens,
+        begin=np.searchsorted(tail[arcs], np.arange(instance.size + 1)),
+        arc=arcs,
+        head=head[arcs],
+        charges=charges.astype(np.int64),
+        moves=moves,
+    )

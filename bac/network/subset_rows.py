@@ -1,0 +1,36 @@
+"""Triples of requests whose subset row a fractional choice of routes or fragments violates."""
+
+import numpy as np
+
+
+def violated_triples(
+    serves: np.ndarray, values: np.ndarray, *, most: int, per_request: int, least: float
+) -> np.ndarray:
+    """The most violated triples, as columns of `serves`, with no request in too many of them.
+
+    Row r of `serves` marks the requests of a route or fragment that is used `values[r]` times. A
+    triple is violated if those that serve two or more of it are used over 1 + `least` times.
+    """
+    fractional = (values > 1e-6) & (values < 1 - 1e-6)
+    serves, values = serves[fractional].astype(float), values[fractional]
+    weighted = serves * values[:, None]
+    pairs = weighted.T @ serves
+    triples, uses = [np.zeros((0, 3), np.int64)], [np.zeros(0)]
+    for i in range(len(pairs)):
+        # Each request is served once, so in a violated triple every two are at times together.
+        near = i + 1 + np.flatnonzero(pairs[i, i + 1 :] > 0)
+        rows = np.flatnonzero(serves[:, i])
+        block = serves[np.ix_(rows, near)]
+        all_three = (block * values[rows, None]).T @ block
+        use = pairs[i, near, None] + pairs[i, near] + pairs[np.ix_(near, near)] - 2 * all_three
+        j, k = np.nonzero(np.triu(use > 1 + least, 1))
+        triples.append(np.column_stack([np.full(len(j), i), near[j], near[k]]))
+        uses.append(use[j, k])
+    ranked = np.concatenate(triples)[np.argsort(-np.concatenate(uses), kind="stable")]
+    taken, chosen = [0] * len(pairs), []
+    for triple in ranked[: 200 * most].tolist():
+        if len(chosen) < most and all(taken[request] < per_request for request in triple):
+            chosen.append(triple)
+            for request in triple:
+                taken[request] += 1
+    return np.array(chosen, dtype=np.int64).reshape(-1, 3)
