@@ -2,6 +2,8 @@
 
 import itertools
 import os
+import textwrap
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -92,9 +94,8 @@ def _draw_map(axes: Axes, instance: Instance, plan: Plan) -> None:
             )
         if sparse:
             _draw_arrows(axes, places[nodes], colour)
-    for node in range(1, 2 * instance.n + 1) if sparse else ():
-        label = request_name(instance, (node - 1) % instance.n + 1)[:12]
-        axes.annotate(label, places[node], (3.5, 3.5), textcoords="offset points", size=6.5)
+    if sparse:
+        _label_requests(axes, instance, places)
     depots = [vehicle.depot for vehicle in instance.vehicles] + list(instance.end_depots)
     axes.plot(*places[depots].T, "s", color=_INK, markersize=9, zorder=4, label="Depot")
     if instance.stations:
@@ -105,6 +106,16 @@ def _draw_map(axes: Axes, instance: Instance, plan: Plan) -> None:
     axes.set_aspect("equal", adjustable="datalim")
     axes.grid(visible=False)
     _legend_above(axes, axes.get_legend_handles_labels()[0])
+
+
+def _label_requests(axes: Axes, instance: Instance, places: np.ndarray) -> None:
+    names = defaultdict(list)
+    for request in instance.pickups:
+        for node in (request, instance.n + request):
+            names[tuple(places[node])].append(request_name(instance, request))
+    for place, here in names.items():
+        label = textwrap.fill(", ".join(here), 22, max_lines=2, placeholder=" …")
+        axes.annotate(label, place, (3.5, 3.5), textcoords="offset points", size=6.5)
 
 
 def _draw_arrows(axes: Axes, points: np.ndarray, colour: str) -> None:

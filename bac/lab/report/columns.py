@@ -20,7 +20,6 @@ COLUMNS = {
     "event_arcs": Measure("Event arcs", ".0f"),
     "rows": Measure("Rows", ".0f"),
     "columns": Measure("Columns", ".0f"),
-    "network_seconds": Measure("E/F-time", SECONDS),
     "build_seconds": Measure("Net", SECONDS),
     "solver_seconds": Measure("CPU", SECONDS),
     "seconds": Measure("Time", SECONDS),

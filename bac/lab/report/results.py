@@ -14,7 +14,6 @@ from bac.lab.study.store import Record, Store
 
 _PROVEN = ("optimal", "infeasible")
 _PHASES = {
-    "network_seconds": "network",
     "build_seconds": "build",
     "solver_seconds": "search",
 }

@@ -1,0 +1,157 @@
+"""`bac study`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bac.cli import options
+from bac.errors import BacError, InputError
+
+if TYPE_CHECKING:
+    from bac.lab.study.planning import Run, Schedule
+
+
+def command(
+    study: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="STUDY.toml",
+            help="A study file or a bundled study. Leave it out to list those.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="DIR", help="The folder for the results.")
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option("--jobs", metavar="N", min=1, help="Runs at a time; else one.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster.")
+    ] = None,
+    data: Annotated[
+        Path | None,
+        typer.Option(
+            "--data", metavar="DIR", envvar="BAC_DATA", help="Look for instances here too."
+        ),
+    ] = None,
+    blocks: Annotated[
+        list[str] | None,
+        typer.Option("--block", metavar="NAME", help="Run only this block. May be repeated."),
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="List the runs and the worst-case time.")
+    ] = False,
+    formulation: Annotated[
+        str | None, typer.Option("--formulation", metavar="A,B", help="Formulations to run.")
+    ] = None,
+    cuts: Annotated[
+        list[str] | None, typer.Option("--cuts", metavar="SET", help="A cut set. May be repeated.")
+    ] = None,
+    plugins: options.PluginFiles = None,
+    plain: options.Plain = False,
+    root_only: options.RootOnly = False,
+    start: options.Start = None,
+    time_limit: options.TimeLimit = None,
+    seeds: Annotated[
+        list[int] | None, typer.Option("--seed", metavar="N", help="A seed. May be repeated.")
+    ] = None,
+    assignments: options.Assignments = None,
+    gamma: options.Gamma = None,
+    max_visits: options.MaxVisits = None,
+    battery_scale: options.BatteryScale = None,
+    unit: options.Unit = None,
+    weights: options.Weights = None,
+) -> None:
+    """Run a grid of experiments. Stop it at any time: the next start runs only what is left.
+
+    The options of `solve` replace the study file's values.
+    """
+    from bac.lab.study.definition import read_study
+    from bac.lab.study.sources import bundled_studies, find_study
+
+    if study is None:
+        for name, path in bundled_studies().items():
+            print(f"{name:<22}{read_study(path).title}")
+        return
+    if out is None and not dry_run:
+        raise InputError("--out DIR is missing: name the folder for the results")
+    given = {
+        "formulation": formulation and [name.strip() for name in formulation.split(",")],
+        "cuts": cuts,
+        "plugins": plugins and [str(path.resolve()) for path in plugins],
+        "plain": plain or None,
+        "root_only": root_only or None,
+        "start": start and str(start.resolve()),
+        "time_limit": time_limit,
+        "seeds": seeds,
+        "set": options.parse_assignments(assignments) or None,
+        "gamma": gamma,
+        "max_visits": max_visits,
+        "battery_scale": battery_scale,
+        "unit": unit,
+        "weights": weights and list(options.parse_weights(weights)),
+    }
+    overrides: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    definition = read_study(find_study(study), overrides)
+
+    from bac.lab.study.planning import plan
+
+    schedule = plan(definition, data, blocks)
+    if dry_run or out is None:
+        _list_runs(schedule, out, jobs or 1)
+    else:
+        _run(schedule, out, jobs, scheduler)
+
+
+def _list_runs(schedule: "Schedule", out: Path | None, jobs: int) -> None:
+    from bac.lab.report.table import printable
+    from bac.lab.study.running import outstanding
+    from bac.lab.study.store import Store
+
+    runs = schedule.runs if out is None else outstanding(schedule, Store(out))
+    for run in runs:
+        print(printable(run.label))
+    print(_forecast(schedule, runs, jobs))
+
+
+def _forecast(schedule: "Schedule", runs: "list[Run]", jobs: int | None) -> str:
+    from bac.lab.study.progress import duration
+
+    limits = [run.settings["time_limit"] for run in runs]
+    text = f"{len(schedule.runs) - len(runs):,} runs are stored, and {len(runs):,} to run."
+    if runs:
+        text += f" If all reach their time limit, that takes {duration(sum(limits))} on one core"
+        if jobs and jobs > 1:
+            # Graham's bound for jobs that start as soon as a core is free.
+            text += f", or {duration((sum(limits) - max(limits)) / jobs + max(limits))} on {jobs}"
+        text += "."
+    return text
+
+
+def _run(schedule: "Schedule", out: Path, jobs: int | None, scheduler: str | None) -> None:
+    from bac.lab.study import executors
+    from bac.lab.study.progress import Progress
+    from bac.lab.study.running import outstanding, run_all
+    from bac.lab.study.store import Store
+
+    store = Store(out)
+    place = executors.cluster(scheduler, jobs) if scheduler else executors.local(jobs or 1)
+    with store.locked(), place as executor:
+        runs = outstanding(schedule, store)
+        store.write_index(schedule.index)
+        typer.echo(_forecast(schedule, runs, jobs), err=True)
+        try:
+            with Progress(len(schedule.runs), len(schedule.runs) - len(runs)) as progress:
+                run_all(runs, store, executor, progress)
+        except KeyboardInterrupt:
+            typer.echo("Stopped. The same command goes on from here.", err=True)
+            raise typer.Exit(130) from None
+
+    from bac.lab.report.contents import contents, terminal_summary
+    from bac.lab.report.results import read_results
+
+    print(terminal_summary(contents(read_results(out))))
+    print(f"For the page, tables and figures: bac report {out}")
+    if progress.failed:
+        raise BacError(f"{progress.failed} of the runs failed; the next start tries them again")

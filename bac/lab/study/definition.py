@@ -1,0 +1,222 @@
+"""A study file: blocks, in each of which every arm runs on every case with every seed."""
+
+import itertools
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from bac.errors import InputError
+from bac.lab.report.columns import COLUMNS
+from bac.lab.report.published import METHODS, SOURCES
+from bac.lab.study import keys
+
+FORMAT = 1
+
+_PROBLEM_KEYS: dict[str, keys.Reader[Any]] = {
+    "gamma": keys.one_or_more(keys.number),
+    "max_visits": keys.one_or_more(keys.or_word("unlimited", keys.whole)),
+    "battery_scale": keys.one_or_more(keys.positive),
+    "unit": keys.one_or_more(keys.or_word("continuous", keys.positive)),
+    "weights": keys.pairs,
+}
+
+
+def _instance_entry(value: Any) -> dict[str, Any]:
+    """A file or pattern, perhaps in a table with problem options of its own."""
+    table = value if isinstance(value, dict) else {"file": value}
+    if "file" not in (entry := keys.read_keys(table, _PROBLEM_KEYS | {"file": keys.text})):
+        raise InputError("'file' is missing")
+    return entry
+
+
+_ARM_KEYS: dict[str, keys.Reader[Any]] = {
+    "formulation": keys.one_or_more(keys.text),
+    "cuts": keys.one_or_more(keys.text),
+    "plain": keys.one_or_more(keys.switch),
+    "root_only": keys.one_or_more(keys.switch),
+    "set": keys.parameters,
+    "ablate": keys.switch,
+    "task": keys.choice("task", ["solve", "highs", "sizes"]),
+    "time_limit": keys.positive,
+    "memory_gb": keys.positive,
+    "grace": keys.positive,
+}
+_BLOCK_KEYS: dict[str, keys.Reader[Any]] = {
+    **_PROBLEM_KEYS,
+    **_ARM_KEYS,
+    "instances": keys.one_or_more(_instance_entry),
+    "seeds": keys.one_or_more(keys.whole),
+    "fair": keys.switch,
+    "start": keys.text,
+    "baseline": keys.text,
+    "published": keys.choice("set of published figures", SOURCES),
+    "alongside": keys.one_or_more(keys.choice("published method", METHODS)),
+    "columns": keys.one_or_more(keys.choice("column", COLUMNS)),
+    "arm": keys.tables,
+}
+_STUDY_KEYS: dict[str, keys.Reader[Any]] = {
+    **_BLOCK_KEYS,
+    "format": keys.whole,
+    "title": keys.text,
+    "description": keys.text,
+    "plugins": keys.one_or_more(keys.text),
+    "plugin_data": keys.one_or_more(keys.inner_path),
+    "block": keys.tables,
+}
+_NAME = {"name": keys.text}
+
+
+@attrs.frozen
+class Arm:
+    """One way to solve a case. With `ablate` it stands for several, once its cuts are known."""
+
+    name: str
+    task: str
+    formulation: str
+    cuts: str | None
+    plain: bool
+    root_only: bool
+    parameters: Mapping[str, Any]
+    ablate: bool
+    time_limit: float
+    memory_gb: float
+    grace: float
+
+
+@attrs.frozen
+class Block:
+    """One comparison. `cases` pair a file, pattern or example with problem options."""
+
+    name: str
+    cases: list[tuple[str, dict[str, Any]]]
+    arms: list[Arm]
+    seeds: list[int]
+    fair: bool
+    start: str | None
+    presentation: dict[str, Any]
+
+
+@attrs.frozen
+class Study:
+    path: Path
+    title: str
+    description: str
+    plugins: list[Path]
+    plugin_data: list[str]
+    blocks: list[Block]
+
+
+def read_study(path: Path, overrides: dict[str, Any] | None = None) -> Study:
+    """`overrides` hold keys of the file that replace its own at every level, or add plugins."""
+    with keys.within("the command line"):
+        forced = keys.read_keys(overrides or {}, _STUDY_KEYS)
+    with keys.within(str(path)):
+        try:
+            table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}") from None
+        except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+            raise InputError(f"is not TOML in UTF-8: {error}") from None
+        return _study(path, table, forced)
+
+
+def _study(path: Path, table: dict[str, Any], forced: dict[str, Any]) -> Study:
+    if isinstance(table.get("format"), int) and table["format"] > FORMAT:
+        raise InputError(f"has format {table['format']}, which needs a newer version of bac")
+    top = keys.read_keys(table, _STUDY_KEYS)
+    title = top.get("title", path.stem)
+    blocks = [] if "block" in top else [_block(title, top, forced)]
+    for position, own in enumerate(top.get("block", []), 1):
+        with keys.within(f"block {position}"):
+            values = _inherit(top, keys.read_keys(own, _BLOCK_KEYS | _NAME))
+            blocks.append(_block(values.pop("name", f"Block {position}"), values, forced))
+    require_distinct("blocks", [block.name for block in blocks])
+    plugins = [path.parent / name for name in top.get("plugins", []) + forced.get("plugins", [])]
+    return Study(
+        path, title, top.get("description", ""), plugins, top.get("plugin_data", []), blocks
+    )
+
+
+def require_distinct(kind: str, names: list[str]) -> None:
+    for position, name in enumerate(names):
+        if name in names[:position]:
+            raise InputError(f"two {kind} are called '{name}'; give each its own 'name'")
+
+
+def _inherit(outer: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    return outer | own | {"set": outer.get("set", {}) | own.get("set", {})}
+
+
+def _block(name: str, values: dict[str, Any], forced: dict[str, Any]) -> Block:
+    values = _inherit(values, forced)
+    if "instances" not in values:
+        raise InputError("'instances' is missing")
+    grids = [] if "arm" in values else [values]
+    for position, own in enumerate(values.get("arm", []), 1):
+        with keys.within(f"arm {position}"):
+            grids.append(_inherit(values, keys.read_keys(own, _ARM_KEYS | _NAME)))
+    shown = ("baseline", "published", "alongside", "columns")
+    return Block(
+        name=name,
+        cases=[
+            (entry["file"], problem)
+            for entry in values["instances"]
+            for problem in _problems(values | entry | forced)
+        ],
+        arms=[arm for grid in grids for arm in _arms(_inherit(grid, forced))],
+        seeds=values.get("seeds", [0]),
+        fair=values.get("fair", True),
+        start=values.get("start"),
+        presentation={key: values.get(key) for key in shown},
+    )
+
+
+def _problems(values: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    return _grid({key: values[key] for key in _PROBLEM_KEYS if key in values})
+
+
+def _grid(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    return (dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values()))
+
+
+def _arms(values: dict[str, Any]) -> Iterator[Arm]:
+    if "time_limit" not in values:
+        raise InputError("'time_limit' is missing: give the seconds that one run may take")
+    defaults = {"formulation": ["auto"], "cuts": [None], "plain": [False], "root_only": [False]}
+    axes: dict[str, Any] = {key: values.get(key, default) for key, default in defaults.items()}
+    for point in _grid(axes):
+        for parameters in _grid(values.get("set", {})):
+            yield Arm(
+                name=_arm_name(values, point, parameters),
+                task=values.get("task", "solve"),
+                parameters=parameters,
+                ablate=values.get("ablate", False),
+                time_limit=values["time_limit"],
+                memory_gb=values.get("memory_gb", 8.0),
+                grace=values.get("grace", 10 + values["time_limit"] / 10),
+                **point,
+            )
+
+
+def _arm_name(values: dict[str, Any], point: dict[str, Any], parameters: dict[str, Any]) -> str:
+    """The given name and what varies under it, or else every choice that was made."""
+    named = "name" in values
+    words = {
+        "formulation": point["formulation"],
+        "plain": "plain" if point["plain"] else "",
+        "root_only": "root" if point["root_only"] else "",
+        "cuts": f"[{point['cuts']}]" if point["cuts"] and not values.get("ablate") else "",
+    }
+    parts = [values.get("name", "")]
+    parts += [word for key, word in words.items() if not named or len(values.get(key, ())) > 1]
+    parts += [
+        f"{name}={str(value).lower() if isinstance(value, bool) else value}"
+        for name, value in parameters.items()
+        if not named or len(values["set"][name]) > 1
+    ]
+    if not named and values.get("task", "solve") != "solve":
+        parts.append(values["task"])
+    return " ".join(part for part in parts if part)

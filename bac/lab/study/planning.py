@@ -1,0 +1,137 @@
+"""From a study to its runs, each with the hash that decides whether it must run again."""
+
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from bac.errors import InputError, unknown_name
+from bac.io.plans import read_plan
+from bac.lab.study import keys
+from bac.lab.study.cases import Case, CaseReader
+from bac.lab.study.definition import Block, Study
+from bac.lab.study.setups import Library, Setup, start_setup
+from bac.lab.study.store import fingerprint
+from bac.problem.plan import Plan
+
+_VERSION = metadata.version("bac")
+
+
+@attrs.frozen(eq=False)
+class Run:
+    """One process. It begins from the plan that the run `start` finds, or from `given_start`."""
+
+    case: Case
+    case_label: str
+    setup: Setup
+    seed: int
+    start: "Run | None" = None
+    given_start: list[list[int]] | None = None
+    key: str = attrs.field(init=False)
+
+    @key.default
+    def _key(self) -> str:
+        """Limits on memory and overrun are left out, as they cannot change a run that succeeded."""
+        start = self.start.key if self.start else self.given_start
+        decisive = [_VERSION, self.case.hash, self.settings, self.setup.hashes, start]
+        return fingerprint(decisive)[:24]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.setup.settings | {"seed": self.seed}
+
+    @property
+    def label(self) -> str:
+        return f"{self.case_label} | {self.setup.arm.name} | seed {self.seed}"
+
+    def describe(self) -> dict[str, Any]:
+        """What is stored beside the outcome."""
+        return {
+            "case": self.case_label,
+            "arm": self.setup.arm.name,
+            "settings": self.settings | {"memory_gb": self.setup.arm.memory_gb},
+            "start": self.start.key if self.start else self.given_start,
+            "hashes": {"instance": self.case.hash, "plugins": self.setup.hashes},
+        }
+
+    def job(self) -> dict[str, Any]:
+        """All that a machine with bac and no shared disk needs."""
+        arm = self.setup.arm
+        return {
+            "version": _VERSION,
+            "instance": self.case.content,
+            "settings": self.settings,
+            "start": self.given_start,
+            "plugins": self.setup.files,
+            "built_in": self.setup.built_in,
+            "kill_after": arm.time_limit + arm.grace,
+            "memory_gb": arm.memory_gb,
+        }
+
+
+@attrs.frozen
+class Schedule:
+    """The distinct runs to do, and the index from which a report finds those of every block."""
+
+    runs: list[Run]
+    index: dict[str, Any]
+
+
+def plan(study: Study, data: Path | None = None, only: Sequence[str] | None = None) -> Schedule:
+    """Check the whole study, and solve nothing. `only` names the blocks to run."""
+    names = [block.name for block in study.blocks]
+    for name in only or ():
+        if name not in names:
+            raise unknown_name("block", name, names)
+    if data is not None and not data.is_dir():
+        raise InputError(f"--data {data}: no such folder")
+    reader = CaseReader([study.path.parent, *([data] if data else [])])
+    runs: dict[str, Run] = {}
+    blocks = []
+    with keys.within(str(study.path)):
+        library = Library(study.plugins, study.plugin_data)
+    for block in study.blocks:
+        with keys.within(f"{study.path}: block '{block.name}'" if names[1:] else str(study.path)):
+            own, entry = _plan_block(block, reader.cases(block), library, study.path.parent)
+        blocks.append(entry)
+        if not only or block.name in only:
+            runs |= {run.key: run for run in own if run.key not in runs}
+    index = {"title": study.title, "description": study.description, "blocks": blocks}
+    return Schedule(list(runs.values()), index)
+
+
+def _plan_block(
+    block: Block, cases: dict[str, Case], library: Library, folder: Path
+) -> tuple[list[Run], dict[str, Any]]:
+    setups = library.setups(block)
+    names = [setup.arm.name for setup in setups]
+    baseline = block.presentation["baseline"] or names[0]
+    if baseline not in names:
+        raise unknown_name("baseline arm", baseline, names)
+    starter = start_setup(block) if block.fair and not block.start else None
+    runs, entries = [], []
+    for row, (label, case) in enumerate(cases.items()):
+        common = Run(case, label, starter, 0) if starter else None
+        given = _given_start(folder / block.start, case) if block.start else None
+        for seed in block.seeds:
+            for column, setup in enumerate(setups):
+                runs.append(
+                    Run(case, label, setup, seed, common if setup.takes_start else None, given)
+                )
+                entries.append([row, column, seed, runs[-1].key])
+    return runs, {
+        "name": block.name,
+        **block.presentation,
+        "baseline": baseline,
+        "cases": [{"case": label, **case.facts} for label, case in cases.items()],
+        "arms": [setup.describe() for setup in setups],
+        "runs": entries,
+    }
+
+
+def _given_start(pattern: Path, case: Case) -> list[list[int]]:
+    path = Path(str(pattern).replace("{instance}", case.instance.name))
+    start = read_plan(path, case.instance)
+    return start.nodes if isinstance(start, Plan) else [list(route) for route in start]

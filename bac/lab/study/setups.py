@@ -1,0 +1,184 @@
+"""Arms with their names looked up: the settings of their runs, and the plugins that those use."""
+
+import importlib.util
+import inspect
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from bac.engine.settings import Resolver, Selection, Settings, is_choice
+from bac.errors import InputError, UnsupportedError
+from bac.lab import fairness
+from bac.lab.study import keys
+from bac.lab.study.definition import Arm, Block, require_distinct
+from bac.lab.study.sources import file_hash, plugin_sources
+from bac.lab.study.store import fingerprint
+from bac.plugins.plugin import CutSet, Plugin
+from bac.plugins.registry import BUILT_IN, Registry
+
+_CUT_KINDS = ("separator", "rows")
+
+
+@attrs.frozen(eq=False)
+class Setup:
+    """An arm, ready to run.
+
+    Attributes:
+        settings: all options that decide a result, as plain values.
+        families: the plugins that its cut set holds.
+        hashes: of the source of each plugin, and of each of the user's files, that it uses.
+        files: the content of those files of the user's.
+        built_in: what it uses of bac's own, whose kernels are compiled before it starts.
+    """
+
+    arm: Arm
+    settings: dict[str, Any]
+    families: list[str] = attrs.Factory(list)
+    hashes: dict[str, str] = attrs.Factory(dict)
+    files: list[dict[str, str]] = attrs.Factory(list)
+    built_in: list[str] = attrs.Factory(list)
+
+    @property
+    def takes_start(self) -> bool:
+        return self.arm.task == "solve"
+
+    def describe(self) -> dict[str, Any]:
+        hidden = attrs.filters.exclude("ablate", "memory_gb", "grace")
+        return attrs.asdict(self.arm, filter=hidden) | {"families": self.families}
+
+
+def start_setup(block: Block) -> Setup:
+    """The search for a common start plan. Its effort is fixed, whatever the arms' limits."""
+    limits = {"time_limit": 3600.0, "memory_gb": max(8.0, *(arm.memory_gb for arm in block.arms))}
+    arm = attrs.evolve(block.arms[0], name="start plan", task="start", **limits)
+    return Setup(arm, {"task": "start"}, built_in=["task start"])
+
+
+class Library:
+    """The plugins that a study may name, with its own files as they were when it started."""
+
+    def __init__(self, files: list[Path], data: list[str]) -> None:
+        self._files = list(dict.fromkeys(path.resolve() for path in files))
+        installed = len(Registry().sets)
+        self._sets = {path: Registry([path]).sets[installed:] for path in self._files}
+        self._sources = {path: plugin_sources(path, data) for path in self._files}
+        for pattern in data:
+            if not any(next(path.parent.glob(pattern), None) for path in self._files):
+                raise InputError(f"'plugin_data': no file beside a plugin matches '{pattern}'")
+
+    def setups(self, block: Block) -> list[Setup]:
+        arms = [each for arm in block.arms for each in self._expanded(arm)]
+        require_distinct("arms", [arm.name for arm in arms])
+        settings = [self._resolver(arm).settings for arm in arms]
+        if block.fair:
+            settings = fairness.levelled(settings)
+        return [self._setup(*pair, block.fair) for pair in zip(arms, settings, strict=True)]
+
+    def _resolver(self, arm: Arm) -> Resolver:
+        chosen = {
+            name: getattr(arm, name) for name in ("formulation", "cuts", "plain", "root_only")
+        }
+        with keys.within(f"arm '{arm.name}'"):
+            settings = Settings(
+                **chosen,
+                plugins=self._files,
+                time_limit=arm.time_limit,
+                parameters=arm.parameters,
+                join_default=False,
+            )
+            resolver = Resolver(settings)
+            if arm.task == "highs":
+                _require_highs(resolver)
+            return resolver
+
+    def _expanded(self, arm: Arm) -> Iterator[Arm]:
+        """An ablation: no family, each alone, all of them, and all but each."""
+        if not arm.ablate:
+            yield arm
+            return
+        resolver = self._resolver(arm)
+        families = [plugin.name for plugin in _used(resolver) if plugin.kind in _CUT_KINDS]
+        if not families or is_choice(resolver.formulation):
+            raise InputError(f"arm '{arm.name}': 'ablate' needs a named formulation, and cuts")
+        whole = ",".join(resolver.terms)
+        variants = {"none": "none", **{family: family for family in families}}
+        if len(families) > 1:
+            variants[whole] = whole
+        if len(families) > 2:
+            variants |= {f"without {family}": f"{whole},-{family}" for family in families}
+        for label, cuts in variants.items():
+            yield attrs.evolve(arm, name=f"{arm.name} [{label}]", cuts=cuts)
+
+    def _setup(self, arm: Arm, settings: Settings, fair: bool) -> Setup:
+        if arm.task == "sizes":
+            return Setup(
+                arm, {"task": "sizes", "time_limit": arm.time_limit}, built_in=["task sizes"]
+            )
+        resolver = Resolver(settings)
+        used = _used(resolver)
+        files = self._needed_files(resolver, used)
+        # A parameter of a plugin that is switched off must not make two runs of one.
+        owners = {"engine", "scip", *(plugin.name for plugin in used)}
+        plain = attrs.asdict(settings, filter=attrs.filters.exclude("plugins", "seed"))
+        plain["parameters"] = {
+            name: value
+            for name, value in settings.parameters.items()
+            if name.partition(".")[0] in owners
+        }
+        origin = resolver.registry.origin
+        hashes = {f"{p.kind} {p.name}": self._hash(p, origin[p]) for p in used}
+        hashes |= {f"file {path.name}": fingerprint(self._sources[path]) for path in files}
+        return Setup(
+            arm,
+            settings=plain | {"task": arm.task, "lp_bound": fair},
+            families=[plugin.name for plugin in used if plugin.kind != "formulation"],
+            hashes=hashes,
+            files=[self._sources[path] for path in files],
+            built_in=[
+                f"task {arm.task} {arm.formulation} {arm.plain} {arm.root_only}",
+                *(f"{p.kind} {p.name}" for p in used if origin[p] == BUILT_IN),
+            ],
+        )
+
+    def _needed_files(self, resolver: Resolver, used: list[Plugin]) -> list[Path]:
+        """Those that hold a plugin that runs, or a name that the cut set mentions."""
+        names = {"default", *(term.removeprefix("-") for term in resolver.terms)}
+        sets: dict[Path, list[CutSet]] = {
+            path: [cut_set for cut_set in own if cut_set.name in names]
+            for path, own in self._sets.items()
+        }
+        names.update(member for own in sets.values() for each in own for member in each.members)
+        registry = resolver.registry
+        origins = {registry.origin[p] for p in registry.own if p in used or p.name in names}
+        return [path for path in self._files if sets[path] or str(path) in origins]
+
+    def _hash(self, plugin: Plugin, origin: str) -> str:
+        if Path(origin) in self._sources:
+            return fingerprint(self._sources[Path(origin)])
+        with suppress(TypeError, OSError):
+            return file_hash(Path(inspect.getfile(plugin.target)))
+        return origin
+
+
+def _used(resolver: Resolver) -> list[Plugin]:
+    """The plugins that may run. For `auto`, those of every formulation that it could pick."""
+    registry, chosen = resolver.registry, resolver.formulation
+    selections: list[Selection] = []
+    for formulation in registry.formulations.values() if is_choice(chosen) else [chosen]:
+        if not is_choice(formulation) and (
+            chosen in registry.own or formulation not in registry.own
+        ):
+            with suppress(UnsupportedError):
+                selections.append(resolver.select(formulation))
+    plugins = [plugin for each in selections for plugin in (each.formulation, *each.plugins)]
+    return list(dict.fromkeys([chosen, *plugins, *resolver.lazy_constraints()]))
+
+
+def _require_highs(resolver: Resolver) -> None:
+    if importlib.util.find_spec("highspy") is None:
+        raise InputError("the task 'highs' needs highspy: `pip install '.[highs]'`")
+    if is_choice(resolver.formulation) or resolver.settings.root_only:
+        raise InputError("the task 'highs' needs a named formulation, and no 'root_only'")

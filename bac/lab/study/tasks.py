@@ -1,0 +1,121 @@
+"""What a run's process does with its job."""
+
+import math
+import time
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from bac.engine.export import export
+from bac.engine.record import known
+from bac.engine.result import Result, Status
+from bac.engine.settings import Settings
+from bac.engine.solving import run
+from bac.errors import BacError, UnsupportedError
+from bac.io.instance_json import instance_from_dict, instance_to_dict
+from bac.io.reading import examples, read
+from bac.lab import fairness
+from bac.lab.study.store import fingerprint
+from bac.problem.instance import Instance
+from bac.problem.tolerance import OPTIMALITY
+
+Job = dict[str, Any]
+
+_REHEARSAL_SECONDS = 3.0
+
+
+def perform(job: Job, shelf: Path, scratch: Path) -> dict[str, Any]:
+    """The job's result. Its plugin files are unpacked in `shelf`."""
+    if (version := metadata.version("bac")) != job["version"]:
+        raise BacError(f"the study is for bac {job['version']}, and this worker has {version}")
+    instance = instance_from_dict(job["instance"])
+    options = dict(job["settings"])
+    task, lp_bound = options.pop("task"), options.pop("lp_bound", False)
+    if task == "start":
+        routes = fairness.common_start(instance)
+        return {"routes": routes and [[int(node) for node in route] for route in routes]}
+    if task == "sizes":
+        return _sizes(instance).to_dict()
+    settings = Settings(**options, plugins=[_unpack(files, shelf) for files in job["plugins"]])
+    if task == "highs":
+        return _solve_with_highs(instance, settings, scratch / "model.mps").to_dict()
+    return run(instance, settings, start=job["start"], lp_bound=lp_bound).to_dict()
+
+
+def rehearsal(job: Job) -> Job:
+    """A short job that calls the same built-in kernels, and nothing of the user's."""
+    settings = dict(job["settings"])
+    if "formulation" in settings:
+        parts = [entry.partition(" ") for entry in job["built_in"]]
+        if f"formulation {settings['formulation']}" not in job["built_in"]:
+            settings["formulation"] = "auto"
+        if job["plugins"]:
+            settings["cuts"] = [
+                name for kind, _, name in parts if kind not in ("task", "formulation")
+            ]
+        levers = {k: v for k, v in settings["parameters"].items() if k.startswith("engine.")}
+        settings |= {"parameters": levers, "time_limit": _REHEARSAL_SECONDS}
+    instance = read(examples()["small"], unit=5 if job["instance"]["unit"] else None)
+    return job | {
+        "instance": instance_to_dict(instance),
+        "settings": settings,
+        "plugins": [],
+        "start": None,
+    }
+
+
+def _unpack(files: dict[str, str], shelf: Path) -> Path:
+    """The path of the plugin, which is the first of its files."""
+    folder = shelf / fingerprint(files)[:16]
+    for name, text in files.items():
+        path, content = folder / name, text.encode("latin-1")
+        if not path.is_file() or path.read_bytes() != content:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+    return folder / next(iter(files))
+
+
+def _sizes(instance: Instance) -> Result:
+    from bac.lab.sizes import network_sizes
+
+    began = time.monotonic()
+    counts = network_sizes(instance)
+    return Result(
+        status="unknown",
+        formulation="",
+        instance=instance.name,
+        network=counts,
+        seconds=time.monotonic() - began,
+    )
+
+
+def _solve_with_highs(instance: Instance, settings: Settings, path: Path) -> Result:
+    """HiGHS's own claims about the exported model. The time of the export is left out."""
+    import highspy
+
+    if caveats := export(instance, settings, path):
+        raise UnsupportedError(f"the exported model is not the whole problem: {caveats[0]}")
+    highs = highspy.Highs()
+    options = {"output_flag": False, "threads": 1, "mip_rel_gap": OPTIMALITY}
+    options |= {"time_limit": settings.time_limit or math.inf, "random_seed": settings.seed}
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    began = time.monotonic()
+    highs.readModel(str(path))
+    highs.run()
+    seconds, info = time.monotonic() - began, highs.getInfo()
+    ending = highs.modelStatusToString(highs.getModelStatus()).lower()
+    objective = known(info.objective_function_value) if info.primal_solution_status == 2 else None
+    proofs: dict[str, Status] = {"optimal": "optimal", "infeasible": "infeasible"}
+    return Result(
+        status=proofs.get(ending, "unknown" if objective is None else "feasible"),
+        formulation=settings.formulation,
+        instance=instance.name,
+        objective=objective,
+        bound=known(info.mip_dual_bound),
+        nodes=max(0, info.mip_node_count),
+        seconds=seconds,
+        model={"rows": highs.getNumRow(), "columns": highs.getNumCol()},
+        stopped=None if ending in proofs else ending.removesuffix(" reached"),
+        versions={"highs": highs.version()},
+    )

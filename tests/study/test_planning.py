@@ -1,0 +1,122 @@
+import pytest
+
+from bac.io.reading import examples
+from bac.lab.study.definition import read_study
+from bac.lab.study.planning import plan
+from bac.lab.study.sources import bundled_studies
+from bac.lab.study.store import Store
+from support import shared
+
+BASE = 'instances = "small"\ntime_limit = 30\n'
+
+
+def planned(lab, text):
+    return plan(read_study(lab.write("study.toml", text)))
+
+
+def test_dry_run_lists_the_grid_and_writes_nothing(lab):
+    grid = 'gamma = [0.1, 0.4]\nformulation = ["iebf", "rebf"]\ncuts = ["none", "default"]\n'
+    lab.write("study.toml", BASE + grid + "seeds = [0, 1, 2]")
+    code, text = lab.run("--dry-run", "--jobs", 2)
+    assert code == 0
+    assert "small, gamma 0.4 | rebf [default] | seed 2" in text
+    assert len(set(text.splitlines())) == 24 + 1
+    assert "0:12:00 on one core, or 0:06:15 on 2" in text
+    assert not lab.out.exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (BASE + "sedes = [1]", "unknown key 'sedes'; did you mean 'seeds'?"),
+        (BASE + "[[block]]\n[[block.arm]]\ncut = 'a'", "block 1: arm 1: unknown key 'cut'"),
+        (BASE + "formulation = 'iebff'", "did you mean 'iebf'?"),
+        (BASE + "cuts = 'defualt'", "did you mean 'default'?"),
+        (BASE + "plugins = 'witness.py'\nset.witness.tga = 1", "did you mean 'tag'?"),
+        (BASE + "set.'engine.fixng' = true", "did you mean 'fixing'?"),
+        (BASE + "baseline = 'atuo'", "did you mean 'auto'?"),
+        (BASE + "columns = ['secnds']", "did you mean 'seconds'?"),
+        (BASE + "plugins = 'absent.py'", "absent.py: cannot read"),
+        (BASE + "plugins = 'witness.py'\nplugin_data = '*.npy'", "no file beside a plugin"),
+        (BASE + "gamma = 7", "from 0 to 1"),
+        (BASE + "seeds = [1, 1]", "'seeds': 1 is listed twice"),
+        (BASE + "seeds = []", "the list is empty"),
+        (BASE + "max_visits = 'inf'", 'a number or "unlimited"'),
+        (BASE + "arm = [{ plain = false }, {}]", "two arms are called 'auto'"),
+        (BASE + "[block]", "[[double brackets]]"),
+        (BASE + "format = 2\nnovelty = 1", "needs a newer version"),
+        (BASE + "gamma = [", "is not TOML"),
+        ("instances = 'small'", "'time_limit' is missing"),
+        ("instances = 'smal'\ntime_limit = 1", "did you mean 'small'?"),
+        ("instances = 'data/*.txt'\ntime_limit = 1", "--data"),
+    ],
+)
+def test_mistakes_are_named_before_anything_runs(lab, text, message):
+    lab.write("study.toml", text)
+    code, output = lab.run()
+    assert (code, lab.out.exists()) == (2, False)
+    assert "study.toml: " in output
+    assert message in output
+
+
+def test_options_of_solve_replace_the_files_values(lab):
+    lab.write("study.toml", BASE + "gamma = [0.1, 0.4]\narm = [{ formulation = 'iebf' }]")
+    options = ["--gamma", 0.2, "--formulation", "rebf", "--cuts", "witness", "--seed", 5]
+    _, text = lab.run("--dry-run", "--plugin", lab.folder / "witness.py", *options)
+    assert text.splitlines()[:-1] == ["small, gamma 0.2 | rebf [witness] | seed 5"]
+
+
+def test_blocks_share_equal_runs(lab):
+    blocks = "[[block]]\nformulation = ['iebf', 'rebf']\n[[block]]\nformulation = 'rebf'"
+    schedule = planned(lab, BASE + blocks)
+    assert (len(schedule.runs), [len(b["runs"]) for b in schedule.index["blocks"]]) == (2, [2, 1])
+
+
+def test_a_users_separator_runs_only_where_named_and_a_lazy_constraint_everywhere(lab):
+    lab.write("rule.py", "import bac\n@bac.lazy(needs=['direct'])\ndef rule(point): pass")
+    text = "plugins = ['witness.py', 'rule.py']\ncuts = ['default', 'all', 'witness']"
+    held = [set(run.setup.families) for run in planned(lab, BASE + text).runs]
+    assert [names & {"witness", "rule"} for names in held] == [{"rule"}] * 2 + [{"witness", "rule"}]
+
+
+def test_a_fair_block_shares_views_and_a_start(lab):
+    lab.write("timed.py", "import bac\n@bac.separator(needs=['arc'])\ndef timed(point): pass")
+    text = BASE + "plugins = 'timed.py'\nformulation = 'rebf'\ncuts = ['none', 'timed']\n"
+    bare, cut = planned(lab, text).runs
+    assert "arc" in bare.settings["views"]
+    assert bare.start.key == cut.start.key
+    bare, _ = planned(lab, text + "fair = false").runs
+    assert (bare.start, list(bare.settings["views"])) == (None, [])
+
+
+def test_ablation_has_each_family_alone_and_left_out(lab):
+    rows = "".join(f"@bac.rows()\ndef {name}(point): pass\n" for name in "abc")
+    lab.write("three.py", "import bac\n" + rows)
+    text = "plugins = 'three.py'\nformulation = 'iebf'\ncuts = 'a,b,c'\nablate = true"
+    held = ["".join(run.setup.families) for run in planned(lab, BASE + text).runs]
+    assert held == ["", "a", "b", "c", "abc", "bc", "ac", "ab"]
+
+
+def test_files_of_one_name_stay_apart(lab):
+    for folder, example in ("one", "small"), ("two", "town"):
+        (lab.folder / folder).mkdir()
+        lab.write(f"{folder}/day.txt", examples()[example].read_text())
+    runs = planned(lab, "instances = ['*/day.txt', 'one/*']\ntime_limit = 1").runs
+    assert len({run.label for run in runs}) == len(runs) == 2
+
+
+def test_a_second_start_on_a_folder_is_refused(lab):
+    lab.write("study.toml", BASE)
+    with Store(lab.out).locked():
+        code, text = lab.run()
+    assert code == 2
+    assert "another study is running" in text
+    assert not (lab.out / "study.json").exists()
+
+
+@pytest.mark.parametrize("name", bundled_studies())
+def test_bundled_studies_can_run(name):
+    data = None if name == "rebf-vs-iebf" else shared("benchmarks")
+    sizes = {"optima-all": 168, "paper-continuous": 378, "paper-rounded": 504, "paper-sizes": 84}
+    runs = plan(read_study(bundled_studies()[name]), data).runs
+    assert len(runs) == sizes[name] if name in sizes else runs
