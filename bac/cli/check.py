@@ -57,6 +57,8 @@ def _judge(instance: "Instance", given: "Plan | Routes") -> tuple["Plan | None",
 
 
 def _show(plan: "Plan | None", verdict: "Verdict", *, scheduled: bool) -> None:
+    from bac.problem.route import route_text
+
     if not verdict.feasible:
         if scheduled:
             print("Infeasible: these routes have no schedule. The nearest one breaks:")
@@ -72,11 +74,7 @@ def _show(plan: "Plan | None", verdict: "Verdict", *, scheduled: bool) -> None:
     if plan is not None and scheduled:
         print("The best schedule, as node@time and +charging time:")
         for vehicle, route in enumerate(plan.routes, start=1):
-            stops = (
-                f"{stop.node}@{stop.time:.2f}" + (f"+{stop.charge:.2f}" if stop.charge else "")
-                for stop in route
-            )
-            print(f"  vehicle {vehicle}: {' '.join(stops)}")
+            print(f"  vehicle {vehicle}: {route_text(route)}")
 
 
 def _as_json(plan: "Plan | None", verdict: "Verdict") -> dict[str, Any]:

@@ -75,3 +75,11 @@ class Route:
             else:
                 return False
         return not boarded
+
+
+def route_text(stops: Sequence[Stop]) -> str:
+    """A schedule on one line, as node@time with +charging time at stations."""
+    return " ".join(
+        f"{stop.node}@{stop.time:.2f}" + (f"+{stop.charge:.2f}" if stop.charge else "")
+        for stop in stops
+    )

@@ -74,16 +74,6 @@ class RouteProgram:
         if self._objective:
             self._lp.addRow(list(self._objective.items()), -self._lp.infinity(), self._optimum)
 
-    def fix_excess(self, ride: int, *, positive: bool) -> None:
-        """Make an excess column exact, by choosing the side of zero on which the ride ends."""
-        first, last = self._route.rides[ride]
-        terms = [(self.excess[ride], 1.0)]
-        if positive:
-            detour = self._route.detours[ride] / self._scale.time
-            self._lp.addRow([*terms, (last, -1.0), (first, 1.0)], detour, detour)
-        else:
-            self._lp.addRow(terms, 0.0, 0.0)
-
     def stops(self) -> tuple[Stop, ...]:
         """The schedule of the last solve."""
         route = self._route

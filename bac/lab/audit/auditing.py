@@ -1,0 +1,177 @@
+"""`bac.audit`: test a separator's cuts against every feasible plan of many tiny instances."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from bac.engine.settings import Resolver, Settings, is_choice
+from bac.errors import InputError, PluginError, UnsupportedError
+from bac.lab.audit.findings import Audit, FormulationAudit
+from bac.lab.audit.plans import MOST_PLANS, enumerated
+from bac.lab.audit.shrinking import shrink
+from bac.lab.audit.trial import Trial, run_trial
+from bac.plugins.plugin import Plugin
+from bac.plugins.registry import Registry
+from bac.problem.instance import Instance
+from bac.problem.tiny import KINDS, tiny_instance
+from bac.problem.variation import vary
+
+AUDITED_KINDS = ("separator", "rows")
+
+# Shared among the formulations, each of which still sees every kind of instance.
+_INSTANCES = 8 * len(KINDS)
+_THOROUGH = 10
+# A plugin that has seldom fired gets this many times as many instances.
+_PATIENCE = 3
+_ENOUGH_FIRED = 10
+_FACES_AN_INSTANCE, _FACES = 2, 30
+_MOST_REQUESTS = 6
+_UNIT = 3.0
+
+_Case = tuple[Iterable[Instance], Settings]
+"""Forms of one instance, of which the first that the model takes is used, and the model."""
+
+
+class AuditError(AssertionError):
+    """A plugin failed its audit, or never fired in it. `audit` has the findings."""
+
+    def __init__(self, audit: Audit) -> None:
+        super().__init__(str(audit))
+        self.audit = audit
+
+
+def audit(
+    separator: Plugin | str,
+    *,
+    formulations: str | Iterable[str] | None = None,
+    plugins: Iterable[str | Path | Plugin] = (),
+    parameters: Mapping[str, Any] | None = None,
+    instances: int | Iterable[Instance] | None = None,
+    thorough: bool = False,
+    seed: int = 0,
+    strict: bool = True,
+) -> Audit:
+    """Test every cut of a separator, or of a `rows` plugin, against all feasible plans.
+
+    The audit stops at the first cut that removes one, and shrinks that counterexample.
+
+    Args:
+        separator: the plugin, or its name.
+        formulations: by default, all that offer its views.
+        plugins, parameters: as in `solve`.
+        instances: how many tiny instances each formulation gets, or your own, of up to 6 requests.
+        thorough: take ten times as many instances.
+        seed: chooses the instances and the points.
+        strict: raise `AuditError`, an `AssertionError`, unless the plugin passes.
+    """
+    files = (plugins,) if isinstance(plugins, str | Path | Plugin) else tuple(plugins)
+    registry = Registry(files if isinstance(separator, str) else (*files, separator))
+    plugin = registry.plugin(separator) if isinstance(separator, str) else separator
+    if plugin.kind not in AUDITED_KINDS:
+        raise InputError(
+            f"'{plugin.name}' is a {plugin.kind} plugin; the audit takes separators and rows, "
+            "whose cuts must keep every feasible plan"
+        )
+    # As objects, so that the files are not run again for each model.
+    base = Settings(
+        cuts=[plugin.name], plugins=registry.own, root_only=True, seed=seed,
+        parameters={**(parameters or {}), "engine.dominance": False},
+    )  # fmt: skip
+    names = _formulations(registry, plugin, base, formulations)
+    if instances is None:
+        instances = max(len(KINDS), _INSTANCES // len(names)) * (_THOROUGH if thorough else 1)
+    elif not isinstance(instances, int):
+        instances = [_enumerable(instance) for instance in instances]
+    parts = []
+    for index, name in enumerate(names):
+        settings = attrs.evolve(base, formulation=name)
+        parts.append(part := FormulationAudit(name))
+        if isinstance(instances, int):
+            first = 10_000 * (len(names) * seed + index)
+            _run(part, plugin, _seeded_cases(part, settings, first, instances))
+        else:
+            _run(part, plugin, _given_cases(settings, instances))
+        if part.counterexample is not None:
+            break
+    findings = Audit(plugin.name, tuple(parts))
+    if strict and not findings:
+        raise AuditError(findings)
+    return findings
+
+
+def _formulations(
+    registry: Registry, plugin: Plugin, base: Settings, wanted: str | Iterable[str] | None
+) -> list[str]:
+    models = [model for model in registry.formulations.values() if not is_choice(model)]
+    if wanted is None:
+        # With none that fits, the first one's refusal says which view is at fault.
+        names = [model.name for model in models if plugin.views <= model.views] or [models[0].name]
+        names.sort(key=lambda name: "event_arc" not in registry.formulation(name).views)
+    else:
+        names = [
+            name.strip() for name in (wanted.split(",") if isinstance(wanted, str) else wanted)
+        ]
+    if not names:
+        raise InputError("formulations: name at least one")
+    for name in names:
+        if is_choice(Resolver(attrs.evolve(base, formulation=name)).formulation):
+            raise InputError(f"'{name}' is no single model; name a formulation")
+    return names
+
+
+def _enumerable(instance: Instance) -> Instance:
+    if instance.n > _MOST_REQUESTS or enumerated(instance) is None:
+        raise InputError(
+            f"{instance.name} is too large to audit: the limits are {_MOST_REQUESTS} requests and "
+            f"{MOST_PLANS:,} plans. On a larger instance use `bac solve --verify-cuts`"
+        )
+    return instance
+
+
+def _seeded_cases(
+    part: FormulationAudit, settings: Settings, first: int, count: int
+) -> Iterator[_Case]:
+    for done, seed in enumerate(range(first, first + _PATIENCE * count)):
+        if done >= count and part.fired.total() >= _ENOUGH_FIRED:
+            return
+        forms = (_tiny(seed, unit) for unit in ([_UNIT] if seed % 11 == 10 else [None, _UNIT]))
+        # The plain model has the arcs that pruning removes, and so other points.
+        yield forms, attrs.evolve(settings, plain=seed % 2 == 1)
+
+
+def _given_cases(settings: Settings, instances: Iterable[Instance]) -> Iterator[_Case]:
+    for instance in instances:
+        for plain in (False, True):
+            yield [instance], attrs.evolve(settings, plain=plain)
+
+
+@lru_cache(maxsize=512)
+def _tiny(seed: int, unit: float | None) -> Instance:
+    return vary(tiny_instance(seed), unit=unit)
+
+
+def _run(part: FormulationAudit, plugin: Plugin, cases: Iterable[_Case]) -> None:
+    for forms, settings in cases:
+        faces = _FACES_AN_INSTANCE if len(part.faces) < _FACES else 0
+        if (trial := _first_supported(forms, plugin, settings, faces)) is not None:
+            part.add(trial)
+        if part.counterexample is not None:
+            part.counterexample = shrink(part.counterexample, plugin)
+            return
+
+
+def _first_supported(
+    forms: Iterable[Instance], plugin: Plugin, settings: Settings, faces: int
+) -> Trial | None:
+    for instance in forms:
+        try:
+            return run_trial(instance, plugin, settings, faces)
+        except UnsupportedError:
+            continue
+        except PluginError as error:
+            problem = f"{error.args[1]} (on {instance.name} with {settings.formulation})"
+            raise PluginError(error.plugin, problem) from error.__cause__
+    return None

@@ -1,0 +1,175 @@
+"""Every feasible plan of a tiny instance, as a vector over a model's views.
+
+A plan's vector is the sum of its routes' vectors, and each route is scheduled on its own. So the
+worst case of a cut is found once for each route, and then only added up for each plan.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache
+from itertools import islice, permutations, product
+from typing import Any
+
+import attrs
+import numpy as np
+
+from bac.lab.audit.schedules import Schedules
+from bac.network.tightened import Tightened
+from bac.plugins.plan_values import plan_values, route_entries, unused_values
+from bac.plugins.space import Space
+from bac.problem.enumerator import FeasibleRoute, combine, feasible_routes
+from bac.problem.instance import Instance
+from bac.problem.plan import Plan
+from bac.problem.route import Route
+
+MOST_PLANS = 20_000
+
+_Choice = tuple[FeasibleRoute, ...]
+
+
+@lru_cache(maxsize=512)
+def enumerated(instance: Instance) -> list[_Choice] | None:
+    """All the feasible plans, or None if there are more than `MOST_PLANS`."""
+    plans = list(islice(combine(instance, feasible_routes(instance)), MOST_PLANS + 1))
+    return plans if len(plans) <= MOST_PLANS else None
+
+
+@attrs.frozen
+class Worst:
+    """A feasible plan, and the values that it gives to the view entries."""
+
+    plan: Plan
+    values: np.ndarray
+
+
+class PlanTable:
+    """The feasible plans that a model holds, with those that the views cannot tell apart as one.
+
+    Attributes:
+        plans: a row for each plan, with the numbers of its routes.
+        flows: a row for each route, with the entries that no schedule changes.
+        schedules: for each route, what gives the other entries.
+        base: the entries of station copies that no route uses.
+        missing: how many feasible plans the model lacks.
+    """
+
+    def __init__(
+        self, space: Space, instance: Tightened, network: Any, choices: Sequence[_Choice]
+    ) -> None:
+        self.space, self._instance, self._network = space, instance, network
+        self.base = unused_values(space, instance)
+        self.schedules: list[Schedules] = []
+        self._flows: list[np.ndarray] = []
+        self._numbers: dict[tuple[tuple[int, ...], tuple[int, ...]], int] = {}
+        distinct: dict[tuple[int, ...], tuple[list[int], _Choice]] = {}
+        self.missing = 0
+        for choice in choices:
+            held = False
+            merged = instance.merged([route.nodes for route in choice])
+            for copies in self._copy_orders(choice):
+                numbers = [
+                    self._number(vehicle, route, merged[vehicle], copies[vehicle])
+                    for vehicle, route in enumerate(choice)
+                ]
+                if min(numbers) >= 0:
+                    held = True
+                    distinct.setdefault(tuple(sorted(numbers)), (numbers, choice))
+            self.missing += not held
+        self._choices = [choice for _, choice in distinct.values()]
+        self.plans = np.array([numbers for numbers, _ in distinct.values()], dtype=np.int64)
+        self.flows = np.array(self._flows).reshape(len(self._flows), space.size)
+
+    def __len__(self) -> int:
+        return len(self.plans)
+
+    def ceilings(self, weights: np.ndarray) -> np.ndarray:
+        """For each route, a bound on its share of the weighted sum. Exact for flows alone."""
+        if not self._timed[weights != 0].any():
+            return self.flows @ weights
+        low, high = self._ranges
+        return high @ weights.clip(min=0) + low @ weights.clip(max=0)
+
+    def highest(self, route: int, weights: np.ndarray) -> float:
+        """A route's greatest share of the weighted sum."""
+        schedules = self.schedules[route]
+        own = weights[schedules.entries]
+        timed = own @ schedules.highest(own)[1] if own.any() else 0.0
+        return float(self.flows[route] @ weights + timed)
+
+    def exceeding(self, weights: np.ndarray, limit: float) -> Worst | None:
+        """A plan and schedule at which the weighted sum is above `limit`, if there is one."""
+        room = limit - self.base @ weights
+        shares = self.ceilings(weights)
+        suspects = np.flatnonzero(shares[self.plans].sum(axis=1) > room)
+        for route in np.unique(self.plans[suspects]).tolist():
+            shares[route] = self.highest(route, weights)
+        totals = shares[self.plans[suspects]].sum(axis=1)
+        guilty = suspects[totals > room].tolist()
+        # The plan with the fewest stops is the easiest to read.
+        for index in sorted(guilty, key=lambda i: sum(len(r.nodes) for r in self._choices[i])):
+            plan = self._worst_schedule(index, weights)
+            values = plan_values(self.space, self._instance, self._network, plan)
+            if values is not None and values @ weights > limit:
+                return Worst(plan, values)
+        return None
+
+    @cached_property
+    def _timed(self) -> np.ndarray:
+        timed = np.zeros(self.space.size, dtype=bool)
+        for schedules in self.schedules:
+            timed[schedules.entries] = True
+        return timed
+
+    @cached_property
+    def _ranges(self) -> np.ndarray:
+        ranges = np.array([self.flows, self.flows])
+        for route, schedules in enumerate(self.schedules):
+            for side, values in zip(ranges, schedules.ranges(), strict=True):
+                np.add.at(side[route], schedules.entries, values)
+        return ranges
+
+    def _worst_schedule(self, index: int, weights: np.ndarray) -> Plan:
+        routes = []
+        for vehicle, route in enumerate(self._choices[index]):
+            slots = self.schedules[self.plans[index, vehicle]].slots
+            # Merged depots may differ in what no view shows, so time this vehicle's own route.
+            schedules = Schedules(Route(self._instance.source, vehicle, route.nodes), slots)
+            own = weights[schedules.entries]
+            routes.append(schedules.highest(own)[0] if own.any() else route.stops)
+        return Plan(tuple(routes))
+
+    def _copy_orders(self, choice: _Choice) -> Iterator[list[tuple[int, ...]]]:
+        """For each way in which vehicles can take turns at stations, the copies that each uses."""
+        if not any(view.startswith("copy_") for view in self.space.tables):
+            yield [(0,) * len(route.stations) for route in choice]
+            return
+        visitors = defaultdict(list)
+        for vehicle, route in enumerate(choice):
+            for station in route.stations:
+                visitors[station].append(vehicle)
+        for turns in product(*map(_orders, map(tuple, visitors.values()))):
+            copies = defaultdict(list)
+            for station, order in zip(visitors, turns, strict=True):
+                for copy, vehicle in enumerate(order):
+                    copies[vehicle, station].append(copy)
+            yield [tuple(copies[v, k].pop(0) for k in r.stations) for v, r in enumerate(choice)]
+
+    def _number(
+        self, vehicle: int, route: FeasibleRoute, merged: list[int], copies: tuple[int, ...]
+    ) -> int:
+        """The number of a route with these station copies; -1 if the model lacks it."""
+        key = (tuple(merged), copies)
+        if key not in self._numbers:
+            self._numbers[key] = -1
+            placed = route_entries(self.space, self._instance, self._network, merged, copies)
+            if placed is not None:
+                self._numbers[key] = len(self._flows)
+                self._flows.append(placed[0])
+                timing = Route(self._instance.source, vehicle, route.nodes)
+                self.schedules.append(Schedules(timing, placed[1]))
+        return self._numbers[key]
+
+
+@lru_cache(maxsize=256)
+def _orders(visitors: tuple[int, ...]) -> list[tuple[int, ...]]:
+    return sorted(set(permutations(visitors)))

@@ -1,0 +1,107 @@
+"""The points that an audit shows to a separator. All are values of the model's own variables."""
+
+import copy
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from bac.engine.program import Program, Rows
+from bac.engine.relaxation import Relaxation
+from bac.engine.session import Session
+from bac.plugins.space import LEG_VIEWS
+
+_DIVES = 2
+_DEPTH = 3
+_VERTICES = 4
+_MIXTURES = 4
+
+
+def tree_points(session: Session, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, int]]:
+    """The LP optima along some paths down a branch-and-bound tree, each with its depth."""
+    program = session.program
+    for _ in range(_DIVES):
+        relaxation = Relaxation(program, session.deadline)
+        for depth in range(_DEPTH + 1):
+            if relaxation.solve() == np.inf:
+                break
+            values = relaxation.values()
+            if depth:
+                yield values, depth
+            used = np.flatnonzero(program.binary & (values > 1e-6))
+            if not len(used):
+                break
+            fractional = used[values[used] < 1 - 1e-6]
+            # At an integer point the tree goes on as it would if the plan were rejected.
+            variable = rng.choice(fractional if len(fractional) else used)
+            side = float(rng.integers(2)) if len(fractional) else 0.0
+            row = sparse.csr_array(([1.0], [variable], [0, 1]), shape=(1, len(program)))
+            relaxation.add(Rows(row, np.array([side]), np.array([side])))
+
+
+def perturbed_points(session: Session, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Points of the LP that other costs would give, and mixtures of them."""
+    return _vertices_and_mixtures(session, session.program, rng)
+
+
+def stray_points(session: Session, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Points outside the LP, for separators whose cuts the model seldom or never violates.
+
+    Some keep only the model's equations. The others only enter and leave each stop once.
+    """
+    program = session.program
+    rows = program.rows
+    equations = rows.lower == rows.upper
+    # These tie continuous variables, such as those behind `charging`, to the flows.
+    links = equations & (abs(rows.matrix) @ ~program.binary > 0)
+    for parts in [rows.take(np.flatnonzero(equations))], [rows.take(np.flatnonzero(links))]:
+        parts.append(_degree_rows(session))
+        relaxed = copy.copy(program)
+        relaxed.rows = Rows(
+            sparse.csr_array(sparse.vstack([part.matrix for part in parts])),
+            np.concatenate([part.lower for part in parts]),
+            np.concatenate([part.upper for part in parts]),
+        )
+        yield from _vertices_and_mixtures(session, relaxed, rng)
+
+
+def _vertices_and_mixtures(
+    session: Session, program: Program, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    relaxation = Relaxation(program, session.deadline)
+    bounded = np.isfinite(program.lower) & np.isfinite(program.upper)
+    width = np.where(bounded, np.maximum(1.0, program.upper - program.lower), np.inf)
+    vertices = []
+    for turn in range(_VERTICES):
+        noise = rng.normal(size=len(program))
+        cost = noise / width if turn % 2 else program.cost * np.exp(noise) + 0.1 * noise / width
+        if relaxation.solve(cost) == np.inf:
+            return
+        vertices.append(relaxation.values())
+        yield vertices[-1]
+    for _ in range(_MIXTURES):
+        yield rng.dirichlet(np.full(len(vertices), 0.4)) @ np.array(vertices)
+
+
+def _degree_rows(session: Session) -> Rows:
+    """Each stop is entered and left once, and each depot and station as often as it allows."""
+    instance, space = session.context.instance, session.space
+    leaving, entering = np.zeros((2, instance.size, space.size))
+    for table in (space.tables[view] for view in LEG_VIEWS if view in space.tables):
+        entries = np.arange(table.entries.start, table.entries.stop)
+        leaving[table.indices[0], entries] = entering[table.indices[1], entries] = 1
+    stops, stations = list(instance.stops), list(instance.stations)
+    starts, ends = list(instance.start_depots), list(instance.end_depots)
+    blocks = [
+        (leaving[stops], 1, 1),
+        (entering[stops], 1, 1),
+        (leaving[starts], instance.count[starts], instance.count[starts]),
+        (entering[ends], 0, instance.count[ends]),
+        (entering[stations] - leaving[stations], 0, 0),
+    ]
+    matrix = sparse.csr_array(np.vstack([block for block, _, _ in blocks])) @ session.view_matrix
+    lower, upper = (
+        np.concatenate([np.broadcast_to(block[side], len(block[0])) for block in blocks]) * 1.0
+        for side in (1, 2)
+    )
+    return session.program.scaled(Rows(matrix, lower, upper))

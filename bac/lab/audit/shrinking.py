@@ -1,0 +1,69 @@
+"""Making a counterexample as small and as plain as it can be."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import attrs
+import numpy as np
+
+from bac.errors import BacError
+from bac.lab.audit.trial import Counterexample, run_trial
+from bac.lab.explain_parts import only
+from bac.plugins.plugin import Plugin
+from bac.problem.instance import Instance
+from bac.problem.validation import validate
+
+_MOST_TRIALS = 60
+
+
+def shrink(found: Counterexample, plugin: Plugin) -> Counterexample:
+    """Apply one simplification after another, for as long as the plugin still makes a bad cut."""
+    trials, improved = 0, True
+    while improved:
+        improved = False
+        for candidate in (*_smaller(found.instance), *_plainer(found.instance)):
+            if (trials := trials + 1) > _MOST_TRIALS:
+                return found
+            # A model may refuse the new instance, or the plugin fail on it in another way.
+            with suppress(BacError):
+                again = run_trial(validate(candidate), plugin, found.settings).counterexample
+                if again is not None:
+                    found, improved = again, True
+                    break
+    return found
+
+
+def _smaller(instance: Instance) -> Iterator[Instance]:
+    def compact(requests: Any = instance.pickups, **changes: Any) -> Instance:
+        return attrs.evolve(only(attrs.evolve(instance, **changes), requests), names=None)
+
+    fleet, ends, stations = instance.vehicles, instance.end_depots, instance.stations
+    if instance.n > 1:
+        yield from (compact(rest) for rest in _all_but_one(tuple(instance.pickups)))
+    if len(fleet) > 1:
+        yield from (compact(vehicles=rest) for rest in _all_but_one(fleet))
+    if len(ends) > len(fleet):
+        yield from (compact(end_depots=rest) for rest in _all_but_one(ends))
+    yield from (compact(stations=rest) for rest in _all_but_one(stations))
+
+
+def _plainer(instance: Instance) -> Iterator[Instance]:
+    """Without each special feature in turn, so that those that remain are part of the cause."""
+    fleet = instance.vehicles
+    plain = {
+        "max_visits": None,
+        "matrix": None if instance.coordinates is not None else instance.matrix,
+        "load": np.sign(instance.load),
+        "service": 0 * instance.service,
+        "vehicles": tuple(attrs.evolve(car, start_soc=car.battery, gamma=0.0) for car in fleet),
+        "earliest": np.floor(instance.earliest),
+        "latest": np.ceil(instance.latest),
+    }
+    for name, value in plain.items():
+        if not np.array_equal(value, getattr(instance, name)):  # type: ignore[arg-type]
+            yield attrs.evolve(instance, **{name: value})
+
+
+def _all_but_one(items: tuple[Any, ...]) -> Iterator[tuple[Any, ...]]:
+    return (items[:at] + items[at + 1 :] for at in reversed(range(len(items))))

@@ -1,0 +1,48 @@
+"""A model with its plugins, opened so that a tool can watch one of them at work."""
+
+import attrs
+import numpy as np
+
+from bac.engine.program import Rows
+from bac.engine.running import Running
+from bac.engine.session import Found, Session
+from bac.engine.settings import Settings
+from bac.engine.solving import open_session
+from bac.plugins.expressions import Cut
+from bac.plugins.point import Point
+from bac.problem.instance import Instance
+
+
+@attrs.frozen
+class Call:
+    """All that a plugin yielded at a point, violated or not."""
+
+    plugin: str
+    point: Point
+    cuts: list[Cut]
+
+
+class RecordingSession(Session):
+    """A session that keeps its plugins' cuts in `calls`, and each LP point in `rounds`."""
+
+    def __init__(self, instance: Instance, settings: Settings) -> None:
+        opened = open_session(instance, settings)
+        super().__init__(opened.context, opened.model)
+        self.calls: list[Call] = []
+        self.rounds: list[np.ndarray] = []
+
+    def separate(self, values: np.ndarray, depth: int, round: int) -> Found:
+        self.rounds.append(values)
+        return super().separate(values, depth, round)
+
+    def show(self, values: np.ndarray, depth: int = 0) -> None:
+        """Call the separators at a point, whatever its depth, and add nothing to the model."""
+        for running in self.of_kind("separator"):
+            self._cuts(running, self._point(running, self._entries(values), depth=depth))
+
+    def _cuts(self, running: Running, point: Point) -> Rows | None:
+        if not (cuts := running.cuts(point, self.space)):
+            return None
+        rows = running.as_rows(cuts, self.space)
+        self.calls.append(Call(running.plugin.name, point, cuts))
+        return rows
