@@ -3,15 +3,43 @@
 import numpy as np
 
 from bac.runtime.kernels import kernel, stopped
+from bac.search.charging import evaluate
 from bac.search.compiled import by_reference, inlined, routine
 from bac.search.insertion import insert
+from bac.search.penalties import (
+    PROHIBITIVE,
+    adapt_penalties,
+    bank_penalty,
+    deficit_price,
+    longest_cost,
+)
 from bac.search.problem import Problem
-from bac.search.routes import EVERYTHING, RELEASE, book, copy_route, locate, replan, trade, value
+from bac.search.routes import (
+    EVERYTHING,
+    RELEASE,
+    TAKE,
+    begin_changes,
+    book,
+    copy_route,
+    forget_changes,
+    gain,
+    replan,
+    touch,
+    trade,
+    undo,
+    value,
+)
 from bac.search.ruin import order_queue, ruin
 from bac.search.state import NONE, State, below, uniform
 
-_PRICE_PERIOD = 50
-"""Iterations between changes of the price of a deficit."""
+_BLINK = 0.03
+"""The chance that an insertion overlooks a position."""
+
+_TRADES = 2
+"""Attempts to trade places after each recreation."""
+
+_TRADE_HOPE = 0.2
+"""What those may be hoped to save, in typical requests."""
 
 
 @kernel
@@ -33,8 +61,11 @@ def _anneal(
     for _ in range(iterations if p.n else 0):
         if stopped(flag):
             return
-        _iterate(p, s, temperature * run.typical)
-        _adapt_prices(p, s, _record(p, s))
+        changed = _iterate(p, s, temperature * run.typical)
+        charged = _record(p, s)
+        adapt_penalties(p, s, charged)
+        if changed and not charged and run.unserved == 0:
+            _try_without_deficit(p, s)
         temperature *= cooling
 
 
@@ -42,19 +73,19 @@ def _anneal(
 def _construct(p: Problem, s: State, flag: np.ndarray) -> None:
     """Evaluate the start routes, which hold their places, and insert the queued requests."""
     run = s.run[0]
-    run.started, run.price = 1, 1e6 * _base_price(p)
+    run.started, run.price = 1, deficit_price(p, PROHIBITIVE)
     for vehicle in range(p.fleet):
         book(p, s, vehicle, RELEASE, EVERYTHING)
         while not replan(p, s, vehicle):
             s.routes[vehicle].length = 1
-    run.price = s.tune[6] * _base_price(p)
+    run.price = deficit_price(p, run.level)
     run.unserved = 0
     for index in range(run.queued):
         request = s.queue[index].request
         if s.requests[request].vehicle == NONE:
             run.unserved += stopped(flag) or insert(p, s, request, np.inf, 0.0) == np.inf
-    _forget_changes(s)
-    cost = p.cost_noise
+    forget_changes(s)
+    cost = 0.01 * longest_cost(p)
     for vehicle in range(p.fleet):
         cost += s.routes[vehicle].cost
     run.typical = cost / max(1, p.n - run.unserved)
@@ -62,29 +93,16 @@ def _construct(p: Problem, s: State, flag: np.ndarray) -> None:
 
 
 @inlined
-def _base_price(p: Problem) -> float:
-    """The price at which a unit of deficit costs about as much as the driving that it allows."""
-    return ((p.travel_weight + p.excess_weight) or 1.0) / (p.discharge or 1.0)
-
-
-@inlined
-def _bank_penalty(p: Problem, s: State, request: int) -> float:
-    """Dearer than serving the request, and more so the longer it has waited."""
-    dearest = p.reach * (p.discharge or 1.0) * (_base_price(p) + s.run[0].price)
-    return dearest * (1 + s.requests[request].misses / 64)
-
-
-@inlined
-def _iterate(p: Problem, s: State, temperature: float) -> None:
+def _iterate(p: Problem, s: State, temperature: float) -> bool:
+    """Ruin and recreate once. Return whether the plan's cost changed."""
     run = s.run[0]
-    for place in range(len(p.places)):
-        s.free[1, place] = s.free[0, place]
+    begin_changes(p, s)
     # The threshold is drawn first, so that a hopeless iteration can end early.
     budget = -temperature * np.log(1 - uniform(run))
     accepted, unserved = ruin(p, s), run.unserved
     if accepted:
         for index in range(run.banked):
-            budget += _bank_penalty(p, s, s.queue[index].request)
+            budget += bank_penalty(p, s, s.queue[index].request)
         order_queue(p, s)
         unserved, budget = _recreate(p, s, budget)
         unserved += run.unserved - run.banked
@@ -92,17 +110,34 @@ def _iterate(p: Problem, s: State, temperature: float) -> None:
     if accepted:
         run.unserved = unserved
     else:
-        _undo(p, s)
-    _forget_changes(s)
+        undo(p, s)
+    changed = accepted and abs(gain(p, s)) > p.cost_noise
+    forget_changes(s)
+    return changed
 
 
 @inlined
-def _gain(p: Problem, s: State) -> float:
-    """How much cheaper the routes are than before this iteration."""
-    gain = 0.0
-    for index in range(s.run[0].touched):
-        gain += value(s, p.fleet + s.touched[index]) - value(s, s.touched[index])
-    return gain
+def _try_without_deficit(p: Problem, s: State) -> None:
+    """Record the plan that results if the routes charge in place of their deficits."""
+    run, price, room = s.run[0], s.run[0].price, s.run[0].best
+    for vehicle in range(p.fleet):
+        room -= value(s, vehicle)
+    begin_changes(p, s)
+    run.price, run.queued = deficit_price(p, PROHIBITIVE), 0
+    for vehicle in range(p.fleet):
+        route = s.routes[vehicle]
+        if route.deficit > 0 and room > 0:
+            room += route.cost + price * route.deficit
+            touch(p, s, vehicle)
+            book(p, s, vehicle, RELEASE, EVERYTHING)
+            cost = evaluate(p, s, vehicle, min(room, route.cost + 4 * longest_cost(p)))
+            room = room - cost if cost < np.inf else -np.inf
+            book(p, s, vehicle, TAKE, EVERYTHING)
+    if room > 0:
+        _record(p, s)
+    run.price = price
+    undo(p, s)
+    forget_changes(s)
 
 
 @inlined
@@ -110,45 +145,25 @@ def _recreate(p: Problem, s: State, budget: float) -> tuple[int, float]:
     """Insert the queue. Return how many stay out, and what is left of the budget."""
     run, unserved = s.run[0], 0
     # Trading places, and shortcuts, may yet win some cost back.
-    hope = p.saving + (s.tune[7] * run.typical if p.contested else 0.0)
-    left = budget + _gain(p, s) + hope
+    hope = p.saving + (_TRADE_HOPE * run.typical if p.contested else 0.0)
+    left = budget + gain(p, s) + hope
     for index in range(run.queued):
         request = s.queue[index].request
-        added = insert(p, s, request, left, s.tune[8])
+        added = insert(p, s, request, left, _BLINK)
         if added == np.inf:
-            added = _bank_penalty(p, s, request)
+            added = bank_penalty(p, s, request)
             unserved, budget = unserved + 1, budget - added
         left -= added
         if left <= 0:
             return unserved, -np.inf
     if p.contested and run.touched:
-        for _ in range(int(s.tune[9])):
+        for _ in range(_TRADES):
             one = s.touched[below(run, run.touched)]
             other = (one + 1 + below(run, p.fleet - 1)) % p.fleet
             if uniform(run) < 0.3:
                 one, other = other, one
             trade(p, s, one, other)
-    return unserved, budget + _gain(p, s)
-
-
-@inlined
-def _undo(p: Problem, s: State) -> None:
-    run = s.run[0]
-    for place in range(len(p.places)):
-        s.free[0, place] = s.free[1, place]
-    for index in range(run.queued):
-        s.requests[s.queue[index].request].vehicle = NONE
-    for index in range(run.touched):
-        copy_route(s, p.fleet + s.touched[index], s.touched[index])
-        locate(p, s, s.touched[index])
-
-
-@inlined
-def _forget_changes(s: State) -> None:
-    run = s.run[0]
-    for index in range(run.touched):
-        s.routes[s.touched[index]].touched = 0
-    run.touched = 0
+    return unserved, budget + gain(p, s)
 
 
 @routine
@@ -164,22 +179,3 @@ def _record(p: Problem, s: State) -> bool:
         for vehicle in range(p.fleet):
             copy_route(s, vehicle, 2 * p.fleet + vehicle)
     return True
-
-
-@inlined
-def _adapt_prices(p: Problem, s: State, charged: bool) -> None:
-    """Steer the search along the border between plans with and without a deficit."""
-    run = s.run[0]
-    run.iteration += 1
-    run.charged += charged
-    if run.unserved:
-        for index in range(run.queued):
-            request = s.requests[s.queue[index].request]
-            request.misses += request.vehicle == NONE
-    if run.iteration % _PRICE_PERIOD == 0:
-        if run.charged < s.tune[10] * _PRICE_PERIOD:
-            run.level = min(run.level + 1, int(s.tune[12]))
-        elif run.charged > s.tune[11] * _PRICE_PERIOD:
-            run.level = max(run.level - 1, int(s.tune[13]))
-        run.price = s.tune[6] * _base_price(p) * np.exp2(run.level / s.tune[14])
-        run.charged = 0

@@ -58,6 +58,7 @@ _OPTIONS = {
 
 def routine(function: Function) -> Function:
     """A function for kernels to call. It cannot allocate, and so counts no references."""
+    # Left unset, `forceinline` would be inherited from the first caller.
     return register_jitable(forceinline=False, **_OPTIONS)(function)
 
 
@@ -79,9 +80,8 @@ class _Reference(types.Type):
 @register_model(_Reference)
 class _ReferenceModel(models.PrimitiveModel):
     def __init__(self, manager: Any, reference: _Reference) -> None:
-        super().__init__(
-            manager, reference, manager[reference.target].get_value_type().as_pointer()
-        )
+        fields = manager[reference.target].get_value_type()
+        super().__init__(manager, reference, fields.as_pointer())
 
 
 @infer_getattr
@@ -94,9 +94,8 @@ class _ReferenceFields(AttributeTemplate):
 
 @lower_getattr_generic(_Reference)
 def _load_field(context: Any, builder: Any, reference: _Reference, pointer: Any, name: str) -> Any:
-    return builder.load(
-        cgutils.gep_inbounds(builder, pointer, 0, reference.target.fields.index(name))
-    )
+    index = reference.target.fields.index(name)
+    return builder.load(cgutils.gep_inbounds(builder, pointer, 0, index))
 
 
 @intrinsic

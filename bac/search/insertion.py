@@ -47,9 +47,14 @@ def insert(p: Problem, s: State, request: int, limit: float, blink: float) -> fl
 def _scan(p: Problem, s: State, request: int, vehicle: int, limit: float, count: int) -> int:
     """Add the route's positions that pass the quick tests to the candidates. Return how many."""
     pickup, length = p.nodes[request], s.routes[vehicle].length
-    for position in range(length):
-        if position + 1 < length and s.stops[vehicle, position + 1].late < pickup.earliest:
-            continue
+    first, beyond = 0, length - 1
+    while first < beyond:
+        middle = (first + beyond) >> 1
+        if s.stops[vehicle, middle + 1].late < pickup.earliest:
+            first = middle + 1
+        else:
+            beyond = middle
+    for position in range(first, length):
         stop = s.stops[vehicle, position]
         if stop.early > pickup.latest + p.time_noise:
             break

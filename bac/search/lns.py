@@ -11,6 +11,7 @@ import numpy as np
 from bac.problem.instance import Instance
 from bac.problem.plan import Routes
 from bac.runtime.deadline import Deadline
+from bac.runtime.kernels import stopped
 from bac.search.annealing import anneal
 from bac.search.problem import Problem, end_kinds, problem_of
 from bac.search.state import NONE, State, empty_state
@@ -18,7 +19,7 @@ from bac.search.state import NONE, State, empty_state
 _HOT, _COLD = 0.4, 0.03
 """The temperatures at which a cooling starts and ends, in costs of a typical request."""
 
-_COOLING_PER_REQUEST = 1000
+_COOLING_PER_REQUEST = 500
 """The most iterations of one cooling. More effort goes into further coolings."""
 
 _EXTRA_ROUNDS = 3
@@ -28,12 +29,12 @@ _UNLIMITED_EFFORT = 20
 """The effort when neither time nor iterations are limited, in warm starts."""
 
 _SLICE_SECONDS = 0.02
+"""How long a timed search stays at one temperature."""
 
 
 def warm_start_iterations(instance: Instance) -> int:
     """The effort that should precede an exact solve."""
-    n = instance.n
-    return max(40, min(4 * n * n, 40_000))
+    return max(150, min(round(instance.n**2.4), 70_000))
 
 
 def search(
@@ -84,6 +85,8 @@ def _search_until(p: Problem, s: State, deadline: Deadline) -> None:
     while p.n and (available := deadline.remaining) > 0:
         done, progress = 0, 0.0
         while progress < 1:
+            if stopped(deadline.flag):
+                return
             temperature = _HOT * (_COLD / _HOT) ** progress
             began = time.monotonic()
             anneal(p, s, step, temperature, temperature, deadline.flag)

@@ -39,6 +39,41 @@ def book(p: Problem, s: State, row: int, change: int, chosen: int) -> None:
 
 
 @inlined
+def begin_changes(p: Problem, s: State) -> None:
+    for place in range(len(p.places)):
+        s.free[1, place] = s.free[0, place]
+
+
+@inlined
+def gain(p: Problem, s: State) -> float:
+    """How much cheaper the routes are than before this iteration."""
+    total = 0.0
+    for index in range(s.run[0].touched):
+        total += value(s, p.fleet + s.touched[index]) - value(s, s.touched[index])
+    return total
+
+
+@inlined
+def undo(p: Problem, s: State) -> None:
+    run = s.run[0]
+    for place in range(len(p.places)):
+        s.free[0, place] = s.free[1, place]
+    for index in range(run.queued):
+        s.requests[s.queue[index].request].vehicle = NONE
+    for index in range(run.touched):
+        copy_route(s, p.fleet + s.touched[index], s.touched[index])
+        locate(p, s, s.touched[index])
+
+
+@inlined
+def forget_changes(s: State) -> None:
+    run = s.run[0]
+    for index in range(run.touched):
+        s.routes[s.touched[index]].touched = 0
+    run.touched = 0
+
+
+@inlined
 def touch(p: Problem, s: State, vehicle: int) -> None:
     """Save a route before this iteration first changes it."""
     if not s.routes[vehicle].touched:

@@ -7,6 +7,11 @@ from bac.search.problem import Problem, drive
 from bac.search.routes import EVERYTHING, RELEASE, book, replan, touch
 from bac.search.state import NONE, Record, State, below, uniform
 
+# The chances of each kind of ruin. A second swap of tails exchanges the middles of two routes.
+_STRINGS, _SCATTERED, _SWAP, _SWAP_BACK, _AFRESH = 0.4, 0.15, 0.3, 0.5, 0.4
+
+_MOST_REMOVED = 14
+
 _FROM_BANK = 8
 """The most requests that one iteration tries to bring in from the bank."""
 
@@ -19,16 +24,22 @@ def ruin(p: Problem, s: State) -> bool:
     seed = 1 + below(run, p.n)
     if run.banked and uniform(run) < 0.5:
         seed = s.queue[0].request
-    size = 1 + below(run, min(p.n, int(s.tune[0])))
-    kind, swap = uniform(run), p.fleet > 1 and uniform(run) < s.tune[1]
-    if kind < s.tune[2] or swap:
+    size = 1 + below(run, min(p.n, _MOST_REMOVED))
+    kind, swap = uniform(run), p.fleet > 1 and uniform(run) < _SWAP
+    if kind < _STRINGS or swap:
         _remove_strings(p, s, seed, size)
     else:
-        _remove_related(p, s, seed, size, kind > 1 - s.tune[3])
+        _remove_related(p, s, seed, size, kind > 1 - _SCATTERED)
     if swap or uniform(run) < 0.1:
-        touch(p, s, below(run, p.fleet))
+        touch(p, s, below(run, p.fleet))  # an idle vehicle has no request to draw it in
+    return _replan_touched(p, s, swap, s.requests[seed].time)
+
+
+@inlined
+def _replan_touched(p: Problem, s: State, swap: bool, time: float) -> bool:
+    run = s.run[0]
     # Routes that choose their places afresh, in random order, can take each other's.
-    afresh = swap or uniform(run) < s.tune[4]
+    afresh = swap or uniform(run) < _AFRESH
     for index in range(run.touched):
         other = below(run, index + 1)
         s.touched[index], s.touched[other] = s.touched[other], s.touched[index]
@@ -37,8 +48,8 @@ def ruin(p: Problem, s: State) -> bool:
             book(p, s, s.touched[index], RELEASE, EVERYTHING)
             _close_gaps(p, s, s.touched[index])
     if swap and run.touched > 1:
-        _swap_tails(p, s, s.touched[0], s.touched[1], s.requests[seed].time)
-        if uniform(run) < s.tune[5]:
+        _swap_tails(p, s, s.touched[0], s.touched[1], time)
+        if uniform(run) < _SWAP_BACK:
             time = s.requests[1 + below(run, p.n)].time if uniform(run) < 0.7 else -np.inf
             _swap_tails(p, s, s.touched[0], s.touched[1], time)
     for index in range(run.touched):

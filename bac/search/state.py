@@ -10,10 +10,11 @@ from bac.search.problem import Problem
 Record = Any
 """One element of a structured array. In a kernel it is a reference, with fields as attributes."""
 
-TUNE = np.array([12, 0.3, 0.4, 0.15, 0.4, 0.3, 4, 0.2, 0.03, 2, 0.2, 0.6, 24, -8, 2.0, 0.1, 0, 24])
 NONE = -1
+
 LABELS = 24
 """The most labels kept at one stop."""
+
 CANDIDATES = 48
 """The most insertions of one request that are evaluated exactly."""
 
@@ -82,7 +83,6 @@ class State(NamedTuple):
     labels: np.ndarray
     memo: np.ndarray
     run: np.ndarray
-    tune: np.ndarray
 
 
 def empty_state(p: Problem, seed: int, longest_route: int = 0) -> State:
@@ -102,7 +102,6 @@ def empty_state(p: Problem, seed: int, longest_route: int = 0) -> State:
         labels=np.zeros((width // 2 + 2) * LABELS, dtype=_LABEL),
         memo=np.zeros(1 << min(16, 6 + p.n // 2), dtype=_MEMO),
         run=np.zeros(1, dtype=_RUN),
-        tune=TUNE,
     )
     state.requests["vehicle"] = NONE
     state.run["random"] = seed % 2**63
