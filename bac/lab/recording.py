@@ -23,17 +23,30 @@ class Call:
 
 
 class RecordingSession(Session):
-    """A session that keeps its plugins' cuts in `calls`, and each LP point in `rounds`."""
+    """A session that keeps its plugins' cuts in `calls`, and each LP point in `rounds`.
 
-    def __init__(self, instance: Instance, settings: Settings) -> None:
+    Cutting ends after `last_round` rounds.
+    """
+
+    def __init__(
+        self, instance: Instance, settings: Settings, last_round: int | None = None
+    ) -> None:
         opened = open_session(instance, settings)
         super().__init__(opened.context, opened.model)
+        self._last_round = last_round
         self.calls: list[Call] = []
         self.rounds: list[np.ndarray] = []
 
     def separate(self, values: np.ndarray, depth: int, round: int) -> Found:
         self.rounds.append(values)
-        return super().separate(values, depth, round)
+        return [] if round == self._last_round else super().separate(values, depth, round)
+
+    def point_after(self, round: int) -> Point:
+        """The LP point after this many cutting rounds, with all the model's views."""
+        return Point(
+            self.context.instance, self.model.network, self.space,
+            self._entries(self.rounds[round]), round=round, minimise=self._minimum,
+        )  # fmt: skip
 
     def show(self, values: np.ndarray, depth: int = 0) -> None:
         """Call the separators at a point, whatever its depth, and add nothing to the model."""

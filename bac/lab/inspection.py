@@ -1,0 +1,78 @@
+"""The fractional point after a round of the root cutting loop, and a separator's cuts there."""
+
+import math
+
+import attrs
+
+from bac.engine import backend
+from bac.engine.running import Running
+from bac.engine.session import MIN_VIOLATION
+from bac.engine.settings import Resolver, Settings
+from bac.errors import InputError
+from bac.lab.recording import RecordingSession
+from bac.plugins.expressions import Cut
+from bac.plugins.point import Point
+from bac.problem.instance import Instance
+
+
+@attrs.frozen
+class Inspection:
+    """A point with its LP bound, and the distinct cuts that it violates, the deepest first."""
+
+    point: Point
+    formulation: str
+    bound: float
+    separator: str | None
+    cuts: list[Cut]
+
+    @property
+    def title(self) -> str:
+        return (
+            f"{self.point.instance.source.name}, {self.formulation}, "
+            f"after {self.point.round} cutting round(s): bound {self.bound:.4f}"
+        )
+
+
+def inspect(
+    instance: Instance, settings: Settings, round: int | None = None, separator: str | None = None
+) -> Inspection | None:
+    """Stop after `round` rounds, or when no cut is left. None if the LP is infeasible.
+
+    Unless the settings name the cuts, `separator` takes no part, so that its cuts are still there.
+    """
+    if round is not None and round < 0:
+        raise InputError(f"--round {round}: expected 0 or more")
+    resolver = Resolver(settings)
+    formulation = resolver.formulation
+    settings = attrs.evolve(
+        settings, root_only=True, views=sorted(formulation.views), plugins=resolver.registry.own
+    )
+    if separator is not None:
+        plugin = resolver.registry.plugin(separator)
+        if plugin.kind not in ("separator", "rows"):
+            raise InputError(f"--separator {separator}: this is a {plugin.kind} plugin")
+        alone = Resolver(attrs.evolve(settings, cuts=[separator]))
+        parameters = alone.select(formulation).plugins[plugin]
+        if settings.cuts is None and not settings.plain:
+            settings = attrs.evolve(settings, cuts=["default", f"-{separator}"])
+    session = RecordingSession(instance, settings, last_round=round)
+    backend.cut_root(session)
+    bound = session.record.root_bound
+    if not session.rounds or bound is None or bound == math.inf:
+        return None
+    point, cuts = session.point_after(len(session.rounds) - 1), []
+    if separator is not None:
+        running = Running(plugin, parameters, session.record, point.instance, point.network)
+        cuts = _deepest_first(running.cuts(point, session.space))
+    return Inspection(point, formulation.name, bound, separator, cuts)
+
+
+def _deepest_first(cuts: list[Cut]) -> list[Cut]:
+    """By violation over the length of the coefficients, as the engine ranks them."""
+    ranked = {}
+    for cut in cuts:
+        sizes = [abs(coefficient) for coefficient in cut.coefficients.values()]
+        if cut.violation > MIN_VIOLATION * max([1.0, *sizes]):
+            key = (frozenset(cut.coefficients.items()), cut.lower, cut.upper)
+            ranked[key] = (cut.violation / (math.hypot(*sizes) or 1.0), cut)
+    return [cut for _, cut in sorted(ranked.values(), key=lambda pair: -pair[0])]
