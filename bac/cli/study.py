@@ -79,7 +79,7 @@ def command(
     given = {
         "formulation": formulation and [name.strip() for name in formulation.split(",")],
         "cuts": cuts,
-        "plugins": plugins and [str(path.resolve()) for path in plugins],
+        "plugins": [str(path.resolve()) for path in plugins or ()] or None,
         "plain": plain or None,
         "root_only": root_only or None,
         "start": start and str(start.resolve()),

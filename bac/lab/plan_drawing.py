@@ -184,8 +184,7 @@ def charge_curve(instance: Instance, vehicle: int, route: Sequence[Stop]) -> np.
 
 def _draw_charge(axes: Axes, instance: Instance, plan: Plan) -> None:
     for vehicle, route in enumerate(plan.routes):
-        style = line_style(vehicle) | {"linewidth": 1.3}
-        axes.plot(*charge_curve(instance, vehicle, route).T, **style)
+        axes.plot(*charge_curve(instance, vehicle, route).T, linewidth=1.3, **line_style(vehicle))
     for level in {vehicle.end_soc for vehicle in instance.vehicles}:
         axes.axhline(level, color="#777777", linewidth=0.8)
     axes.annotate(

@@ -1,7 +1,7 @@
 """The figures of a block. Each function gives None where there is nothing to draw."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
 from typing import Any
 
 import attrs
@@ -23,6 +23,8 @@ _MOST_LINES = len(COLOURS)
 _MOST_PANELS = 6
 _LONGEST_LABEL = 44
 
+_Styles = dict[str, dict[str, Any]]
+
 
 @attrs.frozen
 class Chart:
@@ -37,7 +39,8 @@ def performance_profile(comparison: Comparison) -> Chart | None:
     if len(seconds.columns) < 2 or seconds.isna().all(axis=None):
         return None
     ratios = seconds.div(seconds.min(axis="columns"), axis="index")
-    figure, axes = _staircases(ratios, 1.0, max(2.0, 1.3 * ratios.max(axis=None)))
+    right = max(2.0, 1.3 * ratios.max(axis=None))
+    figure, axes = _staircases(ratios, _styles(comparison), 1.0, right)
     axes.set_xlabel("Time as a multiple of the fastest arm's")
     caption = (
         "The share of runs that each arm solved within a factor of the fastest arm, on the same "
@@ -51,7 +54,9 @@ def solved_over_time(comparison: Comparison) -> Chart | None:
     if seconds.empty or seconds.isna().all(axis=None):
         return None
     last = comparison.runs.counted_seconds.max()
-    figure, axes = _staircases(seconds, seconds.min(axis=None) / 1.5, 1.3 * last)
+    figure, axes = _staircases(
+        seconds, _styles(comparison), seconds.min(axis=None) / 1.5, 1.3 * last
+    )
     axes.set_xlabel("Seconds")
     caption = "The share of runs that each arm had solved after a given time. Higher is better."
     return Chart("solved", "Solved over time", caption + _left_out(comparison), figure)
@@ -71,6 +76,22 @@ def _drawn_arms(comparison: Comparison) -> list[str]:
     return [arm for arm in arms if arm in ranked[:_MOST_LINES]]
 
 
+def _styles(comparison: Comparison) -> _Styles:
+    """A colour for each formulation and a dash for each of its arms, where that tells all apart."""
+    drawn = _drawn_arms(comparison)
+    groups = defaultdict(list)
+    for arm in comparison.block["arms"]:
+        if arm["name"] in drawn:
+            groups[arm["formulation"]].append(arm["name"])
+    if len(groups) in (1, len(drawn)) or any(len(names) > 3 for names in groups.values()):
+        return {name: line_style(index) for index, name in enumerate(drawn)}
+    return {
+        name: line_style(index) | {"color": colour}
+        for colour, names in zip(COLOURS, groups.values(), strict=False)
+        for index, name in enumerate(names)
+    }
+
+
 def _left_out(comparison: Comparison) -> str:
     too_many = sum(map(has_tree, comparison.block["arms"])) > _MOST_LINES
     return " Only the baseline and the fastest arms are drawn." if too_many else ""
@@ -81,17 +102,19 @@ def _solved_seconds(comparison: Comparison) -> pd.DataFrame:
     return seconds.where(comparison.by_arm("solved"))[_drawn_arms(comparison)]
 
 
-def _staircases(values: pd.DataFrame, left: float, right: float) -> tuple[Figure, Axes]:
+def _staircases(
+    values: pd.DataFrame, styles: _Styles, left: float, right: float
+) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(_WIDTH, 3.0))
     axes = figure.subplots()
-    for index, arm in enumerate(values):
+    for arm in values:
         steps = np.sort(values[arm].dropna().to_numpy())
         shares = np.arange(len(steps) + 1) / len(values)
-        axes.step([left, *steps, right], [*shares, shares[-1]], where="post", **line_style(index))
+        axes.step([left, *steps, right], [*shares, shares[-1]], where="post", **styles[arm])
     _log_x(axes, left, right)
     axes.set(ylim=(0, 1.02), ylabel="Runs solved")
     axes.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
-    _legend(figure, list(values), loc="outside right center")
+    _legend(figure, styles, loc="outside right center")
     return figure, axes
 
 
@@ -103,10 +126,10 @@ def _log_x(axes: Axes, left: float, right: float, decades_with_steps: float = 3)
     axes.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _legend(figure: Figure, names: Sequence[str], **placement: Any) -> None:
-    handles = [Line2D([], [], **line_style(index)) for index in range(len(names))]
-    legend = figure.legend(handles, [" "] * len(names), **placement)
-    for text, name in zip(legend.get_texts(), names, strict=True):
+def _legend(figure: Figure, styles: _Styles, **placement: Any) -> None:
+    handles = [Line2D([], [], **style) for style in styles.values()]
+    legend = figure.legend(handles, [" "] * len(styles), **placement)
+    for text, name in zip(legend.get_texts(), styles, strict=True):
         text.set_text(_label(name))  # given directly, a name that starts with "_" may be dropped
 
 
@@ -134,7 +157,8 @@ def gap_closed(comparison: Comparison) -> Chart | None:
     axes.xaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
     caption = (
         "How much of the gap between the model's bare relaxation and the best known plan is closed "
-        "at the root. Bars are means, and ticks are cases."
+        "at the root, by SCIP's own work too unless the arm is root-only. Bars are means, and "
+        "ticks are cases."
     )
     return Chart("gap-closed", "Root gap closed", caption, figure)
 
@@ -147,23 +171,23 @@ def _name_rows(axes: Axes, names: list[str]) -> None:
 
 
 def bounds_over_time(comparison: Comparison) -> Chart | None:
-    arms = _drawn_arms(comparison)
-    runs = comparison.runs[comparison.runs.arm.isin(arms)]
+    styles = _styles(comparison)
+    runs = comparison.runs[comparison.runs.arm.isin(styles)]
     runs = runs[(runs.seed == runs.seed.min()) & (runs.trace.map(len) > 0) & (runs.best_known > 0)]
     hardest = runs.groupby("case").counted_seconds.sum().nlargest(_MOST_PANELS).index
     if hardest.empty:
         return None
-    across = min(3, len(hardest))
+    across = 2 if len(hardest) == 4 else min(3, len(hardest))
     down = math.ceil(len(hardest) / across)
     figure = Figure(figsize=(_WIDTH, 0.9 + 1.7 * down))
     for position, case in enumerate(hardest, 1):
         axes = figure.add_subplot(down, across, position)
-        _draw_bounds(axes, runs[runs.case == case], arms)
+        _draw_bounds(axes, runs[runs.case == case], styles)
         if position % across == 1 or across == 1:
             axes.set_ylabel("From best plan (%)")
         if position > len(hardest) - across:
             axes.set_xlabel("Seconds")
-    _legend(figure, arms, loc="outside lower center", ncols=min(len(arms), 3))
+    _legend(figure, styles, loc="outside lower center", ncols=min(len(styles), 3))
     caption = (
         "Each arm's plan (above zero) and bound (below zero), on the hardest cases with the first "
         "seed. A dot marks the end of a run."
@@ -171,19 +195,18 @@ def bounds_over_time(comparison: Comparison) -> Chart | None:
     return Chart("bounds", "Bounds over time", caption + _left_out(comparison), figure)
 
 
-def _draw_bounds(axes: Axes, runs: pd.DataFrame, arms: list[str]) -> None:
+def _draw_bounds(axes: Axes, runs: pd.DataFrame, styles: _Styles) -> None:
     best = runs.best_known.iloc[0]
     first, settled = math.inf, [0.05]
     for run in runs.itertuples():
         trace = np.array([*run.trace, (run.seconds, run.objective, run.bound)], dtype=float)
         times, percent = np.maximum(trace[:, 0], 1e-3), 100 * (trace[:, 1:] / best - 1)
-        style = line_style(arms.index(run.arm))
+        style = styles[run.arm]
         axes.step(times, percent, where="post", linewidth=1.1, **style)
         axes.plot(times[-1], percent[-1, 1], "o", markersize=3, color=style["color"])
-        first = min(first, times[0])
+        first = min(first, times[np.argmax(~np.isnan(percent[:, 1]))])
         # The first bounds are far off, and would flatten the part that matters.
-        settled += list(np.abs(percent[times >= times[-1] / 3]).ravel())
-        settled.append(abs(100 * (run.root_bound / best - 1)))
+        settled += [*np.abs(percent[-1]), abs(100 * (run.root_bound / best - 1))]
     reach = min(100.0, 1.4 * np.nanmax(settled))
     _log_x(axes, first / 1.2, 1.4 * max(first, runs.seconds.max()), decades_with_steps=1.6)
     axes.set_ylim(-reach, min(reach, max(0.15 * reach, axes.get_ylim()[1])))

@@ -37,7 +37,9 @@ def case_table(comparison: Comparison, brief: bool = False) -> Table:
     filled.append((Column("Setting"), [case["setting"] for case in cases]))
     if brief or not block["columns"]:
         best = comparison.runs.groupby("case").best_known.first()
-        filled.append((Column("Best", ".2f"), best[labels].tolist()))
+        infeasible = set(comparison.runs.case[comparison.runs.status == "infeasible"])
+        known = ["infeasible" if label in infeasible else float(best[label]) for label in labels]
+        filled.append((Column("Best", ".2f"), known))
     for arm in block["arms"]:
         runs = comparison.runs[comparison.runs.arm == arm["name"]]
         for name in _shown(block, arm, brief):
@@ -169,4 +171,4 @@ def failure_table(runs: pd.DataFrame) -> Table:
     columns = [Column("Case"), Column("Arm"), Column("Seed", "d")]
     columns += [Column("Kind"), Column("Cause"), Column("Record")]
     note = "A record holds the run's last output and traceback. The next start tries these again."
-    return Table("failures", "Failed runs", note, columns, list(rows))
+    return Table("failures", "Failed runs", note, columns, rows)

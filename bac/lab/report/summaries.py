@@ -53,8 +53,8 @@ def summary(comparison: Comparison) -> Table:
     ]
     note = (
         f"Time in seconds and nodes are geometric means, shifted by {TIME_SHIFT:g} s and "
-        f"{NODE_SHIFT:g} nodes. {_TIMEOUTS} Nodes are over the {len(nodes)} pairs of case and seed "
-        "that every arm solved. Gaps are arithmetic means. Engine is the share of time that the "
+        f"{NODE_SHIFT:g} nodes. {_TIMEOUTS} Nodes are over the cases and seeds that every arm "
+        f"solved ({len(nodes)}). Gaps are arithmetic means. Engine is the share of time that the "
         "engine itself spent in SCIP's callbacks."
     )
     for problem in sorted(set(comparison.runs.restricted) - {""}):
@@ -204,7 +204,7 @@ def ablation_table(found: list[Ablation]) -> Table:
         *_interval_columns("Shifted speed-up", ".2f", verdict=True),
     ]
     note = f"Each row compares two arms that differ in one family. {_PAIRED} {_TIMEOUTS}"
-    return Table("ablation", "Ablation", note, columns, list(rows))
+    return Table("ablation", "Ablation", note, columns, rows)
 
 
 def plugin_work(comparison: Comparison) -> Table:

@@ -47,8 +47,8 @@ class Table:
     title: str
     note: str
     columns: list[Column]
-    rows: list[Sequence[Any]]
-    footer: list[Sequence[Any]] = attrs.Factory(list)
+    rows: Sequence[Sequence[Any]]
+    footer: Sequence[Sequence[Any]] = ()
 
     def pruned(self) -> Self:
         """Without the columns that hold nothing."""

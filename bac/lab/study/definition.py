@@ -14,6 +14,7 @@ from bac.lab.report.published import METHODS, SOURCES
 from bac.lab.study import keys
 
 FORMAT = 1
+MEMORY_GB = 8.0
 
 _PROBLEM_KEYS: dict[str, keys.Reader[Any]] = {
     "gamma": keys.one_or_more(keys.number),
@@ -195,7 +196,7 @@ def _arms(values: dict[str, Any]) -> Iterator[Arm]:
                 parameters=parameters,
                 ablate=values.get("ablate", False),
                 time_limit=values["time_limit"],
-                memory_gb=values.get("memory_gb", 8.0),
+                memory_gb=values.get("memory_gb", MEMORY_GB),
                 grace=values.get("grace", 10 + values["time_limit"] / 10),
                 **point,
             )

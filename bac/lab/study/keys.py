@@ -130,7 +130,7 @@ def parameters(value: Any, prefix: str = "") -> dict[str, list[Any]]:
     """The values of each parameter, whether its dotted name was quoted or not."""
     if not isinstance(value, dict):
         raise _expected('a table such as { "fork.max_length" = [3, 4] }', value)
-    grid = {}
+    grid: dict[str, list[Any]] = {}
     for name, item in value.items():
         if isinstance(item, dict):
             grid |= parameters(item, f"{prefix}{name}.")

@@ -11,15 +11,16 @@ import attrs
 
 from bac.engine.settings import Resolver, Selection, Settings, is_choice
 from bac.errors import InputError, UnsupportedError
-from bac.lab import fairness
+from bac.lab.fairness import levelled
 from bac.lab.study import keys
-from bac.lab.study.definition import Arm, Block, require_distinct
+from bac.lab.study.definition import MEMORY_GB, Arm, Block, require_distinct
 from bac.lab.study.sources import file_hash, plugin_sources
 from bac.lab.study.store import fingerprint
 from bac.plugins.plugin import CutSet, Plugin
 from bac.plugins.registry import BUILT_IN, Registry
 
 _CUT_KINDS = ("separator", "rows")
+_START_SECONDS = 3600.0
 
 
 @attrs.frozen(eq=False)
@@ -52,8 +53,10 @@ class Setup:
 
 def start_setup(block: Block) -> Setup:
     """The search for a common start plan. Its effort is fixed, whatever the arms' limits."""
-    limits = {"time_limit": 3600.0, "memory_gb": max(8.0, *(arm.memory_gb for arm in block.arms))}
-    arm = attrs.evolve(block.arms[0], name="start plan", task="start", **limits)
+    memory_gb = max(MEMORY_GB, *(arm.memory_gb for arm in block.arms))
+    arm = attrs.evolve(
+        block.arms[0], name="start plan", time_limit=_START_SECONDS, memory_gb=memory_gb
+    )
     return Setup(arm, {"task": "start"}, built_in=["task start"])
 
 
@@ -74,7 +77,7 @@ class Library:
         require_distinct("arms", [arm.name for arm in arms])
         settings = [self._resolver(arm).settings for arm in arms]
         if block.fair:
-            settings = fairness.levelled(settings)
+            settings = levelled(settings)
         return [self._setup(*pair, block.fair) for pair in zip(arms, settings, strict=True)]
 
     def _resolver(self, arm: Arm) -> Resolver:

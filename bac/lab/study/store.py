@@ -44,6 +44,8 @@ class Store:
         except OSError as error:
             raise InputError(f"{self.folder}: cannot be written: {error.strerror}") from None
         try:
+            for draft in self.folder.glob("runs/.*.part"):  # left by a start that was killed
+                draft.unlink()
             yield
         finally:
             lock.release()

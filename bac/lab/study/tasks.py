@@ -14,7 +14,7 @@ from bac.engine.solving import run
 from bac.errors import BacError, UnsupportedError
 from bac.io.instance_json import instance_from_dict, instance_to_dict
 from bac.io.reading import examples, read
-from bac.lab import fairness
+from bac.lab.fairness import common_start
 from bac.lab.study.store import fingerprint
 from bac.problem.instance import Instance
 from bac.problem.tolerance import OPTIMALITY
@@ -32,7 +32,7 @@ def perform(job: Job, shelf: Path, scratch: Path) -> dict[str, Any]:
     options = dict(job["settings"])
     task, lp_bound = options.pop("task"), options.pop("lp_bound", False)
     if task == "start":
-        routes = fairness.common_start(instance)
+        routes = common_start(instance)
         return {"routes": routes and [[int(node) for node in route] for route in routes]}
     if task == "sizes":
         return _sizes(instance).to_dict()

@@ -41,6 +41,11 @@ class _Server:
             start_new_session=True,  # Ctrl-C must not cut a run short and have it stored
         )
 
+    def warm_up(self, job: dict[str, Any]) -> None:
+        if not self.warm.issuperset(job["built_in"]):
+            self.warm.update(job["built_in"])
+            self.ask(job, warm_up=True)
+
     def ask(self, job: dict[str, Any], warm_up: bool = False) -> dict[str, Any]:
         assert self.process.stdin and self.process.stdout
         with suppress(OSError, ValueError):
@@ -75,15 +80,18 @@ class Servers:
         self._idle: list[_Server] = []
         self._closed = False
         self._lock = threading.Lock()
-        self._warming = threading.Lock()
+        self._compiling = threading.Lock()
+        self._compiled: set[str] = set()
 
     def run(self, job: dict[str, Any]) -> dict[str, Any]:
         """What happened to the job, and where and when."""
         server = self._take()
         if not server.warm.issuperset(job["built_in"]):
-            server.warm.update(job["built_in"])
-            with self._warming:  # one compiles, and the others find its cache
-                server.ask(job, warm_up=True)
+            with self._compiling:  # one server compiles, and the others then find its cache
+                if not self._compiled.issuperset(job["built_in"]):
+                    server.warm_up(job)
+                    self._compiled.update(job["built_in"])
+            server.warm_up(job)
         started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         answer = server.ask(job)
         if server.process.returncode is None:
