@@ -6,15 +6,14 @@ import attrs
 import numpy as np
 
 from bac.engine.record import Record, evaluate
-from bac.engine.route_root import Root
+from bac.engine.result import PluginStatistics
+from bac.engine.route_root import Root, SubsetRule
 from bac.errors import UnsupportedError
 from bac.network.fragments import Fragments, enumerate_fragments
 from bac.network.route_network import RouteNetwork, common_rate
 from bac.network.tightened import Tightened
 from bac.problem.plan import Routes
 from bac.runtime.deadline import Deadline, Stopped
-
-_ROUNDS = 20
 
 
 @attrs.frozen(eq=False)
@@ -54,7 +53,7 @@ def route_bounds(
         common_rate(tightened)
         fragments = enumerate_fragments(tightened, deadline, dominance=dominance)
         root = Root(RouteNetwork.of(tightened, fragments), record, deadline, sweeps=dominance)
-        root.solve(_ROUNDS, fixing=True)
+        root.solve(SubsetRule(30, 3, PluginStatistics()), fixing=True)
         if root.bound < math.inf:
             root.fix()
     except (UnsupportedError, Stopped):

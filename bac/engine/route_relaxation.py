@@ -17,11 +17,11 @@ BLUR = 0.1
 _FIRST_BOX, _LATER_BOX = 0.1, 0.02
 """Half the width of the box, in costs of a typical request, before and after the first cuts."""
 
-_COLUMNS = 100
+COLUMNS_A_ROUND = 100
 """The most routes that one round of pricing adds."""
 
-MAX_SUBSETS = 300
-_SUBSETS_A_ROUND, _SUBSETS_A_REQUEST = 30, 3
+_MOST_SUBSETS = 300
+"""The most subset rows that may bind, as each makes pricing slower."""
 
 
 class Relaxation:
@@ -45,7 +45,6 @@ class Relaxation:
         self._centre[: instance.n] = network.request_costs
         self._width = _FIRST_BOX
         self._noise = 0.5 * instance.tolerance.cost
-        self._leaving = [np.flatnonzero(network.tail == depot) for depot in instance.start_depots]
 
     def solve(self, cutoff: float) -> None:
         """Generate routes until none is missing, or until the bound reaches `cutoff`."""
@@ -55,7 +54,8 @@ class Relaxation:
             self.deadline.check()
             master.solve()
             duals = self._duals()
-            estimate = self._lagrangian(self.search.through(duals, -self._noise, blur))
+            least = self.search.least(self.search.through(duals, -self._noise, blur), -self._noise)
+            estimate = float(master.duals @ master.demand) + least
             if estimate > best:
                 best, self._centre = estimate, master.duals[: self.network.equations]
                 self._move_box()
@@ -64,7 +64,7 @@ class Relaxation:
                     self.bound = max(self.bound, estimate)
                     self._prove(self.bound)
             if estimate < cutoff:
-                if master.add(Columns.of(self.network, self.search.routes(_COLUMNS))):
+                if master.add(Columns.of(self.network, self.search.routes(COLUMNS_A_ROUND))):
                     continue
                 if master.boxed and blur == 0:
                     self._width *= 2
@@ -74,28 +74,26 @@ class Relaxation:
                 return
             blur, best = 0.0, -np.inf
 
-    def add_subset_rows(self) -> int:
+    def add_subset_rows(self, most: int, per_request: int) -> int:
         """Add violated subset rows, as far as there is room, and return how many."""
         master = self.master
-        room = MAX_SUBSETS - np.count_nonzero(master.duals[len(self.network.demand) :])
-        solved = master.columns.where(np.arange(len(master.values)))
-        subsets = violated_triples(
-            solved.rows * self.network.single,
-            master.values,
-            most=min(room, _SUBSETS_A_ROUND),
-            per_request=_SUBSETS_A_REQUEST,
-            least=0.02,
-        )
-        if not len(subsets):
-            return 0
+        room = _MOST_SUBSETS - np.count_nonzero(master.duals[len(self.network.demand) :])
+        serves = master.columns.rows[: len(master.values)] * self.network.single
+        subsets = violated_triples(serves, master.values, min(room, most), per_request)
+        if len(subsets):
+            master.renew(self.promising(), subsets)
+            self.search.set_subsets(master.subsets)
+            self._width = _LATER_BOX
+        return len(subsets)
+
+    def promising(self) -> np.ndarray:
+        """Which of the master's routes are worth keeping: a few a row, on allowed arcs."""
+        master = self.master
         reduced = master.reduced(master.columns)
         reduced[~np.append(self.search.allowed, True)[master.columns.paths].all(axis=1)] = np.inf
         wanted = np.zeros(len(reduced), dtype=bool)
         wanted[np.argsort(reduced)[: 3 * len(master.duals)]] = True
-        master.renew(wanted & np.isfinite(reduced), subsets)
-        self.search.set_subsets(master.subsets)
-        self._width = _LATER_BOX
-        return len(subsets)
+        return wanted & np.isfinite(reduced)
 
     def whole_paths(self) -> list[np.ndarray] | None:
         """The routes of the master's solution, if that is a plan."""
@@ -110,13 +108,6 @@ class Relaxation:
         network, duals = self.network, self.master.duals
         rows = len(network.demand)
         return Duals(network.cost - network.rows @ duals[:rows], -duals[rows:])
-
-    def _lagrangian(self, through: np.ndarray) -> float:
-        """The dual objective, plus for each vehicle the least reduced cost of a route."""
-        instance = self.network.instance
-        least = [through[arcs].min(initial=-self._noise) for arcs in self._leaving]
-        vehicles = instance.count[list(instance.start_depots)]
-        return float(self.master.duals @ self.master.demand + vehicles @ least)
 
     def _move_box(self) -> None:
         width = np.full(self.network.equations, self._width * self.network.request_cost)

@@ -1,10 +1,12 @@
 """The root of `routes`: column generation, subset rows, fixing, and a sweep of the gap."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from bac.engine.record import Record
+from bac.engine.result import PluginStatistics
 from bac.engine.route_closing import Closer
 from bac.engine.route_master import Columns
 from bac.engine.route_relaxation import Relaxation
@@ -18,17 +20,25 @@ _STALL_ROUNDS, _STALL_GAIN = 3, 0.03
 """Cutting ends when so many rounds close less than this share of the gap."""
 
 
+class SubsetRule(NamedTuple):
+    """How many subset rows a round adds, how many of them hold one request, and their account."""
+
+    per_round: int
+    per_request: int
+    statistics: PluginStatistics
+
+
 class Root:
     """Rounds of column generation. Plans and bounds go to `record` as soon as they are found.
 
     Attributes:
         lp_bound: the bound before any subset row, once that is known.
         arc_bounds: for each arc, a bound on the plans that use it.
-        subset_rows: how many have been added.
+        stalled: whether the subset rows were given up while some may still be violated.
     """
 
     def __init__(
-        self, network: RouteNetwork, record: Record, deadline: Deadline, *, sweeps: bool
+        self, network: RouteNetwork, record: Record, deadline: Deadline, *, sweeps: bool = False
     ) -> None:
         """With `sweeps` it looks for plans too, which is right only for the standard problem."""
         self.network, self._record, self._sweeps = network, record, sweeps
@@ -36,7 +46,7 @@ class Root:
         self._closer = Closer(self.relaxation.search, record)
         self.lp_bound: float | None = None
         self.arc_bounds = np.zeros(len(network))
-        self.subset_rows = 0
+        self.stalled = False
         if record.best is not None:
             routes = network.instance.merged(record.best.plan.nodes)
             paths = [path for route in routes if (path := network.path(route))]
@@ -51,8 +61,8 @@ class Root:
     def closed(self) -> bool:
         return self._record.closes(self._record.bound)
 
-    def solve(self, rounds: int, *, fixing: bool) -> None:
-        """Work through up to `rounds` rounds of subset rows, or until they stop paying."""
+    def solve(self, rule: SubsetRule | None, *, fixing: bool) -> None:
+        """Solve the relaxation, and add subset rows until they stop paying."""
         relaxation, closer, room, bounds = self.relaxation, self._closer, _FIRST_ROOM, []
         while True:
             relaxation.solve(closer.cutoff if fixing else self.network.cost_limit)
@@ -65,12 +75,9 @@ class Root:
                 return
             if fixing and self._record.best is not None:
                 self.fix()
-            if len(bounds) > rounds or self._stalls(bounds):
+            self.stalled = self._stalls(bounds)
+            if rule is None or self.stalled or not self._cut(rule):
                 break
-            added = relaxation.add_subset_rows()
-            if not added:
-                break
-            self.subset_rows += added
             room = min(int(1.4 * room), _MOST_ROOM)
         self._sweep(min(10 * room, _MOST_ROOM))
 
@@ -81,6 +88,15 @@ class Root:
         # These bounds ignore the plans that use arcs given up before, which cost `ceiling` or more.
         self.arc_bounds = np.maximum(self.arc_bounds, np.minimum(bounds, ceiling))
         search.allow(search.allowed & (self.arc_bounds < ceiling))
+
+    def _cut(self, rule: SubsetRule) -> bool:
+        started, statistics = self._record.seconds, rule.statistics
+        added = self.relaxation.add_subset_rows(rule.per_round, rule.per_request)
+        statistics.calls += 1
+        statistics.found += added
+        statistics.applied += added
+        statistics.seconds += self._record.seconds - started
+        return added > 0
 
     def _sweep(self, room: int) -> None:
         if self._sweeps and not self.closed:

@@ -30,11 +30,11 @@ def load(session: Session) -> Variables:
     return variables
 
 
-def branch_and_cut(session: Session) -> None:
+def branch_and_cut(session: Session, connect: Callable[[], Bridge] | None = None) -> None:
     """Search the model below the session's limit. Raises `Stopped` if the search is cut short."""
     record = session.record
     with record.phase("build"):
-        bridge = Bridge(session, load(session))
+        bridge = connect() if connect else Bridge(session, load(session))
     scip = bridge.scip
     try:
         with record.phase("search"):
@@ -43,8 +43,9 @@ def branch_and_cut(session: Session) -> None:
         if bridge.error is not None:
             raise bridge.error
         finished = scip.getStatus() in _FINISHED
+        bound = bridge.dual_bound()
         # "Infeasible" only means that nothing lies below the objective limit.
-        bound = math.inf if scip.getStatus() == "infeasible" else bridge.dual_bound()
+        bound = math.inf if scip.getStatus() == "infeasible" else bound
         session.prove(bound)
         if finished or scip.getNTotalNodes() > 1 or scip.getStatus() == "nodelimit":
             root = min(bound, bridge.in_model_units(scip.getDualboundRoot()))

@@ -184,20 +184,19 @@ def trace_routes(
     through: Through,
     forward: Front,
     backward: Front,
-    per_node: int,
     paths: np.ndarray,
 ) -> int:
     """Fill rows of `paths` with the best routes through arcs that no earlier row holds.
 
-    At most `per_node` candidates of one tail are taken, which spreads the routes over the network.
+    Only one candidate of each tail is taken, which spreads the routes over the network.
     """
     held = np.zeros(len(tail), np.bool_)
-    taken = np.zeros(len(forward.size), np.int64)
+    taken = np.zeros(len(forward.size), np.bool_)
     count = 0
     for arc in candidates:
-        if held[arc] or taken[tail[arc]] == per_node or count == len(paths):
+        if held[arc] or taken[tail[arc]] or count == len(paths):
             continue
-        taken[tail[arc]] += 1
+        taken[tail[arc]] = True
         before = np.int64(through.before[arc])
         length = write_history(forward.parent, forward.via, before, paths[count])
         paths[count, length] = arc

@@ -35,13 +35,16 @@ class RouteSearch:
         self.network, self.deadline = network, deadline
         rate = common_rate(instance)
         self.battery = Battery(float(instance.battery), rate, 1.0, tolerance.time, tolerance.energy)
-        self.work = 0
         self._through = Through.with_room(len(network))
         self._stride = (
             float(np.median(network.fragments.duration)) / 2 if len(network.fragments) else 0.0
         )
         self._once = (network.rows.astype(bool).toarray()) & network.single
         self._row_expiry = _expiry(network)
+        self._depots = [
+            (int(instance.count[depot]), np.flatnonzero(network.tail == depot))
+            for depot in instance.start_depots
+        ]
         self._fronts: list[Front] = []
         self.allow(np.ones(len(network), dtype=bool))
         self.set_subsets(np.zeros((0, 3), np.int64))
@@ -85,15 +88,18 @@ class RouteSearch:
         self._pass(2, self.prices[0], self.battery, effort, self.backward)
         return self._through.cost.copy()
 
-    def routes(self, most: int, per_node: int = 1, below: float = np.inf) -> np.ndarray:
+    def least(self, through: np.ndarray, limit: float) -> float:
+        """A bound on the sum of a plan's reduced costs, from `through` at a negative `limit`."""
+        return sum(count * float(through[arcs].min(initial=limit)) for count, arcs in self._depots)
+
+    def routes(self, most: int) -> np.ndarray:
         """The cheapest routes of the last search, spread widely: rows of arcs, padded with -1."""
         cost = self._through.cost
-        candidates = np.flatnonzero(cost < below)
+        candidates = np.flatnonzero(cost < np.inf)
         candidates = candidates[np.argsort(cost[candidates], kind="stable")]
         paths = np.full((most, 2 * self.network.instance.n + 1), -1, np.int32)
         count = labelling.trace_routes(
-            candidates, self.network.tail, self._through, self._fronts[2], self.backward,
-            per_node, paths,
+            candidates, self.network.tail, self._through, self._fronts[2], self.backward, paths,
         )  # fmt: skip
         return paths[:count]
 
@@ -114,7 +120,6 @@ class RouteSearch:
             if status == labelling.STOPPED:
                 raise Stopped
             if status == labelling.DONE:
-                self.work += int(front.size.sum())
                 return front
             (nodes, each), (total, words) = front.label.shape, front.bits.shape
             each = 4 * each + 3 if status == labelling.NODE_FULL else each

@@ -2,14 +2,16 @@
 
 import numpy as np
 
+_VIOLATION = 0.02
+
 
 def violated_triples(
-    serves: np.ndarray, values: np.ndarray, *, most: int, per_request: int, least: float
+    serves: np.ndarray, values: np.ndarray, most: int, per_request: int
 ) -> np.ndarray:
     """The most violated triples, as columns of `serves`, with no request in too many of them.
 
     Row r of `serves` marks the requests of a route or fragment that is used `values[r]` times. A
-    triple is violated if those that serve two or more of it are used over 1 + `least` times.
+    triple is violated if those that serve two or more of it are used more than once in all.
     """
     fractional = (values > 1e-6) & (values < 1 - 1e-6)
     serves, values = serves[fractional].astype(float), values[fractional]
@@ -23,7 +25,7 @@ def violated_triples(
         block = serves[np.ix_(rows, near)]
         all_three = (block * values[rows, None]).T @ block
         use = pairs[i, near, None] + pairs[i, near] + pairs[np.ix_(near, near)] - 2 * all_three
-        j, k = np.nonzero(np.triu(use > 1 + least, 1))
+        j, k = np.nonzero(np.triu(use > 1 + _VIOLATION, 1))
         triples.append(np.column_stack([np.full(len(j), i), near[j], near[k]]))
         uses.append(use[j, k])
     ranked = np.concatenate(triples)[np.argsort(-np.concatenate(uses), kind="stable")]

@@ -1,0 +1,116 @@
+"""Branch-price-and-cut: the root on the bare simplex solver, and what is left of it in SCIP."""
+
+import inspect
+import math
+
+import numpy as np
+import pyscipopt
+from scipy import sparse
+
+from bac.engine import scip_settings, tree
+from bac.engine.pricing_callbacks import PricingBridge
+from bac.engine.pricing_columns import RouteColumns
+from bac.engine.program import Rows
+from bac.engine.record import Record
+from bac.engine.route_root import Root, SubsetRule
+from bac.engine.session import Session
+from bac.kit.routes import SubsetRows
+from bac.network.route_network import RouteNetwork
+from bac.runtime.deadline import Stopped
+
+# Pricing cannot honour a bound that SCIP infers for a single route.
+_NO_INFERENCE = {
+    "presolving/maxrounds": 0,
+    "propagating/maxrounds": 0,
+    "propagating/maxroundsroot": 0,
+    "propagating/redcost/freq": -1,
+    "propagating/rootredcost/freq": -1,
+    "propagating/pseudoobj/freq": -1,
+    "conflict/enable": False,
+    "misc/usesymmetry": 0,
+    "misc/allowstrongdualreds": False,
+    "misc/allowweakdualreds": False,
+}
+_ROOT_ONLY = {
+    "limits/nodes": 1,
+    "separating/maxroundsroot": -1,
+    "separating/maxstallroundsroot": 50,
+}
+
+
+def branch_and_price(session: Session) -> None:
+    """Search the model below the session's limit. Raises `Stopped` if that is cut short."""
+    levers = session.context.selection.levers
+    root = _solve_root(session, session.record, fixing=levers.fixing)
+    if not root.closed:
+        session.record.nodes -= 1  # SCIP counts the root again
+        tree.branch_and_cut(session, lambda: _bridge(session, root, {}))
+
+
+def cut_root(session: Session) -> None:
+    """Record the LP bound, and the bound once no chosen separator finds a violated cut."""
+    record = session.record
+    root = _solve_root(session, record, fixing=False)
+    if root.bound < math.inf:
+        try:
+            tree.branch_and_cut(session, lambda: _bridge(session, root, _ROOT_ONLY))
+        except Stopped:
+            if record.stopped != "node limit":
+                raise
+        record.nodes = 1
+        record.stopped = "subset rows gained too little" if root.stalled else None
+
+
+def bare_bound(session: Session) -> float:
+    """The value of the route relaxation without cuts."""
+    root = Root(session.model.pricing, Record(session.record.instance), session.deadline)
+    root.solve(None, fixing=False)
+    return root.bound
+
+
+def _solve_root(session: Session, record: Record, fixing: bool) -> Root:
+    sweeps = fixing and session.context.selection.levers.dominance
+    root = Root(session.model.pricing, record, session.deadline, sweeps=sweeps)
+    record.nodes += 1
+    with record.phase("root"):
+        root.solve(_subset_rule(session), fixing=fixing)
+    record.lp_bound, record.root_bound = root.lp_bound, root.bound
+    return root
+
+
+def _subset_rule(session: Session) -> SubsetRule | None:
+    for plugin, parameters in session.context.selection.plugins.items():
+        if inspect.isclass(plugin.target) and issubclass(plugin.target, SubsetRows):
+            rule = plugin.bind(session.context.instance, session.model.network, parameters)
+            assert isinstance(rule, SubsetRows)
+            statistics = session.record.statistics[plugin.name]
+            return SubsetRule(rule.per_round, rule.per_request, statistics)
+    return None
+
+
+def _bridge(session: Session, root: Root, settings: dict[str, int]) -> PricingBridge:
+    """SCIP with the arcs, subset rows and routes that the root has left."""
+    context, master, kept = session.context, root.relaxation.master, root.relaxation.search.allowed
+    scip = scip_settings.new_solver(True, context.seed, settings, context.scip, _NO_INFERENCE)
+    scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+    scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
+    binding = master.duals[len(root.network.demand) :] < 0
+    columns = RouteColumns(scip, root.network, kept, master.subsets[binding])
+    columns.load(_idle_limits(root.network))
+    for _, rows in session.upfront:
+        columns.load(rows)
+    paths = master.columns.paths[root.relaxation.promising()]
+    renumbered = np.append(np.cumsum(kept) - 1, -1).astype(np.int32)
+    columns.add_routes(renumbered[paths], priced=False)
+    return PricingBridge(session, columns)
+
+
+def _idle_limits(network: RouteNetwork) -> Rows:
+    """Only a link between depots could be used twice, which the skeleton does not expect."""
+    count = network.instance.count
+    idle = np.flatnonzero(np.minimum(count[network.tail], count[network.head]) > 1)
+    matrix = sparse.csr_array(
+        (np.ones(len(idle)), idle, np.arange(len(idle) + 1)), (len(idle), len(network))
+    )
+    return Rows(matrix, np.full(len(idle), -np.inf), np.ones(len(idle)))

@@ -1,0 +1,71 @@
+"""Models whose columns are whole routes, which the skeleton generates as it needs them."""
+
+from functools import partial
+
+import numpy as np
+
+from bac.kit.formulation import Brief
+from bac.kit.model import Decoded, Model
+from bac.network.fragments import enumerate_fragments
+from bac.network.route_network import RouteNetwork, common_rate
+from bac.network.subset_rows import violated_triples
+from bac.network.tightened import Tightened
+
+__all__ = ["ROUTE_VIEWS", "SubsetRows", "common_rate", "route_model", "violated_triples"]
+
+ROUTE_VIEWS = ("direct", "to_station", "from_station", "charging", "arc", "fragment")
+
+
+class SubsetRows:
+    """The base of a separator of subset rows.
+
+    Over whole routes they are far stronger than over fragments, but no view can state them. So
+    where such a separator is chosen, a route model separates and prices them itself.
+    """
+
+    def __init__(self, per_round: int, per_request: int) -> None:
+        self.per_round, self.per_request = per_round, per_request
+
+
+def route_model(instance: Tightened, brief: Brief) -> Model:
+    """One binary for each fragment and link. Its value is that of the routes through it."""
+    fragments = enumerate_fragments(instance, brief.deadline, dominance=brief.levers.dominance)
+    network = RouteNetwork.of(instance, fragments)
+    model = Model(fragments, partial(_decode, network), brief.views)
+    model.pricing, model.counts = network, {"fragments": len(fragments)}
+    arcs = model.binaries(network.cost)
+    entries, demand = network.rows.tocoo(), network.demand
+    lower = np.where(np.arange(len(demand)) < network.equations, demand, -np.inf)
+    model.add_rows(len(demand), (entries.col, entries.row, 1), lower=lower, upper=demand)
+    # Routes satisfy these by themselves. They serve `point.minimum`, which is solved over arcs.
+    flows = (network.head, arcs, 1), (network.tail, arcs, -1)
+    stops = np.isin(np.arange(instance.size), instance.stops)
+    model.add_rows(instance.size, *flows, lower=0, upper=0, where=stops)
+    _publish(model, network)
+    return model
+
+
+def _publish(model: Model, network: RouteNetwork) -> None:
+    size, fragments = network.instance.size, network.fragments
+    tail, station, head = network.tail, network.station, network.head
+    links, via = np.flatnonzero(network.fragment < 0), np.flatnonzero(station >= 0)
+    plain = links[station[links] < 0]
+    owner, *legs = fragments.legs
+    for view, arcs in (("direct", plain), ("arc", links)):
+        model.publish(view, (size, size), legs, owner)
+        model.publish(view, (size, size), (tail[arcs], head[arcs]), arcs)
+    model.publish("to_station", (size, size), (tail[via], station[via]), via)
+    model.publish("from_station", (size, size), (station[via], head[via]), via)
+    model.publish("charging", (size,) * 3, (tail[via], station[via], head[via]), via)
+    each = np.arange(len(fragments))
+    model.publish("fragment", (len(fragments),), [each], each)
+
+
+def _decode(network: RouteNetwork, values: np.ndarray) -> Decoded:
+    used = np.flatnonzero(values > 0.5).tolist()
+    leaving = {int(network.tail[arc]): arc for arc in used}
+    paths = [[arc] for arc in used if network.instance.count[network.tail[arc]]]
+    for path in paths:
+        while (onward := leaving.pop(int(network.head[path[-1]]), None)) is not None:
+            path.append(onward)
+    return Decoded([network.stops(path) for path in paths])

@@ -1,0 +1,21 @@
+"""Branch-price-and-cut: set partitioning over routes, which labelling builds from fragments."""
+
+import bac
+from bac.kit import Brief, Formulation, Model, Tightened
+from bac.kit.routes import ROUTE_VIEWS, common_rate, route_model
+
+DEFAULT = bac.CutSet("default", ["subset_row"], formulations=["routes"])
+
+
+@bac.formulation(views=ROUTE_VIEWS, name="routes")
+class Routes(Formulation):
+    """Whole routes as columns, by branch-price-and-cut. The fastest; needs one charging rate."""
+
+    prices = True
+
+    def __init__(self, instance: Tightened) -> None:
+        super().__init__(instance)
+        common_rate(instance)
+
+    def build(self, brief: Brief) -> Model:
+        return route_model(self.instance, brief)

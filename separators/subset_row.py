@@ -1,0 +1,36 @@
+"""Subset rows on three requests."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import bac
+from bac.kit import Fragments, Tightened
+from bac.kit.routes import SubsetRows, violated_triples
+
+
+@bac.separator(needs=["fragment"], name="subset_row", max_depth=0)
+class SubsetRow(SubsetRows):
+    """Of the fragments, or routes, that serve two or more of three requests, at most one is used.
+
+    Any two of them share a request, and each request is served once. Found by trying all triples
+    (Jepsen, Petersen, Spoorendonk and Pisinger 2008). A round adds `per_round` rows at most, with
+    no request in more than `per_request` of them.
+    """
+
+    def __init__(
+        self, instance: Tightened, fragments: Fragments, per_round: int = 30, per_request: int = 3
+    ) -> None:
+        super().__init__(per_round, per_request)
+        self._fragments, self._n = fragments, instance.n
+
+    def __call__(self, point: bac.Point) -> Iterator[bac.Cut]:
+        x, (owner, request) = point.fragment, self._fragments.served
+        used = np.flatnonzero(x.values > 0)
+        serves = np.zeros((len(used), self._n + 1), dtype=bool)
+        inside = np.isin(owner, used)
+        serves[np.searchsorted(used, owner[inside]), request[inside]] = True
+        triples = violated_triples(serves, x.values[used], self.per_round, self.per_request)
+        for triple in triples:
+            members = np.bincount(owner[np.isin(request, triple)])
+            yield sum(x[f] for f in np.flatnonzero(members >= 2).tolist()) <= 1
