@@ -42,7 +42,9 @@ def point_figure(inspection: Inspection, marked: int) -> Figure:
     mapped = places is not None and bool(np.ptp(places, axis=0).any())
     figure = Figure(figsize=(13 if mapped else 8, 6.4 + 0.2 * len(cuts)))
     figure.suptitle(inspection.title, fontweight="bold")
-    axes = figure.subplot_mosaic([["map", "time"] if mapped else ["time"]])
+    axes = figure.subplot_mosaic(
+        [["map", "time"] if mapped else ["time"]], width_ratios=[1, 1.4] if mapped else None
+    )
     if mapped:
         assert places is not None
         _draw_map(axes["map"], point, places, cuts)
@@ -56,15 +58,13 @@ def point_figure(inspection: Inspection, marked: int) -> Figure:
         Line2D([], [], color=_INK, marker="s", lw=0, label="Depot"),
         Line2D([], [], color=_INK, marker="D", mfc=_STATION, lw=0, label="Station"),
     ]
-    if not cuts:
-        figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
-        return figure
+    axes["time"].legend(handles=handles, loc="upper right")
     halos = [
         Line2D([], [], color=colour, lw=7, alpha=0.5, label=_caption(inspection, cut))
         for cut, colour in zip(cuts, _CUT_COLOURS, strict=False)
     ]
-    figure.legend(handles=halos, loc="outside lower left")
-    figure.legend(handles=handles, loc="outside right upper")
+    if halos:
+        figure.legend(handles=halos, loc="outside lower left")
     return figure
 
 
@@ -146,7 +146,10 @@ def _draw_stops(axes: Axes, point: Point, places: np.ndarray) -> None:
     axes.plot(*places[list(instance.dropoffs)].T, "v", color=_INK, mfc="white", ms=5, zorder=4)
     for node in (*instance.stops, *instance.stations):
         if np.isfinite(places[node]).all():
-            axes.annotate(str(node), places[node], (4, 4), textcoords="offset points", size=7)
+            offset, side = ((-4, 4), "right") if node <= instance.n else ((4, 4), "left")
+            axes.annotate(
+                str(node), places[node], offset, textcoords="offset points", size=7, ha=side
+            )
 
 
 def _mark(axes: Axes, places: np.ndarray, cuts: Sequence[set[Key]]) -> None:

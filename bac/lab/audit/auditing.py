@@ -1,7 +1,7 @@
 """`bac.audit`: test a separator's cuts against every feasible plan of many tiny instances."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from functools import lru_cache
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,14 @@ import attrs
 from bac.engine.settings import Resolver, Settings, is_choice
 from bac.errors import InputError, PluginError, UnsupportedError
 from bac.lab.audit.findings import Audit, FormulationAudit
+from bac.lab.audit.instances import audit_instance
 from bac.lab.audit.plans import MOST_PLANS, enumerated
 from bac.lab.audit.shrinking import shrink
 from bac.lab.audit.trial import Trial, run_trial
 from bac.plugins.plugin import Plugin
 from bac.plugins.registry import Registry
 from bac.problem.instance import Instance
-from bac.problem.tiny import KINDS, tiny_instance
-from bac.problem.variation import vary
+from bac.problem.tiny import KINDS
 
 AUDITED_KINDS = ("separator", "rows")
 
@@ -29,7 +29,6 @@ _PATIENCE = 3
 _ENOUGH_FIRED = 10
 _FACES_AN_INSTANCE, _FACES = 2, 30
 _MOST_REQUESTS = 6
-_UNIT = 3.0
 
 _Case = tuple[Iterable[Instance], Settings]
 """Forms of one instance, of which the first that the model takes is used, and the model."""
@@ -137,7 +136,7 @@ def _seeded_cases(
     for done, seed in enumerate(range(first, first + _PATIENCE * count)):
         if done >= count and part.fired.total() >= _ENOUGH_FIRED:
             return
-        forms = (_tiny(seed, unit) for unit in ([_UNIT] if seed % 11 == 10 else [None, _UNIT]))
+        forms = map(partial(audit_instance, seed), (False, True))
         # The plain model has the arcs that pruning removes, and so other points.
         yield forms, attrs.evolve(settings, plain=seed % 2 == 1)
 
@@ -146,11 +145,6 @@ def _given_cases(settings: Settings, instances: Iterable[Instance]) -> Iterator[
     for instance in instances:
         for plain in (False, True):
             yield [instance], attrs.evolve(settings, plain=plain)
-
-
-@lru_cache(maxsize=512)
-def _tiny(seed: int, unit: float | None) -> Instance:
-    return vary(tiny_instance(seed), unit=unit)
 
 
 def _run(part: FormulationAudit, plugin: Plugin, cases: Iterable[_Case]) -> None:

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from bac.errors import BacError
+from bac.lab.audit.instances import reduced
 from bac.lab.audit.trial import Counterexample, run_trial
-from bac.lab.explain_parts import only
 from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
 from bac.problem.validation import validate
@@ -35,17 +35,14 @@ def shrink(found: Counterexample, plugin: Plugin) -> Counterexample:
 
 
 def _smaller(instance: Instance) -> Iterator[Instance]:
-    def compact(requests: Any = instance.pickups, **changes: Any) -> Instance:
-        return attrs.evolve(only(attrs.evolve(instance, **changes), requests), names=None)
-
     fleet, ends, stations = instance.vehicles, instance.end_depots, instance.stations
     if instance.n > 1:
-        yield from (compact(rest) for rest in _all_but_one(tuple(instance.pickups)))
+        yield from (reduced(instance, rest) for rest in _all_but_one(tuple(instance.pickups)))
     if len(fleet) > 1:
-        yield from (compact(vehicles=rest) for rest in _all_but_one(fleet))
+        yield from (reduced(instance, vehicles=rest) for rest in _all_but_one(fleet))
     if len(ends) > len(fleet):
-        yield from (compact(end_depots=rest) for rest in _all_but_one(ends))
-    yield from (compact(stations=rest) for rest in _all_but_one(stations))
+        yield from (reduced(instance, end_depots=rest) for rest in _all_but_one(ends))
+    yield from (reduced(instance, stations=rest) for rest in _all_but_one(stations))
 
 
 def _plainer(instance: Instance) -> Iterator[Instance]:

@@ -1,0 +1,68 @@
+"""The instances of an audit: the tiny ones of every kind, and variants that provoke separators."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import attrs
+import numpy as np
+
+from bac.lab.explain_parts import only, without_battery
+from bac.problem.generator import generate
+from bac.problem.instance import Instance
+from bac.problem.tiny import tiny_instance
+from bac.problem.variation import vary
+
+_UNIT = 3.0
+
+
+@lru_cache(maxsize=512)
+def audit_instance(seed: int, rounded: bool = False) -> Instance:
+    """The variants take turns with a period that shares no factor with that of the kinds."""
+    instance, turn = tiny_instance(seed), seed % 11
+    if turn in (1, 4, 8):
+        instance = _roomy(instance)
+    elif turn == 2:
+        instance = _with_spare_vehicles(instance)
+    elif turn == 6:
+        instance = _longer(seed)
+    return vary(instance, unit=_UNIT) if rounded or turn == 10 else instance
+
+
+def reduced(instance: Instance, requests: Sequence[int] | None = None, **changes: Any) -> Instance:
+    """The changed instance with these requests, renumbered without the nodes that fall unused."""
+    kept = only(attrs.evolve(instance, **changes), requests or instance.pickups)
+    return attrs.evolve(kept, names=None)
+
+
+def _roomy(instance: Instance) -> Instance:
+    """Wider windows make LP points fractional. Fewer stations keep the plans few."""
+    if instance.n > 3:
+        instance = attrs.evolve(without_battery(instance), stations=())
+    is_stop = np.arange(instance.size) <= 2 * instance.n
+    return reduced(
+        instance,
+        name=f"{instance.name}-roomy",
+        stations=instance.stations[:1],
+        earliest=np.where(is_stop, np.maximum(0, instance.earliest - 10), instance.earliest),
+        latest=instance.latest + 10,
+    )
+
+
+def _with_spare_vehicles(instance: Instance) -> Instance:
+    """Twins of the first vehicle, so that several are idle and depots are merged."""
+    twins = 3 - len(instance.vehicles) + (instance.n == 2)
+    return reduced(
+        instance,
+        name=f"{instance.name}-spare",
+        vehicles=instance.vehicles + instance.vehicles[:1] * twins,
+        end_depots=instance.end_depots + instance.end_depots[:1] * twins,
+        stations=instance.stations[:1],
+        max_visits=instance.max_visits or 2,
+    )
+
+
+def _longer(seed: int) -> Instance:
+    """Five requests, for cuts on long paths and large sets."""
+    instance = generate(5, 2, seed, stations=1, horizon=130, battery=3.5, gamma=0.1)
+    return vary(instance, max_visits=1 + seed % 2)
