@@ -13,25 +13,39 @@ _HOMES = {
     "bac.engine.solving": ["Interrupted", "solve"],
     "bac.errors": ["BacError", "InputError", "PluginError", "TooLargeError", "UnsupportedError"],
     "bac.io.reading": ["read"],
+    "bac.io.text": ["InputWarning"],
     "bac.io.writing": ["write"],
+    "bac.lab.audit.auditing": ["AuditError", "audit"],
+    "bac.lab.explain": ["explain"],
+    "bac.lab.point_files": ["load_point"],
+    "bac.lab.report.results": ["load_study"],
     "bac.plugins.expressions": ["Cut", "Expression"],
     "bac.plugins.plugin": [
-        "CutSet", "branching", "formulation", "heuristic", "lazy", "rows", "separator",
+        "CutSet",
+        "branching",
+        "formulation",
+        "heuristic",
+        "lazy",
+        "rows",
+        "separator",
     ],
     "bac.plugins.point": ["Point"],
+    "bac.problem.building": ["build"],
     "bac.problem.checker": ["check"],
     "bac.problem.generator": ["generate"],
     "bac.problem.instance": ["Instance"],
     "bac.problem.plan": ["Plan", "Stop"],
-}  # fmt: skip
+}
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 
 __all__ = [
+    "AuditError",
     "BacError",
     "Cut",
     "CutSet",
     "Expression",
     "InputError",
+    "InputWarning",
     "Instance",
     "Interrupted",
     "Plan",
@@ -42,12 +56,17 @@ __all__ = [
     "Stop",
     "TooLargeError",
     "UnsupportedError",
+    "audit",
     "branching",
+    "build",
     "check",
+    "explain",
     "formulation",
     "generate",
     "heuristic",
     "lazy",
+    "load_point",
+    "load_study",
     "read",
     "rows",
     "separator",
@@ -61,10 +80,16 @@ if TYPE_CHECKING:
     from bac.engine.solving import Interrupted, solve
     from bac.errors import BacError, InputError, PluginError, TooLargeError, UnsupportedError
     from bac.io.reading import read
+    from bac.io.text import InputWarning
     from bac.io.writing import write
+    from bac.lab.audit.auditing import AuditError, audit
+    from bac.lab.explain import explain
+    from bac.lab.point_files import load_point
+    from bac.lab.report.results import load_study
     from bac.plugins.expressions import Cut, Expression
     from bac.plugins.plugin import CutSet, branching, formulation, heuristic, lazy, rows, separator
     from bac.plugins.point import Point
+    from bac.problem.building import build
     from bac.problem.checker import check
     from bac.problem.generator import generate
     from bac.problem.instance import Instance

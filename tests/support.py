@@ -1,9 +1,14 @@
 """Helpers that several test files share."""
 
+import functools
 import os
 from pathlib import Path
 
 import pytest
+
+from bac.problem.checker import check
+from bac.problem.enumerator import optimum
+from bac.problem.tiny import tiny_instance
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
@@ -18,3 +23,28 @@ def shared(relative):
             pytest.fail(reason)
         pytest.skip(reason)
     return path
+
+
+@functools.cache
+def enumerated(seed):
+    """A tiny instance, and its optimum by exhaustive enumeration (None if it has no plan)."""
+    instance = tiny_instance(seed)
+    best = optimum(instance)
+    return instance, best and best[0]
+
+
+def assert_proves(result, instance, expected):
+    """The result proves `expected`, with a plan that the checker values the same."""
+    if expected is None:
+        assert result.status == "infeasible"
+        return
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(expected, rel=2e-6, abs=2e-6)
+    verdict = check(instance, result.plan)
+    assert verdict.feasible
+    assert verdict.objective == pytest.approx(result.objective)
+
+
+def seeds(quick, full):
+    """Test parameters from 0 to `full`, of which all but the first `quick` are slow."""
+    return [pytest.param(s, marks=[pytest.mark.slow] * (s >= quick)) for s in range(full)]

@@ -98,7 +98,7 @@ def _print(output: "Console", results: Sequence["Result"]) -> None:
         (
             r.formulation, cuts_label(r), r.status, number(r.objective), number(r.lp_bound),
             number(r.root_bound), number(gap_closed(r, best), ".1%"), str(r.nodes),
-            number(r.seconds), number(r.model.get("rows"), "d"), number(r.model.get("columns"), "d"),
+            number(r.seconds), *(number(r.model.get(size), "d") for size in ("rows", "columns")),
         )
         for r in results
     )  # fmt: skip

@@ -12,9 +12,8 @@ from bac.problem.plan import Stop
 def print_result(output: Console, instance: Instance, result: Result) -> None:
     """The routes, the plugins' statistics, and last the verdict, where the eye ends up."""
     for vehicle, route in enumerate(result.routes or ()):
-        output.print(f"{vehicle_name(instance, vehicle)}", style="bold")
-        rows = (_stop_row(instance, stop, at == 0) for at, stop in enumerate(route))
-        output.print(table(("stop", "", "time", "charge level", "charges for"), rows, 2), "")
+        headers = (f"vehicle {vehicle_name(instance, vehicle)}", "time", "battery", "charges for")
+        output.print(table(headers, (_stop_row(instance, stop) for stop in route)), "")
     if any(statistics.calls for statistics in result.cuts.values()):
         counts = (
             (name, str(s.calls), str(s.found), str(s.applied), number(s.seconds))
@@ -46,14 +45,7 @@ def _verdict(result: Result) -> str:
     return f"{', '.join(figures)} ({result.formulation}, {nodes}, {result.seconds:.2f} s)"
 
 
-def _stop_row(instance: Instance, stop: Stop, first: bool) -> tuple[str, ...]:
-    node, n = stop.node, instance.n
-    if 1 <= node <= 2 * n:
-        action = f"pick up {node}" if node <= n else f"drop off {node - n}"
-    else:
-        action = "station" if node in instance.stations else "start" if first else "end"
-    if instance.names is not None:
-        action = action.rstrip("0123456789 ")
+def _stop_row(instance: Instance, stop: Stop) -> tuple[str, ...]:
     soc = number(stop.soc) if instance.vehicles[0].battery else ""
-    charges = number(stop.charge) if node in instance.stations else ""
-    return node_name(instance, node), action, format_time(instance, stop.time), soc, charges
+    charges = number(stop.charge) if stop.node in instance.stations else ""
+    return node_name(instance, stop.node), format_time(instance, stop.time), soc, charges

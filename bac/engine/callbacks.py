@@ -149,7 +149,9 @@ class _Bounds(pyscipopt.Eventhdlr):
         self._bridge = bridge
 
     def eventinit(self) -> None:
-        self.model.catchEvent(SCIP_EVENTTYPE.DUALBOUNDIMPROVED, self)
+        # Not DUALBOUNDIMPROVED: that also fires while a tree is torn down, at a restart or at the
+        # end, when SCIP's bound counts the open nodes as solved.
+        self.model.catchEvent(SCIP_EVENTTYPE.NODEFOCUSED | SCIP_EVENTTYPE.LPSOLVED, self)
 
     def eventexec(self, _: Any) -> None:
         self._bridge.answer(self._record, SCIP_RESULT.DIDNOTRUN)

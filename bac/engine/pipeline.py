@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import attrs
 
 from bac.engine import backend
 from bac.engine.record import Record, evaluate
+from bac.engine.route_bounds import route_bounds
 from bac.engine.running import guarded
 from bac.engine.session import Context, Session
 from bac.engine.settings import Resolver, Selection, is_choice
@@ -18,8 +18,8 @@ from bac.network.usable import Usable
 from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
 from bac.problem.plan import Plan, Routes
-from bac.runtime import startup
 from bac.runtime.deadline import Deadline
+from bac.search.lns import search, warm_start_iterations
 
 # Core search starts this far above the route bound, and widens the margin by this factor.
 _FIRST_MARGIN = 0.002
@@ -180,14 +180,12 @@ class Pipeline:
     def _cores(self, context: Context) -> Iterator[tuple[Usable | None, float]]:
         """Growing parts of the network, each with the least cost of a plan outside it."""
         record, levers, outside = self.record, context.selection.levers, self._takes_outside_plans
-        with startup.loading.running():
-            from bac.engine.route_bounds import route_bounds
-        with record.phase("fixing"):
+        # On an instance too hard for the relaxation, the model must still get its turn.
+        with record.phase("fixing"), self.deadline.within(self.deadline.remaining / 2) as share:
             best = record.best.plan.nodes if record.best else None
             # What dominance drops from the wider problem, the narrower one may need.
-            bounds: Any = route_bounds(
-                context.instance, self.deadline, best, dominance=levers.dominance and outside
-            )
+            dominance = levers.dominance and outside
+            bounds = route_bounds(context.instance, share, best, dominance=dominance)
         self.deadline.check()
         if bounds is None:
             yield None, math.inf
@@ -206,8 +204,8 @@ class Pipeline:
                 record.objective, widest
             )
             ceiling = record.objective if last else ceiling
-            masks = (table < ceiling + record.slack for table in tables)
-            yield Usable(*masks, bounds.fragments), ceiling  # type: ignore[call-arg]
+            direct, charging, fragment = (table < ceiling + record.slack for table in tables)
+            yield Usable(direct, charging, fragment, bounds.fragments), ceiling
             if last:
                 return
             margin *= _WIDENING
@@ -217,8 +215,6 @@ class Pipeline:
         if self._heuristic_has_run and not alone:
             return
         self._heuristic_has_run = True
-        with startup.loading.running():
-            from bac.search.lns import search, warm_start_iterations
         iterations: int | None = warm_start_iterations(self.instance)
         if alone and iterations is not None:
             iterations = None if self.deadline.remaining < math.inf else _EFFORT_ALONE * iterations

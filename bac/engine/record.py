@@ -114,10 +114,10 @@ class Record:
             self._report()
 
     def prove(self, bound: float, restricted: bool = False) -> None:
-        self.restricted_bound = max(self.restricted_bound, bound)
-        if bound > self.bound and not restricted:
-            self.bound = bound
-        self._report()
+        if bound > (self.restricted_bound if restricted else self.bound):
+            self.restricted_bound = max(self.restricted_bound, bound)
+            self.bound = self.bound if restricted else bound
+            self._report()
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
