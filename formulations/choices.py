@@ -11,7 +11,7 @@ class Auto(Choice):
     """The fastest exact formulation that supports the instance and the plugins."""
 
     def candidates(self, instance: bac.Instance) -> Sequence[str]:
-        return ["iebf", "rebf"]
+        return ["routes", "iebf", "rebf"]
 
 
 @bac.formulation(name="heuristic")

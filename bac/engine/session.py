@@ -122,7 +122,7 @@ class Session:
             enough = violation > MIN_VIOLATION * rows.fold(np.maximum, abs(rows.matrix.data), 1.0)
             length = np.sqrt(rows.fold(np.add, rows.matrix.data**2, 1e-12))
             rows.matrix.sort_indices()
-            keys = [(*map(tuple, row[:2]), *row[2:]) for row in rows]
+            keys = [(*variables, *factors, *sides) for variables, factors, *sides in rows]
             order = np.argsort(-violation / length, kind="stable").tolist()
             distinct = {keys[row]: row for row in order if enough[row] and keys[row] not in seen}
             chosen = list(distinct.values())[: running.max_cuts]

@@ -11,7 +11,7 @@ from bac.engine import scip_settings
 from bac.engine.parameters import converted
 from bac.errors import InputError, UnsupportedError, unknown_name
 from bac.kit.formulation import Choice, Levers
-from bac.plugins.plugin import Plugin
+from bac.plugins.plugin import Plugin, as_names
 from bac.plugins.registry import Registry
 from bac.plugins.space import LEG_VIEWS
 
@@ -49,7 +49,7 @@ class Settings:
     seed: int = 0
     parameters: Mapping[str, Any] = attrs.field(factory=dict)
     join_default: bool = True
-    views: tuple[str, ...] = attrs.field(default=(), converter=tuple)
+    views: tuple[str, ...] = attrs.field(default=(), converter=as_names)
 
     def __attrs_post_init__(self) -> None:
         if self.time_limit is not None and not 0 <= self.time_limit <= math.inf:

@@ -57,9 +57,8 @@ class Plugin:
         self, instance: Any, network: Any, parameters: Mapping[str, Any]
     ) -> Callable[[Point], Any]:
         """The plugin for one model: a class is constructed anew."""
-        if inspect.isclass(self.target):
-            return self.target(instance, network, **self.arguments(parameters))
-        return partial(self.target, **self.arguments(parameters))
+        target = partial(self.target, **self.arguments(parameters))
+        return target(instance, network) if inspect.isclass(self.target) else target
 
 
 Decorator = Callable[[Callable[..., Any]], Plugin]
@@ -109,20 +108,25 @@ def formulation(views: Iterable[str] = (), *, name: str | None = None) -> Decora
     return _decorator("formulation", name, views)
 
 
+def as_names(names: Iterable[str]) -> tuple[str, ...]:
+    """Names as a tuple. A string is one name, not its letters."""
+    return (names,) if isinstance(names, str) else tuple(names)
+
+
 @attrs.frozen
 class CutSet:
     """A name for several plugins. With `formulations`, it applies to those alone."""
 
     name: str
-    members: tuple[str, ...] = attrs.field(converter=tuple)
+    members: tuple[str, ...] = attrs.field(converter=as_names)
     summary: str = ""
-    formulations: tuple[str, ...] = attrs.field(default=(), converter=tuple)
+    formulations: tuple[str, ...] = attrs.field(default=(), converter=as_names)
 
 
 def _decorator(kind: Kind, name: str | None, views: Iterable[str], **controls: Any) -> Decorator:
     if callable(views):
         raise TypeError(f"write @bac.{kind}([...]), with the list of views in parentheses")
-    names = frozenset([views] if isinstance(views, str) else views)
+    names = frozenset(as_names(views))
 
     def decorate(target: Callable[..., Any]) -> Plugin:
         plugin = Plugin(kind, name or target.__name__, target, names, controls)

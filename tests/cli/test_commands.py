@@ -108,7 +108,8 @@ def test_an_ablation_changes_nothing_but_the_cuts(bac_command):
     results = json.loads(out)
     assert code == 0
     assert [list(result["cuts"]) for result in results] == [
-        [], ["ride_rows", "tournament"], ["ride_rows"], ["tournament"], ["tournament"], ["ride_rows"],
+        [], ["ride_rows", "tournament"],
+        ["ride_rows"], ["tournament"], ["tournament"], ["ride_rows"],
     ]  # fmt: skip
     assert len({(r["lp_bound"], r["objective"], *r["model"].values()) for r in results}) == 1
     assert results[0]["root_bound"] == results[0]["lp_bound"] < results[1]["root_bound"]
