@@ -104,6 +104,7 @@ def test_ablation_pairs_arms_that_differ_in_one_family(stored):
         ({"objective": 101.0, "bound": 101.0}, True),
         ({"status": "infeasible", "objective": None, "bound": None}, True),
         (STOPPED | {"objective": 99.0}, True),
+        (STOPPED | {"objective": 101.0, "bound": None, "root_bound": 100.5}, True),
         (STOPPED | {"objective": 101.0}, False),
         ({"objective": 100.00001, "bound": 100.00001}, False),
         ({"status": "approximate", "objective": 95.0, "bound": None}, False),

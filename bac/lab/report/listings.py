@@ -112,6 +112,7 @@ def run_table(runs: pd.DataFrame) -> Table:
     columns |= {"seed": Column("Seed", "d"), "status": Column("Status")}
     columns |= {name: Column(*COLUMNS[name][:2]) for name in _RUN_COLUMNS}
     columns |= {"stopped": Column("Stopped by"), "agreement": Column("Published value")}
+    columns["notes"] = Column("Notes")
     rows = runs[list(columns)].to_numpy().tolist()
     return Table("runs", "Runs", "Each run as it was measured.", list(columns.values()), rows)
 

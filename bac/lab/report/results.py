@@ -22,7 +22,8 @@ _NUMBERS = [
     *("fragments", "events", "event_arcs", "rows", "columns", "callback_seconds", *_PHASES),
     *("published_lower", "published_upper", "published_seconds"),
 ]
-_TEXTS = ["stopped", "restricted", "failure", "message", "agreement", "machine", "versions"]
+_TEXTS = ["stopped", "restricted", "failure", "message", "notes"]
+_TEXTS += ["agreement", "machine", "versions"]
 
 
 @attrs.frozen
@@ -123,6 +124,7 @@ def _figures(result: dict[str, Any], arm: dict[str, Any]) -> dict[str, Any]:
         "gap": relative_gap(result["objective"], claim["bound"]),
         "stopped": result["stopped"] or "",
         "restricted": claim.get("problem", ""),
+        "notes": "; ".join(result["notes"]),
         "trace": result["trace"],
         "plugins": result["cuts"],
     }

@@ -83,7 +83,8 @@ def contradictions(runs: pd.DataFrame) -> pd.DataFrame:
     plans against the best bound. A proof of infeasibility is an infinite bound.
     """
     runs = runs[runs.status != "approximate"].drop_duplicates("key")
-    claims = runs.assign(bound=runs.bound.mask(runs.status == "infeasible", math.inf))
+    highest = runs[["bound", "root_bound"]].max(axis="columns")
+    claims = runs.assign(bound=highest.mask(runs.status == "infeasible", math.inf))
     plans = claims[has_checked_plan(claims)].sort_values("objective", kind="stable")
     bounds = claims[claims.restricted == ""].dropna(subset="bound")
     bounds = bounds.sort_values("bound", ascending=False, kind="stable")

@@ -135,7 +135,8 @@ def _latex_document(report: Contents, parts: list[tuple[Section, list[_Picture]]
     lines += map(escape_latex, [study["description"], report.tally, *report.warnings])
     lines += [line for table in report.alerts for line in _latex_table(table)]
     for section, pictures in parts:
-        lines.append(rf"\section*{{{escape_latex(section.title)}}}")
+        if section.title != study["title"]:
+            lines.append(rf"\section*{{{escape_latex(section.title)}}}")
         for table in section.tables:
             if table.name != "runs" and len(table.columns) <= _WIDEST_IN_LATEX:
                 lines += _latex_table(table)

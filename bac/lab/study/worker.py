@@ -3,6 +3,7 @@
 import atexit
 import datetime
 import json
+import logging
 import os
 import platform
 import signal
@@ -10,7 +11,8 @@ import subprocess
 import sys
 import tempfile
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -20,6 +22,7 @@ import psutil
 
 from bac.lab.study.isolation import describe_exit, failure
 
+_SILENT_SECONDS = 10.0
 _ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"], "1"
 )
@@ -89,7 +92,8 @@ class Servers:
         if not server.warm.issuperset(job["built_in"]):
             with self._compiling:  # one server compiles, and the others then find its cache
                 if not self._compiled.issuperset(job["built_in"]):
-                    server.warm_up(job)
+                    with _announcing_a_wait():
+                        server.warm_up(job)
                     self._compiled.update(job["built_in"])
             server.warm_up(job)
         started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
@@ -121,6 +125,17 @@ class Servers:
             self._closed = True
         for server in self._all:
             server.close()
+
+
+@contextmanager
+def _announcing_a_wait() -> Iterator[None]:
+    message = "Getting kernels ready. Compiling them takes a minute or two, the first time only."
+    timer = threading.Timer(_SILENT_SECONDS, logging.getLogger("bac").warning, [message])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 _shared = Servers()
