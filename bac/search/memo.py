@@ -13,8 +13,8 @@ _MEMO_VISITS = 4
 @inlined
 def memo_key(p: Problem, s: State, row: int, count: int) -> int:
     """A hash of all that labelling depends on."""
-    key = mix(np.float64(s.run[0].price).view(np.int64))
-    key = mix(key ^ np.float64(s.routes[row].start_soc).view(np.int64))
+    key = mix(int(np.float64(s.run[0].price).view(np.int64)))
+    key = mix(key ^ int(np.float64(s.routes[row].start_soc).view(np.int64)))
     for position in range(s.routes[row].length):
         key = mix(key ^ s.stops[row, position].node)
     for place in range(len(p.places)):
