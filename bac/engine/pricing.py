@@ -16,6 +16,7 @@ from bac.engine.route_root import Root, SubsetRule
 from bac.engine.session import Session
 from bac.kit.routes import SubsetRows
 from bac.network.route_network import RouteNetwork
+from bac.network.route_search import Duals
 from bac.runtime.deadline import Stopped
 
 # Pricing cannot honour a bound that SCIP infers for a single route.
@@ -95,8 +96,11 @@ def _bridge(session: Session, root: Root, settings: dict[str, int]) -> PricingBr
     scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
     scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
     scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
-    binding = master.duals[len(root.network.demand) :] < 0
-    columns = RouteColumns(scip, root.network, kept, master.subsets[binding])
+    certificate = root.relaxation.certificate
+    arcs, prices = certificate.duals
+    binding = (prices > 0) | (master.duals[len(root.network.demand) :] < 0)
+    certificate = certificate._replace(duals=Duals(arcs[kept], prices[binding]))
+    columns = RouteColumns(scip, root.network, kept, master.subsets[binding], certificate)
     columns.load(_idle_limits(root.network))
     for _, rows in session.upfront:
         columns.load(rows)

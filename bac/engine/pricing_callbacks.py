@@ -10,11 +10,10 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT
 from bac.engine.callbacks import Answer, Bridge
 from bac.engine.pricing_branching import ArcGroups
 from bac.engine.pricing_columns import RouteColumns
-from bac.engine.route_closing import Certificate, Closer
-from bac.engine.route_relaxation import BLUR, COLUMNS_A_ROUND
+from bac.engine.pricing_rounds import Rounds, SolverFailure
+from bac.engine.route_closing import Closer
 from bac.engine.session import Session
-from bac.errors import BacError
-from bac.network.route_search import Duals, RouteSearch
+from bac.network.route_search import RouteSearch
 
 # Below the branching rules of plugins, and above all of SCIP's, which would branch on a route.
 _BRANCHING_PRIORITY = 900_000
@@ -36,7 +35,7 @@ class PricingBridge(Bridge):
         self._search.set_subsets(columns.subsets)
         self._closer = Closer(self._search, session.record)
         self._groups = ArcGroups(columns.network)
-        self._certificate: Certificate | None = None
+        self._rounds = Rounds(columns, self._search)
         self._proven = -math.inf
         scip = self.scip
         scip.includePricer(_Pricer(self), "routes", "labelling", delay=True)
@@ -51,49 +50,28 @@ class PricingBridge(Bridge):
 
     def enter(self, node: Any) -> int:
         self.session.deadline.check()
-        self._certificate = None
         self._prove(super().dual_bound())
         self.columns.focus(node)
         self._search.allow(self.columns.node.allowed)
+        self._rounds.start(self.columns.node.certificate)
         return SCIP_RESULT.SUCCESS
 
     def price(self) -> int:
-        """Add routes of negative reduced cost. If it adds none, there are none."""
-        objective, duals = self.columns.duals(farkas=False)
-        noise = self.session.context.instance.tolerance.cost
-        for blur in (BLUR, 0.0):
-            least = self._search.least(self._search.through(duals, -noise, blur), -noise)
-            if blur == 0:
-                self._certificate = Certificate(objective + least, duals)
-                if self.scip.getDepth() == 0:
-                    self._prove(objective + least)
-            if self.columns.add_routes(self._search.routes(COLUMNS_A_ROUND)):
-                return SCIP_RESULT.SUCCESS
-        self._require(least > -1000 * noise * self.session.context.instance.fleet_size)
+        self._rounds.price(self.session.limit + self.session.record.slack / 2)
+        self.columns.node.certificate = self._rounds.certificate
         if self.scip.getDepth() == 0:
-            self.session.record.root_bound = min(self._proven, self.session.record.objective)
+            self._prove(self._rounds.certificate.bound)
         return SCIP_RESULT.SUCCESS
 
     def restore_feasibility(self) -> int:
-        """Add routes that break the proof of infeasibility. If it adds none, the proof stands."""
-        margin, ray = self.columns.duals(farkas=True)
-        self._require(margin > 0)
-        network = self.columns.network
-        arcs, subsets = ray.arcs / margin, ray.subsets / margin
-        limit = -1e-3 / network.instance.fleet_size
-        # A little of the true cost breaks the many ties in favour of useful routes.
-        for share, blur in ((0.01 / network.request_cost, BLUR), (0.0, BLUR), (0.0, 0.0)):
-            through = self._search.through(Duals(arcs + share * network.cost, subsets), limit, blur)
-            if self.columns.add_routes(self._search.routes(COLUMNS_A_ROUND)):
-                return SCIP_RESULT.SUCCESS
-        self._require(self._search.least(through, limit) > -1)
+        self._rounds.restore_feasibility()
         return SCIP_RESULT.SUCCESS
 
     def branch(self) -> int:
         """Try to settle the node from its reduced costs, and else split it."""
-        certificate, closer, node = self._certificate, self._closer, self.columns.node
+        certificate, closer, node = self._rounds.certificate, self._closer, self.columns.node
         flows = self.columns.arc_flows()
-        if certificate is not None and self._levers.fixing:
+        if self._levers.fixing:
             if self.session.record.best is not None:
                 node.allowed = node.allowed & (closer.arc_bounds(certificate) < closer.ceiling)
                 self._search.allow(node.allowed)
@@ -104,22 +82,18 @@ class PricingBridge(Bridge):
                     return SCIP_RESULT.CUTOFF
                 objective = self.session.program.solver_objective(bound)
                 self.scip.updateNodeLowerbound(self.scip.getCurrentNode(), objective)
-        self._require(np.abs(flows - np.round(flows)).max() > 0)
+        if (flows == np.round(flows)).all():
+            raise SolverFailure
         self.columns.split(self._groups.split(flows))
         return SCIP_RESULT.BRANCHED
 
     def fail(self) -> int:
-        self._require(False)
-        return SCIP_RESULT.DIDNOTRUN
+        self.session.deadline.check()
+        raise SolverFailure
 
     def _prove(self, bound: float) -> None:
         self._proven = max(self._proven, bound)
         self.session.prove(self._proven)
-
-    def _require(self, sound: bool) -> None:
-        if not sound:
-            self.session.deadline.check()
-            raise BacError("the LP solver failed on the route model; try --formulation iebf")
 
 
 class _Pricer(pyscipopt.Pricer):

@@ -10,6 +10,7 @@ from pyscipopt.scip import Expr, ExprCons
 from scipy import sparse
 
 from bac.engine.program import Rows
+from bac.engine.route_closing import Certificate
 from bac.engine.route_master import Columns
 from bac.engine.variables import Variables
 from bac.network.route_network import RouteNetwork
@@ -35,6 +36,7 @@ class _Node:
 
     parent: "_Node | None"
     allowed: np.ndarray
+    certificate: Certificate
     block: _Block | None = None
     zeroed: tuple[np.ndarray, int] | None = None
     """The allowed arcs, and the number of columns, when the others were fixed to zero."""
@@ -49,15 +51,20 @@ class _Node:
 class RouteColumns(Variables):
     """Stands in for the variables of the arcs. `network` holds those of them marked in `kept`.
 
-    All rows are modifiable, so that SCIP draws no conclusion from the columns that they have so far.
+    All rows are modifiable, so that SCIP draws no conclusion from the columns that they have.
     """
 
     def __init__(
-        self, scip: pyscipopt.Model, whole: RouteNetwork, kept: np.ndarray, subsets: np.ndarray
+        self,
+        scip: pyscipopt.Model,
+        whole: RouteNetwork,
+        kept: np.ndarray,
+        subsets: np.ndarray,
+        certificate: Certificate,
     ) -> None:
         self.scip, self.subsets = scip, subsets
         self.network = network = whole.restricted(kept)
-        self.node = _Node(None, np.ones(len(network), dtype=bool))
+        self.node = _Node(None, np.ones(len(network), dtype=bool), certificate)
         self._unit = network.instance.scale.cost
         self._origin, self._width = np.flatnonzero(kept), len(whole)
         self._variables = []
@@ -173,7 +180,9 @@ class RouteColumns(Variables):
         """Give the current node one child for each row on the arcs of `network`."""
         for index, (arcs, factors, lower, upper) in enumerate(rows):
             child = self.scip.createChild(index, self.scip.getLocalEstimate())
-            node = self._waiting[child.getNumber()] = _Node(self.node, self.node.allowed)
+            node = self._waiting[child.getNumber()] = _Node(
+                self.node, self.node.allowed, self.node.certificate
+            )
             if upper == 0 and min(factors, default=1) > 0:
                 node.allowed = node.allowed.copy()
                 node.allowed[arcs] = False

@@ -21,6 +21,8 @@ class Certificate(NamedTuple):
     """A plan costs at least `bound` plus the positive reduced costs of its routes at `duals`."""
 
     bound: float
+    objective: float
+    """The dual objective, which exceeds `bound` while some reduced costs are negative."""
     duals: Duals
 
 
@@ -43,7 +45,7 @@ class Closer:
 
     def arc_bounds(self, certificate: Certificate) -> np.ndarray:
         """For each arc, a bound on the plans that use it."""
-        bound, duals = certificate
+        bound, _, duals = certificate
         gap = max(self.ceiling - bound, 0.0) + self._record.slack
         limit = min(gap, _WIDEST_GAP * self._network.request_cost)
         return bound + np.clip(self._search.through(duals, limit), 0.0, limit)
@@ -53,7 +55,7 @@ class Closer:
 
         It assumes the standard problem, where of two routes with one column the cheaper will do.
         """
-        (bound, duals), search = certificate, self._search
+        (bound, _, duals), search = certificate, self._search
         reach, searched, steps = self._reach, 0.0, room * _STEPS_PER_LABEL
         swept, effort = 0.0, 0.0
         while not self._record.closes(bound + swept) and bound + swept < self.cutoff:

@@ -19,8 +19,9 @@ class Columns(NamedTuple):
 
     @classmethod
     def of(cls, network: RouteNetwork, paths: np.ndarray) -> "Columns":
-        flows = network.flows(paths)
-        return cls(paths, flows @ network.cost, (flows @ network.rows).toarray().astype(np.int16))
+        arcs = paths[:, : (paths >= 0).sum(axis=1).max(initial=0)]
+        cost = network.cost[arcs].sum(axis=1, where=arcs >= 0)
+        return cls(paths, cost, network.entries[arcs].sum(axis=1, dtype=np.int16))
 
     def where(self, kept: np.ndarray) -> "Columns":
         return Columns(*(array[kept] for array in self))
@@ -71,9 +72,10 @@ class Master:
         for index, path in enumerate(columns.paths):
             fresh[index] = path.tobytes() not in self._known
             self._known.add(path.tobytes())
-        self._load(columns.where(fresh))
-        self.columns = self.columns.joined(columns.where(fresh))
-        return int(fresh.sum())
+        columns = columns.where(fresh)
+        self._load(columns)
+        self.columns = self.columns.joined(columns)
+        return len(columns.cost)
 
     def solve(self) -> None:
         """Update `objective`, `values`, `duals` and `boxed`, which says if the box still binds."""
@@ -116,6 +118,8 @@ class Master:
         self._load(self.columns)
 
     def _entries(self, columns: Columns) -> np.ndarray:
+        if not len(self.subsets):
+            return columns.rows
         return np.hstack([columns.rows, columns.in_subsets(self.subsets)])
 
     def _load(self, columns: Columns) -> None:

@@ -14,6 +14,9 @@ from bac.runtime.deadline import Deadline
 BLUR = 0.1
 """The share of the battery that heuristic pricing overlooks."""
 
+NOISE = 0.5
+"""Reduced costs within this share of the tolerance count as zero."""
+
 _FIRST_BOX, _LATER_BOX = 0.1, 0.02
 """Half the width of the box, in costs of a typical request, before and after the first cuts."""
 
@@ -44,7 +47,7 @@ class Relaxation:
         self._centre = np.zeros(network.equations)
         self._centre[: instance.n] = network.request_costs
         self._width = _FIRST_BOX
-        self._noise = 0.5 * instance.tolerance.cost
+        self._noise = NOISE * instance.tolerance.cost
 
     def solve(self, cutoff: float) -> None:
         """Generate routes until none is missing, or until the bound reaches `cutoff`."""
@@ -55,12 +58,13 @@ class Relaxation:
             master.solve()
             duals = self._duals()
             least = self.search.least(self.search.through(duals, -self._noise, blur), -self._noise)
-            estimate = float(master.duals @ master.demand) + least
+            objective = float(master.duals @ master.demand)
+            estimate = objective + least
             if estimate > best:
                 best, self._centre = estimate, master.duals[: self.network.equations]
                 self._move_box()
                 if blur == 0:
-                    self.certificate = Certificate(estimate, duals)
+                    self.certificate = Certificate(estimate, objective, duals)
                     self.bound = max(self.bound, estimate)
                     self._prove(self.bound)
             if estimate < cutoff:

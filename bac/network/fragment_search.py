@@ -1,11 +1,12 @@
 """The depth-first search that lists the fragments which begin at one pickup."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bac.network.fragment_timing import can_wait, least_excess
-from bac.runtime.kernels import kernel, stopped
+from bac.network.fragment_timing import Scratch, Timing, can_wait, least_excess
+from bac.network.lean import inner, lean_kernel
+from bac.runtime.kernels import stopped
 
 EARLIEST, LATEST, DURATION, TRAVEL, EXCESS, ENERGY, COST = range(7)
 """The columns of a fragment's figures."""
@@ -37,23 +38,29 @@ class Rules(NamedTuple):
     """Random numbers whose sum over a fragment's stops is its hash."""
 
 
-class _Path(NamedTuple):
-    """The stops so far. Delays are as in `fragment_timing`; `aboard` and `seen` go by node id."""
+class Path(NamedTuple):
+    """The stops so far, by position; `aboard` and `seen` go by node id.
+
+    `earliest` and `latest` bound the start at which the stops up to there need no waiting.
+    """
 
     stop: np.ndarray
-    offset: np.ndarray
-    energy: np.ndarray
     load: np.ndarray
-    least: np.ndarray
-    most: np.ndarray
-    earliest: np.ndarray
-    latest: np.ndarray
-    mate: np.ndarray
-    slack: np.ndarray
-    detour: np.ndarray
-    delay: np.ndarray
     aboard: np.ndarray
     seen: np.ndarray
+    cursor: np.ndarray
+    """How many of each stop's successors have been tried."""
+    offset: np.ndarray
+    energy: np.ndarray
+    earliest: np.ndarray
+    latest: np.ndarray
+    timing: Timing
+    scratch: Scratch
+
+    @classmethod
+    def with_room(cls, length: int) -> "Path":
+        arrays: list[Any] = [*np.zeros((5, length), np.int64), *np.zeros((4, length))]
+        return cls._make([*arrays, Timing.with_room(length), Scratch.with_room(length)])
 
 
 class Found(NamedTuple):
@@ -83,17 +90,12 @@ class Found(NamedTuple):
         return stops, lengths[kept], self.figures[:count][kept]
 
 
-def empty_path(n: int) -> _Path:
-    whole = {"stop", "load", "mate", "aboard", "seen"}
-    return _Path(*(np.zeros(2 * n + 1, np.int64 if f in whole else float) for f in _Path._fields))
-
-
-@kernel
+@lean_kernel
 def search_from(
     rules: Rules,
     first: int,
     dominance: bool,
-    path: _Path,
+    path: Path,
     found: Found,
     steps: int,
     flag: np.ndarray,
@@ -102,10 +104,10 @@ def search_from(
     found.newest[:] = -1
     path.aboard[:] = 0
     path.seen[:] = 0
-    cursor = np.zeros(len(path.stop), np.int64)
-    count, depth = 0, 0
-    if not _append(rules, path, 0, first):
-        return 0, steps
+    cursor, count, depth = path.cursor, np.int64(0), np.int64(0)
+    cursor[0] = 0
+    if not _append(rules, path, depth, first):
+        return count, steps
     _mark(rules, path, first, 1)
     riders = 1
     while depth >= 0 and steps > 0:
@@ -126,13 +128,13 @@ def search_from(
             if riders == 0:
                 if count == len(found.older) or found.offsets[count] + depth >= len(found.stops):
                     return -1, steps
-                _measure(rules, path, depth + 1, found.figures[count])
+                _measure(rules, path, depth + 1, found.figures, count)
                 count += _keep(rules, path, depth + 1, dominance, found, count)
     return count, steps
 
 
-@kernel
-def _mark(rules: Rules, path: _Path, stop: int, visited: int) -> int:
+@inner
+def _mark(rules: Rules, path: Path, stop: int, visited: int) -> int:
     """Record or undo a visit. Returns what the visit adds to the number of requests aboard."""
     path.seen[stop] = visited
     if stop <= rules.n:
@@ -142,9 +144,10 @@ def _mark(rules: Rules, path: _Path, stop: int, visited: int) -> int:
     return -1
 
 
-@kernel
-def _append(rules: Rules, path: _Path, at: int, stop: int) -> bool:
+@inner
+def _append(rules: Rules, path: Path, at: int, stop: int) -> bool:
     """Put `stop` at a position, and say whether everyone aboard can still arrive in time."""
+    timing = path.timing
     offset, energy, load = 0.0, 0.0, rules.load[stop]
     earliest, latest, tolerance = -np.inf, np.inf, rules.time_tolerance
     if at:
@@ -157,7 +160,7 @@ def _append(rules: Rules, path: _Path, at: int, stop: int) -> bool:
     if load > rules.seats or energy > rules.most_energy[path.stop[0], stop]:
         return False
     least, most = rules.earliest[stop] - offset, rules.latest[stop] - offset
-    path.mate[at] = -1
+    timing.mate[at] = -1
     for k in range(at):
         pickup = path.stop[k]
         if pickup <= rules.n and path.aboard[pickup]:
@@ -167,42 +170,36 @@ def _append(rules: Rules, path: _Path, at: int, stop: int) -> bool:
             if ride > rules.ride_limit[pickup] + tolerance:
                 return False
             most = min(most, rules.latest[dropoff] - arrival)
-            path.mate[k], path.slack[k] = at, max(0.0, rules.ride_limit[pickup] - ride)
-            path.detour[k] = ride - rules.time[pickup, dropoff]
+            timing.mate[k], timing.slack[k] = at, max(0.0, rules.ride_limit[pickup] - ride)
+            timing.detour[k] = ride - rules.time[pickup, dropoff]
     earliest, latest = max(earliest, least), min(latest, most)
-    path.least[at], path.most[at] = least, most
+    timing.least[at], timing.most[at] = least, most
     path.earliest[at], path.latest[at] = earliest, latest
     if earliest <= latest + tolerance:
         return True
-    return earliest <= most + tolerance and can_wait(
-        at + 1, path.least, path.most, path.mate, path.slack, tolerance, path.delay
-    )
+    return earliest <= most + tolerance and can_wait(timing, at + 1, tolerance)
 
 
-@kernel
-def _measure(rules: Rules, path: _Path, length: int, figures: np.ndarray) -> None:
+@inner
+def _measure(rules: Rules, path: Path, length: int, figures: np.ndarray, row: int) -> None:
     """Any schedule can be squeezed to the start window and duration found here, at no cost."""
     earliest, latest = path.earliest[length - 1], path.latest[length - 1]
-    travel, excess = 0.0, 0.0
+    timing, travel, excess = path.timing, 0.0, 0.0
     for k in range(length - 1):
         travel += rules.cost[path.stop[k], path.stop[k + 1]]
-        if path.mate[k] >= 0:
-            excess += max(0.0, path.detour[k])
+        if timing.mate[k] >= 0:
+            excess += max(0.0, timing.detour[k])
     if earliest > latest + rules.time_tolerance:
-        excess = least_excess(
-            length, path.least, path.most, path.mate, path.slack, path.detour, path.delay
-        )
-    figures[EARLIEST], figures[LATEST] = min(earliest, latest), latest
-    figures[DURATION] = path.offset[length - 1] + max(0.0, earliest - latest)
-    figures[TRAVEL], figures[EXCESS] = travel, max(0.0, excess)
-    figures[ENERGY] = path.energy[length - 1]
-    figures[COST] = rules.travel_weight * travel + rules.excess_weight * figures[EXCESS]
+        excess = least_excess(timing, length, path.scratch)
+    figures[row, EARLIEST], figures[row, LATEST] = min(earliest, latest), latest
+    figures[row, DURATION] = path.offset[length - 1] + max(0.0, earliest - latest)
+    figures[row, TRAVEL], figures[row, EXCESS] = travel, max(0.0, excess)
+    figures[row, ENERGY] = path.energy[length - 1]
+    figures[row, COST] = rules.travel_weight * travel + rules.excess_weight * figures[row, EXCESS]
 
 
-@kernel
-def _keep(
-    rules: Rules, path: _Path, length: int, dominance: bool, found: Found, count: int
-) -> bool:
+@inner
+def _keep(rules: Rules, path: Path, length: int, dominance: bool, found: Found, count: int) -> bool:
     """Store the measured path unless a rival dominates it, and drop the rivals that it beats."""
     key = rules.keys[path.stop[length - 1]]
     for k in range(length):
@@ -233,7 +230,7 @@ def _keep(
     return True
 
 
-@kernel
+@inner
 def _dominates(figures: np.ndarray, f: int, g: int, tolerance: float) -> bool:
     """Whether f is no dearer than g and, from any arrival that suits g, ends no later."""
     noise = 1e-4 * tolerance

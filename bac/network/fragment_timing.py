@@ -2,25 +2,51 @@
 
 A schedule is described by delays: the time of each stop less the travel since the first stop. They
 never fall, windows bound them from both sides, and a ride limit bounds the difference of two.
-Positions in the sequence index every array, and `mate` holds the position of a pickup's drop-off.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from bac.runtime.kernels import kernel
+from bac.network.lean import inner, lean_kernel
 
 
-@kernel
-def can_wait(
-    length: int,
-    least: np.ndarray,
-    most: np.ndarray,
-    mate: np.ndarray,
-    slack: np.ndarray,
-    tolerance: float,
-    delay: np.ndarray,
-) -> bool:
-    """Whether delays exist in [least, most] that grow by at most `slack` over each ride."""
+class Timing(NamedTuple):
+    """The constraints on a sequence, by position in it, and room for the results."""
+
+    least: np.ndarray
+    most: np.ndarray
+    mate: np.ndarray
+    """At a pickup, the position at which its ride ends; elsewhere -1."""
+    slack: np.ndarray
+    """How much waiting the ride limit allows."""
+    detour: np.ndarray
+    """The ride without waiting, less the direct trip. It can be negative."""
+    delay: np.ndarray
+
+    @classmethod
+    def with_room(cls, length: int) -> "Timing":
+        return cls(*(np.zeros(length, np.int64 if f == "mate" else float) for f in cls._fields))
+
+
+class Scratch(NamedTuple):
+    """Room for `least_excess`."""
+
+    gap: np.ndarray
+    cost: np.ndarray
+    prices: np.ndarray
+    places: np.ndarray
+
+    @classmethod
+    def with_room(cls, length: int) -> "Scratch":
+        tables = np.empty((length, length)), np.empty((length // 2, length // 2))
+        return cls(*tables, np.empty((3, length)), np.empty((4, length), np.int64))
+
+
+@lean_kernel
+def can_wait(timing: Timing, length: int, tolerance: float) -> bool:
+    """Whether there is a schedule. If so, `delay` holds the earliest."""
+    least, most, mate, slack, _, delay = timing
     for k in range(length):
         delay[k] = least[k]
     moved = True
@@ -37,51 +63,34 @@ def can_wait(
     return True
 
 
-@kernel
-def least_excess(
-    length: int,
-    least: np.ndarray,
-    most: np.ndarray,
-    mate: np.ndarray,
-    slack: np.ndarray,
-    detour: np.ndarray,
-    delay: np.ndarray,
-) -> float:
-    """The least sum over rides of max(0, detour + waiting), given the `delay` of `can_wait`.
+@lean_kernel
+def least_excess(timing: Timing, length: int, scratch: Scratch) -> float:
+    """The least sum over rides of max(0, detour + waiting), once `can_wait` has found a schedule.
 
     This linear program has only difference constraints, so its dual is an assignment of pickups to
     ride ends, valued by the least gap that the constraints force between the two.
     """
-    gap = _forced_gaps(length, least, most, mate, slack, delay)
-    pickups = np.empty(length // 2, np.int64)
-    rides = 0
+    gap, delay, pickups, rides = scratch.gap, timing.delay, scratch.places[3], np.int64(0)
+    _force_gaps(timing, length, gap)
     for u in range(length):
-        if mate[u] >= 0:
+        if timing.mate[u] >= 0:
             pickups[rides] = u
             rides += 1
-    cost = np.empty((rides, rides))
     for a in range(rides):
         for b in range(rides):
-            u, v, w = pickups[a], pickups[b], mate[pickups[b]]
-            late = gap[u, w] + delay[w] + detour[v]
-            cost[a, b] = delay[u] - max(late, gap[u, v] + delay[v])
-    return -_cheapest_assignment(cost)
+            u, v, w = pickups[a], pickups[b], timing.mate[pickups[b]]
+            late = gap[u, w] + delay[w] + timing.detour[v]
+            scratch.cost[a, b] = delay[u] - max(late, gap[u, v] + delay[v])
+    return -_cheapest_assignment(scratch, rides)
 
 
-@kernel
-def _forced_gaps(
-    length: int,
-    least: np.ndarray,
-    most: np.ndarray,
-    mate: np.ndarray,
-    slack: np.ndarray,
-    delay: np.ndarray,
-) -> np.ndarray:
+@inner
+def _force_gaps(timing: Timing, length: int, gap: np.ndarray) -> None:
     """At [u, v], how much more v must be delayed than u, beyond the difference in `delay`.
 
     Measured from a feasible schedule no entry is positive, so rounding cannot grow along cycles.
     """
-    gap = np.empty((length, length))
+    least, most, mate, slack, _, delay = timing
     for u in range(length):
         for v in range(length):
             forced = max(least[v] - most[u], 0.0 if v >= u else -np.inf)
@@ -90,27 +99,27 @@ def _forced_gaps(
             gap[u, v] = min(0.0, forced + delay[u] - delay[v])
     for via in range(length):
         for u in range(length):
+            first = gap[u, via]
             for v in range(length):
-                gap[u, v] = max(gap[u, v], gap[u, via] + gap[via, v])
-    return gap
+                gap[u, v] = max(gap[u, v], first + gap[via, v])
 
 
-@kernel
-def _cheapest_assignment(cost: np.ndarray) -> float:
+@inner
+def _cheapest_assignment(scratch: Scratch, size: int) -> float:
     """The Hungarian method. Column `size` is where each augmenting path starts."""
-    size = len(cost)
-    row_price, column_price = np.zeros(size + 1), np.zeros(size + 1)
-    distance, reached = np.zeros(size + 1), np.zeros(size + 1)
-    owner, before = np.empty(size + 1, np.int64), np.empty(size + 1, np.int64)
-    owner[:] = -1
+    row_price, column_price, distance = scratch.prices[0], scratch.prices[1], scratch.prices[2]
+    owner, before, reached = scratch.places[0], scratch.places[1], scratch.places[2]
+    for j in range(size + 1):
+        row_price[j], column_price[j], owner[j] = 0.0, 0.0, -1
     for row in range(size):
         owner[size], column = row, size
-        distance[:], reached[:] = np.inf, 0.0
+        for j in range(size + 1):
+            distance[j], reached[j] = np.inf, 0
         while owner[column] >= 0:
-            reached[column] = 1.0
+            reached[column] = 1
             holder, step, nearest = owner[column], np.inf, 0
             for j in range(size):
-                reduced = cost[holder, j] - row_price[holder] - column_price[j]
+                reduced = scratch.cost[holder, j] - row_price[holder] - column_price[j]
                 if not reached[j] and reduced < distance[j]:
                     distance[j], before[j] = reduced, column
                 if not reached[j] and distance[j] < step:

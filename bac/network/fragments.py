@@ -101,7 +101,7 @@ def enumerate_fragments(
     worse in cost, energy and timing. Raises `Stopped` at the deadline, and `TooLargeError` past
     `MAX_FRAGMENTS` or `MAX_STEPS`.
     """
-    rules, path = _rules(tightened), search.empty_path(tightened.n)
+    rules, path = _rules(tightened), search.Path.with_room(2 * tightened.n + 1)
     found = search.Found.with_room(1024)
     parts = [found.undominated(0)]
     steps, held = MAX_STEPS, 0

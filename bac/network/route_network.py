@@ -15,7 +15,8 @@ from bac.network.tightened import Tightened
 FAR = 1e18
 """Beyond every time and cost, yet finite, so that a rate of zero times it is zero."""
 
-MAX_LINKS = 5_000_000
+MAX_ARCS = 1_000_000
+"""The most fragments and links, up to 100 requests. Memory grows with arcs times requests."""
 
 
 def common_rate(tightened: Tightened) -> float:
@@ -64,6 +65,7 @@ class RouteNetwork:
         ends = fragments.first, fragments.last
         parts = [(*ends, np.arange(count), np.full(count, -1), fragments.cost, moves)]
         parts += _links(tightened)
+        _require_room(tightened, sum(len(part[0]) for part in parts))
         return cls(tightened, fragments, *map(np.concatenate, zip(*parts, strict=True)))
 
     def __len__(self) -> int:
@@ -73,14 +75,6 @@ class RouteNetwork:
         """The network of the arcs marked in `kept`, renumbered in order."""
         arrays = self.tail, self.head, self.fragment, self.station, self.cost, self.moves
         return RouteNetwork(self.instance, self.fragments, *(array[kept] for array in arrays))
-
-    @cached_property
-    def serves(self) -> np.ndarray:
-        """Whether an arc serves a request; request i has column i - 1."""
-        table = np.zeros((len(self.fragments) + 1, self.instance.n), dtype=bool)
-        fragments, requests = self.fragments.served
-        table[fragments, requests - 1] = True
-        return table[self.fragment]
 
     @cached_property
     def limited(self) -> np.ndarray:
@@ -102,12 +96,25 @@ class RouteNetwork:
         return self.instance.n + len(self.instance.start_depots)
 
     @cached_property
+    def entries(self) -> np.ndarray:
+        """Whether each arc is in each row of a plan: the requests, then the `limited` nodes.
+
+        One more arc, in no row, stands for the -1 of `padded` paths.
+        """
+        n, nodes = self.instance.n, self.limited
+        served = np.zeros((len(self.fragments) + 1, n), dtype=bool)
+        fragments, requests = self.fragments.served
+        served[fragments, requests - 1] = True
+        table = np.zeros((len(self) + 1, n + len(nodes)), dtype=bool)
+        table[:-1, :n] = served[self.fragment]
+        for ends in (self.tail, self.head, self.station):
+            table[:-1, n:] |= ends[:, None] == nodes
+        return table
+
+    @cached_property
     def rows(self) -> sparse.csr_array:
-        """Each arc's coefficients in the rows of a plan: the requests, then the `limited` nodes."""
-        nodes = self.limited
-        uses = (self.tail[:, None] == nodes) | (self.head[:, None] == nodes)
-        uses |= self.station[:, None] == nodes
-        return sparse.csr_array(np.hstack([self.serves, uses]), dtype=np.float64)
+        """`entries` as a matrix of arcs by rows."""
+        return as_matrix(self.entries[:-1])
 
     @cached_property
     def single(self) -> np.ndarray:
@@ -186,15 +193,27 @@ class RouteNetwork:
         return arcs
 
 
+def as_matrix(table: np.ndarray) -> sparse.csr_array:
+    """A boolean table as a sparse matrix of ones."""
+    row, column = np.divmod(np.flatnonzero(table), max(table.shape[1], 1))
+    ends = np.searchsorted(row, np.arange(len(table) + 1))
+    return sparse.csr_array((np.ones(len(row)), column, ends), table.shape)
+
+
+def _require_room(instance: Tightened, arcs: int) -> None:
+    most = MAX_ARCS * 100 // max(instance.n, 100)
+    if arcs > most:
+        raise TooLargeError(
+            f"{instance.source.name} has more than {most:,} fragments and links; narrower windows "
+            "or fewer stations give fewer, and --formulation heuristic needs none"
+        )
+
+
 def _links(instance: Tightened) -> list[tuple[np.ndarray, ...]]:
     """The fields of the direct links, and of the links through each station."""
     tail, head = _link_ends(instance)
     stations = () if instance.max_visits == 0 else instance.stations
-    if len(tail) * (1 + len(stations)) > MAX_LINKS:
-        raise TooLargeError(
-            f"{instance.source.name} has more than {MAX_LINKS:,} ways to drive empty from one "
-            "request to the next; use fewer stations, or --formulation heuristic"
-        )
+    _require_room(instance, len(tail) * (1 + len(stations)))
     time, energy, tolerance = instance.travel_time, instance.energy, instance.tolerance
     ready, due = instance.earliest[tail], instance.latest[head]
     missing = np.where(instance.count[tail], instance.battery - instance.start_soc[tail], 0.0)

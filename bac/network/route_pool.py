@@ -66,7 +66,7 @@ class RoutePool:
         place = np.full(network.instance.size + 1, -1)
         place[network.limited] = np.arange(len(network.limited))
         touched = np.column_stack([place[v] for v in (network.tail, network.head, network.station)])
-        _sum_up(tree, self._last, pack(network.serves), touched, self.requests, self.uses)
+        _sum_up(tree, self._last, pack(network.entries[:, :n]), touched, self.requests, self.uses)
 
     def __len__(self) -> int:
         return len(self._last)

@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from bac.errors import TooLargeError
 from bac.network import labelling
 from bac.network.labelling import Effort, Through
 from bac.network.labels import Battery, Front, Prices, Side
-from bac.network.route_network import FAR, RouteNetwork, common_rate
+from bac.network.route_network import FAR, RouteNetwork, as_matrix, common_rate
 from bac.runtime.deadline import Deadline, Stopped
 
 MAX_FRONT_BYTES = 400_000_000
@@ -39,7 +38,7 @@ class RouteSearch:
         self._stride = (
             float(np.median(network.fragments.duration)) / 2 if len(network.fragments) else 0.0
         )
-        self._once = (network.rows.astype(bool).toarray()) & network.single
+        self._once = network.entries[:-1] & network.single
         self._row_expiry = _expiry(network)
         self._depots = [
             (int(instance.count[depot]), np.flatnonzero(network.tail == depot))
@@ -57,7 +56,7 @@ class RouteSearch:
     def set_subsets(self, subsets: np.ndarray) -> None:
         """Price the subset rows of these triples of the network's `single` rows."""
         first, second, third = (self._once[:, members] for members in subsets.T)
-        self._pairs = sparse.csr_array(first & (second | third) | second & third, dtype=np.float64)
+        self._pairs = as_matrix(first & (second | third) | second & third)
         self._flips = pack(np.hstack([self._once, first ^ second ^ third]))
         self._expiry = [
             np.ascontiguousarray(np.hstack([expiry, expiry[:, subsets].max(axis=2)]))
@@ -75,7 +74,7 @@ class RouteSearch:
 
         With `blur`, a share of the battery, the search is heuristic: it may miss routes.
         """
-        arcs = duals.arcs + self._pairs @ duals.subsets
+        arcs = duals.arcs + self._pairs @ duals.subsets if len(duals.subsets) else duals.arcs
         penalty = np.concatenate([np.where(self.network.single, np.inf, 0.0), duals.subsets])
         self.prices = self._prices(arcs, penalty)
         noise = 1e-4 * self.battery.energy_tolerance

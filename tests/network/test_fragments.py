@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from bac.errors import TooLargeError
 from bac.io.reading import read
 from bac.network import fragments as module
-from bac.network.fragment_timing import can_wait, least_excess
+from bac.network.fragment_timing import Scratch, Timing, can_wait, least_excess
 from bac.network.fragments import enumerate_fragments
 from bac.network.tightened import Tightened
 from bac.problem.enumerator import feasible_plans
@@ -22,7 +22,7 @@ from support import shared
 
 def split(route, n):
     pieces, aboard = [], 0
-    for stop in (stop for stop in route if stop <= 2 * n):
+    for stop in (stop for stop in route if 1 <= stop <= 2 * n):
         if aboard == 0:
             pieces.append([])
         pieces[-1].append(stop)
@@ -48,7 +48,7 @@ def test_every_feasible_route_is_made_of_fragments_with_its_excess(seed):
         used = [fragments.find(piece) for piece in split(route, n)]
         assert None not in used
         time = {stop.node: stop.time for stop in schedule_route(instance, vehicle, route)}
-        rides = [time[n + i] - time[i] - instance.time(i, n + i) for i in route if i <= n]
+        rides = [time[n + i] - time[i] - instance.time(i, n + i) for i in route if 1 <= i <= n]
         excess = np.maximum(rides, 0).sum()
         assert fragments.excess[used].sum() == pytest.approx(excess, abs=1e-5 * instance.scale.time)
 
@@ -90,11 +90,11 @@ def test_waiting_is_placed_as_a_linear_program_places_it():
             rows.append((unit[v] - unit[u] - unit[length + ride], -detour[u]))
         bounds = [*zip(least, most, strict=True), *[(0, None)] * rides]
         truth = linprog(unit[length:].sum(axis=0), *zip(*rows, strict=True), bounds=bounds)
-        delay = np.zeros(length)
-        assert can_wait(length, least, most, mate, slack, 1e-9, delay) == truth.success
+        timing = Timing(least, most, mate, slack, detour, np.zeros(length))
+        assert can_wait(timing, length, 1e-9) == truth.success
         if truth.success:
             feasible += 1
-            found = least_excess(length, least, most, mate, slack, detour, delay)
+            found = least_excess(timing, length, Scratch.with_room(length))
             assert found == pytest.approx(truth.fun, abs=1e-7)
     assert 30 < feasible < 140
 
