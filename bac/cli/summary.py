@@ -13,7 +13,12 @@ def print_result(output: Console, instance: Instance, result: Result) -> None:
     """The routes, the plugins' statistics, and last the verdict, where the eye ends up."""
     for vehicle, route in enumerate(result.routes or ()):
         headers = (f"vehicle {vehicle_name(instance, vehicle)}", "time", "battery", "charges for")
-        output.print(table(headers, (_stop_row(instance, stop) for stop in route)), "")
+        rows = [headers, *(_stop_row(instance, stop) for stop in route)]
+        width = max(len(row[0]) for row in rows)
+        # Not a Rich table, which takes seconds for the thousands of stops of a large plan.
+        lines = [f"{a:<{width}}  {b:>9}  {c:>8}  {d:>11}".rstrip() for a, b, c, d in rows]
+        output.out(lines[0], style="bold")
+        output.out("\n".join(lines[1:]) + "\n")
     if any(statistics.calls for statistics in result.cuts.values()):
         counts = (
             (name, str(s.calls), str(s.found), str(s.applied), number(s.seconds))

@@ -24,8 +24,8 @@ from bac.search.lns import search, warm_start_iterations
 # Core search starts this far above the route bound, and widens the margin by this factor.
 _FIRST_MARGIN = 0.002
 _WIDENING = 2.0
-# Alone and with no time limit, the heuristic works this many times as long as for a warm start.
-_EFFORT_ALONE = 30
+# The time for each request that the heuristic leaves, to schedule, check and write its plan.
+_FINISH_SECONDS = 5e-4
 
 
 @attrs.define
@@ -215,14 +215,18 @@ class Pipeline:
         if self._heuristic_has_run and not alone:
             return
         self._heuristic_has_run = True
-        iterations: int | None = warm_start_iterations(self.instance)
-        if alone and iterations is not None:
-            iterations = None if self.deadline.remaining < math.inf else _EFFORT_ALONE * iterations
-        with self.record.phase("heuristic"):
-            self.start = search(
-                self.instance, seed=self.resolver.settings.seed, deadline=self.deadline,
-                iterations=iterations, start=self.start,
-            ) or self.start  # fmt: skip
+        instance, seed, seconds = (
+            self.instance,
+            self.resolver.settings.seed,
+            self.deadline.remaining,
+        )
+        iterations = None if alone else warm_start_iterations(instance)
+        seconds -= min(seconds / 10, _FINISH_SECONDS * instance.n)
+        with self.record.phase("heuristic"), self.deadline.within(seconds) as share:
+            found = search(
+                instance, seed=seed, deadline=share, iterations=iterations, start=self.start
+            )
+        self.start = found or self.start
 
     def _keep(self, routes: Routes | None) -> None:
         if routes is not None and (candidate := evaluate(self.instance, routes)) is not None:
