@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import attrs
 import numpy as np
@@ -45,12 +45,16 @@ def optimum(
     return best
 
 
-def feasible_routes(instance: Instance) -> list[list[FeasibleRoute]]:
-    """For each vehicle, all the routes that it can drive, cheapest first."""
+def feasible_routes(instance: Instance, most: int | None = None) -> list[list[FeasibleRoute]]:
+    """For each vehicle, all the routes that it can drive, cheapest first.
+
+    With `most`, a vehicle's search ends when it has found that many.
+    """
     found: dict[object, list[FeasibleRoute]] = {}
     for index, vehicle in enumerate(instance.vehicles):
         if vehicle not in found:
-            found[vehicle] = sorted(_Search(instance, index).routes(), key=lambda r: r.objective)
+            routes = islice(_Search(instance, index).routes(), most)
+            found[vehicle] = sorted(routes, key=lambda route: route.objective)
     return [found[vehicle] for vehicle in instance.vehicles]
 
 

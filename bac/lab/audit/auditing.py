@@ -1,7 +1,7 @@
 """`bac.audit`: test a separator's cuts against every feasible plan of many tiny instances."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from bac.engine.settings import Resolver, Settings, is_choice
 from bac.errors import InputError, PluginError, UnsupportedError
 from bac.lab.audit.findings import Audit, FormulationAudit
 from bac.lab.audit.instances import audit_instance
-from bac.lab.audit.plans import MOST_PLANS, enumerated
+from bac.lab.audit.plans import Limits, enumerated
 from bac.lab.audit.shrinking import shrink
 from bac.lab.audit.trial import Trial, run_trial
 from bac.plugins.plugin import Plugin
@@ -22,16 +22,15 @@ from bac.problem.tiny import KINDS
 AUDITED_KINDS = ("separator", "rows")
 
 # Shared among the formulations, each of which still sees every kind of instance.
-_INSTANCES = 8 * len(KINDS)
+_INSTANCES = 7 * len(KINDS)
 _THOROUGH = 10
 # A plugin that has seldom fired gets this many times as many instances.
-_PATIENCE = 3
+_PATIENCE = 2
 _ENOUGH_FIRED = 10
-_FACES_AN_INSTANCE, _FACES = 2, 30
+_FACES_AN_INSTANCE, _FACES = 2, 16
 _MOST_REQUESTS = 6
-
-_Case = tuple[Iterable[Instance], Settings]
-"""Forms of one instance, of which the first that the model takes is used, and the model."""
+# The few seeded instances beyond these would take most of the time.
+_QUICK, _PATIENT = Limits(800, 5000, 1000), Limits(5000, 50_000, 3000)
 
 
 class AuditError(AssertionError):
@@ -80,19 +79,25 @@ def audit(
         parameters={**(parameters or {}), "engine.dominance": False},
     )  # fmt: skip
     names = _formulations(registry, plugin, base, formulations)
+    limits = _PATIENT if thorough else _QUICK
     if instances is None:
         instances = max(len(KINDS), _INSTANCES // len(names)) * (_THOROUGH if thorough else 1)
     elif not isinstance(instances, int):
-        instances = [_enumerable(instance) for instance in instances]
+        instances, limits = [_enumerable(instance) for instance in instances], Limits()
     parts = []
     for index, name in enumerate(names):
         settings = attrs.evolve(base, formulation=name)
         parts.append(part := FormulationAudit(name))
         if isinstance(instances, int):
             first = 10_000 * (len(names) * seed + index)
-            _run(part, plugin, _seeded_cases(part, settings, first, instances))
+            trials = _seeded_trials(part, plugin, settings, first, instances, limits)
         else:
-            _run(part, plugin, _given_cases(settings, instances))
+            trials = _given_trials(part, plugin, settings, instances)
+        for trial in trials:
+            part.add(trial)
+            if trial.counterexample is not None:
+                part.counterexample = shrink(trial.counterexample, plugin, limits)
+                break
         if part.counterexample is not None:
             break
     findings = Audit(plugin.name, tuple(parts))
@@ -122,50 +127,53 @@ def _formulations(
 
 
 def _enumerable(instance: Instance) -> Instance:
-    if instance.n > _MOST_REQUESTS or enumerated(instance) is None:
+    if instance.n > _MOST_REQUESTS or enumerated(instance, Limits()) is None:
         raise InputError(
             f"{instance.name} is too large to audit: the limits are {_MOST_REQUESTS} requests and "
-            f"{MOST_PLANS:,} plans. On a larger instance use `bac solve --verify-cuts`"
+            f"{Limits().plans:,} plans. On a larger instance use `bac solve --verify-cuts`"
         )
     return instance
 
 
-def _seeded_cases(
-    part: FormulationAudit, settings: Settings, first: int, count: int
-) -> Iterator[_Case]:
+def _seeded_trials(
+    part: FormulationAudit,
+    plugin: Plugin,
+    settings: Settings,
+    first: int,
+    count: int,
+    limits: Limits,
+) -> Iterator[Trial]:
+    """Each seed gets the first model that takes it within the limits."""
     for done, seed in enumerate(range(first, first + _PATIENCE * count)):
         if done >= count and part.fired.total() >= _ENOUGH_FIRED:
             return
-        forms = map(partial(audit_instance, seed), (False, True))
         # The plain model has the arcs that pruning removes, and so other points.
-        yield forms, attrs.evolve(settings, plain=seed % 2 == 1)
+        for plain, rounded in product([True, False] if seed % 2 else [False], [False, True]):
+            instance, model = audit_instance(seed, rounded), attrs.evolve(settings, plain=plain)
+            try:
+                trial = _trial(part, plugin, instance, model, limits)
+            except UnsupportedError:
+                continue
+            yield trial
+            break
 
 
-def _given_cases(settings: Settings, instances: Iterable[Instance]) -> Iterator[_Case]:
-    for instance in instances:
-        for plain in (False, True):
-            yield [instance], attrs.evolve(settings, plain=plain)
-
-
-def _run(part: FormulationAudit, plugin: Plugin, cases: Iterable[_Case]) -> None:
-    for forms, settings in cases:
-        faces = _FACES_AN_INSTANCE if len(part.faces) < _FACES else 0
-        if (trial := _first_supported(forms, plugin, settings, faces)) is not None:
-            part.add(trial)
-        if part.counterexample is not None:
-            part.counterexample = shrink(part.counterexample, plugin)
-            return
-
-
-def _first_supported(
-    forms: Iterable[Instance], plugin: Plugin, settings: Settings, faces: int
-) -> Trial | None:
-    for instance in forms:
+def _given_trials(
+    part: FormulationAudit, plugin: Plugin, settings: Settings, instances: Iterable[Instance]
+) -> Iterator[Trial]:
+    for instance, plain in product(instances, [False, True]):
         try:
-            return run_trial(instance, plugin, settings, faces)
-        except UnsupportedError:
-            continue
-        except PluginError as error:
-            problem = f"{error.args[1]} (on {instance.name} with {settings.formulation})"
-            raise PluginError(error.plugin, problem) from error.__cause__
-    return None
+            yield _trial(part, plugin, instance, attrs.evolve(settings, plain=plain), Limits())
+        except UnsupportedError as error:
+            part.refusal = str(error)
+
+
+def _trial(
+    part: FormulationAudit, plugin: Plugin, instance: Instance, settings: Settings, limits: Limits
+) -> Trial:
+    faces = _FACES_AN_INSTANCE if len(part.faces) < _FACES else 0
+    try:
+        return run_trial(instance, plugin, settings, limits, faces)
+    except PluginError as error:
+        problem = f"{error.args[1]} (on {instance.name} with {settings.formulation})"
+        raise PluginError(error.plugin, problem) from error.__cause__

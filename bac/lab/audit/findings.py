@@ -71,6 +71,7 @@ class FormulationAudit:
         fired: those that their point violated, by the kind of point; all those made up front.
         plans: the feasible plans that the cuts were tested on.
         missing_plans: feasible plans that the model lacks, such as those beyond its restriction.
+        refusal: why the formulation did not take an instance that the user gave.
     """
 
     formulation: str
@@ -80,6 +81,7 @@ class FormulationAudit:
     fired: Counter[str] = attrs.field(factory=Counter)
     plans: int = 0
     missing_plans: int = 0
+    refusal: str | None = None
     faces: list[Face] = attrs.field(factory=list, repr=False)
     counterexample: Counterexample | None = attrs.field(default=None, repr=False)
 
@@ -101,13 +103,15 @@ class FormulationAudit:
         self.plans += trial.plans
         self.missing_plans += trial.missing
         self.faces += trial.faces
-        self.counterexample = trial.counterexample
 
     def lines(self) -> Iterator[str]:
         head = f"{self.formulation}: {self.status}."
         if self.counterexample is not None:
             yield f"{head} A cut removes a feasible plan."
             yield from (f"  {line}" for line in _explained(self.counterexample))
+            return
+        if self.refusal and not self.instances:
+            yield f"{head} {self.refusal}"
             return
         if not self.fired:
             yield (

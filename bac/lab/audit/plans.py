@@ -22,16 +22,26 @@ from bac.problem.instance import Instance
 from bac.problem.plan import Plan
 from bac.problem.route import Route
 
-MOST_PLANS = 20_000
-
 _Choice = tuple[FeasibleRoute, ...]
 
 
-@lru_cache(maxsize=512)
-def enumerated(instance: Instance) -> list[_Choice] | None:
-    """All the feasible plans, or None if there are more than `MOST_PLANS`."""
-    plans = list(islice(combine(instance, feasible_routes(instance)), MOST_PLANS + 1))
-    return plans if len(plans) <= MOST_PLANS else None
+@attrs.frozen
+class Limits:
+    """How large a trial may be: a vehicle's routes, the plans, and the model's variables."""
+
+    routes: int = 20_000
+    plans: int = 200_000
+    columns: float = np.inf
+
+
+@lru_cache(maxsize=256)
+def enumerated(instance: Instance, limits: Limits) -> list[_Choice] | None:
+    """All the feasible plans, or None if they pass the limits."""
+    routes = feasible_routes(instance, limits.routes + 1)
+    if max(map(len, routes)) > limits.routes:
+        return None
+    plans = list(islice(combine(instance, routes), limits.plans + 1))
+    return plans if len(plans) <= limits.plans else None
 
 
 @attrs.frozen

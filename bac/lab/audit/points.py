@@ -14,7 +14,8 @@ from bac.plugins.space import LEG_VIEWS
 _DIVES = 2
 _DEPTH = 3
 _VERTICES = 4
-_MIXTURES = 4
+_MIXTURES = 3
+_FACTORS = (1.3, 0.6, 1.9)
 
 
 def tree_points(session: Session, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, int]]:
@@ -47,13 +48,16 @@ def perturbed_points(session: Session, rng: np.random.Generator) -> Iterator[np.
 def stray_points(session: Session, rng: np.random.Generator) -> Iterator[np.ndarray]:
     """Points outside the LP, for separators whose cuts the model seldom or never violates.
 
-    Some keep only the model's equations. The others only enter and leave each stop once.
+    Some keep only the model's equations, and some only enter and leave each stop once. The last
+    few do not even that: their flows are too large or too small.
     """
     program = session.program
     rows = program.rows
     equations = rows.lower == rows.upper
     # These tie continuous variables, such as those behind `charging`, to the flows.
     links = equations & (abs(rows.matrix) @ ~program.binary > 0)
+    flows = program.upper <= 1
+    points: list[np.ndarray] = []
     for parts in [rows.take(np.flatnonzero(equations))], [rows.take(np.flatnonzero(links))]:
         parts.append(_degree_rows(session))
         relaxed = copy.copy(program)
@@ -62,7 +66,10 @@ def stray_points(session: Session, rng: np.random.Generator) -> Iterator[np.ndar
             np.concatenate([part.lower for part in parts]),
             np.concatenate([part.upper for part in parts]),
         )
-        yield from _vertices_and_mixtures(session, relaxed, rng)
+        points += _vertices_and_mixtures(session, relaxed, rng)
+    yield from points
+    for factor, values in zip(_FACTORS, reversed(points), strict=False):
+        yield np.where(flows, factor * values, values).clip(program.lower, program.upper)
 
 
 def _vertices_and_mixtures(

@@ -9,6 +9,7 @@ import numpy as np
 
 from bac.errors import BacError
 from bac.lab.audit.instances import reduced
+from bac.lab.audit.plans import Limits
 from bac.lab.audit.trial import Counterexample, run_trial
 from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
@@ -17,7 +18,7 @@ from bac.problem.validation import validate
 _MOST_TRIALS = 60
 
 
-def shrink(found: Counterexample, plugin: Plugin) -> Counterexample:
+def shrink(found: Counterexample, plugin: Plugin, limits: Limits) -> Counterexample:
     """Apply one simplification after another, for as long as the plugin still makes a bad cut."""
     trials, improved = 0, True
     while improved:
@@ -27,7 +28,9 @@ def shrink(found: Counterexample, plugin: Plugin) -> Counterexample:
                 return found
             # A model may refuse the new instance, or the plugin fail on it in another way.
             with suppress(BacError):
-                again = run_trial(validate(candidate), plugin, found.settings).counterexample
+                again = run_trial(
+                    validate(candidate), plugin, found.settings, limits
+                ).counterexample
                 if again is not None:
                     found, improved = again, True
                     break

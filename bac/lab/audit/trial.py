@@ -10,9 +10,9 @@ import numpy as np
 from bac.engine import backend
 from bac.engine.session import MIN_VIOLATION
 from bac.engine.settings import Settings
-from bac.errors import BacError, PluginError
+from bac.errors import BacError, PluginError, TooLargeError
 from bac.lab.audit import points
-from bac.lab.audit.plans import PlanTable, enumerated
+from bac.lab.audit.plans import Limits, PlanTable, enumerated
 from bac.lab.audit.strength import Face, face_of
 from bac.lab.recording import RecordingSession
 from bac.plugins.expressions import Cut
@@ -75,14 +75,18 @@ class _Yielded:
     fired: bool
 
 
-def run_trial(instance: Instance, plugin: Plugin, settings: Settings, faces: int = 0) -> Trial:
+def run_trial(
+    instance: Instance, plugin: Plugin, settings: Settings, limits: Limits, faces: int = 0
+) -> Trial:
     """Collect the plugin's cuts, test each on every plan, and measure the faces of a few."""
     session, trial = RecordingSession(instance, settings), Trial()
+    if len(session.program) > limits.columns:
+        raise TooLargeError(f"the model of {instance.name} has over {limits.columns} variables")
     if session.context.instance.unservable:
         return trial
     rng = np.random.default_rng(settings.seed)
     yielded = _collect(session, plugin, rng, trial.points)
-    if not yielded or not (choices := enumerated(instance)):
+    if not yielded or not (choices := enumerated(instance, limits)):
         return trial
     table = PlanTable(session.space, session.context.instance, session.model.network, choices)
     trial.plans, trial.missing = len(table), table.missing
