@@ -129,11 +129,12 @@ def test_published_figures_stand_beside_ours(stored):
     runs = {
         ("a2-16-0.7", "A", 0): {"objective": 240.6637, "bound": 240.6637, "seconds": 0.34},
         ("a2-20-0.7", "A", 0): {"objective": 293.4, "bound": 293.4, "seconds": 3.04},
+        ("a2-24-0.7", "A", 0): STOPPED | {"objective": 360.0},
     }
     folder = stored(runs, case={"max_visits": 1}, published="paper", alongside=["Su2024"])
     (row,) = table(folder, "published")
     assert (row["Runs, by value Agrees"], row["Runs, by value Differs"]) == (1, 1)
-    assert row["Geometric mean time Ratio"] == pytest.approx(10)
+    assert row["Time where solved Ratio"] == pytest.approx(10)
     first = table(folder, "cases")[0]
     assert (first["Published IEBF Time"], first["Published Su2024 Time"]) == (3.4, 20.8)
     assert [row["Case"] for row in table(folder, "disagreements")] == ["a2-20-0.7"]

@@ -183,6 +183,20 @@ def test_ctrl_c_stores_nothing_half_done_and_leaves_no_process(lab):
     until(lambda: all(map(gone, family)), 30)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux ends a process with its parent")
+def test_a_run_does_not_outlive_its_supervisor(lab):
+    witness_study(lab, 1, pause=50)
+    study = lab.launch("bac", *lab.arguments())
+    until(lab.witnessed)
+    server, run = study.children(recursive=True)
+    study.suspend()
+    server.kill()
+    until(lambda: gone(run), 30)
+    study.resume()
+    assert study.wait(60) == 5
+    assert list(load_study(lab.out).failure) == ["crash"]
+
+
 @posix
 def test_dask_with_a_worker_killed_midway_equals_the_local_run(lab, tmp_path_factory):
     witness_study(lab, 3, pause=0.4)

@@ -128,6 +128,7 @@ def terminal_summary(report: Contents) -> str:
         "Time and nodes are shifted geometric means (1 s, 100 nodes). A stopped or failed run "
         "counts as its time limit. From and To bound a paired 95% interval."
     )
-    notes = [method] * bool(report.sections) + report.warnings
+    timed = any(table.name == "summary" for each in report.sections for table in each.tables)
+    notes = [method] * timed + report.warnings
     parts += [textwrap.fill(note, 100) for note in notes]
     return "\n\n".join([*parts, report.tally])

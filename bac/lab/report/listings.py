@@ -103,8 +103,10 @@ def _published_figure(row: dict[str, float], name: str) -> float | None:
 
 
 def _mean(values: list[Any]) -> float | None:
-    numeric = all(isinstance(value, int | float) for value in values)
-    return math.fsum(values) / len(values) if numeric else None
+    if not all(isinstance(value, int | float) for value in values):
+        return None
+    mean = math.fsum(values) / len(values)
+    return AtLeast(mean) if any(isinstance(value, AtLeast) for value in values) else mean
 
 
 def run_table(runs: pd.DataFrame) -> Table:

@@ -133,24 +133,25 @@ def against_published(comparison: Comparison) -> Table:
     rows = []
     for arm in comparison.arms:
         runs = comparison.runs[comparison.runs.arm == arm]
-        timed = runs.dropna(subset="published_seconds")
+        timed = runs[runs.solved].dropna(subset="published_seconds")
         ours = shifted_geometric_mean(timed.counted_seconds, 0.0)
         theirs = shifted_geometric_mean(timed.published_seconds, 0.0)
         counts = [(runs.agreement == word).sum() for word in _AGREEMENTS]
         if len(timed) or any(counts):
-            rows.append([arm, *counts, ours, theirs, theirs / ours])
+            rows.append([arm, *counts, len(timed) or None, ours, theirs, theirs / ours])
     columns = [
         Column("Arm"),
         *(Column(word.capitalize(), "d", "Runs, by value") for word in _AGREEMENTS),
-        *(Column(heading, SECONDS, "Geometric mean time") for heading in ("Ours", "Published")),
-        Column("Ratio", ".2f", "Geometric mean time"),
+        Column("Runs", "d", "Time where solved"),
+        *(Column(heading, SECONDS, "Time where solved") for heading in ("Ours", "Published")),
+        Column("Ratio", ".2f", "Time where solved"),
     ]
     note = (
         "A proven value agrees if it lies between the published bound and plan, give or take "
         "0.011. A run improves on the published plan with a cheaper one, is open if it proved "
-        "nothing and conflicts with nothing, and otherwise differs. Published times are those of "
-        "the same formulation, or else of IEBF, with Gurobi on another machine and a limit of "
-        "1,800 s."
+        "nothing and conflicts with nothing, and otherwise differs. Times are geometric means "
+        "over the runs that the arm solved. The published ones are those of the same formulation, "
+        "or else of IEBF, with Gurobi on another machine and a limit of 1,800 s."
     )
     return Table("published", "Against the published figures", note, columns, rows)
 

@@ -1,5 +1,6 @@
 """Calling a function in a process of its own, under limits on time and memory."""
 
+import ctypes
 import faulthandler
 import multiprocessing
 import os
@@ -28,6 +29,7 @@ _CONTEXT: Any = multiprocessing.get_context("fork" if FORKS else "spawn")
 _POLL_SECONDS = 0.05
 _LOG_BYTES = 4000
 _GB = 2**30
+_PR_SET_PDEATHSIG = 1
 
 
 @attrs.define
@@ -134,6 +136,7 @@ def _tail(log: Path) -> str:
 
 
 def _child(function: Callable[[Path], Any], log: Path, writer: Connection, compiling: Any) -> None:
+    _die_with_parent()
     with log.open("ab") as file:
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)
@@ -150,6 +153,15 @@ def _child(function: Callable[[Path], Any], log: Path, writer: Connection, compi
     sys.stdout.flush()
     sys.stderr.flush()
     writer.send((value, problem, _peak_gb()))
+
+
+def _die_with_parent() -> None:
+    """If the supervisor is killed, nothing else would stop a run that never ends."""
+    parent = multiprocessing.parent_process()
+    if sys.platform == "linux" and parent is not None:
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+        if os.getppid() != parent.pid:
+            os._exit(1)
 
 
 def _publish_compile_time(compiling: Any) -> None:
