@@ -1,0 +1,91 @@
+"""What the families on sets of stops share: minimum cuts, and sets grown by flow."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy import sparse
+
+import bac
+from bac.kit import Tightened, kernel
+from bac.separators.paths import MARGIN
+
+
+def mask(instance: Tightened, nodes: Iterable[int]) -> np.ndarray:
+    """A set of nodes as one truth value for each node id."""
+    inside = np.zeros(instance.size, dtype=bool)
+    inside[list(nodes)] = True
+    return inside
+
+
+@kernel
+def small_cut(
+    capacity: np.ndarray, sources: np.ndarray, sinks: np.ndarray, enough: float
+) -> np.ndarray:
+    """The smallest set around `sources` that has a minimum cut to `sinks`, as a mask.
+
+    It is empty if `enough` flow gets through. SciPy's maximum flow takes longer to set up than
+    these few augmenting paths take to find.
+    """
+    size = len(capacity)
+    residual = capacity.copy()
+    before, queue = np.empty(size, np.int64), np.empty(size, np.int64)
+    reached = np.zeros(size, np.bool_)
+    while enough > MARGIN:
+        queued = 0
+        for node in range(size):
+            reached[node] = sources[node]
+            queue[queued] = node
+            queued += sources[node]
+        done = 0
+        while done < queued and not sinks[queue[done]]:
+            for node in range(size):
+                if residual[queue[done], node] > 1e-9 and not reached[node]:
+                    reached[node], before[node], queue[queued] = True, queue[done], node
+                    queued += 1
+            done += 1
+        if done == queued:
+            return reached
+        step, node = enough, queue[done]
+        while not sources[node]:
+            step, node = min(step, residual[before[node], node]), before[node]
+        node = queue[done]
+        while not sources[node]:
+            residual[before[node], node] -= step
+            residual[node, before[node]] += step
+            node = before[node]
+        enough -= step
+    return np.zeros(size, np.bool_)
+
+
+def grown_sets(point: bac.Point, flow: np.ndarray, max_size: int) -> Iterator[np.ndarray]:
+    """For each size from 2 up, the distinct sets of stops as rows of masks.
+
+    One grows from each stop, always by the stop that has the most flow to and from it.
+    """
+    stops = mask(point.instance, point.instance.stops)
+    sets = np.diag(stops)[stops]
+    links = (flow + flow.T) * stops
+    for _ in range(1, max_size):
+        point.deadline.check()
+        pull = (sets @ links) * ~sets
+        growing = pull.max(axis=1, initial=0) > MARGIN
+        if not growing.any():
+            return
+        sets[np.arange(len(sets)), pull.argmax(axis=1)] = True
+        sets = np.array(list({row.tobytes(): row for row in sets[growing]}.values()))
+        yield sets.copy()
+
+
+def flow_between(flow: np.ndarray, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
+    """For each row of the two masks, the flow from the first set to the second."""
+    return ((tails @ flow) * heads).sum(axis=1)
+
+
+def connected_parts(chosen: np.ndarray, tails: np.ndarray, heads: np.ndarray) -> list[np.ndarray]:
+    """The masks of the parts that the `chosen` nodes fall into, given the arcs that join nodes."""
+    if not chosen.any():
+        return []
+    inner = chosen[tails] & chosen[heads]
+    graph = sparse.coo_array((inner[inner], (tails[inner], heads[inner])), (len(chosen),) * 2)
+    part = sparse.csgraph.connected_components(graph, directed=False)[1]
+    return [part == number for number in np.unique(part[chosen])]
