@@ -10,6 +10,7 @@ from bac.engine.session import MIN_VIOLATION
 from bac.engine.settings import Resolver, Settings
 from bac.errors import InputError
 from bac.lab.recording import RecordingSession
+from bac.plugins import plugin as plugins
 from bac.plugins.expressions import Cut
 from bac.plugins.point import Point
 from bac.problem.instance import Instance
@@ -31,6 +32,11 @@ class Inspection:
             f"{self.point.instance.source.name}, {self.formulation}, "
             f"after {self.point.round} cutting round(s): bound {self.bound:.4f}"
         )
+
+
+@plugins.separator(name="(inspect)")
+def _watcher(point: Point) -> None:
+    """Column generation shows its points only if there is a separator to show them to."""
 
 
 def inspect(
@@ -55,12 +61,13 @@ def inspect(
         parameters = alone.select(formulation).plugins[plugin]
         if settings.cuts is None and not settings.plain:
             settings = attrs.evolve(settings, cuts=["default", f"-{separator}"])
-    session = RecordingSession(instance, settings, last_round=round)
+    watched: list[str | plugins.Plugin] = [*Resolver(settings).terms, _watcher]
+    session = RecordingSession(instance, attrs.evolve(settings, cuts=watched), last_round=round)
     backend.cut_root(session)
     bound = session.record.root_bound
-    if not session.rounds or bound is None or bound == math.inf:
+    if bound is None or bound == math.inf:
         return None
-    point, cuts = session.point_after(len(session.rounds) - 1), []
+    point, cuts = session.last_point(), []
     if separator is not None:
         running = Running(plugin, parameters, session.record, point.instance, point.network)
         cuts = _deepest_first(running.cuts(point, session.space))

@@ -8,7 +8,9 @@ from bac.engine.running import Running
 from bac.engine.session import Found, Session
 from bac.engine.settings import Settings
 from bac.engine.solving import open_session
+from bac.errors import BacError
 from bac.plugins.expressions import Cut
+from bac.plugins.plan_values import plan_values
 from bac.plugins.point import Point
 from bac.problem.instance import Instance
 
@@ -41,12 +43,18 @@ class RecordingSession(Session):
         self.rounds.append(values)
         return [] if round == self._last_round else super().separate(values, depth, round)
 
-    def point_after(self, round: int) -> Point:
-        """The LP point after this many cutting rounds, with all the model's views."""
-        return Point(
-            self.context.instance, self.model.network, self.space,
-            self._entries(self.rounds[round]), round=round, minimise=self._minimum,
-        )  # fmt: skip
+    def last_point(self) -> Point:
+        """Where cutting ended, with all the model's views."""
+        instance, network, best = self.context.instance, self.model.network, self.record.best
+        entries: np.ndarray | None
+        if self.rounds:
+            entries = self._entries(self.rounds[-1])
+        else:  # column generation ends before any round if its first point is a plan
+            entries = plan_values(self.space, instance, network, best.plan) if best else None
+        if entries is None:
+            raise BacError(f"{self.context.selection.formulation.name} showed no point at its root")
+        round = max(0, len(self.rounds) - 1)
+        return Point(instance, network, self.space, entries, round=round, minimise=self._minimum)
 
     def show(self, values: np.ndarray, depth: int = 0) -> None:
         """Call the separators at a point, whatever its depth, and add nothing to the model."""

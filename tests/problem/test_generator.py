@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+import bac
 from bac.cli.main import app
 from bac.errors import InputError
 from bac.io.reading import examples, read
@@ -27,6 +28,14 @@ def test_the_command_writes_a_file_that_reads_back(tmp_path):
     out = tmp_path / "mine.txt"
     assert CliRunner().invoke(app, ["generate", str(out), "--requests", "9"]).exit_code == 0
     assert np.array_equal(read(out).earliest, generate(9, 2).earliest)
+
+
+@pytest.mark.parametrize("name", examples())
+def test_each_example_has_a_plan_and_needs_charging(name):
+    instance = read(name)
+    plan = bac.solve(instance, formulation="routes").plan
+    assert bac.check(instance, plan).feasible
+    assert any(stop.charge > 0 for route in plan.routes for stop in route)
 
 
 def test_seeds_differ():

@@ -22,7 +22,7 @@ from bac.problem.tiny import KINDS
 AUDITED_KINDS = ("separator", "rows")
 
 # Shared among the formulations, each of which still sees every kind of instance.
-_INSTANCES = 7 * len(KINDS)
+_INSTANCES = 8 * len(KINDS)
 _THOROUGH = 10
 # A plugin that has seldom fired gets this many times as many instances.
 _PATIENCE = 2
@@ -80,17 +80,18 @@ def audit(
     )  # fmt: skip
     names = _formulations(registry, plugin, base, formulations)
     limits = _PATIENT if thorough else _QUICK
-    if instances is None:
-        instances = max(len(KINDS), _INSTANCES // len(names)) * (_THOROUGH if thorough else 1)
-    elif not isinstance(instances, int):
+    counts = _instance_counts(registry, names, thorough)
+    if isinstance(instances, int):
+        counts, instances = dict.fromkeys(names, instances), None
+    elif instances is not None:
         instances, limits = [_enumerable(instance) for instance in instances], Limits()
     parts = []
     for index, name in enumerate(names):
         settings = attrs.evolve(base, formulation=name)
         parts.append(part := FormulationAudit(name))
-        if isinstance(instances, int):
+        if instances is None:
             first = 10_000 * (len(names) * seed + index)
-            trials = _seeded_trials(part, plugin, settings, first, instances, limits)
+            trials = _seeded_trials(part, plugin, settings, first, counts[name], limits)
         else:
             trials = _given_trials(part, plugin, settings, instances)
         for trial in trials:
@@ -124,6 +125,13 @@ def _formulations(
         if is_choice(Resolver(attrs.evolve(base, formulation=name)).formulation):
             raise InputError(f"'{name}' is no single model; name a formulation")
     return names
+
+
+def _instance_counts(registry: Registry, names: list[str], thorough: bool) -> dict[str, int]:
+    """Event models get a double share: their LPs are quick, and fractional more often."""
+    shares = {name: 1 + ("event_arc" in registry.formulation(name).views) for name in names}
+    unit, factor = _INSTANCES // sum(shares.values()), _THOROUGH if thorough else 1
+    return {name: max(len(KINDS), share * unit) * factor for name, share in shares.items()}
 
 
 def _enumerable(instance: Instance) -> Instance:

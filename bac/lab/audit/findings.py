@@ -8,7 +8,7 @@ from typing import Any, Literal
 import attrs
 
 from bac.lab.audit.strength import Face
-from bac.lab.audit.trial import STRAY, UP_FRONT, Counterexample, Trial
+from bac.lab.audit.trial import POINT_KINDS, STRAY, UP_FRONT, Counterexample, Trial
 from bac.problem.naming import node_kind
 from bac.problem.route import route_text
 
@@ -121,7 +121,7 @@ class FormulationAudit:
             return
         yield f"{head} {self.cuts:,} cuts on {self.plans:,} plans; {self.instances} instances."
         if UP_FRONT not in self.fired:
-            kinds = ", ".join(f"{kind} {self.fired[kind]:,}" for kind in self.points)
+            kinds = ", ".join(f"{kind} {self.fired[kind]:,}" for kind in POINT_KINDS)
             yield f"  violated cuts by kind of point: {kinds}"
         if set(self.fired) == {STRAY}:
             yield "  it fired only outside the LP, so the model's rows may imply these cuts"

@@ -94,10 +94,10 @@ class PlanTable:
 
     def ceilings(self, weights: np.ndarray) -> np.ndarray:
         """For each route, a bound on its share of the weighted sum. Exact for flows alone."""
-        if not self._timed[weights != 0].any():
-            return self.flows @ weights
-        low, high = self._ranges
-        return high @ weights.clip(min=0) + low @ weights.clip(max=0)
+        used = np.flatnonzero(weights)
+        if not self._timed[used].any():
+            return (self.flows[:, used] * weights[used]).sum(axis=1)
+        return (self._ranges[:, :, used] * weights[used]).max(axis=0).sum(axis=1)
 
     def highest(self, route: int, weights: np.ndarray) -> float:
         """A route's greatest share of the weighted sum."""

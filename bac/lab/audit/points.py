@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -99,7 +100,7 @@ def _degree_rows(session: Session) -> Rows:
         leaving[table.indices[0], entries] = entering[table.indices[1], entries] = 1
     stops, stations = list(instance.stops), list(instance.stations)
     starts, ends = list(instance.start_depots), list(instance.end_depots)
-    blocks = [
+    blocks: list[tuple[np.ndarray, Any, Any]] = [
         (leaving[stops], 1, 1),
         (entering[stops], 1, 1),
         (leaving[starts], instance.count[starts], instance.count[starts]),

@@ -51,7 +51,7 @@ def _smaller(instance: Instance) -> Iterator[Instance]:
 def _plainer(instance: Instance) -> Iterator[Instance]:
     """Without each special feature in turn, so that those that remain are part of the cause."""
     fleet = instance.vehicles
-    plain = {
+    plain: dict[str, Any] = {
         "max_visits": None,
         "matrix": None if instance.coordinates is not None else instance.matrix,
         "load": np.sign(instance.load),
@@ -61,7 +61,7 @@ def _plainer(instance: Instance) -> Iterator[Instance]:
         "latest": np.ceil(instance.latest),
     }
     for name, value in plain.items():
-        if not np.array_equal(value, getattr(instance, name)):  # type: ignore[arg-type]
+        if not np.array_equal(value, getattr(instance, name)):
             yield attrs.evolve(instance, **{name: value})
 
 

@@ -9,7 +9,7 @@ from bac.lab.audit.plans import PlanTable
 from bac.lab.audit.schedules import Schedules
 from bac.plugins.space import FLOW_VIEWS
 
-_EQUAL = 1e-6
+_EQUAL, _APART = 1e-6, 1e-4
 # With time or charge terms each route costs some LPs, so only small tables are measured.
 _MOST_TIMED_ROUTES = 80
 
@@ -61,14 +61,27 @@ def _dimension(table: PlanTable, plans: np.ndarray, seen: np.ndarray, weights: n
             np.add.at(corners[route], schedules.entries, schedules.highest(own)[1])
             movable.append(schedules.among_highest(own) if own.any() else schedules)
     points = corners[:, seen][plans].sum(axis=1)
-    _, lengths, axes = np.linalg.svd(points - points[0], full_matrices=False)
-    span = np.zeros(((lengths > 10 * _EQUAL).sum(), len(seen)))
-    span[:, seen] = axes[: len(span)]
+    axes = _basis(points - points[0])
+    span = np.zeros((len(axes), len(seen)))
+    span[:, seen] = axes
     rng = np.random.default_rng(0)
     for schedules in movable:
         while (direction := _new_direction(schedules, span, seen, rng)) is not None:
             span = np.vstack([span, direction])
     return len(span)
+
+
+def _basis(vectors: np.ndarray) -> np.ndarray:
+    """Orthonormal rows with the same span. An SVD would spend longer on waking its threads."""
+    basis = np.zeros((0, vectors.shape[1]))
+    while True:
+        lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+        if lengths.max(initial=0.0) <= _APART:
+            return basis
+        axis = vectors[lengths.argmax()] / lengths.max()
+        basis = np.vstack([basis, axis])
+        vectors = vectors[lengths > _APART]
+        vectors -= np.einsum("ij,j->i", vectors, axis)[:, None] * axis
 
 
 def _new_direction(
@@ -87,4 +100,4 @@ def _new_direction(
     for _ in range(2):  # once more, against rounding errors
         direction -= span.T @ (span @ direction)
     length = np.linalg.norm(direction)
-    return direction / length if length > 100 * _EQUAL else None
+    return direction / length if length > _APART else None

@@ -23,7 +23,8 @@ from bac.problem.instance import Instance
 from bac.problem.plan import Plan
 from bac.problem.tolerance import FEASIBILITY
 
-UP_FRONT, ROOT, TREE, PERTURBED, STRAY = "up front", "root", "tree", "perturbed", "stray"
+UP_FRONT = "up front"
+POINT_KINDS = ROOT, TREE, PERTURBED, STRAY = "root", "tree", "perturbed", "stray"
 
 
 @attrs.frozen
