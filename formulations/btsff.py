@@ -55,4 +55,7 @@ class Btsff(Formulation):
             arcs = reachable(arcs)
         if levers.lean:
             arcs = contracted(arcs, deadline)
-        return FragmentFlow(layout, arcs, brief).model
+        model = FragmentFlow(layout, arcs, brief).model
+        # Strong branching costs more than it saves on LPs as degenerate as these.
+        model.scip_settings = {**model.scip_settings, "branching/pscost/priority": 100_000}
+        return model

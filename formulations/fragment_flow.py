@@ -9,6 +9,9 @@ from bac.kit.grids import NONE, FlowArcs, Layout, lay_out
 
 FRAGMENT_VIEWS = ("direct", "to_station", "from_station", "charging", "arc", "fragment")
 
+# The networks are reduced as they are built, which leaves presolving little to find.
+_SETTINGS = {"presolving/maxrounds": 0, "misc/usesymmetry": 0}
+
 
 def fragment_layout(
     instance: Tightened, brief: Brief, round_down_to: float | None = None
@@ -41,6 +44,7 @@ class FragmentFlow:
         self._layout, self._items = layout, layout.items
         self.model = Model(layout.fragments, self._decode, brief.views)
         self.model.counts = {"fragments": len(layout.fragments)}
+        self.model.scip_settings = _SETTINGS
         if brief.levers.lean:
             item, variable = self._add_shared_variables(arcs, np.asarray(binary))
         else:
@@ -63,12 +67,15 @@ class FragmentFlow:
         model, count = self.model, len(self._items)
         # Here and below, an extra entry at the end serves the arcs of no item.
         copies = np.append(np.bincount(arcs.item[arcs.item != NONE], minlength=count), 0)
+        cost = np.append(self._items.cost, 0.0)
         present = np.flatnonzero(copies)
         z = np.full(count + 1, NONE)
-        z[present] = model.binaries(self._items.cost[present])
+        z[present] = model.binaries((cost * (copies == 1))[present])
         self.x, own = z[arcs.item], copies[arcs.item] != 1
-        self.x[own & binary] = model.binaries(np.zeros(np.count_nonzero(own & binary)))
-        self.x[own & ~binary] = model.continuous(np.count_nonzero(own & ~binary), 0, 1, unit=1)
+        # Costs sit on the copies, since the dual simplex stalls among arcs that cost nothing.
+        whole, partial = cost[arcs.item[own & binary]], cost[arcs.item[own & ~binary]]
+        self.x[own & binary] = model.binaries(whole)
+        self.x[own & ~binary] = model.continuous(len(partial), 0, 1, unit=1, cost=partial)
         terms = (arcs.item, self.x, 1), (present, z[present], -1)
         model.add_rows(count, *terms, lower=0, upper=0, where=copies[:count] > 1)
         return present, z[present]

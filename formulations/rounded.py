@@ -22,8 +22,8 @@ class Rounded(Formulation):
         self.width = default_width(instance) if width is None else checked_width("rounded", width)
 
     def build(self, brief: Brief) -> Model:
-        layout = fragment_layout(self.instance, brief)
-        return time_space_model(layout, brief, self.width, "--set rounded.width=", optimistic=True)
+        layout = fragment_layout(self.instance, brief).with_instant_charging()
+        return time_space_model(layout, brief, self.width, "--set rounded.width=")
 
 
 def default_width(instance: Tightened) -> float:

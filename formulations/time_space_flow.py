@@ -18,22 +18,18 @@ def checked_width(owner: str, width: object) -> float:
 
 
 def time_space_model(
-    layout: Layout,
-    brief: Brief,
-    width: float,
-    option: str,
-    *,
-    optimistic: bool = False,
-    whole_charging: bool = False,
+    layout: Layout, brief: Brief, width: float, option: str, *, whole_charging: bool = False
 ) -> Model:
     """`option` is what sets the width. `whole_charging` forbids mixtures of charging times."""
     lean = brief.levers.lean
-    grid = Grid(layout.with_bays() if lean else layout, width, lean, optimistic)
+    grid = Grid(layout.with_bays() if lean else layout, width, lean)
     # As printed, a charging arc brings a second variable and two rows.
     require_room(grid, option, weight=1 if lean else 3)
     network = grid.expand(brief.deadline)
     if brief.levers.pruning:
         network = network.pruned(brief.deadline)
+    if lean:
+        network = network.merged(brief.deadline)
     binary = whole_charging & (network.arcs.gain > 0)
     flow = FragmentFlow(network.layout, without_levels(network), brief, binary)
     if battery_matters(layout.instance, flow.model):

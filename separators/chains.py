@@ -24,8 +24,8 @@ def chains(point: bac.Point) -> Iterator[bac.Cut]:
 
     Valid because C is scheduled from the earliest time and the most charge that its first stop
     allows, so no route can do better. Only chains with no shorter such chain inside are cut, and as
-    the terms are physical, one cut covers all their copies in time. After the infeasible-path cuts
-    of Rist and Forbes (2021).
+    the terms are physical, one cut covers all their copies in time. These are the infeasible-path
+    cuts of Ascheuer, Fischetti and Groetschel (2000), on fragments.
     """
     starting_at = {int(point.network.first[f]): f for f in point.fragment.support(0.5)}
     for route in point.routes or ():

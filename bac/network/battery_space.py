@@ -5,7 +5,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from bac.network.columns import Columns, ranges
+from bac.network.columns import Columns, followed, ranges
 from bac.network.layout import NONE
 from bac.network.time_space import TimeSpace
 from bac.runtime.deadline import Deadline
@@ -75,10 +75,7 @@ def contracted(arcs: FlowArcs, deadline: Deadline) -> FlowArcs:
         ways_out = np.bincount(arcs.tail + 1, minlength=size + 1)
         forced = (ways_out[arcs.tail + 1] == 1) & (arcs.item == NONE)
         # Arcs of no item form no cycle and touch no depot. The last entry keeps NONE in place.
-        onward = np.append(np.arange(size), NONE)
-        onward[arcs.tail[forced]] = arcs.head[forced]
-        while not np.array_equal(further := onward[onward], onward):
-            onward = further
+        onward = np.append(followed(size, arcs.tail[forced], arcs.head[forced]), NONE)
         arcs = arcs.take(~forced)
         arcs = FlowArcs(onward[arcs.head], arcs.tail, arcs.item)  # reversed, for the second pass
     return arcs

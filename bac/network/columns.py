@@ -32,3 +32,12 @@ def ranges(first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     row = np.repeat(np.arange(len(counts)), counts)
     shift = first.astype(np.int64) - (np.cumsum(counts) - counts)
     return row, np.arange(len(row)) + shift[row]
+
+
+def followed(size: int, tail: np.ndarray, head: np.ndarray) -> np.ndarray:
+    """For each of `size` states, where these arcs lead in the end. They must not fork or cycle."""
+    onward = np.arange(size)
+    onward[tail] = head
+    while not np.array_equal(further := onward[onward], onward):
+        onward = further
+    return onward

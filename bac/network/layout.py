@@ -34,8 +34,8 @@ class Places(Columns):
 class Moves(Columns):
     """A vehicle at `tail` at time t <= `due` can be at `head` by max(t, `release`) + `duration`.
 
-    It uses the energy `before`, charges at `rate` for the time that it has to spare, and uses the
-    energy `after`.
+    It uses the energy `before`, charges `gain` and at `rate` for the time that it has to spare, and
+    uses the energy `after`.
 
     Attributes:
         stretches: whether charging may go on past the head's first time in reach.
@@ -49,6 +49,7 @@ class Moves(Columns):
     duration: np.ndarray
     before: np.ndarray
     after: np.ndarray
+    gain: np.ndarray
     rate: np.ndarray
     stretches: np.ndarray
     item: np.ndarray
@@ -135,6 +136,13 @@ class Layout:
             ),
         )
 
+    def with_instant_charging(self) -> Self:
+        """A relaxation, where a link takes no time to charge all that its windows allow."""
+        moves = self.moves
+        gain, nothing = _most_gain(self.places, moves), np.zeros(len(moves))
+        moves = attrs.evolve(moves, gain=gain, rate=nothing, stretches=nothing > 0)
+        return attrs.evolve(self, moves=moves)
+
     def _bays(self, earliest: np.ndarray, latest: np.ndarray, rate: np.ndarray) -> Places:
         return Places(earliest, latest, rate, np.zeros(len(rate)), np.full(len(rate), self.battery))
 
@@ -184,7 +192,12 @@ def _drives(tail: np.ndarray, head: np.ndarray, *figures: ArrayLike) -> Moves:
     """Moves that do not charge, from their release, due time, duration and energy."""
     release, due, duration, energy = (np.broadcast_to(figure, len(tail)) for figure in figures)
     nothing, no_item = np.zeros(len(tail)), np.full(len(tail), NONE)
-    return Moves(tail, head, release, due, duration, energy, nothing, nothing, nothing > 0, no_item)
+    no_charging = (nothing, nothing, nothing, nothing > 0)
+    return Moves(tail, head, release, due, duration, energy, *no_charging, no_item)
+
+
+def _most_gain(places: Places, moves: Moves) -> np.ndarray:
+    return moves.rate * np.maximum(places.latest[moves.head] - moves.release - moves.duration, 0.0)
 
 
 def _places(instance: Tightened, rides: Moves, opens: np.ndarray, closes: np.ndarray) -> Places:
@@ -231,9 +244,10 @@ def _links(
         places.latest[head] - duration, np.where(detour, closes[station] - time_to, np.inf)
     )
     rate, cost = instance.charge_rate[station] * detour, np.add(*legs(instance.cost))
+    energies = (*legs(instance.energy), np.zeros(len(tail)))
     return (
         Items(tail, head, station, none, instance.travel_weight * cost),
-        Moves(tail, head, release, due, duration, *legs(instance.energy), rate, detour, none),
+        Moves(tail, head, release, due, duration, *energies, rate, detour, none),
     )
 
 
@@ -258,9 +272,8 @@ def _dominated(
 ) -> np.ndarray:
     """Links by a station that the direct link, or with no cap on visits another station, beats."""
     ways = len(instance.stations) + 1
-    spare = places.latest[links.head] - links.release - links.duration
     lowest = np.maximum(places.least[links.tail] - links.before, 0.0)
-    gain = np.clip(links.rate * spare, 0.0, instance.battery - lowest)
+    gain = np.minimum(_most_gain(places, links), instance.battery - lowest)
     loss = (links.before + links.after - gain).reshape(-1, ways)
     due = np.minimum(links.due, places.latest[links.tail])
     timing = [items.cost, links.duration, links.release + links.duration, -due]

@@ -5,12 +5,14 @@ from typing import Self
 import attrs
 import numpy as np
 
-from bac.network.columns import Columns, ranges
+from bac.network.columns import Columns, followed, ranges
 from bac.network.layout import NONE, Layout
 from bac.runtime.deadline import Deadline
 
 # The share of a tolerance that rounding errors can reach, even summed along a route.
 _NOISE = 1e-3
+# Merging stops once a round leaves this share of the arcs.
+_WORTHWHILE = 0.95
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -70,6 +72,26 @@ class TimeSpace:
         fits &= self.need() <= self.most[arcs.tail] + layout.slack
         return attrs.evolve(self, arcs=arcs.take(fits))
 
+    def merged(self, deadline: Deadline) -> Self:
+        """The same plans, without the times that make no difference, or the bounds of `pruned`.
+
+        A state that can only wait joins the next, and one that is only reached by waiting joins
+        the one before. Of an item's copies that then share an end, waiting replaces all but one.
+        """
+        arcs, place, places = self.arcs, self.place, self.layout.places
+        while True:
+            count = len(arcs)
+            for _ in ("forwards", "backwards"):
+                deadline.check()
+                arcs = _merged_forwards(arcs, place)
+                # Reversed and numbered from the end, waiting again leads to higher states.
+                last, place = len(place) - 1, place[::-1]
+                arcs = attrs.evolve(arcs, tail=last - arcs.head, head=last - arcs.tail)
+            if len(arcs) >= _WORTHWHILE * count:
+                return attrs.evolve(
+                    self, arcs=arcs, least=places.least[place], most=places.most[place]
+                )
+
     def _spread(self, most: np.ndarray, arcs: Arcs, deadline: Deadline) -> None:
         """Raise `most` to the highest charge on any walk, by Bellman and Ford's method."""
         battery, slack = self.layout.battery, self.layout.slack
@@ -88,20 +110,36 @@ class TimeSpace:
             raised[head[better]] = True
 
 
+def _merged_forwards(arcs: Arcs, place: np.ndarray) -> Arcs:
+    idle = (place[arcs.tail] == place[arcs.head]) & (arcs.gain == 0)
+    forced = idle & (np.bincount(arcs.tail, minlength=len(place))[arcs.tail] == 1)
+    onward = followed(len(place), arcs.tail[forced], arcs.head[forced])
+    # States share a run if idle arcs join them.
+    run = followed(len(place), arcs.tail[idle], arcs.head[idle])
+    head, kept = onward[arcs.head], np.flatnonzero(~forced)
+    order = kept[np.lexsort((arcs.tail[kept], head[kept], arcs.item[kept]))]
+    early, late = order[:-1], order[1:]
+    replaced = (arcs.item[early] == arcs.item[late]) & (head[early] == head[late])
+    replaced &= (run[arcs.tail[early]] == run[arcs.tail[late]]) & ~idle[early]
+    replaced &= arcs.gain[early] <= arcs.gain[late]
+    forced[early[replaced]] = True
+    return attrs.evolve(arcs, head=head).take(~forced)
+
+
 @attrs.frozen(eq=False, repr=False)
 class Grid:
     """Times `width` apart, from each place's earliest. Arrivals are rounded down to them.
 
+    Moves that charge at a rate must have their times on the grid.
+
     Attributes:
         lean: leave out the copies that waiting and another copy can replace.
-        optimistic: charge until just before the next time, so that no true schedule is lost.
         whole: round each gain down to a whole number.
     """
 
     layout: Layout
     width: float
     lean: bool
-    optimistic: bool = False
     whole: bool = False
 
     def steps(self) -> np.ndarray:
@@ -133,7 +171,7 @@ class Grid:
         nothing = np.zeros(len(waits))
         waiting = Arcs(
             waits, waits + 1, np.full(len(waits), NONE), nothing,
-            self._gain(places.rate[place[waits]], self.width), nothing, nothing - np.inf,
+            self._gain(places.rate[place[waits]] * self.width), nothing, nothing - np.inf,
         )  # fmt: skip
         arcs = self._copies(steps, first_state, deadline).joined(waiting)
         deadline.check()
@@ -158,14 +196,12 @@ class Grid:
 
         copy, arrives = ranges(soonest, np.where(stretches, steps[head] - 1, soonest))
         move, head, rate = move[copy], head[copy], moves.rate[move[copy]]
-        until = (arrives + self.optimistic) * width
-        if self.optimistic:
-            until = np.minimum(until, (places.latest - places.earliest)[head])
-        gain = self._gain(rate, until - ready[copy])
+        until = arrives * width
+        gain = self._gain(moves.gain[move] + rate * (until - ready[copy]))
         deadline.check()
         rival = np.where(arrives > soonest[copy], np.roll(gain, 1), -np.inf)
         waits = np.flatnonzero(could_wait[copy] & (self._step(ready_later)[copy] <= arrives))
-        later = self._gain(rate[waits], until[waits] - ready_later[copy[waits]])
+        later = self._gain(rate[waits] * (until[waits] - ready_later[copy[waits]]))
         rival[waits] = np.maximum(rival[waits], later)
         deadline.check()
         arcs = Arcs(
@@ -174,8 +210,8 @@ class Grid:
         )  # fmt: skip
         return arcs.take(rival < gain) if self.lean else arcs
 
-    def _gain(self, rate: np.ndarray, time: np.ndarray | float) -> np.ndarray:
-        gain = rate * np.maximum(time, 0.0)
+    def _gain(self, gain: np.ndarray) -> np.ndarray:
+        gain = np.maximum(gain, 0.0)
         if self.whole:
             gain = np.floor(gain + self.layout.slack)
         return np.minimum(gain, self.layout.battery) if self.lean or self.whole else gain
