@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from bac.io.reading import examples
@@ -5,7 +7,7 @@ from bac.lab.study.definition import read_study
 from bac.lab.study.planning import plan
 from bac.lab.study.sources import bundled_studies
 from bac.lab.study.store import Store
-from support import shared
+from support import ROOT, shared
 
 BASE = 'instances = "small"\ntime_limit = 30\n'
 
@@ -112,6 +114,14 @@ def test_a_second_start_on_a_folder_is_refused(lab):
     assert code == 2
     assert "another study is running" in text
     assert not (lab.out / "study.json").exists()
+
+
+def test_the_manuals_study_files_are_valid_and_it_lists_the_bundled_ones(lab):
+    page = (ROOT / "docs/studies.md").read_text("utf-8")
+    lab.write("my_cuts.py", "import bac\n@bac.separator(needs=['direct'])\ndef two_cycles(p): pass")
+    first, second = (planned(lab, text) for text in re.findall(r"```toml\n(.*?)```", page, re.S))
+    assert (len(first.runs), len(second.index["blocks"])) == (96, 2)
+    assert [name for name in bundled_studies() if f"`{name}`" not in page] == []
 
 
 @pytest.mark.parametrize("name", bundled_studies())

@@ -4,6 +4,7 @@ from collections import defaultdict, deque
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import Any
 
+from bac.errors import BacError
 from bac.lab.study.executors import Executor
 from bac.lab.study.isolation import failure
 from bac.lab.study.planning import Run, Schedule
@@ -39,7 +40,9 @@ def run_all(runs: list[Run], store: Store, executor: Executor, progress: Progres
 def _outcome(future: "Future[Record]") -> Record:
     try:
         return future.result()
-    except (Exception, CancelledError) as error:  # such as a job that took its workers with it
+    except CancelledError:
+        raise BacError("lost the Dask scheduler; finished runs are kept") from None
+    except Exception as error:  # such as a job that took its workers with it
         return {"result": None, "failure": failure("lost", f"{type(error).__name__}: {error}")}
 
 
