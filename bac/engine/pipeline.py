@@ -33,6 +33,7 @@ class Pipeline:
     """One run. All that it finds goes to `record`, so it may be stopped at any point.
 
     Attributes:
+        starts: plans from outside the models, which lazy constraints have yet to accept.
         selection, formulation: those in use, once there are any.
         wants_lp_bound: whether to solve the bare relaxation too.
     """
@@ -41,7 +42,7 @@ class Pipeline:
     resolver: Resolver
     record: Record
     deadline: Deadline
-    start: Routes | None = None
+    starts: list[Routes] = attrs.field(factory=list)
     reference: Plan | None = None
     wants_lp_bound: bool = False
     selection: Selection | None = None
@@ -123,17 +124,16 @@ class Pipeline:
             record.prove(math.inf)
             return
         if self._takes_outside_plans:
+            if levers.warm_start and not self._heuristic_has_run:
+                self._run_heuristic(warm_start_iterations(self.instance))
             if not context.selection.restricting:
-                self._keep(self.start)
-            if levers.warm_start:
-                self._run_heuristic()
-            if not context.selection.restricting:
-                self._keep(self.start)
+                self._keep(*self.starts)
         fixes = levers.fixing and not formulation.prices and not formulation.approximate
         for usable, ceiling in self._cores(context) if fixes else [(None, math.inf)]:
             session = self.session(context, usable, ceiling)
-            if context.selection.restricting and self.start and self._takes_outside_plans:
-                session.offer(self.start)
+            if context.selection.restricting and self._takes_outside_plans:
+                for routes in self.starts:
+                    session.offer(routes)
             if self.resolver.settings.root_only:
                 backend.cut_root(session)
                 return
@@ -210,27 +210,22 @@ class Pipeline:
                 return
             margin *= _WIDENING
 
-    def _run_heuristic(self, alone: bool = False) -> None:
-        """Replace `start` by the heuristic's plan, which is no worse."""
-        if self._heuristic_has_run and not alone:
-            return
+    def _run_heuristic(self, iterations: int | None) -> None:
+        """Add the heuristic's plan to `starts`. Without `iterations` it takes all the time left."""
         self._heuristic_has_run = True
-        instance, seed, seconds = (
-            self.instance,
-            self.resolver.settings.seed,
-            self.deadline.remaining,
-        )
-        iterations = None if alone else warm_start_iterations(instance)
-        seconds -= min(seconds / 10, _FINISH_SECONDS * instance.n)
+        seed, seconds = self.resolver.settings.seed, self.deadline.remaining
+        seconds -= min(seconds / 10, _FINISH_SECONDS * self.instance.n)
+        start = self.record.best.plan.nodes if self.record.best else next(iter(self.starts), None)
         with self.record.phase("heuristic"), self.deadline.within(seconds) as share:
             found = search(
-                instance, seed=seed, deadline=share, iterations=iterations, start=self.start
+                self.instance, seed=seed, deadline=share, iterations=iterations, start=start
             )
-        self.start = found or self.start
+        self.starts += [found] if found else []
 
-    def _keep(self, routes: Routes | None) -> None:
-        if routes is not None and (candidate := evaluate(self.instance, routes)) is not None:
-            self.record.improve(candidate)
+    def _keep(self, *plans: Routes | None) -> None:
+        for routes in filter(None, plans):
+            if (candidate := evaluate(self.instance, routes)) is not None:
+                self.record.improve(candidate)
 
     def _fall_back(self, refusals: list[UnsupportedError]) -> None:
         """With no model at hand, let the heuristic have the rest of the time."""
@@ -244,6 +239,5 @@ class Pipeline:
             raise UnsupportedError(f"{reason}the heuristic cannot honour the lazy '{lazy[0].name}'")
         if too_large:
             self.record.notes.append(f"no exact model could be built: {too_large[-1]}")
-        self._keep(self.start)
-        self._run_heuristic(alone=True)
-        self._keep(self.start)
+        self._run_heuristic(None)
+        self._keep(*self.starts)

@@ -22,7 +22,8 @@ def cut_root(session: Session) -> None:
         for round in itertools.count():
             for _, rows in found:
                 relaxation.add(rows)
-            bound = record.root_bound = program.model_objective(relaxation.solve())
+            bound = program.model_objective(relaxation.solve())
+            record.root_bound = min(bound, session.ceiling)
             session.prove(bound)
             bounds.append(bound)
             if bound == math.inf:

@@ -133,7 +133,7 @@ class Resolver:
         if self.settings.plain:
             levers = Levers(**{name: name == "remainder" for name in attrs.fields_dict(Levers)})
         if self.settings.root_only:
-            levers = attrs.evolve(levers, warm_start=False, remainder=False)
+            levers = attrs.evolve(levers, warm_start=False, core=False, remainder=False)
         if self.settings.root_only or not standard_cuts:
             # Whoever picks cuts wants to see them at work, and fixing would leave them little.
             levers = attrs.evolve(levers, fixing=False)

@@ -85,7 +85,7 @@ def run(
     with Deadline(seconds) as deadline:
         pipeline = Pipeline(instance, Resolver(settings), record, deadline, wants_lp_bound=lp_bound)
         if start is not None:
-            pipeline.start = _feasible(instance, start, "--start").nodes
+            pipeline.starts.append(_feasible(instance, start, "--start").nodes)
         if verify_cuts is not None:
             pipeline.reference = _feasible(instance, verify_cuts, "--verify-cuts")
         try:
