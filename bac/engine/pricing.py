@@ -45,7 +45,11 @@ def branch_and_price(session: Session) -> None:
     root = _solve_root(session, session.record, fixing=levers.fixing)
     if not root.closed:
         session.record.nodes -= 1  # SCIP counts the root again
-        tree.branch_and_cut(session, lambda: _bridge(session, root, {}))
+        proven = session.record.bound
+        try:
+            tree.branch_and_cut(session, lambda: _bridge(session, root, {}))
+        finally:
+            session.record.root_bound = max(session.record.root_bound or proven, proven)
 
 
 def cut_root(session: Session) -> None:
@@ -75,7 +79,7 @@ def _solve_root(session: Session, record: Record, fixing: bool) -> Root:
     record.nodes += 1
     with record.phase("root"):
         root.solve(_subset_rule(session), fixing=fixing)
-    record.lp_bound, record.root_bound = root.lp_bound, root.bound
+    record.lp_bound, record.root_bound = root.lp_bound, min(record.bound, record.objective)
     return root
 
 

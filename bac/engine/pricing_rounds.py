@@ -5,9 +5,9 @@ import numpy as np
 from bac.engine.pricing_columns import RouteColumns
 from bac.engine.route_closing import Certificate
 from bac.engine.route_master import Columns
-from bac.engine.route_relaxation import BLUR, COLUMNS_A_ROUND, NOISE
+from bac.engine.route_relaxation import COLUMNS_A_ROUND, NOISE
 from bac.errors import BacError
-from bac.network.route_search import Duals, RouteSearch
+from bac.network.route_search import BLUR, Duals, RouteSearch
 
 _ATTEMPTS = ((0.8, BLUR), (0.5, BLUR), (0.0, BLUR), (0.0, 0.0))
 """The weight of the best duals so far, and the blur, of each search until one finds a route."""

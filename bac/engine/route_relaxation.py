@@ -7,12 +7,9 @@ import numpy as np
 from bac.engine.route_closing import Certificate
 from bac.engine.route_master import Columns, Master
 from bac.network.route_network import RouteNetwork
-from bac.network.route_search import Duals, RouteSearch
+from bac.network.route_search import BLUR, Duals, RouteSearch
 from bac.network.subset_rows import violated_triples
 from bac.runtime.deadline import Deadline
-
-BLUR = 0.1
-"""The share of the battery that heuristic pricing overlooks."""
 
 NOISE = 0.5
 """Reduced costs within this share of the tolerance count as zero."""
@@ -51,24 +48,18 @@ class Relaxation:
 
     def solve(self, cutoff: float) -> None:
         """Generate routes until none is missing, or until the bound reaches `cutoff`."""
-        master, blur, best = self.master, BLUR, -np.inf
+        master, search, blur, best = self.master, self.search, BLUR, -np.inf
+        self.certificate = Certificate(-np.inf, -np.inf, self._duals())
         self._move_box()
         while True:
             self.deadline.check()
             master.solve()
-            duals = self._duals()
-            least = self.search.least(self.search.through(duals, -self._noise, blur), -self._noise)
-            objective = float(master.duals @ master.demand)
-            estimate = objective + least
+            estimate = self._price(blur)
             if estimate > best:
                 best, self._centre = estimate, master.duals[: self.network.equations]
                 self._move_box()
-                if blur == 0:
-                    self.certificate = Certificate(estimate, objective, duals)
-                    self.bound = max(self.bound, estimate)
-                    self._prove(self.bound)
             if estimate < cutoff:
-                if master.add(Columns.of(self.network, self.search.routes(COLUMNS_A_ROUND))):
+                if master.add(Columns.of(self.network, search.routes(COLUMNS_A_ROUND))):
                     continue
                 if master.boxed and blur == 0:
                     self._width *= 2
@@ -82,7 +73,7 @@ class Relaxation:
         """Add violated subset rows, as far as there is room, and return how many."""
         master = self.master
         room = _MOST_SUBSETS - np.count_nonzero(master.duals[len(self.network.demand) :])
-        serves = master.columns.rows[: len(master.values)] * self.network.single
+        serves = master.columns.rows[: len(master.values), : self.network.instance.n]
         subsets = violated_triples(serves, master.values, min(room, most), per_request)
         if len(subsets):
             master.renew(self.promising(), subsets)
@@ -107,6 +98,17 @@ class Relaxation:
             return None
         paths = np.repeat(self.master.columns.paths[: len(counts)], counts, axis=0)
         return [path[path >= 0] for path in paths]
+
+    def _price(self, blur: float) -> float:
+        """The Lagrangian bound at the master's duals, which with `blur` is only an estimate."""
+        duals, objective = self._duals(), float(self.master.duals @ self.master.demand)
+        through = self.search.through(duals, -self._noise, blur)
+        estimate = objective + self.search.least(through, -self._noise)
+        if blur == 0 and estimate > self.certificate.bound:
+            self.certificate = Certificate(estimate, objective, duals)
+            self.bound = max(self.bound, estimate)
+            self._prove(self.bound)
+        return estimate
 
     def _duals(self) -> Duals:
         network, duals = self.network, self.master.duals

@@ -16,6 +16,9 @@ from bac.runtime.deadline import Deadline
 _FIRST_ROOM, _MOST_ROOM = 30_000, 2_000_000
 """How many labels a sweep may take in the first round, and in any."""
 
+_LAST_EFFORT = 5
+"""How much longer than the round before it the last sweep may be."""
+
 _STALL_ROUNDS, _STALL_GAIN = 3, 0.03
 """Cutting ends when so many rounds close less than this share of the gap."""
 
@@ -70,7 +73,8 @@ class Root:
             self.lp_bound = bounds[0]
             if self._sweeps and (paths := relaxation.whole_paths()):
                 closer.offer(paths)
-            self._sweep(room)
+            if len(bounds) % 2:
+                self._sweep(room)
             if self.closed:
                 return
             if fixing and self._record.best is not None:
@@ -78,8 +82,8 @@ class Root:
             self.stalled = self._stalls(bounds)
             if rule is None or self.stalled or not self._cut(rule):
                 break
-            room = min(int(1.4 * room), _MOST_ROOM)
-        self._sweep(min(10 * room, _MOST_ROOM))
+            room = min(int(1.5 * room), _MOST_ROOM)
+        self._sweep(min(_LAST_EFFORT * room, _MOST_ROOM))
 
     def fix(self) -> None:
         """Raise `arc_bounds`, and give up the arcs that only dearer plans can use."""

@@ -4,8 +4,8 @@ A label is (cost, time, charge, top): the earliest time at its node, the charge 
 charge to be had by stretching earlier stays at stations. Reversed in time, with the charge counted
 down from a full battery, the problem is the same, so the same labels serve both directions.
 
-A label also has bits, one for each row of the master. An arc flips some, and flipping a set bit
-costs its penalty: infinite for a request or a station of one visit, and for a subset row its price.
+A label also has bits, one for each request and each subset row. An arc flips some, and flipping
+a set bit costs its penalty: infinite for a request, and the row's dual price for a subset row.
 """
 
 from typing import NamedTuple

@@ -117,12 +117,6 @@ class RouteNetwork:
         return as_matrix(self.entries[:-1])
 
     @cached_property
-    def single(self) -> np.ndarray:
-        """Which of `rows` a plan uses at most once: requests, and stations that allow one visit."""
-        stations = np.isin(self.limited, self.instance.stations) & (self.instance.max_visits == 1)
-        return np.concatenate([np.ones(self.instance.n, dtype=bool), stations])
-
-    @cached_property
     def request_costs(self) -> np.ndarray:
         """A guess at what each request adds: its ride, and the shortest way to its pickup."""
         instance = self.instance

@@ -11,8 +11,14 @@ from bac.network.labels import Battery, Front, Prices, Side
 from bac.network.route_network import FAR, RouteNetwork, as_matrix, common_rate
 from bac.runtime.deadline import Deadline, Stopped
 
-MAX_FRONT_BYTES = 400_000_000
-"""The most memory for the labels of one pass."""
+MAX_LABELS, MAX_FRONT_BYTES = 20_000, 400_000_000
+"""The most labels at one node, and the most memory for all those of a pass."""
+
+BLUR = 0.1
+"""The share of the battery that a heuristic search overlooks."""
+
+NEIGHBOURS = 11
+"""How many requests a stop remembers in the first pass."""
 
 
 class Duals(NamedTuple):
@@ -25,8 +31,8 @@ class Duals(NamedTuple):
 class RouteSearch:
     """Finds, for every arc, the route through it of least reduced cost.
 
-    A first pass ignores the battery. It bounds a pass backward in time, which in turn bounds a
-    forward pass so tightly that only labels of the wanted routes are made.
+    A first pass ignores the battery and allows some cycles. It bounds a pass backward in time,
+    which bounds a forward pass so tightly that only labels of the wanted routes are made.
     """
 
     def __init__(self, network: RouteNetwork, deadline: Deadline) -> None:
@@ -38,8 +44,9 @@ class RouteSearch:
         self._stride = (
             float(np.median(network.fragments.duration)) / 2 if len(network.fragments) else 0.0
         )
-        self._once = network.entries[:-1] & network.single
-        self._row_expiry = _expiry(network)
+        self._serves = network.entries[:-1, : instance.n]
+        self._request_expiry = _expiry(network)
+        self._short_memory = _short_memory(network, *self._request_expiry)
         self._depots = [
             (int(instance.count[depot]), np.flatnonzero(network.tail == depot))
             for depot in instance.start_depots
@@ -54,13 +61,13 @@ class RouteSearch:
         self.sides = _side(self.network, arcs, False), _side(self.network, arcs, True)
 
     def set_subsets(self, subsets: np.ndarray) -> None:
-        """Price the subset rows of these triples of the network's `single` rows."""
-        first, second, third = (self._once[:, members] for members in subsets.T)
+        """Price the subset rows of these triples of requests, which are counted from 0."""
+        first, second, third = (self._serves[:, members] for members in subsets.T)
         self._pairs = as_matrix(first & (second | third) | second & third)
-        self._flips = pack(np.hstack([self._once, first ^ second ^ third]))
+        self._flips = pack(np.hstack([self._serves, first ^ second ^ third]))
         self._expiry = [
             np.ascontiguousarray(np.hstack([expiry, expiry[:, subsets].max(axis=2)]))
-            for expiry in self._row_expiry
+            for expiry in self._request_expiry
         ]
         nodes, words = self.network.instance.size, self._flips.shape[1]
         if not self._fronts or self._fronts[0].bits.shape[1] != words:
@@ -75,13 +82,14 @@ class RouteSearch:
         With `blur`, a share of the battery, the search is heuristic: it may miss routes.
         """
         arcs = duals.arcs + self._pairs @ duals.subsets if len(duals.subsets) else duals.arcs
-        penalty = np.concatenate([np.where(self.network.single, np.inf, 0.0), duals.subsets])
+        penalty = np.concatenate([np.full(self.network.instance.n, np.inf), duals.subsets])
         self.prices = self._prices(arcs, penalty)
         noise = 1e-4 * self.battery.energy_tolerance
         effort = Effort(float(limit), blur * self.battery.capacity + noise, blur == 0, self._stride)
-        bound, n = self._anything, self.network.instance.n
-        if self.battery.capacity > 0 or penalty[n:].any():
-            loose = self._prices(arcs, np.where(np.arange(len(penalty)) < n, np.inf, 0.0))[0]
+        bound = self._anything
+        if effort.careful or self.battery.capacity > 0 or duals.subsets.any():
+            loose = self._prices(arcs, np.where(penalty < np.inf, 0.0, penalty))[0]
+            loose = loose._replace(expiry=self._short_memory) if effort.careful else loose
             bound = self._pass(0, loose, self.battery._replace(drain=0.0), effort, bound)
         self.backward = self._pass(1, self.prices[1], self.battery, effort, bound)
         self._pass(2, self.prices[0], self.battery, effort, self.backward)
@@ -123,7 +131,7 @@ class RouteSearch:
             (nodes, each), (total, words) = front.label.shape, front.bits.shape
             each = 4 * each + 3 if status == labelling.NODE_FULL else each
             total = max(total * (4 if status == labelling.ALL_FULL else 1), each * nodes)
-            if 36 * nodes * each + (9 + 8 * words) * total > MAX_FRONT_BYTES:
+            if each > MAX_LABELS or 36 * nodes * each + (9 + 8 * words) * total > MAX_FRONT_BYTES:
                 raise TooLargeError(
                     f"{self.network.instance.source.name} has too many partial routes to price; "
                     "narrower windows give fewer, and --formulation heuristic needs none"
@@ -139,13 +147,28 @@ def pack(table: np.ndarray) -> np.ndarray:
 
 
 def _expiry(network: RouteNetwork) -> list[np.ndarray]:
-    """Forward and backward, by node and row: the last time from which it can still be reached."""
+    """Forward and backward, by node and request: the last time from which it is in reach."""
     instance = network.instance
     pickups, dropoffs = list(instance.pickups), list(instance.dropoffs)
-    never = np.full((instance.size, len(network.limited)), np.inf)
     ahead = instance.latest[pickups] - instance.shortest_time[:, pickups]
     behind = -instance.earliest[dropoffs] - instance.shortest_time[dropoffs].T
-    return [np.hstack([last + 2 * instance.tolerance.time, never]) for last in (ahead, behind)]
+    return [last + 2 * instance.tolerance.time for last in (ahead, behind)]
+
+
+def _short_memory(network: RouteNetwork, ahead: np.ndarray, behind: np.ndarray) -> np.ndarray:
+    """The forward expiry if each stop remembers only the nearest requests that could recur.
+
+    These are the ng-routes of Baldacci, Mingozzi and Roberti (2011). A request that can be reached
+    in next to no time is never forgotten, so that every cycle takes time.
+    """
+    instance = network.instance
+    up, time = np.array(instance.pickups, dtype=np.int64), instance.shortest_time
+    recurs = (ahead >= instance.earliest[:, None]) & (behind >= -instance.latest[:, None])
+    detour = np.where(recurs, time[:, up] + time[up + instance.n].T, np.inf)
+    near = np.argsort(np.argsort(detour, axis=1), axis=1) < NEIGHBOURS
+    width = instance.latest[up] - instance.earliest[up]
+    near |= time[:, up] < width / 50 + 4 * instance.tolerance.time
+    return np.ascontiguousarray(np.where(near, ahead, -np.inf))
 
 
 def _side(network: RouteNetwork, allowed: np.ndarray, backward: bool) -> Side:

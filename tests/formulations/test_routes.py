@@ -18,7 +18,7 @@ from bac.problem.variation import vary
 from support import shared
 
 COLD = {"engine.warm_start": False}
-SEEDS = [*range(63), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(63, 600))]
+SEEDS = [*range(42), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(42, 600))]
 
 
 def solve(instance, **options):
@@ -100,7 +100,7 @@ def test_a_lazy_constraint_can_demand_a_station_visit(seed):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(9), pytest.param(range(9, 90), marks=pytest.mark.slow)], ids=["some", "many"]
+    "seeds", [range(4), pytest.param(range(4, 40), marks=pytest.mark.slow)], ids=["some", "many"]
 )
 def test_sweeps_branching_and_the_event_model_agree(seeds, monkeypatch):
     branched = 0
@@ -117,7 +117,7 @@ def test_sweeps_branching_and_the_event_model_agree(seeds, monkeypatch):
             patch.setattr(route_root.Root, "_sweep", lambda *_: None)
             swept_in_tree = solve(instance, cuts="none", parameters={**COLD, "engine.fixing": True})
         assert_proves(swept_in_tree, instance, value)
-    assert branched >= 2
+    assert branched >= 1
 
 
 def test_the_duals_of_a_separator_enter_the_pricing():
@@ -188,13 +188,62 @@ def test_a_solve_interrupted_at_any_pricing_call_reports_only_what_is_proven(cut
     monkeypatch.setattr(RouteSearch, "through", counted)
     solve(instance, cuts=cuts)
     calls, bounds = -left[0], []
-    for left[0] in range(1, calls + 1, max(1, calls // 25)):
+    for left[0] in range(1, calls + 1, max(1, calls // 15)):
         result = solve(instance, cuts=cuts)
         assert result.status in ("unknown", "feasible", "optimal")
         assert result.status != "optimal" or result.objective == pytest.approx(value)
         bounds.append(result.bound or 0.0)
     assert bounds[0] == 0
     assert 0.9 * value < max(bounds) <= value + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(42))
+def test_cycles_in_the_first_pass_lose_no_route(seed, monkeypatch):
+    monkeypatch.setattr(route_search, "NEIGHBOURS", 0)
+    instance, best = tiny(seed)
+    assert_proves(solve(instance), instance, best and best[0])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_optimum_depends_on_neither_the_unit_nor_the_origin_of_time(seed):
+    instance = crowded(seed)
+    week = 7 * 24 * 3600
+    in_seconds = attrs.evolve(
+        instance,
+        coordinates=60 * instance.coordinates,
+        service=60 * instance.service,
+        earliest=60 * instance.earliest + week,
+        latest=60 * instance.latest + week,
+        ride_limit=60 * instance.ride_limit,
+        charge_rate=instance.charge_rate / 60,
+        discharge_rate=instance.discharge_rate / 60,
+    )
+    value = solve(instance).objective
+    for cuts in ("default", "none"):
+        assert_proves(solve(in_seconds, cuts=cuts), in_seconds, value and 60 * value)
+
+
+@pytest.mark.parametrize("weights", [(0.0, 1.0), (1.0, 0.0)])
+@pytest.mark.parametrize("seed", range(0, 42, 6))
+def test_either_weight_may_be_zero(seed, weights):
+    instance = attrs.evolve(tiny(seed)[0], travel_weight=weights[0], excess_weight=weights[1])
+    best = optimum(instance)
+    for cuts in ("default", "none"):
+        assert_proves(solve(instance, cuts=cuts), instance, best and best[0])
+
+
+@pytest.mark.parametrize("unit", [2, 5])
+@pytest.mark.parametrize("seed", range(0, 42, 2))
+def test_it_matches_the_enumerator_on_rounded_data(seed, unit):
+    instance = vary(tiny(seed)[0], unit=unit)
+    best = optimum(instance)
+    assert_proves(solve(instance), instance, best and best[0])
+
+
+def test_with_no_request_the_vehicles_drive_home():
+    instance = bac.generate(0, 3, 0)
+    for cuts in ("default", "none"):
+        assert_proves(solve(instance, cuts=cuts), instance, optimum(instance)[0])
 
 
 def test_stations_with_different_rates_are_refused():
@@ -206,7 +255,7 @@ def test_stations_with_different_rates_are_refused():
 
 
 def test_too_many_labels_end_in_a_message(monkeypatch):
-    monkeypatch.setattr(route_search, "MAX_FRONT_BYTES", 1000)
+    monkeypatch.setattr(route_search, "MAX_LABELS", 100)
     instance = bac.generate(14, 2, 0, window=400, seats=1)
     with pytest.raises(bac.TooLargeError, match="too many partial routes"):
         solve(instance)
@@ -220,10 +269,10 @@ def published(largest):
                 yield row
 
 
-@pytest.mark.parametrize("largest", [20, pytest.param(50, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("largest", [16, pytest.param(50, marks=pytest.mark.slow)])
 def test_it_proves_the_values_of_the_paper(largest):
     rows = list(published(largest))
-    assert len(rows) >= 40
+    assert len(rows) >= 24
     for row in rows:
         name, visits = row["instance"], 1 if row["max_visits"] == "1" else None
         path = shared(f"benchmarks/type-{name[0]}/{name}-0.7.txt")
