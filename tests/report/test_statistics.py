@@ -83,6 +83,8 @@ def test_verdicts(stored):
     assert rows[0]["Speed-up Mean"] == pytest.approx(60 ** (1 / 3))
     single = table(stored({("c", "a", 0): {"seconds": 50.0}, ("c", "b", 0): {}}), "speed")
     assert single[0]["Verdict"] == "too few runs to tell"
+    stopped = stored({(case, arm, 0): STOPPED for case in "pqr" for arm in "ab"})
+    assert table(stopped, "speed")[0]["Verdict"] == "neither solved any"
 
 
 def test_ablation_pairs_arms_that_differ_in_one_family(stored):

@@ -229,14 +229,19 @@ def ablation(found: list[Ablation]) -> Chart | None:
     root.set_xlabel("Further root gap closed")
     time.axvline(1, color="#222222", linewidth=0.7)
     time.set_xlabel("Shifted speed-up")
+    labels = [
+        f"{each.family} on {each.without}".replace(f"without {each.family}", "the rest")
+        for each in found
+    ]
     for axes in (root, time):
-        _name_rows(axes, [f"{each.family} on {each.without}" for each in found])
-    caption = "What adding one family does, with 95% intervals. Hollow marks are within noise."
+        _name_rows(axes, labels)
+        axes.locator_params(axis="x", nbins=4)
+    caption = "What adding one family does, with 95% intervals. Hollow marks may be noise."
     return Chart("ablation", "Effect of each family", caption, figure)
 
 
 def _draw_effect(axes: Axes, row: int, effect: Effect) -> None:
-    clear = effect.low > effect.neutral or effect.high < effect.neutral
+    clear = effect.clear
     colour = COLOURS[effect.value < effect.neutral] if clear else "#777777"
     axes.plot([effect.low, effect.high], [row, row], color=colour, linewidth=1.1)
     axes.plot(effect.value, row, "o", markersize=4, color=colour, mfc=colour if clear else "white")

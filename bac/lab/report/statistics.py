@@ -14,6 +14,7 @@ TIME_SHIFT = 1.0
 NODE_SHIFT = 100.0
 CONFIDENCE = 0.95
 
+_FEWEST_SAMPLES = 3
 _SHORTEST = 1e-3
 """Ratios without a shift take any shorter time as this many seconds."""
 
@@ -39,12 +40,16 @@ class Effect:
     samples: int
     neutral: float
 
+    @property
+    def clear(self) -> bool:
+        return self.samples >= _FEWEST_SAMPLES and not self.low <= self.neutral <= self.high
+
     def verdict(self, above: str, below: str) -> str:
-        if self.samples < 2:
+        if self.clear:
+            return above if self.value > self.neutral else below
+        if self.samples < _FEWEST_SAMPLES:
             return "too few runs to tell" if self.samples else ""
-        if self.low > self.neutral:
-            return above
-        return below if self.high < self.neutral else "within noise"
+        return "within noise"
 
 
 def paired_difference(first: pd.Series, second: pd.Series) -> Effect:

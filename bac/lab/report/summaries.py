@@ -64,13 +64,15 @@ def summary(comparison: Comparison) -> Table:
 
 def speed(comparison: Comparison) -> Table:
     baseline = comparison.block["baseline"]
-    seconds = comparison.by_arm("counted_seconds")
+    seconds, solved = comparison.by_arm("counted_seconds"), comparison.by_arm("solved")
     rows = []
     for arm in comparison.arms:
         if arm != baseline:
             plain = paired_ratio(seconds[baseline], seconds[arm], 0.0)
             shifted = paired_ratio(seconds[baseline], seconds[arm], TIME_SHIFT)
             verdict = shifted.verdict("faster", "slower")
+            if not (solved[arm] | solved[baseline]).any():
+                verdict = "neither solved any"
             rows.append([arm, *_with_interval(plain), *_with_interval(shifted), verdict])
     columns = [
         Column("Arm"),
@@ -165,7 +167,6 @@ class Ablation:
 
     family: str
     without: str
-    alone: bool
     gap_closed: Effect
     speed_up: Effect
 
@@ -181,7 +182,7 @@ def ablations(comparison: Comparison) -> list[Ablation]:
             if without := names.get(_identity(arm, rest)):
                 gain = paired_difference(closed[arm["name"]], closed[without])
                 ratio = paired_ratio(seconds[without], seconds[arm["name"]], TIME_SHIFT)
-                found.append(Ablation(family, without, not rest, gain, ratio))
+                found.append(Ablation(family, without, gain, ratio))
     return found
 
 
