@@ -46,7 +46,7 @@ def test_routes_without_a_schedule_get_the_reason(run):
     direct = [7, first, first + 2, second, second + 2, 8]
     cases = [
         ([7, second, second + 2, first, first + 2, 8], [], "window"),
-        ([7, first, second, second + 2, first + 2, 8], [], "window"),
+        ([7, first, second, second + 2, first + 2, 8], [], "ride_limit"),
         (direct, ["--gamma", "1"], "end_charge"),
         (direct, ["--battery-scale", "0.01"], "battery"),
         ([7, 1, 3, 8], [], "unserved"),

@@ -33,7 +33,7 @@ def test_the_command_writes_a_file_that_reads_back(tmp_path):
 @pytest.mark.parametrize("name", examples())
 def test_each_example_has_a_plan_and_needs_charging(name):
     instance = read(name)
-    plan = bac.solve(instance, formulation="routes").plan
+    plan = bac.solve(instance, formulation="auto").plan
     assert bac.check(instance, plan).feasible
     assert any(stop.charge > 0 for route in plan.routes for stop in route)
 

@@ -12,7 +12,8 @@ BASE = generate(4, 2, gamma=0.7)
 
 def test_gamma_battery_and_visits():
     varied = vary(BASE, gamma=0.1, battery_scale=0.5, max_visits=2)
-    assert attrs.astuple(varied.vehicles[1])[2:] == (7.425, 7.425, 0.1)
+    car = varied.vehicles[1]
+    assert (car.start_soc, car.battery, car.gamma) == (7.425, 7.425, 0.1)
     assert varied.max_visits == 2
     assert vary(BASE) is BASE
 
