@@ -49,13 +49,13 @@ class Bridge:
         """Run a callback's body, and count the time that is not spent in plugins."""
         if self.error is None:
             record = self.session.record
-            started = record.seconds - record.plugin_seconds
+            started = record.engine_seconds
             try:
                 return {"result": action()}
             except BaseException as error:
                 self.error = error
             finally:
-                record.callback_seconds += record.seconds - record.plugin_seconds - started
+                record.callback_seconds += record.engine_seconds - started
         self.scip.interruptSolve()
         return {"result": after_failure}
 

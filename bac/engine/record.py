@@ -86,8 +86,9 @@ class Record:
         return time.monotonic() - self._started - self.startup_seconds
 
     @property
-    def plugin_seconds(self) -> float:
-        return sum(statistics.seconds for statistics in self.statistics.values())
+    def engine_seconds(self) -> float:
+        """The time so far outside plugins."""
+        return self.seconds - sum([statistics.seconds for statistics in self.statistics.values()])
 
     @property
     def objective(self) -> float:

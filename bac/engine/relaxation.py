@@ -3,7 +3,8 @@
 import numpy as np
 import pyscipopt
 
-from bac.engine.program import Program, Rows
+from bac.engine.program import Program
+from bac.engine.rows import Rows
 from bac.errors import BacError
 from bac.runtime.deadline import Deadline
 

@@ -6,10 +6,9 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from bac.engine.program import Rows
 from bac.engine.record import Record
+from bac.engine.rows import Compressed, Rows
 from bac.errors import BacError, PluginError
 from bac.network.tightened import Tightened
 from bac.plugins.expressions import Cut
@@ -69,8 +68,7 @@ class Running:
         lower, upper = np.array([[c.lower for c in cuts], [c.upper for c in cuts]], dtype=float)
         if not (np.isfinite(factors).all() and (lower < np.inf).all() and (upper > -np.inf).all()):
             raise self.fault("yielded a cut with a number that is infinite or NaN")
-        matrix = sparse.csr_array((factors, entries, starts), shape=(len(cuts), space.size))
-        return Rows(matrix, lower, upper)
+        return Rows(Compressed(factors, entries, starts, (len(cuts), space.size)), lower, upper)
 
     def fault(self, problem: str) -> PluginError:
         return PluginError(self.plugin.name, problem)

@@ -8,9 +8,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from bac.engine.program import Program, Rows
+from bac.engine.program import Program
 from bac.engine.record import Candidate, Record, evaluate
 from bac.engine.relaxation import Relaxation
+from bac.engine.rows import Rows
 from bac.engine.running import Running
 from bac.engine.settings import Selection
 from bac.errors import InputError
@@ -119,9 +120,8 @@ class Session:
             if rows is None:
                 continue
             violation = rows.violations(values)
-            enough = violation > MIN_VIOLATION * rows.fold(np.maximum, abs(rows.matrix.data), 1.0)
-            length = np.sqrt(rows.fold(np.add, rows.matrix.data**2, 1e-12))
-            rows.matrix.sort_indices()
+            enough = violation > MIN_VIOLATION * rows.fold(np.maximum, abs(rows.coefficients), 1.0)
+            length = np.sqrt(rows.fold(np.add, rows.coefficients**2, 1e-12))
             keys = [(*variables, *factors, *sides) for variables, factors, *sides in rows]
             order = np.argsort(-violation / length, kind="stable").tolist()
             distinct = {keys[row]: row for row in order if enough[row] and keys[row] not in seen}
@@ -248,19 +248,18 @@ class Session:
     def _violated(self, rows: Rows | None, entries: np.ndarray, by: float = 0.0) -> Rows | None:
         if rows is None:
             return None
-        margin = by * rows.fold(np.maximum, abs(rows.matrix.data), 0.0) if by else 0.0
+        margin = by * rows.fold(np.maximum, abs(rows.coefficients), 0.0) if by else 0.0
         chosen = np.flatnonzero(rows.violations(entries) > margin)
         return self._translated(rows.take(chosen)) if len(chosen) else None
 
     def _translated(self, rows: Rows | None) -> Rows:
         if rows is None:
             return Rows.at_most(len(self.program), [])
-        matrix = rows.matrix @ self.view_matrix
-        return self.program.scaled(Rows(matrix, rows.lower, rows.upper))
+        return self.program.scaled(rows.substituted(self.view_matrix))
 
     def _can_bind(self, rows: Rows) -> np.ndarray:
         """Whether the variables' bounds alone do not imply each row."""
-        data, variables = rows.matrix.data, rows.matrix.indices
+        data, variables = rows.coefficients, rows.variables
         ends = data * self.program.lower[variables], data * self.program.upper[variables]
         least, most = (rows.fold(np.add, pick(*ends), 0.0) for pick in (np.minimum, np.maximum))
         return (least < rows.lower - FEASIBILITY) | (most > rows.upper + FEASIBILITY)
@@ -293,5 +292,5 @@ class Session:
 
 
 def _removing(cuts: list[Cut], rows: Rows, plan: np.ndarray) -> Iterator[Cut]:
-    size = rows.fold(np.maximum, abs(rows.matrix.data * plan[rows.matrix.indices]), 1.0)
+    size = rows.fold(np.maximum, abs(rows.coefficients * plan[rows.variables]), 1.0)
     return (cuts[row] for row in np.flatnonzero(rows.violations(plan) > 10 * FEASIBILITY * size))

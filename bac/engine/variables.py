@@ -6,7 +6,8 @@ import numpy as np
 import pyscipopt
 from pyscipopt.scip import Expr, ExprCons, Term
 
-from bac.engine.program import Program, Rows
+from bac.engine.program import Program
+from bac.engine.rows import Rows
 from bac.runtime.deadline import Deadline
 
 _CHECK_EVERY = 2000
