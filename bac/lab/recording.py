@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from bac.engine.program import Rows
+from bac.engine.rows import Rows
 from bac.engine.running import Running
 from bac.engine.session import Found, Session
 from bac.engine.settings import Settings

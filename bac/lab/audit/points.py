@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bac.engine.program import Program, Rows
+from bac.engine.program import Program
 from bac.engine.relaxation import Relaxation
+from bac.engine.rows import Rows
 from bac.engine.session import Session
 from bac.plugins.space import LEG_VIEWS
 
