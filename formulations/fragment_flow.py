@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from bac.kit import Brief, Decoded, Model, Tightened, enumerate_fragments
-from bac.kit.grids import NONE, FlowArcs, Layout, lay_out
+from bac.kit.grids import NONE, FlowArcs, Layout, lay_out, ranges, require_room_for_links
 
 FRAGMENT_VIEWS = ("direct", "to_station", "from_station", "charging", "arc", "fragment")
 
@@ -16,14 +16,20 @@ _SETTINGS = {"presolving/maxrounds": 0, "misc/usesymmetry": 0}
 def fragment_layout(
     instance: Tightened, brief: Brief, round_down_to: float | None = None
 ) -> Layout:
+    require_room_for_links(instance)
     usable, dominance = brief.usable, brief.levers.dominance
     if usable is None:
         fragments = enumerate_fragments(instance, brief.deadline, dominance=dominance)
     else:
         fragments = usable.fragments
-    layout = lay_out(instance, fragments, usable, dominance=dominance, round_down_to=round_down_to)
-    brief.deadline.check()
-    return layout
+    return lay_out(
+        instance,
+        fragments,
+        brief.deadline,
+        usable,
+        dominance=dominance,
+        round_down_to=round_down_to,
+    )
 
 
 class FragmentFlow:
@@ -131,8 +137,9 @@ class FragmentFlow:
     def _terms(self, item: np.ndarray, label: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The variables that sum to the use of each item, each beside that item's label."""
         self._deadline.check()
-        chosen = self._use[item[item != NONE]]
-        return np.repeat(label[item != NONE], np.diff(chosen.indptr)), chosen.indices
+        present, starts = item != NONE, self._use.indptr
+        at, entry = ranges(starts[item[present]], starts[item[present] + 1] - 1)
+        return label[present][at], self._use.indices[entry]
 
     def _decode(self, values: np.ndarray) -> Decoded:
         items = self._items

@@ -1,5 +1,6 @@
 """Time-space fragments with times rounded down: a relaxation, made exact by a lazy constraint."""
 
+import attrs
 import numpy as np
 
 import bac
@@ -23,6 +24,8 @@ class Rounded(Formulation):
 
     def build(self, brief: Brief) -> Model:
         layout = fragment_layout(self.instance, brief).with_instant_charging()
+        if brief.usable is not None:  # what is left lies on true routes, so pruning finds little
+            brief = attrs.evolve(brief, levers=attrs.evolve(brief.levers, pruning=False))
         return time_space_model(layout, brief, self.width, "--set rounded.width=")
 
 

@@ -10,11 +10,14 @@ import numpy as np
 import psutil
 
 from bac.errors import TooLargeError
+from bac.network.tightened import Tightened
 from bac.network.time_space import Grid
 
-BYTES_PER_ARC = 3000
+BYTES_PER_ARC = 5000
 """What an arc takes once the solver has copied, presolved and relaxed the model."""
 
+_BYTES_PER_LINK = 250
+_ENDLESS = 1e30
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -51,6 +54,17 @@ def estimated_arcs(grid: Grid, coarser: float = 1.0) -> float:
     return float(arcs.sum() + waiting * levels)
 
 
+def require_room_for_links(instance: Tightened) -> None:
+    """Raise `TooLargeError` if even the table of links, which every grid needs, does not fit."""
+    pairs = (instance.n + len(instance.start_depots)) * (instance.n + len(instance.end_depots))
+    links = pairs * (len(instance.stations) + 1)
+    if links * _BYTES_PER_LINK > free_memory():
+        raise TooLargeError(
+            f"{instance.source.name} has up to {links:.2g} links between fragments, more than fit "
+            "in memory at any unit; use --formulation heuristic"
+        )
+
+
 def require_room(grid: Grid, option: str, weight: float = 1.0) -> None:
     """Raise `TooLargeError`, with the value of `option` that would fit, if the grid does not.
 
@@ -61,7 +75,7 @@ def require_room(grid: Grid, option: str, weight: float = 1.0) -> None:
     if arcs <= room:
         return
     cure = "no grid is coarse enough, so use another formulation"
-    if estimated_arcs(grid, 1e30) <= room:
+    if estimated_arcs(grid, _ENDLESS / grid.width) <= room:
         powers = itertools.count(math.floor(math.log10(grid.width)))
         widths = (digit * 10.0**power for power in powers for digit in (1, 2, 5))
         fitting = next(

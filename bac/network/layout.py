@@ -10,6 +10,7 @@ from bac.network.columns import Columns
 from bac.network.fragments import Fragments
 from bac.network.tightened import Tightened
 from bac.network.usable import Usable
+from bac.runtime.deadline import Deadline
 
 NONE = -1
 
@@ -150,6 +151,7 @@ class Layout:
 def lay_out(
     instance: Tightened,
     fragments: Fragments,
+    deadline: Deadline,
     usable: Usable | None = None,
     *,
     dominance: bool = False,
@@ -174,9 +176,11 @@ def lay_out(
     earliest, latest = timed(instance.earliest), timed(instance.latest)
     places = _places(instance, rides, earliest, latest)
     items, links = _links(instance, places, timed(instance.travel_time), earliest, latest)
+    deadline.check()
     possible = _possible(instance, places, items, links, usable)
     if dominance:
         possible &= ~_dominated(instance, places, items, links, possible)
+    deadline.check()
     copies = np.maximum(1, np.minimum(instance.count[items.tail], instance.count[items.head]))
     chosen = np.repeat(np.arange(len(items)), copies * possible)
     items = Items(first, last, np.full(len(kept), NONE), kept, fragments.cost[kept]).joined(

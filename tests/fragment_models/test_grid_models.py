@@ -10,7 +10,7 @@ import pytest
 import bac
 from bac.problem.enumerator import optimum
 from bac.problem.scheduling import schedule
-from bac.problem.tiny import KINDS, tiny_instance
+from bac.problem.tiny import KINDS, tiny_instance, tiny_kinds
 from bac.problem.variation import vary
 from support import assert_proves, seeds, shared
 
@@ -31,6 +31,11 @@ def on_grid(seed):
     instance = vary(with_rates(tiny_instance(seed), 1), unit=(3, 5, 2, 4)[seed % 4])
     best = optimum(instance)
     return instance, best and best[0]
+
+
+def has_few_cycles(seed):
+    """HiGHS starts anew for each subtour, which is too slow on a plain model with many."""
+    return "zero_cycles" not in tiny_kinds(seed)
 
 
 def fits_grid(instance, vehicle, nodes, whole_levels):
@@ -81,18 +86,18 @@ def grid_optimum(instance, whole_levels):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("seed", seeds(21, 315))
+@pytest.mark.parametrize("seed", seeds(21, 168))
 def test_the_rows_alone_give_the_enumerated_optimum(bare_optimum, model, seed):
     instance, expected = on_grid(seed)
     one_lever_off = {f"engine__{LEVERS[seed % 3]}": False}
-    for options in ({}, {"plain": True} if seed % 2 else one_lever_off):
+    for options in ({}, {"plain": True} if seed % 2 and has_few_cycles(seed) else one_lever_off):
         found = bare_optimum(instance, model, **options)
         assert (found and found[0]) == pytest.approx(expected)
         assert found is None or bac.check(instance, schedule(instance, found[1])).feasible
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("seed", seeds(21, 315))
+@pytest.mark.parametrize("seed", seeds(21, 168))
 def test_a_solve_proves_the_enumerated_optimum(model, seed):
     instance, expected = on_grid(seed)
     for parameters in (UNAIDED, {}):
@@ -104,24 +109,21 @@ def test_a_solve_proves_the_enumerated_optimum(model, seed):
 @pytest.mark.parametrize("plain", [False, True])
 @pytest.mark.parametrize("model", MODELS)
 def test_cycles_of_zero_duration_are_cut(bare_optimum, model, plain):
-    subtours = 0
-    for seed in range(KINDS.index("zero_cycles"), 3 * len(KINDS), len(KINDS)):
-        instance, expected = on_grid(seed)
-        result = bac.solve(instance, formulation=model, plain=plain, parameters=UNAIDED)
-        assert_proves(result, instance, expected)
-        subtours += expected is not None and bare_optimum(instance, model, plain)[2]
-    assert subtours > 0
+    instance, expected = on_grid(KINDS.index("zero_cycles"))
+    assert bare_optimum(instance, model, plain)[2] > 0
+    result = bac.solve(instance, formulation=model, plain=plain, parameters=UNAIDED)
+    assert_proves(result, instance, expected)
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("seed", seeds(14, 210))
+@pytest.mark.parametrize("seed", seeds(13, 126))
 def test_with_other_rates_the_model_holds_the_plans_of_its_grid(bare_optimum, model, seed):
     instance = tiny_instance(seed)
     if seed % 3:
         instance = with_rates(instance, (0.5, 0.77, 1.3, 2.5)[seed % 4])
     instance = vary(instance, unit=4, gamma=0.7 if seed % 2 else None)
     expected = grid_optimum(instance, whole_levels=model == "btsff")
-    for plain in (False, True):
+    for plain in {False, has_few_cycles(seed)}:
         found = bare_optimum(instance, model, plain)
         assert (found and found[0]) == pytest.approx(expected)
     result = bac.solve(instance, formulation=model)

@@ -22,7 +22,7 @@ UNAIDED = {"engine.fixing": False, "engine.warm_start": False}
 @pytest.mark.parametrize("whole", [False, True])
 def test_the_estimate_is_an_upper_bound_and_close(whole, lean):
     instance, deadline = Tightened(bac.read("small", unit=5)), Deadline()
-    layout = lay_out(instance, enumerate_fragments(instance, deadline))
+    layout = lay_out(instance, enumerate_fragments(instance, deadline), deadline)
     if whole:
         layout = layout.in_levels(5 * instance.source.discharge_rate)
     grid = Grid(layout, 5.0, lean, whole=whole)
@@ -49,9 +49,10 @@ def test_on_continuous_data_the_refusal_names_the_width(model):
         bac.solve(bac.read("small"), formulation=model, parameters=parameters)
 
 
-def test_the_refusal_says_when_no_unit_would_fit(monkeypatch):
-    monkeypatch.setattr(grid_size, "free_memory", lambda: 1000.0)
-    with pytest.raises(bac.TooLargeError, match="no grid is coarse enough"):
+@pytest.mark.parametrize(("free", "cause"), [(1e3, "at any unit"), (1e5, "no grid is coarse")])
+def test_the_refusal_says_when_no_unit_would_fit(monkeypatch, free, cause):
+    monkeypatch.setattr(grid_size, "free_memory", lambda: free)
+    with pytest.raises(bac.TooLargeError, match=cause):
         bac.solve(bac.read("small", unit=5), formulation="btsff", parameters=UNAIDED)
 
 

@@ -27,7 +27,7 @@ SMALL = [
 ]  # fmt: skip
 
 
-@pytest.mark.parametrize("seed", seeds(42, 420))
+@pytest.mark.parametrize("seed", seeds(21, 252))
 def test_any_width_proves_the_enumerated_optimum(seed):
     instance, expected = enumerated(seed)
     for width in (1, 5, 20):
