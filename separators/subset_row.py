@@ -33,4 +33,4 @@ class SubsetRow(SubsetRows):
         triples = violated_triples(serves, x.values[used], self.per_round, self.per_request)
         for triple in triples:
             members = np.bincount(owner[np.isin(request, triple)])
-            yield sum(x[f] for f in np.flatnonzero(members >= 2).tolist()) <= 1
+            yield x.sum(np.flatnonzero(members >= 2)) <= 1

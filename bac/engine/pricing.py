@@ -10,9 +10,9 @@ from scipy import sparse
 from bac.engine import scip_settings, tree
 from bac.engine.pricing_callbacks import PricingBridge
 from bac.engine.pricing_columns import RouteColumns
-from bac.engine.program import Rows
 from bac.engine.record import Record
 from bac.engine.route_root import Root, SubsetRule
+from bac.engine.rows import Rows
 from bac.engine.session import Session
 from bac.kit.routes import SubsetRows
 from bac.network.route_network import RouteNetwork

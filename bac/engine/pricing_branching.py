@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from bac.engine.program import Rows
+from bac.engine.rows import Rows
 from bac.network.route_network import RouteNetwork
 
 _CLEARLY_FRACTIONAL = 0.1

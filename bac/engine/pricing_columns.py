@@ -9,9 +9,9 @@ import pyscipopt
 from pyscipopt.scip import Expr, ExprCons
 from scipy import sparse
 
-from bac.engine.program import Rows
 from bac.engine.route_closing import Certificate
 from bac.engine.route_master import Columns
+from bac.engine.rows import Rows
 from bac.engine.variables import Variables
 from bac.network.route_network import RouteNetwork
 from bac.network.route_search import Duals

@@ -51,6 +51,7 @@ class Master:
         self.objective, self.boxed = np.inf, True
         self._unit = network.instance.scale.cost
         self._box = np.zeros(2 * network.equations)
+        self._rows_are_new = False
         self._build()
 
     @property
@@ -105,7 +106,6 @@ class Master:
 
     def _build(self) -> None:
         self._lp = lp = LP()
-        self._rows_are_new = False
         self._known = {path.tobytes() for path in self.columns.paths}
         lp.setIntParam(SCIP_LPPARAM.PRESOLVING, 0)
         lp.setIntParam(SCIP_LPPARAM.SCALING, 0)

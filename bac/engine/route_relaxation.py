@@ -72,7 +72,7 @@ class Relaxation:
     def add_subset_rows(self, most: int, per_request: int) -> int:
         """Add violated subset rows, as far as there is room, and return how many."""
         master = self.master
-        room = _MOST_SUBSETS - np.count_nonzero(master.duals[len(self.network.demand) :])
+        room = _MOST_SUBSETS - int(np.count_nonzero(master.duals[len(self.network.demand) :]))
         serves = master.columns.rows[: len(master.values), : self.network.instance.n]
         subsets = violated_triples(serves, master.values, min(room, most), per_request)
         if len(subsets):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bac.network.fragment_timing import Scratch, Timing, can_wait, least_excess
-from bac.network.lean import inner, lean_kernel
+from bac.network.lean import inner, lean_kernel, wide
 from bac.runtime.kernels import stopped
 
 EARLIEST, LATEST, DURATION, TRAVEL, EXCESS, ENERGY, COST = range(7)
@@ -104,7 +104,7 @@ def search_from(
     found.newest[:] = -1
     path.aboard[:] = 0
     path.seen[:] = 0
-    cursor, count, depth = path.cursor, np.int64(0), np.int64(0)
+    cursor, count, depth = path.cursor, wide(0), wide(0)
     cursor[0] = 0
     if not _append(rules, path, depth, first):
         return count, steps

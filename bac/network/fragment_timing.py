@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bac.network.lean import inner, lean_kernel
+from bac.network.lean import inner, lean_kernel, wide
 
 
 class Timing(NamedTuple):
@@ -70,7 +70,7 @@ def least_excess(timing: Timing, length: int, scratch: Scratch) -> float:
     This linear program has only difference constraints, so its dual is an assignment of pickups to
     ride ends, valued by the least gap that the constraints force between the two.
     """
-    gap, delay, pickups, rides = scratch.gap, timing.delay, scratch.places[3], np.int64(0)
+    gap, delay, pickups, rides = scratch.gap, timing.delay, scratch.places[3], wide(0)
     _force_gaps(timing, length, gap)
     for u in range(length):
         if timing.mate[u] >= 0:

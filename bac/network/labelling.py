@@ -20,7 +20,7 @@ from bac.network.labels import (
     read,
     write,
 )
-from bac.network.lean import inner, lean_kernel
+from bac.network.lean import inner, lean_kernel, wide
 from bac.network.route_network import FAR
 from bac.runtime.kernels import kernel, stopped
 
@@ -64,7 +64,7 @@ def label_pass(
     flag: np.ndarray,
 ) -> int:
     """Fill `front` and `through`, and say how the pass ended."""
-    waiting, batch, count = front.waiting, front.batch, np.int64(0)
+    waiting, batch, count = front.waiting, front.batch, wide(0)
     waiting[:], front.size[:], through.cost[:] = np.inf, 0, np.inf
     for node in side.starts:
         front.bits[count] = 0
@@ -89,7 +89,7 @@ def label_pass(
                 )
                 if cost == np.inf:
                     continue
-                parent = np.int64(front.label[node, batch[k]])
+                parent = wide(front.label[node, batch[k]])
                 cost += prices.arc[arc] + flip(front.bits, parent, count, prices, arc, head, time)
                 label = (cost, time, charge, top)
                 total, partner = cheapest_completion(
@@ -153,7 +153,7 @@ def _insert(
         if no_worse(rival, label, battery, effort.blur):
             if not effort.careful:
                 return False
-            first = np.int64(front.label[node, place])
+            first = wide(front.label[node, place])
             owed = handicap(front.bits, first, row, prices, node, label[TIME])
             if rival[COST] + owed <= label[COST]:
                 return False
@@ -162,7 +162,7 @@ def _insert(
         place -= 1
     held, held_row = label, row
     for at in range(place, size):
-        rival, rival_row = read(front.values, node, at), np.int64(front.label[node, at])
+        rival, rival_row = read(front.values, node, at), wide(front.label[node, at])
         if no_worse(label, rival, battery, effort.blur):
             if not effort.careful:
                 continue
@@ -197,7 +197,7 @@ def trace_routes(
         if held[arc] or taken[tail[arc]] or count == len(paths):
             continue
         taken[tail[arc]] = True
-        before = np.int64(through.before[arc])
+        before = wide(through.before[arc])
         length = write_history(forward.parent, forward.via, before, paths[count])
         paths[count, length] = arc
         label = through.after[arc]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from bac.network.lean import inner
+from bac.network.lean import inner, wide
 
 Label = tuple[float, float, float, float]
 COST, TIME, CHARGE, TOP = range(4)
@@ -124,7 +124,7 @@ def flip(
         after = before ^ flips
         rest = before | flips
         while rest:
-            bit = 64 * word + np.int64(trailing_zeros(rest))
+            bit = 64 * word + wide(trailing_zeros(rest))
             lowest = rest & ~(rest - np.uint64(1))
             if not after & lowest:
                 due += prices.penalty[bit]
@@ -166,7 +166,7 @@ def cheapest_completion(
         for word in range(bits.shape[1]):
             both = bits[row, word] & other.bits[other.label[node, at], word]
             while both:
-                total += penalty[64 * word + np.int64(trailing_zeros(both))]
+                total += penalty[64 * word + wide(trailing_zeros(both))]
                 both &= both - np.uint64(1)
         if total < limit:
             limit, partner = total, other.label[node, at]
@@ -193,7 +193,7 @@ def handicap(
     for word in range(bits.shape[1]):
         extra = bits[first, word] & ~bits[second, word]
         while extra:
-            bit = 64 * word + np.int64(trailing_zeros(extra))
+            bit = 64 * word + wide(trailing_zeros(extra))
             if time <= prices.expiry[node, bit]:
                 total += prices.penalty[bit]
             extra &= extra - np.uint64(1)

@@ -1,10 +1,17 @@
 """Kernels without reference counting, which otherwise takes most of the time of a hot loop."""
 
+from collections.abc import Callable
+from typing import Any, cast
+
 import numba
+import numpy as np
 
 from bac.runtime.kernels import Function
 
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+wide = cast(Callable[[Any], int], np.int64)
+"""A literal or narrow integer as 64 bits, so that a kernel given it needs no second version."""
 
 
 def lean_kernel(function: Function) -> Function:

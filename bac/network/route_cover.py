@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from bac.network.lean import inner, lean_kernel
+from bac.network.lean import inner, lean_kernel, wide
 from bac.network.route_network import RouteNetwork
 from bac.network.route_pool import RoutePool
 from bac.runtime.deadline import Deadline
@@ -106,7 +106,7 @@ def _search(
                 return min(used, steps - 1)
             _take(routes, stack, stack.chosen[depth], -1)
             continue
-        route = np.int64(stack.candidates[at])
+        route = wide(stack.candidates[at])
         stack.chosen[depth] = route
         _take(routes, stack, route, 1)
         if depth + 1 == fleet:
@@ -138,7 +138,7 @@ def _take(routes: _Routes, stack: _Stack, route: int, sign: int) -> None:
     for word in range(routes.requests.shape[1]):
         rest = routes.requests[route, word]
         while rest:
-            stack.cheapest[64 * word + np.int64(trailing_zeros(rest))] = -sign
+            stack.cheapest[64 * word + wide(trailing_zeros(rest))] = -sign
             rest &= rest - np.uint64(1)
 
 
@@ -190,7 +190,7 @@ def _choose_item(routes: _Routes, stack: _Stack, depth: int, spare: float) -> bo
         for word in range(routes.requests.shape[1]):
             rest = routes.requests[route, word]
             while rest:
-                request = 64 * word + np.int64(trailing_zeros(rest))
+                request = 64 * word + wide(trailing_zeros(rest))
                 stack.options[request] += 1
                 stack.cheapest[request] = min(stack.cheapest[request], routes.share[route])
                 rest &= rest - np.uint64(1)

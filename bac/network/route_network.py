@@ -63,8 +63,8 @@ class RouteNetwork:
             [fragments.earliest, fragments.latest, fragments.duration, fragments.energy]
         )
         ends = fragments.first, fragments.last
-        parts = [(*ends, np.arange(count), np.full(count, -1), fragments.cost, moves)]
-        parts += _links(tightened)
+        own = (*ends, np.arange(count), np.full(count, -1), fragments.cost, moves)
+        parts = [own, *_links(tightened)]
         _require_room(tightened, sum(len(part[0]) for part in parts))
         return cls(tightened, fragments, *map(np.concatenate, zip(*parts, strict=True)))
 

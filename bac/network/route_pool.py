@@ -19,7 +19,7 @@ from bac.network.labels import (
     read,
     write,
 )
-from bac.network.lean import inner, lean_kernel
+from bac.network.lean import inner, lean_kernel, wide
 from bac.network.route_network import FAR
 from bac.network.route_search import RouteSearch, pack
 from bac.runtime.kernels import stopped
@@ -85,12 +85,15 @@ def list_routes(search: RouteSearch, limit: float, room: int) -> RoutePool | Non
     network = search.network
     room += len(network.instance.start_depots) + 1
     tree = _Tree(
-        np.empty((1, room, 4)),
-        np.zeros(room),
-        np.empty((room, search.backward.bits.shape[1]), np.uint64),
-        np.empty((room, 2), np.uint64),
-        *(np.empty(room, np.int32) for _ in range(4)),
-        np.full(room, -1, np.int32),
+        values=np.empty((1, room, 4)),
+        cost=np.zeros(room),
+        bits=np.empty((room, search.backward.bits.shape[1]), np.uint64),
+        mark=np.empty((room, 2), np.uint64),
+        node=np.empty(room, np.int32),
+        parent=np.empty(room, np.int32),
+        via=np.empty(room, np.int32),
+        older=np.empty(room, np.int32),
+        newest=np.full(room, -1, np.int32),
     )
     labels = _grow(
         search.sides[0], search.prices[0], search.battery, limit, search.backward,
@@ -112,7 +115,7 @@ def _grow(
     flag: np.ndarray,
 ) -> int:
     """Extend labels breadth first. Returns their number, or -1 if the tree is full."""
-    (arc_cost, marks), count = arcs, np.int64(0)
+    (arc_cost, marks), count = arcs, wide(0)
     for node in side.starts:
         write(tree.values, 0, count, (0.0, -FAR, battery.capacity, battery.capacity))
         for word in range(tree.bits.shape[1]):
@@ -157,10 +160,10 @@ def _grow(
 def _admit(tree: _Tree, row: int, label: Label, battery: Battery) -> bool:
     """Keep a label unless one with the same node and column dominates it."""
     noise = 1e-4 * battery.energy_tolerance
-    key = (np.int64(tree.mark[row, 0] >> np.uint64(2)) + tree.node[row]) % len(tree.newest)
-    newer, rival = -1, np.int64(tree.newest[key])
+    key = (wide(tree.mark[row, 0] >> np.uint64(2)) + tree.node[row]) % len(tree.newest)
+    newer, rival = -1, wide(tree.newest[key])
     while rival >= 0:
-        older = np.int64(tree.older[rival])
+        older = wide(tree.older[rival])
         other = read(tree.values, 0, rival)
         alike = (
             tree.mark[rival, 0] == tree.mark[row, 0]

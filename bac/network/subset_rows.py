@@ -29,7 +29,8 @@ def violated_triples(
         triples.append(np.column_stack([np.full(len(j), i), near[j], near[k]]))
         uses.append(use[j, k])
     ranked = np.concatenate(triples)[np.argsort(-np.concatenate(uses), kind="stable")]
-    taken, chosen = [0] * len(pairs), []
+    taken = [0] * len(pairs)
+    chosen: list[list[int]] = []
     for triple in ranked[: 200 * most].tolist():
         if len(chosen) < most and all(taken[request] < per_request for request in triple):
             chosen.append(triple)

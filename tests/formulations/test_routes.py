@@ -120,6 +120,21 @@ def test_sweeps_branching_and_the_event_model_agree(seeds, monkeypatch):
     assert branched >= 1
 
 
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 9))]
+)
+def test_under_a_lazy_constraint_it_agrees_with_the_event_model(seed):
+    instance = bac.generate(9, 2, seed, window=25, horizon=240, battery=6.0, gamma=0.4)
+    free = solve(instance)
+    legs = legs_of(Tightened(instance).merged(bac.Plan(free.routes).nodes))
+    lazy = forbidding(random.Random(seed).sample(legs, 3))
+    result = solve(instance, plugins=[lazy])
+    assert result.cuts["forbidden"].applied > 0
+    assert_proves(
+        result, instance, bac.solve(instance, formulation="iebf", plugins=[lazy]).objective
+    )
+
+
 def test_the_duals_of_a_separator_enter_the_pricing():
     instance = bac.read(shared("benchmarks/type-u/u2-16-0.7.txt"), max_visits=1)
     plain = solve(instance, cuts="none", root_only=True)
