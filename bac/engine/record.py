@@ -109,6 +109,11 @@ class Record:
         """Whether `bound` proves the best plan optimal, or, without one, that there is none."""
         return bound >= self.objective - self.slack
 
+    def consider(self, routes: Routes) -> None:
+        """Keep the routes if they make a feasible plan, and a better one."""
+        if (candidate := evaluate(self.instance, routes)) is not None:
+            self.improve(candidate)
+
     def improve(self, candidate: Candidate) -> None:
         if candidate.objective < self.objective:
             self.best = candidate

@@ -64,6 +64,7 @@ class Session:
         self.record, self.deadline = context.record, context.deadline
         self.ceiling, self.restricted = ceiling, restricted
         self.program = Program(model, context.instance.scale.cost)
+        self.deadline.check()
         self.space, self.view_matrix = model.views()
         self._rng = np.random.default_rng(context.seed)
         self._running = [

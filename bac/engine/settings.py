@@ -118,11 +118,17 @@ class Resolver:
         )
 
     def lazy_constraints(self) -> list[Plugin]:
-        """Those that the user gave or named."""
-        named = [
-            self.registry.plugins[term] for term in self.terms if term in self.registry.plugins
-        ]
+        """Those that the user gave or named, be it through a set."""
+        sets = [cut_set.members for cut_set in self.registry.sets if cut_set.name in self.terms]
+        names = set(self.terms).union(*sets)
+        named = [plugin for name, plugin in self.registry.plugins.items() if name in names]
         return [plugin for plugin in (*self.registry.own, *named) if plugin.kind == "lazy"]
+
+    def polishes(self) -> bool:
+        """Whether the heuristic may take the end of the time limit."""
+        limited = self.settings.time_limit is not None and self.settings.time_limit < math.inf
+        warm = self._levers_for(True, False).warm_start
+        return limited and warm and not self.lazy_constraints()
 
     def built_in_rows(self, formulation: Plugin) -> dict[Plugin, Mapping[str, Any]]:
         """The up-front rows of the formulation's default set."""

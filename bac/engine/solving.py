@@ -83,9 +83,10 @@ def run(
     record = Record(instance, progress)
     seconds = None if settings.time_limit is None else settings.time_limit - already_spent
     with Deadline(seconds) as deadline:
-        pipeline = Pipeline(instance, Resolver(settings), record, deadline, wants_lp_bound=lp_bound)
+        pipeline = Pipeline(Resolver(settings), record, deadline)
+        pipeline.wants_lp_bound = lp_bound
         if start is not None:
-            pipeline.starts.append(_feasible(instance, start, "--start").nodes)
+            pipeline.start = _feasible(instance, start, "--start").nodes
         if verify_cuts is not None:
             pipeline.reference = _feasible(instance, verify_cuts, "--verify-cuts")
         try:
@@ -107,8 +108,9 @@ def open_session(instance: Instance, settings: Settings) -> Session:
     resolver = Resolver(settings)
     if is_choice(resolver.formulation):
         raise UnsupportedError(f"'{settings.formulation}' is no single model; name a formulation")
-    pipeline = Pipeline(instance, resolver, Record(instance), Deadline())
-    return pipeline.session(pipeline.prepare(resolver.formulation))
+    deadline = Deadline()
+    pipeline = Pipeline(resolver, Record(instance), deadline)
+    return pipeline.session(pipeline.prepare(resolver.formulation, deadline))
 
 
 def _feasible(instance: Instance, given: Plan | Routes, option: str) -> Plan:

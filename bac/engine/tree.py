@@ -52,7 +52,9 @@ def branch_and_cut(session: Session, connect: Callable[[], Bridge] | None = None
             record.root_bound = min(root, session.ceiling, record.objective)
         if not finished:
             if not session.deadline.expired:
-                record.stopped = scip.getStatus().replace("limit", " limit")
+                record.stopped = (
+                    scip.getStatus().replace("limit", " limit").replace("mem ", "memory ")
+                )
             raise Stopped
     finally:
         scip.free()
