@@ -36,7 +36,7 @@ class PricingBridge(Bridge):
         self._closer = Closer(self._search, session.record)
         self._groups = ArcGroups(columns.network)
         self._rounds = Rounds(columns, self._search)
-        self._proven = -math.inf
+        self._proven, self._unrated = -math.inf, False
         scip = self.scip
         scip.includePricer(_Pricer(self), "routes", "labelling", delay=True)
         scip.includeBranchrule(_Branching(self), "arcs", "arc sets", _BRANCHING_PRIORITY, -1, 1.0)
@@ -51,7 +51,9 @@ class PricingBridge(Bridge):
     def enter(self, node: Any) -> int:
         self.session.deadline.check()
         self._prove(super().dual_bound())
+        self._learn(math.inf)
         self.columns.focus(node)
+        self._unrated = True
         self._search.allow(self.columns.node.allowed)
         self._rounds.start(self.columns.node.certificate)
         return SCIP_RESULT.SUCCESS
@@ -71,6 +73,7 @@ class PricingBridge(Bridge):
         """Try to settle the node from its reduced costs, and else split it."""
         certificate, closer, node = self._rounds.certificate, self._closer, self.columns.node
         flows = self.columns.arc_flows()
+        self._learn(certificate.bound)
         if self._levers.fixing:
             if self.session.record.best is not None:
                 node.allowed = node.allowed & (closer.arc_bounds(certificate) < closer.ceiling)
@@ -84,12 +87,21 @@ class PricingBridge(Bridge):
                 self.scip.updateNodeLowerbound(self.scip.getCurrentNode(), objective)
         if (flows == np.round(flows)).all():
             raise SolverFailure
-        self.columns.split(self._groups.split(flows))
+        node.family, rows = self._groups.split(flows)
+        self.columns.split(rows)
         return SCIP_RESULT.BRANCHED
 
     def fail(self) -> int:
         self.session.deadline.check()
         raise SolverFailure
+
+    def _learn(self, bound: float) -> None:
+        """Rate the branching that made the current node. One that is not split counts as pruned."""
+        parent = self.columns.node.parent
+        if self._unrated and parent is not None and parent.family is not None:
+            gain = min(bound, self.session.limit) - parent.certificate.bound
+            self._groups.learn(parent.family, gain)
+        self._unrated = False
 
     def _prove(self, bound: float) -> None:
         self._proven = max(self._proven, bound)

@@ -37,6 +37,8 @@ class _Node:
     parent: "_Node | None"
     allowed: np.ndarray
     certificate: Certificate
+    family: int | None = None
+    """That of the `ArcGroups` on which it was split."""
     block: _Block | None = None
     zeroed: tuple[np.ndarray, int] | None = None
     """The allowed arcs, and the number of columns, when the others were fixed to zero."""

@@ -90,11 +90,11 @@ class Master:
         np.minimum(limits, 0.0, out=limits)
 
     def renew(self, wanted: np.ndarray, subsets: np.ndarray) -> None:
-        """Drop slack subset rows and idle columns that are not `wanted`, and add `subsets`."""
+        """Drop the idle columns that are not `wanted`. Any `subsets` replace the slack ones."""
         column_status, row_status = map(np.array, self._lp.getBase())
         boxes, rows = len(self._box), len(self.network.demand)
         wanted = wanted | (column_status[boxes:] == _BASIC)
-        binding = row_status[rows:] != _BASIC
+        binding = (row_status[rows:] != _BASIC) | (len(subsets) == 0)
         self.columns = self.columns.where(wanted)
         self.subsets = np.concatenate([self.subsets[binding], subsets])
         self._build()
@@ -102,7 +102,7 @@ class Master:
             [*column_status[:boxes], *column_status[boxes:][wanted]],
             [*row_status[:rows], *row_status[rows:][binding], *[_BASIC] * len(subsets)],
         )
-        self._rows_are_new = True
+        self._rows_are_new = len(subsets) > 0
 
     def _build(self) -> None:
         self._lp = lp = LP()

@@ -20,6 +20,9 @@ _FIRST_BOX, _LATER_BOX = 0.1, 0.02
 COLUMNS_A_ROUND = 100
 """The most routes that one round of pricing adds."""
 
+_CROWD = 7.0
+"""At about so many routes a row, the master sheds its worst."""
+
 _MOST_SUBSETS = 300
 """The most subset rows that may bind, as each makes pricing slower."""
 
@@ -49,10 +52,14 @@ class Relaxation:
     def solve(self, cutoff: float) -> None:
         """Generate routes until none is missing, or until the bound reaches `cutoff`."""
         master, search, blur, best = self.master, self.search, BLUR, -np.inf
-        self.certificate = Certificate(-np.inf, -np.inf, self._duals())
+        self.certificate = Certificate(-np.inf, -np.inf, Duals(self.network.cost, np.zeros(0)))
         self._move_box()
+        crowd = _CROWD * (len(master.demand) + COLUMNS_A_ROUND)
         while True:
             self.deadline.check()
+            if len(master.columns.cost) > crowd:
+                master.renew(self.promising(), master.subsets[:0])
+                crowd *= 1.03  # so that the same routes cannot come and go for ever
             master.solve()
             estimate = self._price(blur)
             if estimate > best:

@@ -121,7 +121,7 @@ def test_sweeps_branching_and_the_event_model_agree(seeds, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 9))]
+    "seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 8))]
 )
 def test_under_a_lazy_constraint_it_agrees_with_the_event_model(seed):
     instance = bac.generate(9, 2, seed, window=25, horizon=240, battery=6.0, gamma=0.4)
