@@ -9,7 +9,7 @@ from bac.kit import OrderRules, kernel
 from bac.separators.paths import MARGIN, heavy_paths, infeasible_path
 
 
-@bac.separator(needs=["arc"], max_cuts=50)
+@bac.separator(needs=["arc"], max_depth=0, max_cuts=50)
 def fork(point: bac.Point, max_length: int = 4) -> Iterator[bac.Cut]:
     """A path is not both entered from one set and left for another, if no such pair is feasible.
 
@@ -19,7 +19,17 @@ def fork(point: bac.Point, max_length: int = 4) -> Iterator[bac.Cut]:
     Valid because each of the m + 1 terms is at most 1, and all at 1 are an infeasible path. After
     Ropke, Cordeau and Laporte (2007).
     """
-    x, rules = point.arc, point.instance.rules
+    return _forks(point, "arc", max_length)
+
+
+@bac.separator(needs=["direct"], max_depth=0, max_cuts=50)
+def direct_fork(point: bac.Point, max_length: int = 4) -> Iterator[bac.Cut]:
+    """`fork` on the direct legs alone: weaker, but it spares REBF the variables behind `arc`."""
+    return _forks(point, "direct", max_length)
+
+
+def _forks(point: bac.Point, view: str, max_length: int) -> Iterator[bac.Cut]:
+    x, rules = getattr(point, view), point.instance.rules
     for stops, lacking in heavy_paths(point, x.values, max_length):
         path = np.array([0, *stops, 0])
         before, after = _tines(rules, x.values, x.present, path, 1 + lacking + MARGIN)

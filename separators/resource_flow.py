@@ -21,14 +21,14 @@ from bac.separators.paths import MARGIN
 _MOST_EVENTS = 1000
 
 
-@bac.separator(needs=["event_arc"], max_cuts=50)
+@bac.separator(needs=["event_arc"], max_depth=0, max_cuts=50)
 def time_flow(point: bac.Point) -> Iterator[bac.Cut]:
     """Vehicles leave a set of events no sooner than they can enter and cross it."""
     network, unit = point.network, point.instance.scale.time
     yield from _cuts(point, network.first / unit, network.time / unit, network.last / unit)
 
 
-@bac.separator(needs=["event_arc"], max_cuts=50)
+@bac.separator(needs=["event_arc"], max_depth=0, max_cuts=50)
 def charge_flow(point: bac.Point) -> Iterator[bac.Cut]:
     """The charge that vehicles bring to a set of events, or take on in it, lasts through it.
 
@@ -42,7 +42,7 @@ def charge_flow(point: bac.Point) -> Iterator[bac.Cut]:
     yield from _cuts(point, -top / unit, step / unit, -need / unit)
 
 
-@bac.separator(needs=["event_arc"], max_cuts=50)
+@bac.separator(needs=["event_arc"], max_depth=0, max_cuts=50)
 def charging_time_flow(point: bac.Point) -> Iterator[bac.Cut]:
     """Vehicles have the time both to cross a set of events and to charge what that takes.
 

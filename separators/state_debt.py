@@ -41,9 +41,10 @@ class StateDebt:
         self._max_states, self._max_rounds = max_states, max_rounds
 
     def __call__(self, point: bac.Point) -> Iterator[bac.Cut]:
-        if point.round >= self._max_rounds:
-            return
         network, z = point.network, point.event_arc
+        # The model's own rows decide whether whole routes are feasible.
+        if point.round >= self._max_rounds or (abs(z.values - z.values.round()) < MARGIN).all():
+            return
         used = z.values > MARGIN
         graph = state_graph(point, self._arcs.keeping(used), self._max_states)
         if graph is None:

@@ -1,0 +1,63 @@
+"""Every built-in family fires and keeps all feasible plans, and solves stay exact with them."""
+
+import pytest
+
+import bac
+from bac.engine.settings import Resolver, Settings, is_choice
+from bac.plugins.registry import Registry
+from support import assert_proves, enumerated, seeds
+
+REGISTRY = Registry()
+FAMILIES = [p for p in REGISTRY.plugins.values() if p.kind in ("separator", "rows")]
+MODELS = [model for model in REGISTRY.formulations.values() if not is_choice(model)]
+
+
+def supported_pairs():
+    """Each family is quick on the first model that supports it, and slow on the others."""
+    for family in FAMILIES:
+        names = [model.name for model in MODELS if family.views <= model.views]
+        names.sort(key=lambda name: name not in ("iebf", "routes"))
+        for position, name in enumerate(names):
+            yield pytest.param(family.name, name, marks=[pytest.mark.slow] * (position > 0))
+
+
+@pytest.mark.parametrize(("family", "formulation"), list(supported_pairs()))
+def test_family_fires_in_the_audit_and_passes(family, formulation):
+    findings = bac.audit(family, formulations=formulation, instances=21)
+    assert findings.formulations[0].fired.total() > 0
+
+
+@pytest.mark.parametrize("formulation", ["iebf", "rebf"])
+@pytest.mark.parametrize("seed", seeds(21, 126))
+def test_all_cuts_keep_the_enumerated_optimum(seed, formulation):
+    instance, expected = enumerated(seed)
+    parameters = {"engine.warm_start": False}
+    result = bac.solve(instance, formulation=formulation, cuts="all", parameters=parameters)
+    assert_proves(result, instance, expected)
+
+
+def selected(formulation, cuts):
+    resolver = Resolver(Settings(formulation=formulation, cuts=cuts))
+    return resolver.select(resolver.formulation)
+
+
+def members(formulation, cuts):
+    return {plugin.name for plugin in selected(formulation, cuts).plugins}
+
+
+def test_the_papers_sets_run_on_both_models_and_say_that_they_are_stand_ins():
+    assert members("iebf", "iebf") == members("rebf", "iebf") == {"ride_rows"}
+    assert members("iebf", "rebf") - members("rebf", "rebf") == {"arc_soc_bounds"}
+    papers = [cut_set for cut_set in REGISTRY.sets if cut_set.name in ("iebf", "rebf")]
+    assert ["stand-in" in cut_set.summary for cut_set in papers] == [True, True]
+
+
+@pytest.mark.parametrize("formulation", ["iebf", "rebf"])
+def test_upfront_is_the_default_without_its_separators(formulation):
+    rows = {p.name for p in selected(formulation, "default").plugins if p.kind == "rows"}
+    assert members(formulation, "upfront") == rows
+
+
+@pytest.mark.parametrize("cuts", ["default", "rebf"])
+def test_rebf_needs_no_linking_variables_for_its_own_sets(cuts):
+    assert not selected("rebf", cuts).views & {"arc", "charging"}
