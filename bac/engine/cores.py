@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from bac.engine.context import Context
 from bac.engine.record import Record
 from bac.engine.route_bounds import RouteBounds, route_bounds
-from bac.engine.session import Context
 from bac.network.usable import Usable
 
 # Core search starts this far above the route bound, and widens the margin by this factor.

@@ -22,11 +22,10 @@ _CONTRADICTION = 10
 def result_of(pipeline: Pipeline) -> Result:
     record, selection, formulation = pipeline.record, pipeline.selection, pipeline.formulation
     highest = max(record.restricted_bound if formulation is None else record.bound, _root(pipeline))
-    if highest > record.objective + _CONTRADICTION * record.slack:
-        record.notes.append(
-            f"a bound of {highest:.6g} contradicts the checked plan, so none is reported; "
-            "`bac audit` finds invalid cuts"
-        )
+    if highest > record.objective + _CONTRADICTION * record.slack and not record.refuted:
+        record.refuted = f"a bound of {highest:.6g} contradicts the checked plan"
+    if record.refuted:
+        record.notes.append(f"{record.refuted}. No bound is reported; `bac audit` finds the cause")
         record.bound = record.restricted_bound = -math.inf
     status, bound = _verdict(record, record.bound)
     claims: dict[str, Any] = {
@@ -54,6 +53,7 @@ def result_of(pipeline: Pipeline) -> Result:
         model=record.model,
         cuts={name: record.statistics[name] for name in chosen},
         stopped=record.stopped,
+        refuted=bool(record.refuted),
         notes=tuple(record.notes),
         phases=dict(record.phases),
         callback_seconds=record.callback_seconds,

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Sequence
 import attrs
 
 from bac.engine import backend
+from bac.engine.context import Context
 from bac.engine.cores import WHOLE, Core, cores, fixing_bounds
 from bac.engine.record import Record
 from bac.engine.running import guarded
-from bac.engine.session import Context, Session
+from bac.engine.session import Session
 from bac.engine.settings import Resolver, Selection, is_choice
 from bac.engine.starts import Starts
 from bac.errors import TooLargeError, UnsupportedError
@@ -134,6 +135,7 @@ class Pipeline:
                 with record.phase("lp_bound"):
                     record.lp_bound = backend.bare_bound(session)
             backend.search_tree(session)
+            session.try_unused_separators()
             open_beyond = formulation.restriction and not record.closes(record.bound)
             if open_beyond and formulation.has_remainder and context.selection.levers.remainder:
                 self._search_remainder(context, core)
@@ -150,7 +152,7 @@ class Pipeline:
         if takes_plans:
             self._starts.add(self.start)
         if warms:
-            short = levers.fixing and self.instance.n <= _FEW_REQUESTS
+            short = levers.fixing and context.instance.one_rate and self.instance.n <= _FEW_REQUESTS
             self._starts.warm_up(deadline, _SHORT_START if short else 1.0)
         if not levers.fixing or formulation.prices or formulation.approximate:
             return [WHOLE]

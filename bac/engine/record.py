@@ -54,6 +54,7 @@ class Record:
         bound: holds for the problem as it was posed; infinite if that is infeasible.
         restricted_bound: holds for the plans within a formulation's restriction.
         approximation: the value and routes of an approximate model's best solution.
+        refuted: why the bounds cannot be believed.
     """
 
     def __init__(
@@ -66,6 +67,7 @@ class Record:
         self.lp_bound: float | None = None
         self.root_bound: float | None = None
         self.nodes = 0
+        self.refuted: str | None = None
         self.stopped: str | None = None
         self.network: Mapping[str, Any] = {}
         self.model: Mapping[str, int] = {}

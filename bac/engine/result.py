@@ -47,6 +47,7 @@ class Result:
         cuts: the statistics of each plugin that was switched on.
         routes: one for each vehicle.
         stopped: why the run ended early: `time limit`, `interrupted`, and so on.
+        refuted: whether a cut or bound contradicted a checked plan; `notes` says which.
         restriction: set where the model covers only some of the plans.
         schedulable: for an `approximate` result, whether its routes fit the true data.
         phases: the seconds of each phase.
@@ -69,6 +70,7 @@ class Result:
     cuts: Mapping[str, PluginStatistics] = attrs.field(factory=dict)
     routes: tuple[tuple[Stop, ...], ...] | None = attrs.field(default=None, repr=False)
     stopped: str | None = None
+    refuted: bool = False
     restriction: Restriction | None = None
     schedulable: bool | None = None
     notes: tuple[str, ...] = ()

@@ -1,16 +1,17 @@
 """Bounds from the route relaxation, with which other formulations can drop arcs."""
 
+import copy
 import math
 
 import attrs
 import numpy as np
 
-from bac.engine.record import Record, evaluate
+from bac.engine.record import Record
 from bac.engine.result import PluginStatistics
 from bac.engine.route_root import Root, SubsetRule
 from bac.errors import UnsupportedError
 from bac.network.fragments import Fragments, enumerate_fragments
-from bac.network.route_network import RouteNetwork, common_rate
+from bac.network.route_network import RouteNetwork
 from bac.network.tightened import Tightened
 from bac.problem.plan import Routes
 from bac.runtime.deadline import Deadline, Stopped
@@ -42,15 +43,18 @@ class RouteBounds:
 def route_bounds(
     tightened: Tightened, deadline: Deadline, incumbent: Routes | None, *, dominance: bool
 ) -> RouteBounds | None:
-    """None if the rates differ, the network is too large, or the deadline passes.
+    """None if the network is too large, or the deadline passes.
 
-    Without `dominance` the bounds hold for every plan, and no better plan is looked for.
+    Without `dominance` the bounds hold for every plan, and no better plan is looked for. The same
+    goes where stations differ in rate: letting all charge at the fastest is a relaxation.
     """
+    if not tightened.one_rate:
+        tightened, dominance = copy.copy(tightened), False
+        tightened.charge_rate = (tightened.charge_rate > 0) * tightened.charge_rate.max()
     record = Record(tightened.source)
-    if incumbent is not None and (candidate := evaluate(tightened.source, incumbent)):
-        record.improve(candidate)
+    if incumbent is not None:
+        record.consider(incumbent)
     try:
-        common_rate(tightened)
         fragments = enumerate_fragments(tightened, deadline, dominance=dominance)
         root = Root(RouteNetwork.of(tightened, fragments), record, deadline, sweeps=dominance)
         root.solve(SubsetRule(30, 3, PluginStatistics()), fixing=True)

@@ -1,48 +1,30 @@
 """One model with its plugins. It answers the solver's questions, and knows nothing of SCIP."""
 
 import math
-from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
-import attrs
 import numpy as np
 
+from bac.engine.context import Context
 from bac.engine.program import Program
-from bac.engine.record import Candidate, Record, evaluate
+from bac.engine.record import Candidate, evaluate
 from bac.engine.relaxation import Relaxation
 from bac.engine.rows import Rows
 from bac.engine.running import Running
-from bac.engine.settings import Selection
-from bac.errors import InputError
+from bac.engine.witness import Witness
 from bac.kit.model import Model
-from bac.network.tightened import Tightened
-from bac.plugins.expressions import Cut, Expression
+from bac.plugins.expressions import Expression
 from bac.plugins.plan_values import plan_values
 from bac.plugins.point import Point
 from bac.problem.checker import check_sequences
-from bac.problem.plan import Plan, Routes
+from bac.problem.plan import Routes
 from bac.problem.tolerance import FEASIBILITY
-from bac.runtime.deadline import Deadline
 
 MIN_VIOLATION = 1e-4
 """A separator's cut enters if violated by this share of its largest coefficient, or of 1."""
 
 _FRACTIONAL = 1e-4
-
-
-@attrs.frozen
-class Context:
-    """What all the models of one run share. `reference` is the plan of `--verify-cuts`."""
-
-    instance: Tightened
-    selection: Selection
-    record: Record
-    deadline: Deadline
-    seed: int = 0
-    scip: Mapping[str, Any] = attrs.field(factory=dict)
-    reference: Plan | None = None
-    approximate: bool = False
 
 
 Found = list[tuple[Running | None, Rows]]
@@ -72,7 +54,7 @@ class Session:
             for plugin, parameters in context.selection.plugins.items()
         ]
         self._timed: dict[tuple[tuple[int, ...], ...], Candidate | None] = {}
-        self._reference = self._reference_values()
+        self._witness = Witness(context, self.space, model.network)
 
     def of_kind(self, kind: str, depth: int = 0) -> list[Running]:
         return [r for r in self._running if r.plugin.kind == kind and depth <= r.max_depth]
@@ -133,6 +115,16 @@ class Session:
             if chosen:
                 found.append((running, rows.take(chosen)))
         return found
+
+    def try_unused_separators(self) -> None:
+        """Call the user's separators at the best plan, if the search ended before they could run.
+
+        Otherwise a broken one would go unnoticed on an easy instance.
+        """
+        for running in self.of_kind("separator"):
+            unused = running.plugin in self.context.selection.own and not running.statistics.calls
+            if unused and (entries := self._witness.best_values) is not None:
+                self._cuts(running, self._point(running, entries))
 
     def judge(self, values: np.ndarray, objective: float, depth: int = 0) -> Found | None:
         """None if the solver may take an integer point as its best; else the rows that cut it off.
@@ -241,9 +233,7 @@ class Session:
         if not (cuts := running.cuts(point, self.space)):
             return None
         rows = running.as_rows(cuts, self.space)
-        if self._reference is not None and running.plugin not in self.context.selection.restricting:
-            for cut in _removing(cuts, rows, self._reference):
-                raise running.fault(f"made a cut that removes the plan of --verify-cuts: {cut}")
+        self._witness.examine(running, cuts, rows)
         return rows
 
     def _violated(self, rows: Rows | None, entries: np.ndarray, by: float = 0.0) -> Rows | None:
@@ -281,17 +271,3 @@ class Session:
         if key not in self._timed:
             self._timed[key] = evaluate(self.context.instance.source, routes)
         return self._timed[key]
-
-    def _reference_values(self) -> np.ndarray | None:
-        context = self.context
-        if context.reference is None:
-            return None
-        values = plan_values(self.space, context.instance, self.model.network, context.reference)
-        if values is None:
-            raise InputError(f"--verify-cuts: {context.selection.formulation.name} lacks that plan")
-        return values
-
-
-def _removing(cuts: list[Cut], rows: Rows, plan: np.ndarray) -> Iterator[Cut]:
-    size = rows.fold(np.maximum, abs(rows.coefficients * plan[rows.variables]), 1.0)
-    return (cuts[row] for row in np.flatnonzero(rows.violations(plan) > 10 * FEASIBILITY * size))

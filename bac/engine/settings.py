@@ -12,7 +12,7 @@ from bac.engine.parameters import converted
 from bac.errors import InputError, UnsupportedError, unknown_name
 from bac.kit.formulation import Choice, Levers
 from bac.plugins.plugin import Plugin, as_names
-from bac.plugins.registry import Registry
+from bac.plugins.registry import BUILT_IN, Registry
 from bac.plugins.space import LEG_VIEWS
 
 Cuts = str | Plugin | Iterable[str | Plugin] | None
@@ -65,12 +65,14 @@ class Selection:
     Attributes:
         plugins: each one that is switched on, with the values of all its parameters.
         restricting: the lazy constraints that change the problem, as opposed to completing a model.
+        own: those that are not built in.
     """
 
     formulation: Plugin
     arguments: Mapping[str, Any]
     plugins: Mapping[Plugin, Mapping[str, Any]]
     restricting: tuple[Plugin, ...]
+    own: tuple[Plugin, ...]
     views: frozenset[str]
     levers: Levers
 
@@ -110,6 +112,7 @@ class Resolver:
             arguments=self._parameters.get(formulation, {}),
             plugins={p: {**p.parameters, **self._parameters.get(p, {})} for p in chosen},
             restricting=restricting,
+            own=tuple(p for p in chosen if self.registry.origin[p] != BUILT_IN),
             views=wanted & formulation.views,
             levers=self._levers_for(
                 standard_cuts=set(named) == set(self._listed("default", formulation)),

@@ -89,7 +89,9 @@ def disagreements(results: Sequence[Result]) -> Iterator[str]:
         label = f"{result.instance}: {result.formulation} with {cuts_label(result)}"
         root = result.root_bound if result.restriction is None else None
         bound = max((b for b in (result.bound, root) if b is not None), default=best)
-        if result.status == "infeasible":
+        if result.refuted:
+            yield f"{label}: {result.notes[-1]}"
+        elif result.status == "infeasible":
             yield f"{label} claims that there is no plan, but one costs {best:.4f}"
         elif result.status != "approximate" and bound > best + _AGREEMENT * max(best, 1.0):
             yield f"{label} claims a bound of {bound:.4f}, but a plan costs {best:.4f}"

@@ -97,6 +97,11 @@ class Tightened:
         return range(1, 2 * self.n + 1)
 
     @property
+    def one_rate(self) -> bool:
+        """Whether all stations charge equally fast."""
+        return len({self.charge_rate[station] for station in self.stations}) <= 1
+
+    @property
     def unservable(self) -> list[int]:
         """Requests that no route can serve. Any one makes the instance infeasible."""
         return [i for i in self.pickups if self.impossible((i, self.n + i))]

@@ -136,6 +136,14 @@ def test_verify_cuts_names_the_separator_that_removes_the_plan(small, best):
     assert_proves(bac.solve(small, cuts="all", **options), small, best.objective)
 
 
+@pytest.mark.parametrize("formulation", ["auto", "iebf", "rebf", "rounded"])
+def test_a_cut_that_removes_the_best_plan_withdraws_the_proof(small, best, formulation):
+    wrong = bac.separator(name="wrong")(lambda point: [point.direct.sum() <= 3])
+    result = bac.solve(small, formulation=formulation, plugins=wrong)
+    assert (result.status, result.bound, result.refuted) == ("feasible", None, True)
+    assert "'wrong' made a cut that removes a feasible plan" in result.notes[0]
+
+
 def test_a_bound_above_a_checked_plan_is_not_reported(small, best):
     wrong = bac.rows(needs=["excess"], name="wrong")(lambda point: [point.direct.sum() <= 3])
     result = bac.solve(small, formulation="iebf", cuts=[wrong], root_only=True, start=best.plan)

@@ -29,9 +29,6 @@ def test_no_plan_costs_less_than_the_bound_of_anything_that_it_uses(seed):
     tightened, best = Tightened(instance), optimum(instance)
     for incumbent in (None, best and best[1]):
         bounds = route_bounds(tightened, Deadline(), incumbent, dominance=False)
-        if bounds is None:
-            assert len(set(instance.charge_rate[list(instance.stations)])) > 1
-            return
         for plan in combine(instance, feasible_routes(instance)):
             cost = sum(route.objective for route in plan) + 1e-5 * instance.scale.cost
             used = bounds_used(bounds, tightened, [route.nodes for route in plan])
@@ -43,8 +40,8 @@ def test_with_dominance_it_finds_the_optimum_and_keeps_its_arcs(seed):
     instance = tiny_instance(seed)
     tightened, best = Tightened(instance), optimum(instance)
     bounds = route_bounds(tightened, Deadline(), None, dominance=True)
-    if bounds is None or best is None:
-        assert bounds is None or bounds.routes is None
+    if best is None or not tightened.one_rate:
+        assert bounds.routes is None
         return
     value = evaluate(instance, bounds.routes).objective
     assert value == pytest.approx(best[0], abs=1e-5 * instance.scale.cost)

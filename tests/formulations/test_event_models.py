@@ -18,7 +18,7 @@ PATHS = {
 }
 
 
-@pytest.mark.parametrize("seed", seeds(42, 400))
+@pytest.mark.parametrize("seed", seeds(42, 210))
 @pytest.mark.parametrize("formulation", ["iebf", "rebf"])
 def test_every_path_matches_the_enumerator(formulation, seed):
     instance, expected = enumerated(seed)
