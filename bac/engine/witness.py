@@ -55,4 +55,5 @@ def _removing(rows: Rows, plan: np.ndarray | None) -> int | None:
     if plan is None:
         return None
     size = rows.fold(np.maximum, abs(rows.coefficients * plan[rows.variables]), 1.0)
-    return next(iter(np.flatnonzero(rows.violations(plan) > 10 * FEASIBILITY * size)), None)
+    removing = np.flatnonzero(rows.violations(plan) > 10 * FEASIBILITY * size)
+    return int(removing[0]) if len(removing) else None

@@ -189,8 +189,8 @@ class Tightened:
         down = up + self.n
         starts, ends = list(self.start_depots), list(self.end_depots)
         time = self.shortest_time
-        first = (earliest[starts, None] + time[np.ix_(starts, up)]).min(axis=0)
-        last = (latest[ends] - time[np.ix_(down, ends)]).max(axis=1)
+        first = (earliest[starts, None] + time[starts][:, up]).min(axis=0)
+        last = (latest[ends] - time[:, ends][down]).max(axis=1)
         ride, limit = time[up, down], self.ride_limit[up]
         earliest[up] = np.maximum(earliest[up], np.maximum(first, earliest[down] - limit))
         earliest[down] = np.maximum(earliest[down], earliest[up] + ride)

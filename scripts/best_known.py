@@ -1,0 +1,62 @@
+"""Merge the plans and bounds of study folders into instances/best-known.csv.
+
+Usage: python scripts/best_known.py STUDY_FOLDER...
+"""
+
+import csv
+import json
+import math
+import sys
+from pathlib import Path
+
+import bac
+
+TABLE = Path(__file__).resolve().parent.parent / "instances" / "best-known.csv"
+CASE = ("file", "gamma", "max_visits")
+COLUMNS = (*CASE, "objective", "bound", "published", "routes")
+
+
+def rows_of(folder: Path) -> list[dict[str, str]]:
+    """One row for each run on an unchanged benchmark that ended with a plan and a bound."""
+    blocks = json.loads((folder / "study.json").read_text())["blocks"]
+    published = {block["name"]: block["published"] for block in blocks}
+    runs = bac.load_study(folder)
+    unchanged = runs.unit.isna() & (runs.battery_scale == 1) & runs.comparable
+    exact = runs[unchanged & runs.status.isin(["optimal", "feasible"])]
+    rows = []
+    for run in exact.itertuples():
+        result = json.loads((folder / "runs" / f"{run.key}.json").read_text())["result"]
+        if result["bound"] is None or not (source := published[run.block]):
+            continue
+        kind = f"type-{run.instance[0]}" if source == "paper" else source
+        settings = result["settings"]
+        routes = (" ".join(str(stop["node"]) for stop in route) for route in result["routes"])
+        rows.append(
+            {
+                "file": f"{kind}/{run.instance}.txt",
+                "gamma": f"{settings['gamma']:g}" if settings["battery"] else "",
+                "max_visits": str(settings["max_visits"] or ""),
+                "objective": f"{result['objective']:.4f}",
+                "bound": f"{result['bound']:.4f}",
+                "published": "" if math.isnan(run.published_upper) else f"{run.published_upper:g}",
+                "routes": "|".join(routes),
+            }
+        )
+    return rows
+
+
+def main(folders: list[str]) -> None:
+    rows = list(csv.DictReader(TABLE.read_text().splitlines())) if TABLE.exists() else []
+    rows += [row for folder in folders for row in rows_of(Path(folder))]
+    best: dict[tuple[str, ...], dict[str, str]] = {}
+    for row in sorted(rows, key=lambda row: float(row["objective"])):
+        kept = best.setdefault(tuple(row[column] for column in CASE), row)
+        kept["bound"] = max(kept["bound"], row["bound"], key=float)
+    with TABLE.open("w", newline="") as file:
+        writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(best[case] for case in sorted(best))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
