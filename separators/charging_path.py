@@ -54,7 +54,7 @@ class ChargingPath:
                 yield sum(terms, next(terms)) <= len(path) - 1
 
     def _legs(self, arcs: np.ndarray) -> np.ndarray:
-        tail, station, head = arcs.T
+        tail, station, head = arcs[:, 0], arcs[:, 1], arcs[:, 2]
         middle = np.where(station == _NO_STATION, tail, station)
         legs = self._steps.within_windows(tail, middle), self._steps.within_windows(middle, head)
         return np.stack(legs, axis=1)

@@ -27,7 +27,7 @@ def test_family_fires_in_the_audit_and_passes(family, formulation):
     assert findings.formulations[0].fired.total() > 0
 
 
-@pytest.mark.parametrize("formulation", ["iebf", "rebf"])
+@pytest.mark.parametrize("formulation", ["iebf", "rebf", "rounded"])
 @pytest.mark.parametrize("seed", seeds(21, 126))
 def test_all_cuts_keep_the_enumerated_optimum(seed, formulation):
     instance, expected = enumerated(seed)

@@ -23,7 +23,7 @@ def test_strategy_acts_and_keeps_the_optimum(village, formulation, strategy):
 
 
 @pytest.mark.parametrize("formulation", ["iebf", "rebf", "rounded"])
-@pytest.mark.parametrize("seed", seeds(21, 84))
+@pytest.mark.parametrize("seed", seeds(7, 84))
 def test_strategies_match_the_enumerator(seed, formulation):
     instance, expected = enumerated(seed)
     cuts = "visit_branching,flow_routes"
