@@ -130,9 +130,14 @@ def _kill(child: Any) -> None:
 
 
 def _tail(log: Path) -> str:
+    """The end of a run's output, or the top of its stack dump, which is where the culprit is."""
     with log.open("rb") as file:
-        file.seek(max(0, log.stat().st_size - _LOG_BYTES))
-        return file.read().decode(errors="replace")
+        file.seek(max(0, log.stat().st_size - 16 * _LOG_BYTES))
+        text = file.read().decode(errors="replace")
+    dump = text.rfind("(most recent call first)")
+    if dump < 0:
+        return text[-_LOG_BYTES:]
+    return text[max(0, dump - _LOG_BYTES // 2) :][:_LOG_BYTES]
 
 
 def _child(function: Callable[[Path], Any], log: Path, writer: Connection, compiling: Any) -> None:
