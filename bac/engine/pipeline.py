@@ -14,16 +14,20 @@ from bac.engine.settings import Resolver, Selection, is_choice
 from bac.engine.starts import Starts
 from bac.errors import TooLargeError, UnsupportedError
 from bac.kit.formulation import Brief, Formulation
+from bac.kit.model import Model
 from bac.network.tightened import Tightened, require_uniform_fleet
 from bac.plugins.plugin import Plugin
 from bac.problem.plan import Plan, Routes
 from bac.runtime.deadline import Deadline, Stopped
+from bac.runtime.memory import free_memory
 
 # Under a time limit, `auto` keeps this share of it for the heuristic, up to so many seconds.
 _RESERVE, _MOST_RESERVED = 0.1, 10.0
 # The route relaxation finds its own plans quickly on up to so many requests, so a warm start
 # before it gets only this share of the usual effort.
 _FEW_REQUESTS, _SHORT_START = 60, 0.05
+# What SCIP takes for a variable or a row, once it has copied, presolved and relaxed the model.
+_BYTES_EACH = 3000
 
 
 class Pipeline:
@@ -94,6 +98,7 @@ class Pipeline:
         with record.phase("build"):
             model = guarded(selection.formulation, lambda: build(brief))
             context.deadline.check()
+            _require_room(model, f"{self.instance.name} in {selection.formulation.name}")
             session = Session(context, model, core.ceiling, restricted and not remainder)
         rows = session.program.rows
         record.network = model.counts
@@ -198,3 +203,13 @@ class Pipeline:
             self.record.notes.append(f"no exact model could be built: {too_large[-1]}")
         self._starts.add(self.start)
         self._starts.search(self._deadline)
+
+
+def _require_room(model: Model, subject: str) -> None:
+    needed, free = _BYTES_EACH * (model.variable_count + model.row_count), free_memory()
+    if needed > free and model.pricing is None:
+        raise TooLargeError(
+            f"{subject} has {model.variable_count:,} variables and {model.row_count:,} rows, which "
+            f"need about {needed / 2**30:.3g} GB where {free / 2**30:.3g} GB are free; "
+            "--formulation heuristic needs little"
+        )

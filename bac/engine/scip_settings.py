@@ -7,6 +7,10 @@ from typing import Any
 import pyscipopt
 
 from bac.errors import InputError, unknown_name
+from bac.runtime.memory import free_memory
+
+# SCIP does not count its LP solver's memory, so it must stop well before all is taken.
+_TREE_SHARE = 0.6
 
 # SCIP's general cuts, heuristics, probing and restarts cost these models more than they save.
 _TUNED = {
@@ -26,6 +30,7 @@ def new_solver(tuned: bool, seed: int, *overrides: Mapping[str, Any]) -> pyscipo
     scip.hideOutput()
     # The deadline handles Ctrl-C: SCIP's handler prints, and knows nothing of the other phases.
     scip.setParam("misc/catchctrlc", False)
+    scip.setParam("limits/memory", _TREE_SHARE * free_memory() / 2**20)
     if tuned:
         scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
         scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)

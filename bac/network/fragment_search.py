@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bac.network.fragment_timing import Scratch, Timing, can_wait, least_excess
-from bac.network.lean import inner, lean_kernel, wide
-from bac.runtime.kernels import stopped
+from bac.runtime.kernels import inner, lean_kernel, stopped, wide
 
 EARLIEST, LATEST, DURATION, TRAVEL, EXCESS, ENERGY, COST = range(7)
 """The columns of a fragment's figures."""

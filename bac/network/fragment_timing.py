@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bac.network.lean import inner, lean_kernel, wide
+from bac.runtime.kernels import inner, lean_kernel, wide
 
 
 class Timing(NamedTuple):

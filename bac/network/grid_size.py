@@ -2,32 +2,20 @@
 
 import itertools
 import math
-from contextlib import suppress
-from pathlib import Path
 
 import attrs
 import numpy as np
-import psutil
 
 from bac.errors import TooLargeError
 from bac.network.tightened import Tightened
 from bac.network.time_space import Grid
+from bac.runtime.memory import free_memory
 
 BYTES_PER_ARC = 5000
 """What an arc takes once the solver has copied, presolved and relaxed the model."""
 
 _BYTES_PER_LINK = 250
 _ENDLESS = 1e30
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-
-
-def free_memory() -> float:
-    """The bytes that are available, on the machine and within a container's limit."""
-    limits = [psutil.virtual_memory().available]
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    return float(min(limits))
 
 
 def estimated_arcs(grid: Grid, coarser: float = 1.0) -> float:

@@ -20,9 +20,8 @@ from bac.network.labels import (
     read,
     write,
 )
-from bac.network.lean import inner, lean_kernel, wide
 from bac.network.route_network import FAR
-from bac.runtime.kernels import kernel, stopped
+from bac.runtime.kernels import inner, kernel, lean_kernel, stopped, wide
 
 DONE, NODE_FULL, ALL_FULL, STOPPED = range(4)
 

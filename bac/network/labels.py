@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from bac.network.lean import inner, wide
+from bac.runtime.kernels import inner, wide
 
 Label = tuple[float, float, float, float]
 COST, TIME, CHARGE, TOP = range(4)

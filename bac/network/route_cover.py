@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from bac.network.lean import inner, lean_kernel, wide
 from bac.network.route_network import RouteNetwork
 from bac.network.route_pool import RoutePool
 from bac.runtime.deadline import Deadline
-from bac.runtime.kernels import stopped
+from bac.runtime.kernels import inner, lean_kernel, stopped, wide
 
 
 class Cover(NamedTuple):

@@ -19,10 +19,9 @@ from bac.network.labels import (
     read,
     write,
 )
-from bac.network.lean import inner, lean_kernel, wide
 from bac.network.route_network import FAR
 from bac.network.route_search import RouteSearch, pack
-from bac.runtime.kernels import stopped
+from bac.runtime.kernels import inner, lean_kernel, stopped, wide
 
 _DROPPED = -2
 

@@ -13,6 +13,9 @@ from bac.runtime import startup
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_LEAN = {**_OPTIONS, "_nrt": False, "no_cfunc_wrapper": True}
+
 
 def kernel(function: Function) -> Function:
     """Compile `function` with Numba on its first call, and cache it on disk.
@@ -21,7 +24,20 @@ def kernel(function: Function) -> Function:
     looks only at the kernel's own file: after editing a kernel that another file calls, delete
     that file's cache.
     """
-    options = {"nogil": True, "error_model": "numpy"}
+    return _cached(function, _OPTIONS)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A `kernel` that allocates no array, and so is spared the cost of counting references."""
+    return _cached(function, _LEAN)
+
+
+def inner(function: Function) -> Function:
+    """A part of a lean kernel. Python cannot call it, which makes it quicker to compile."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_LEAN)(function)
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no source file, as in a notebook, or no folder to write to

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import bac
+from bac.engine import pipeline
 from bac.problem.enumerator import optimum
 from support import assert_proves
 
@@ -59,6 +60,12 @@ def test_the_optimum_is_the_enumerators(formulation, case):
     cold = {"engine.warm_start": False, "engine.fixing": False}
     for options in ({}, {"parameters": cold}, {"cuts": "all", "parameters": cold}, {"plain": True}):
         assert_proves(bac.solve(instance, formulation=formulation, **options), instance, expected)
+
+
+def test_a_model_that_would_not_fit_in_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(pipeline, "free_memory", lambda: 1e5)
+    with pytest.raises(bac.TooLargeError, match=r"town in rebf has .* GB are free"):
+        bac.solve(bac.read("town"), formulation="rebf", cuts="none")
 
 
 def test_an_explosion_is_a_message_for_a_named_model_and_a_plan_for_auto():
