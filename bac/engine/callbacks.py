@@ -14,6 +14,8 @@ from bac.engine.variables import Variables
 _LAST = -4_000_000
 _FIRST = 1_000_000
 _INTEGRAL = 1e-4
+# Cutting at a node ends once so many rounds have closed less than this share of its gap.
+_TAIL_ROUNDS, _TAIL_GAIN = 5, 0.1
 
 Answer = dict[str, Any]
 
@@ -165,6 +167,7 @@ class _Separators(pyscipopt.Sepa):
     def __init__(self, bridge: Bridge) -> None:
         self._bridge = bridge
         self._max_depth = max(running.max_depth for running in bridge.session.of_kind("separator"))
+        self._objectives: list[float] = []
 
     def sepaexeclp(self) -> Answer:
         if self.model.getDepth() > self._max_depth:
@@ -174,12 +177,23 @@ class _Separators(pyscipopt.Sepa):
     def _separate(self) -> int:
         variables, result = self._bridge.variables, SCIP_RESULT.DIDNOTFIND
         place = self.model.getDepth(), self.model.getNSepaRounds()
+        if self._tails_off(place[1]):
+            return SCIP_RESULT.DIDNOTRUN
         for running, rows in self._bridge.session.separate(variables.lp_values(), *place):
             assert running is not None
             if variables.add_cuts(self, running.plugin.name, rows):
                 return SCIP_RESULT.CUTOFF
             result = SCIP_RESULT.SEPARATED
         return result
+
+    def _tails_off(self, round: int) -> bool:
+        """SCIP's own test takes a change in the fractional variables for progress."""
+        now, cutoff = self.model.getLPObjVal(), self.model.getCutoffbound()
+        self._objectives = [*self._objectives[-round:], now] if round else [now]
+        tuned = self._bridge.session.context.selection.levers.settings
+        if not tuned or len(self._objectives) <= _TAIL_ROUNDS or self.model.isInfinity(cutoff):
+            return False
+        return now - self._objectives[-1 - _TAIL_ROUNDS] < _TAIL_GAIN * (cutoff - now)
 
 
 class _Heuristics(pyscipopt.Heur):

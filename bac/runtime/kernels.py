@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -15,6 +15,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 _LEAN = {**_OPTIONS, "_nrt": False, "no_cfunc_wrapper": True}
+
+wide = cast(Callable[[Any], int], np.int64)
+"""A literal or narrow integer as 64 bits, so that a kernel given it needs no second version."""
 
 
 def kernel(function: Function) -> Function:
