@@ -15,8 +15,9 @@ if TYPE_CHECKING:
 
 _HEADERS = (
     "model", "cuts", "status", "objective", "LP bound", "root bound", "gap closed", "nodes",
-    "seconds", "rows", "columns",
+    "seconds",
 )  # fmt: skip
+_WIDE = 110
 
 
 def command(
@@ -98,12 +99,15 @@ def _print(output: "Console", results: Sequence["Result"]) -> None:
         (
             r.formulation, cuts_label(r), r.status, number(r.objective), number(r.lp_bound),
             number(r.root_bound), number(gap_closed(r, best), ".1%"), str(r.nodes),
-            number(r.seconds), *(number(r.model.get(size), "d") for size in ("rows", "columns")),
+            number(r.seconds),
         )
         for r in results
     )  # fmt: skip
     output.print(results[0].instance, style="bold")
-    output.print(table(_HEADERS, rows, text_columns=3))
+    headers = [name.replace(" ", "\n") for name in _HEADERS] if output.width < _WIDE else _HEADERS
+    output.print(table(headers, rows, text_columns=3))
+    for name, size in {r.formulation: r.model for r in results if r.model}.items():
+        output.print(f"{name}: {size['rows']} rows, {size['columns']} columns", style="dim")
     for result in results:
         label, held = cuts_label(result), ", ".join(result.cuts)
         remarks = [f"holds {held}"] if held and held != label else []

@@ -1,7 +1,6 @@
 """The `bac` command: registers the subcommands, and turns errors into messages and exit codes."""
 
 import importlib
-import importlib.util
 import sys
 import traceback
 import warnings
@@ -33,8 +32,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for _name, _module in _MODULES.items():
-    if importlib.util.find_spec(f"bac.cli.{_module}"):
-        app.command(_name)(importlib.import_module(f"bac.cli.{_module}").command)
+    app.command(_name)(importlib.import_module(f"bac.cli.{_module}").command)
 
 
 def main(arguments: list[str] | None = None) -> None:

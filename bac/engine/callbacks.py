@@ -30,6 +30,7 @@ class Bridge:
     def __init__(self, session: Session, variables: Variables) -> None:
         self.session, self.variables, self.scip = session, variables, variables.scip
         self.error: BaseException | None = None
+        self.root_bound: float | None = None
         scip = self.scip
         handler = _Feasibility(self)
         scip.includeConshdlr(
@@ -159,7 +160,11 @@ class _Bounds(pyscipopt.Eventhdlr):
         self._bridge.answer(self._record, SCIP_RESULT.DIDNOTRUN)
 
     def _record(self) -> int:
-        self._bridge.session.prove(self._bridge.dual_bound())
+        bridge = self._bridge
+        # Later on SCIP overwrites its root bound with what the tree has shown.
+        if bridge.root_bound is None and self.model.getNNodes() > 1:
+            bridge.root_bound = bridge.in_model_units(self.model.getDualboundRoot())
+        bridge.session.prove(bridge.dual_bound())
         return SCIP_RESULT.SUCCESS
 
 

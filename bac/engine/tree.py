@@ -48,7 +48,7 @@ def branch_and_cut(session: Session, connect: Callable[[], Bridge] | None = None
         bound = math.inf if scip.getStatus() == "infeasible" else bound
         session.prove(bound)
         if finished or scip.getNTotalNodes() > 1 or scip.getStatus() == "nodelimit":
-            root = min(bound, bridge.in_model_units(scip.getDualboundRoot()))
+            root = bound if bridge.root_bound is None else min(bound, bridge.root_bound)
             record.root_bound = min(root, session.ceiling, record.objective)
         if not finished:
             if not session.deadline.expired:

@@ -166,6 +166,16 @@ def test_a_node_limit_leaves_a_true_bound(small, best):
     assert result.bound < best.objective
 
 
+def test_the_root_bound_is_that_of_the_root_whatever_the_tree_shows():
+    infeasible = bac.read("village", max_visits=1)
+    whole, root = (
+        bac.solve(infeasible, formulation="iebf", cuts="iebf,fork", parameters={**COLD, **limit})
+        for limit in ({}, {"scip.limits/nodes": 2})
+    )
+    assert whole.status == "infeasible"
+    assert whole.root_bound == pytest.approx(root.root_bound)
+
+
 def test_a_restart_proves_nothing(small, best):
     restarts = {"scip.limits/autorestartnodes": 5, "scip.presolving/maxrestarts": -1}
     limits = {**COLD, **restarts, "scip.limits/totalnodes": 8}

@@ -131,6 +131,8 @@ def _instance_counts(registry: Registry, names: list[str], thorough: bool) -> di
     """Event models get a double share: their LPs are quick, and fractional more often."""
     shares = {name: 1 + ("event_arc" in registry.formulation(name).views) for name in names}
     unit, factor = _INSTANCES // sum(shares.values()), _THOROUGH if thorough else 1
+    # Separators that only event models can run are the costliest, so these stop short of half each.
+    unit = min(unit, _INSTANCES // 5) if len(names) > 1 else unit
     return {name: max(len(KINDS), share * unit) * factor for name, share in shares.items()}
 
 
