@@ -197,7 +197,15 @@ def test_running_out_of_time_in_a_callback_proves_nothing(small, best, kind):
     assert result.bound is None or result.bound < best.objective
 
 
-def test_ctrl_c_keeps_the_best_plan(small):
+@pytest.fixture
+def in_the_foreground():
+    """A process started in the background inherits an ignored SIGINT, and a solve leaves it so."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+def test_ctrl_c_keeps_the_best_plan(small, in_the_foreground):
     @bac.separator()
     def presses(point):
         if not point.deadline.interrupted:
