@@ -1,7 +1,8 @@
 """The errors that reach users as a message, without a traceback."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class BacError(Exception):
@@ -22,6 +23,25 @@ class UnsupportedError(InputError):
 
 class TooLargeError(UnsupportedError):
     """A network would not fit in memory."""
+
+
+class ChangedProblemError(UnsupportedError):
+    """A user's formulation has other plans or costs than the problem that the checker knows."""
+
+
+class SolverError(BacError):
+    """SCIP or its LP solver gave up, which usually means that the numbers span too much."""
+
+
+@contextmanager
+def solver_errors() -> Iterator[None]:
+    """Turn PySCIPOpt's errors, which are bare `Exception`s, into `SolverError`."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, BacError | MemoryError) or not str(error).startswith("SCIP"):
+            raise
+        raise SolverError(f"the solver failed ({str(error).rstrip('!')})") from None
 
 
 class PluginError(BacError):

@@ -1,5 +1,7 @@
 """IEBF, the improved event-based formulation (Zhao, Abdin and Puchinger 2026, section 3.2)."""
 
+from types import MappingProxyType
+
 import numpy as np
 
 import bac
@@ -17,6 +19,8 @@ from bac.kit.events import DIRECT, EventNetwork
 @bac.formulation(views=[*EVENT_VIEWS, "arc_soc"], name="iebf")
 class Iebf(Formulation):
     """Events, with charge as a flow on arcs and stations inside the arcs."""
+
+    extras = MappingProxyType({"charge variables by station": ("charge_time",)})
 
     def build(self, brief: Brief) -> Model:
         capped = self.instance.max_visits is not None

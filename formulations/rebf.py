@@ -1,5 +1,10 @@
 """REBF, the event model of Stallhofer and Parragh (2025) after Zhao et al. (2026)."""
 
+from collections.abc import Iterator
+from functools import partial
+from types import MappingProxyType
+from typing import Any
+
 import numpy as np
 
 import bac
@@ -11,7 +16,7 @@ from bac.formulations.event_flow import (
     idle_copies,
 )
 from bac.formulations.iebf import iebf_flow
-from bac.kit import Brief, Formulation, Model, Tightened
+from bac.kit import Brief, Formulation, Model, Reading, Share, Tightened, Trip
 from bac.kit.events import EventNetwork
 
 _COPY_VIEWS = ("copy_flow", "copy_time", "copy_soc", "copy_charge")
@@ -25,6 +30,7 @@ class Rebf(Formulation):
     """
 
     has_remainder = True
+    extras = MappingProxyType({"linking variables": ("arc", "charging")})
 
     def __init__(self, instance: Tightened, copies: int = 5) -> None:
         super().__init__(instance)
@@ -195,6 +201,13 @@ class _Copies:
         leg = flow.enters_copy | flow.leaves_copy
         legs = (flow.tail[leg], flow.head[leg], rank[leg])
         model.publish("copy_flow", (size, *shape), legs, flow.z[leg])
+        # Copies are used in the order of time, and those left over stand empty until closing.
+        timed = partial(Reading, by_turn=True, timed=True, missing_is_zero=False)
+        closes = self.instance.latest[:, None]
+        model.define("copy_flow", Reading(_copy_legs, by_turn=True))
+        model.define("copy_time", timed(partial(_at_copies, "time"), idle=closes))
+        model.define("copy_soc", timed(partial(_at_copies, "soc")))
+        model.define("copy_charge", timed(partial(_at_copies, "charge"), missing_is_zero=True))
 
     def _link_detours(self) -> None:
         """Say which leg into a copy goes with which leg out.
@@ -218,3 +231,12 @@ class _Copies:
         tail, station, head = flow.tail[into], flow.head[into], flow.head[out]
         model.publish("arc", (size, size), (tail, head), link)
         model.publish("charging", (size, size, size), (tail, station, head), link)
+
+
+def _copy_legs(trip: Trip) -> Iterator[tuple[int, ...]]:
+    for at, copy in trip.turns.items():
+        yield from ((*trip.nodes[at - 1 : at + 1], copy), (*trip.nodes[at : at + 2], copy))
+
+
+def _at_copies(quantity: Any, trip: Trip) -> Iterator[Share]:
+    return (Share((trip.nodes[at], copy), quantity, at) for at, copy in trip.turns.items())

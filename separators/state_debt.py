@@ -17,7 +17,7 @@ from bac.separators.state_graph import Arcs, StateGraph, drive, state_graph
 _SPARSITY = 3e-3
 
 
-@bac.separator(needs=["event_arc"], name="state_debt", max_depth=0, max_cuts=50)
+@bac.separator(needs=["event_arc"], name="state_debt", max_depth=0, max_cuts=50, max_rounds=100)
 class StateDebt:
     """A vehicle that has become late or low on charge must take an arc that makes up for it.
 
@@ -26,24 +26,17 @@ class StateDebt:
     that can drive it; it is negative if the debt must rise. Then r z >= 0.
 
     Valid for any such debts, because along a route the falls sum to 0. A linear program chooses
-    them for at most `max_states` states that the point's arcs reach, in each of the first
-    `max_rounds` rounds. `time_conflict` is the case of one event. Derived here.
+    them for at most `max_states` states that the point's arcs reach. `time_conflict` is the case
+    of one event. Derived here.
     """
 
-    def __init__(
-        self,
-        instance: Tightened,
-        network: EventNetwork,
-        max_states: int = 4000,
-        max_rounds: int = 100,
-    ) -> None:
-        self._arcs = Arcs.of(network)
-        self._max_states, self._max_rounds = max_states, max_rounds
+    def __init__(self, instance: Tightened, network: EventNetwork, max_states: int = 4000) -> None:
+        self._arcs, self._max_states = Arcs.of(network), max_states
 
     def __call__(self, point: bac.Point) -> Iterator[bac.Cut]:
         network, z = point.network, point.event_arc
         # The model's own rows decide whether whole routes are feasible.
-        if point.round >= self._max_rounds or (abs(z.values - z.values.round()) < MARGIN).all():
+        if (abs(z.values - z.values.round()) < MARGIN).all():
             return
         used = z.values > MARGIN
         graph = state_graph(point, self._arcs.keeping(used), self._max_states)

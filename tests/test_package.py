@@ -15,8 +15,8 @@ PUBLIC = {
         separator solve write
     """,
     "bac.kit": """
-        Brief Choice Deadline Decoded Formulation Fragments Levers Model OrderRules Tightened
-        Usable enumerate_fragments impossible_order kernel stopped
+        Brief Choice Deadline Decoded Formulation Fragments Levers Model OrderRules Reading Share
+        Tightened Trip Usable enumerate_fragments impossible_order kernel stopped
     """,
     "bac.kit.events": """
         DIRECT EventNetwork build_events pruned undominated

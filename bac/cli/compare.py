@@ -1,6 +1,6 @@
 """`bac compare`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -106,13 +106,25 @@ def _print(output: "Console", results: Sequence["Result"]) -> None:
     output.print(results[0].instance, style="bold")
     headers = [name.replace(" ", "\n") for name in _HEADERS] if output.width < _WIDE else _HEADERS
     output.print(table(headers, rows, text_columns=3))
-    for name, size in {r.formulation: r.model for r in results if r.model}.items():
-        output.print(f"{name}: {size['rows']} rows, {size['columns']} columns", style="dim")
+    fixed = [f"{r.formulation} / {cuts_label(r)}" for r in results if r.fixing]
+    where = "in every row" if len(fixed) in (0, len(results)) else f"in {', '.join(fixed)} only"
+    output.print(f"Reduced-cost fixing is {'on' if fixed else 'off'} {where}.", style="dim")
+    first = {r.formulation: r.model for r in reversed(results) if r.model}
+    for name, size in reversed(first.items()):
+        output.print(f"{name}: {_size(size)}", style="dim")
     for result in results:
         label, held = cuts_label(result), ", ".join(result.cuts)
-        remarks = [f"holds {held}"] if held and held != label else []
+        remarks = [f"holds {held}"] if held and held != ",".join(result.settings["cuts"]) else []
+        if extra := result.settings["control"]:
+            remarks.append(f"has the {extra} that other rows need, without their cuts")
+        if result.model and result.model != first[result.formulation]:
+            remarks.append(_size(result.model))
         remarks += [f"stopped early ({result.stopped})"] if result.stopped else []
         remarks += [f"covers {result.restriction.problem}"] if result.restriction else []
         if remarks := [*remarks, *result.notes]:
             output.print(f"{result.formulation} / {label}: {'; '.join(remarks)}", style="dim")
     output.print()
+
+
+def _size(model: Mapping[str, int]) -> str:
+    return f"{model['rows']} rows, {model['columns']} columns"

@@ -1,6 +1,5 @@
 """`bac solve`."""
 
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -39,7 +38,6 @@ def command(
     ] = None,
 ) -> None:
     """Solve an instance, and print its routes."""
-    started = time.monotonic()
     options.check_outputs(json, csv, plot)
     if plot is not None:
         from bac.lab.plan_drawing import check_plot_path, draw_plan
@@ -62,9 +60,8 @@ def command(
     try:
         with live_progress() as progress:
             result = run(
-                instance, settings, start=given[0], verify_cuts=given[1], progress=progress,
-                already_spent=time.monotonic() - started,
-            )  # fmt: skip
+                instance, settings, start=given[0], verify_cuts=given[1], progress=progress
+            )
     except Interrupted as interrupt:
         result = interrupt.result
 
@@ -79,7 +76,7 @@ def command(
     if result.status == "infeasible" and not Resolver(settings).lazy_constraints():
         from bac.lab.explain import explain
 
-        left = _EXPLAIN_SECONDS if time_limit is None else time_limit - (time.monotonic() - started)
+        left = _EXPLAIN_SECONDS if time_limit is None else time_limit - result.seconds
         explanation = explain(instance, time_limit=max(0.0, min(left, _EXPLAIN_SECONDS)))
         output.print(str(explanation))
         stored["explanation"] = explanation.to_dict()

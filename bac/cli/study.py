@@ -151,7 +151,10 @@ def _run(schedule: "Schedule", out: Path, jobs: int | None, scheduler: str | Non
     from bac.lab.report.contents import contents, terminal_summary
     from bac.lab.report.results import read_results
 
-    print(terminal_summary(contents(read_results(out))))
+    report = contents(read_results(out))
+    print(terminal_summary(report))
     print(f"For the page, tables and figures: bac report {out}")
     if progress.failed:
         raise BacError(f"{progress.failed} of the runs failed; the next start tries them again")
+    if {"contradictions", "refutations"} & {table.name for table in report.alerts}:
+        raise BacError("a cut or bound contradicts a checked plan; `bac audit` finds invalid cuts")

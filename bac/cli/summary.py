@@ -27,7 +27,8 @@ def print_result(output: Console, instance: Instance, result: Result) -> None:
         output.print(table(("plugin", "calls", "found", "applied", "seconds"), counts), "")
     output.print(_verdict(result), style="bold")
     if result.settings["root_only"]:
-        output.print(f"LP bound {number(result.lp_bound)}, root bound {number(result.root_bound)}")
+        bounds = f"LP bound {number(result.lp_bound)}, root bound {number(result.root_bound)}"
+        output.print(bounds + (f" ({result.cutting_stopped})" if result.cutting_stopped else ""))
     if result.stopped:
         output.print(f"Stopped early: {result.stopped}.")
     if (restriction := result.restriction) is not None:
@@ -47,7 +48,8 @@ def _verdict(result: Result) -> str:
         figures.append(f"bound {number(result.bound)}")
         figures += [] if result.gap is None else [f"gap {result.gap:.2%}"]
     nodes = f"{result.nodes} node{'' if result.nodes == 1 else 's'}"
-    return f"{', '.join(figures)} ({result.formulation}, {nodes}, {result.seconds:.2f} s)"
+    how = f"{result.formulation}, fixing {'on' if result.fixing else 'off'}, {nodes}"
+    return f"{', '.join(figures)} ({how}, {result.seconds:.2f} s)"
 
 
 def _stop_row(instance: Instance, stop: Stop) -> tuple[str, ...]:

@@ -31,6 +31,7 @@ class Bridge:
         self.session, self.variables, self.scip = session, variables, variables.scip
         self.error: BaseException | None = None
         self.root_bound: float | None = None
+        self.left_root = False
         scip = self.scip
         handler = _Feasibility(self)
         scip.includeConshdlr(
@@ -162,9 +163,12 @@ class _Bounds(pyscipopt.Eventhdlr):
     def _record(self) -> int:
         bridge = self._bridge
         # Later on SCIP overwrites its root bound with what the tree has shown.
-        if bridge.root_bound is None and self.model.getNNodes() > 1:
-            bridge.root_bound = bridge.in_model_units(self.model.getDualboundRoot())
-        bridge.session.prove(bridge.dual_bound())
+        bound = bridge.dual_bound()
+        if not bridge.left_root:
+            bridge.left_root = self.model.getNNodes() > 1
+            at_root = bridge.in_model_units(self.model.getDualboundRoot())
+            bridge.root_bound = at_root if bridge.left_root else bound
+        bridge.session.prove(bound)
         return SCIP_RESULT.SUCCESS
 
 
@@ -183,6 +187,8 @@ class _Separators(pyscipopt.Sepa):
         variables, result = self._bridge.variables, SCIP_RESULT.DIDNOTFIND
         place = self.model.getDepth(), self.model.getNSepaRounds()
         if self._tails_off(place[1]):
+            if place[0] == 0:
+                self._bridge.session.record.cutting_stopped = "tailing off"
             return SCIP_RESULT.DIDNOTRUN
         for running, rows in self._bridge.session.separate(variables.lp_values(), *place):
             assert running is not None

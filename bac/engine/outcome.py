@@ -14,19 +14,17 @@ from bac.engine.pipeline import Pipeline
 from bac.engine.record import Record, evaluate, known
 from bac.engine.result import Restriction, Result, Status
 from bac.problem.scheduling import nearest_schedule
+from bac.problem.tolerance import OPTIMALITY
 
 # A bound may pass a plan by this many times the optimality slack before it counts as wrong.
 _CONTRADICTION = 10
+_REMEDY = "`bac audit` finds the cause"
 
 
 def result_of(pipeline: Pipeline) -> Result:
     record, selection, formulation = pipeline.record, pipeline.selection, pipeline.formulation
-    highest = max(record.restricted_bound if formulation is None else record.bound, _root(pipeline))
-    if highest > record.objective + _CONTRADICTION * record.slack and not record.refuted:
-        record.refuted = f"a bound of {highest:.6g} contradicts the checked plan"
-    if record.refuted:
-        record.notes.append(f"{record.refuted}. No bound is reported; `bac audit` finds the cause")
-        record.bound = record.restricted_bound = -math.inf
+    _withhold_doubtful_bounds(pipeline)
+    _note_unchecked_plugins(pipeline)
     status, bound = _verdict(record, record.bound)
     claims: dict[str, Any] = {
         "status": status,
@@ -34,7 +32,8 @@ def result_of(pipeline: Pipeline) -> Result:
         "objective": known(record.objective),
         "routes": record.best.plan.routes if record.best else None,
     }
-    if formulation is not None and formulation.approximate and status != "infeasible":
+    approximate = formulation is not None and formulation.approximate
+    if approximate and status != "infeasible":
         claims = _approximation(record)
     elif formulation is not None and formulation.restriction and not record.closes(record.bound):
         within = _verdict(record, record.restricted_bound)
@@ -53,6 +52,8 @@ def result_of(pipeline: Pipeline) -> Result:
         model=record.model,
         cuts={name: record.statistics[name] for name in chosen},
         stopped=record.stopped,
+        cutting_stopped=record.cutting_stopped or (record.stopped if selection else None),
+        fixing=bool(selection and selection.levers.fixing and not approximate),
         refuted=bool(record.refuted),
         notes=tuple(record.notes),
         phases=dict(record.phases),
@@ -67,6 +68,37 @@ def result_of(pipeline: Pipeline) -> Result:
 def versions() -> dict[str, str]:
     packages = {n: importlib.metadata.version(n) for n in ("bac", "pyscipopt", "numba", "numpy")}
     return {**packages, "scip": scip_settings.version(), "python": platform.python_version()}
+
+
+def _withhold_doubtful_bounds(pipeline: Pipeline) -> None:
+    record = pipeline.record
+    if pipeline.latest is not None:
+        pipeline.latest.guard.settle()
+    highest = max(record.bound, _root(pipeline))
+    checked = min(record.objective, pipeline.witness.objective if pipeline.witness else math.inf)
+    slack = OPTIMALITY * max(checked, record.instance.scale.cost)
+    if highest > checked + _CONTRADICTION * slack and not (record.refuted or record.doubt):
+        record.refuted = f"a bound of {highest:.6g} contradicts a checked plan of {checked:.6g}"
+    if record.doubt:
+        record.note(f"{record.doubt}. No bound is reported")
+        record.lp_bound = None
+    if record.refuted:
+        record.notes.insert(0, f"{record.refuted}. No bound is reported; {_REMEDY}")
+    if record.doubt or record.refuted:
+        record.forget_bounds()
+
+
+def _note_unchecked_plugins(pipeline: Pipeline) -> None:
+    record, resolver, selection = pipeline.record, pipeline.resolver, pipeline.selection
+    given = [plugin for plugin in resolver.registry.own if plugin.kind != "formulation"]
+    # In a comparison, a plugin that an arm does not name is no part of it.
+    given = [p for p in given if resolver.settings.join_default or p.name in resolver.terms]
+    for plugin in dict.fromkeys([*(selection.own if selection else ()), *given]):
+        if plugin.name not in record.statistics or not record.statistics[plugin.name].calls:
+            left_out = selection is not None and plugin not in selection.plugins
+            record.note(f"'{plugin.name}' was never called" + left_out * ": --cuts leaves it out")
+        elif record.held.get(plugin.name) is False:
+            record.note(f"the model had no known plan to hold the cuts of '{plugin.name}' against")
 
 
 def _root(pipeline: Pipeline) -> float:
@@ -125,6 +157,7 @@ def _settings(pipeline: Pipeline) -> dict[str, Any]:
         "seed": settings.seed,
         "levers": attrs.asdict(selection.levers) if selection else {},
         "parameters": {name: storable(value) for name, value in parameters.items()},
+        "control": settings.control,
         "views": sorted(selection.views) if selection else [],
         "gamma": instance.vehicles[0].gamma,
         "battery": instance.vehicles[0].battery,

@@ -1,22 +1,31 @@
 """The steps of one run, from the instance to the proof."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 
 import attrs
 
-from bac.engine import backend
+from bac.engine import backend, confirmation, scip_settings
 from bac.engine.context import Context
 from bac.engine.cores import WHOLE, Core, cores, fixing_bounds
-from bac.engine.record import Record
+from bac.engine.lazy_memory import LazyMemory, Withdrawn
+from bac.engine.record import Candidate, Record
 from bac.engine.running import guarded
 from bac.engine.session import Session
 from bac.engine.settings import Resolver, Selection, is_choice
 from bac.engine.starts import Starts
-from bac.errors import TooLargeError, UnsupportedError
+from bac.errors import (
+    ChangedProblemError,
+    SolverError,
+    TooLargeError,
+    UnsupportedError,
+    solver_errors,
+)
 from bac.kit.formulation import Brief, Formulation
 from bac.kit.model import Model
 from bac.network.tightened import Tightened, require_uniform_fleet
 from bac.plugins.plugin import Plugin
+from bac.plugins.registry import BUILT_IN
 from bac.problem.plan import Plan, Routes
 from bac.runtime.deadline import Deadline, Stopped
 from bac.runtime.memory import free_memory
@@ -35,14 +44,18 @@ class Pipeline:
 
     Attributes:
         start, reference: the plans of `--start` and `--verify-cuts`.
+        witness: see `Context`.
         wants_lp_bound: whether to solve the bare relaxation too.
-        selection, formulation: those in use, once there are any.
+        selection, formulation, latest: those in use, and the last session, once there are any.
     """
 
     def __init__(self, resolver: Resolver, record: Record, deadline: Deadline) -> None:
         self.resolver, self.record, self.instance = resolver, record, record.instance
         self.start: Routes | None = None
         self.reference: Plan | None = None
+        self.witness: Candidate | None = None
+        self.latest: Session | None = None
+        self._memories: list[LazyMemory] = []
         self.wants_lp_bound = False
         self.selection: Selection | None = None
         self.formulation: Formulation | None = None
@@ -81,11 +94,13 @@ class Pipeline:
         if self._tightened is None:
             with self.record.phase("preprocess"):
                 self._tightened = Tightened(self.instance, deadline)
+        self.record.doubt = getattr(self._tightened, "doubt", None)
         formulation = guarded(plugin, lambda: plugin.target(self._tightened, **selection.arguments))
         self.formulation = formulation
         return Context(
             self._tightened, selection, self.record, deadline, self.resolver.settings.seed,
-            self.resolver.scip, self.reference, formulation.approximate,
+            self.resolver.scip, self.reference, formulation.approximate, self.witness,
+            self._memories,
         )  # fmt: skip
 
     def session(self, context: Context, core: Core = WHOLE, remainder: bool = False) -> Session:
@@ -114,8 +129,16 @@ class Pipeline:
         refusals = []
         for name in names:
             try:
-                self._solve_with(self.resolver.registry.formulation(name), deadline)
+                with solver_errors():
+                    self._solve_with(self.resolver.registry.formulation(name), deadline)
                 return None
+            except SolverError as error:
+                if name == names[-1]:
+                    raise
+                self.record.note(f"{name} was given up: {error}")
+                self.record.forget_bounds()
+            except ChangedProblemError:
+                raise
             except UnsupportedError as error:
                 refusals.append(error)
                 self.selection = self.formulation = None
@@ -130,22 +153,44 @@ class Pipeline:
             return
         for core in self._cores(context, formulation):
             deadline.check()
-            session = self.session(context, core)
+            session = self.latest = self.session(context, core)
+            while not self._search(session, core):
+                record.withdraw()
+            session.try_unused_plugins()
+            session.guard.settle()
+            if self.resolver.settings.root_only or record.closes(record.restricted_bound):
+                return
+
+    def _search(self, session: Session, core: Core) -> bool:
+        """Search one model. False if a lazy constraint then rejected the best plan after all."""
+        context, record, formulation = session.context, self.record, self.formulation
+        assert formulation is not None
+        selection = context.selection
+        has_remainder = bool(formulation.restriction and formulation.has_remainder)
+        foreign = self.resolver.registry.origin[selection.formulation] != BUILT_IN
+
+        def models() -> Iterator[Session]:
+            yield session
+            if has_remainder:
+                yield self._remainder(context, core)
+
+        try:
             for routes in self._starts.held:
                 session.offer(routes)
             if self.resolver.settings.root_only:
                 backend.cut_root(session)
-                return
+                return True
             if self.wants_lp_bound:
                 with record.phase("lp_bound"):
                     record.lp_bound = backend.bare_bound(session)
-            backend.search_tree(session)
-            session.try_unused_separators()
-            open_beyond = formulation.restriction and not record.closes(record.bound)
-            if open_beyond and formulation.has_remainder and context.selection.levers.remainder:
-                self._search_remainder(context, core)
-            if record.closes(record.restricted_bound):
-                return
+                    session.prove(record.lp_bound)
+            with confirmation.confirmed(models, needed=foreign and not formulation.approximate):
+                backend.search_tree(session)
+                if has_remainder and selection.levers.remainder and not record.closes(record.bound):
+                    self._search_remainder(context, core)
+        except Withdrawn:
+            return False
+        return True
 
     def _cores(self, context: Context, formulation: Formulation) -> Iterable[Core]:
         """Find a first plan, and the parts of the network to search for better ones."""
@@ -167,27 +212,34 @@ class Pipeline:
             self._starts.warm_up(deadline)
         return [WHOLE]
 
-    def _search_remainder(self, context: Context, core: Core) -> None:
-        """Extend the proof to the plans that the formulation's restriction leaves out.
+    def _remainder(self, context: Context, core: Core) -> Session:
+        """The model of the plans that the formulation's restriction leaves out.
 
         It has a record of its own, so that the result's counts stay those of the formulation.
         """
-        record, selection, apart = self.record, context.selection, Record(self.instance)
-        apart.best = record.best
+        selection, apart = context.selection, Record(self.instance)
+        apart.best = self.record.best
         plugins = {p: values for p, values in selection.plugins.items() if p.kind == "lazy"}
         plugins |= self.resolver.built_in_rows(selection.formulation)
         views = selection.views.union(*(plugin.views for plugin in plugins))
         selection = attrs.evolve(selection, plugins=plugins, views=views)
         context = attrs.evolve(context, selection=selection, record=apart, reference=None)
-        try:
-            with record.phase("remainder"):
-                backend.search_tree(self.session(context, core, remainder=True))
-        finally:
-            if apart.best is not None and apart.best is not record.best:
-                record.improve(apart.best)
-                record.notes.append("the best plan is one that the model's restriction leaves out")
-            record.prove(min(apart.bound, record.restricted_bound))
-            record.stopped = apart.stopped
+        return self.session(context, core, remainder=True)
+
+    def _search_remainder(self, context: Context, core: Core) -> None:
+        record = self.record
+        with record.phase("remainder"):
+            session = self._remainder(context, core)
+            apart = session.record
+            try:
+                backend.search_tree(session)
+                session.guard.settle()
+            finally:
+                if apart.best is not None and apart.best is not record.best:
+                    record.improve(apart.best)
+                    record.note("the best plan is one that the model's restriction leaves out")
+                record.prove(min(apart.bound, record.restricted_bound))
+                record.stopped, record.refuted = apart.stopped, record.refuted or apart.refuted
 
     def _fall_back(self, refusals: list[UnsupportedError]) -> None:
         """With no model at hand, let the heuristic have the rest of the time."""
@@ -200,9 +252,15 @@ class Pipeline:
             reason = f"{too_large[-1]}; and " if too_large else ""
             raise UnsupportedError(f"{reason}the heuristic cannot honour the lazy '{lazy[0].name}'")
         if too_large:
-            self.record.notes.append(f"no exact model could be built: {too_large[-1]}")
+            # What follows the semicolon advises the heuristic, which now runs anyway.
+            cause = str(too_large[-1]).partition(";")[0]
+            self.record.note(f"no exact model could be built, so the heuristic ran: {cause}")
+        else:
+            scip_settings.require_honoured(self.resolver.scip, scip_settings.NO_SOLVER)
         self._starts.add(self.start)
         self._starts.search(self._deadline)
+        if self._deadline.remaining < math.inf:
+            self.record.stopped = "time limit"
 
 
 def _require_room(model: Model, subject: str) -> None:

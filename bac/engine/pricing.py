@@ -32,6 +32,7 @@ _NO_INFERENCE = {
     "misc/allowstrongdualreds": False,
     "misc/allowweakdualreds": False,
 }
+_STALLED = "subset rows gained too little"
 _ROOT_ONLY = {
     "limits/nodes": 1,
     "separating/maxroundsroot": -1,
@@ -45,11 +46,12 @@ def branch_and_price(session: Session) -> None:
     root = _solve_root(session, session.record, fixing=levers.fixing)
     if not root.closed:
         session.record.nodes -= 1  # SCIP counts the root again
-        proven = session.record.bound
+        proven, why = session.record.bound, session.record.cutting_stopped
         try:
             tree.branch_and_cut(session, lambda: _bridge(session, root, {}))
         finally:
             session.record.root_bound = max(session.record.root_bound or proven, proven)
+            session.record.cutting_stopped = why if root.stalled else session.record.cutting_stopped
 
 
 def cut_root(session: Session) -> None:
@@ -63,7 +65,8 @@ def cut_root(session: Session) -> None:
             if record.stopped != "node limit":
                 raise
         record.nodes = 1
-        record.stopped = "subset rows gained too little" if root.stalled else None
+        record.stopped = _STALLED if root.stalled else None
+        record.cutting_stopped = record.stopped or record.cutting_stopped
 
 
 def bare_bound(session: Session) -> float:
@@ -74,12 +77,18 @@ def bare_bound(session: Session) -> float:
 
 
 def _solve_root(session: Session, record: Record, fixing: bool) -> Root:
+    scip_settings.require_honoured(session.context.scip, scip_settings.PRICING)
     sweeps = fixing and session.context.selection.levers.dominance
     root = Root(session.model.pricing, record, session.deadline, sweeps=sweeps)
     record.nodes += 1
-    with record.phase("root"):
-        root.solve(_subset_rule(session), fixing=fixing)
-    record.lp_bound, record.root_bound = root.lp_bound, min(record.bound, record.objective)
+    try:
+        with record.phase("root"):
+            root.solve(_subset_rule(session), fixing=fixing)
+    finally:
+        record.lp_bound = record.lp_bound if root.lp_bound is None else root.lp_bound
+        record.root_bound = min(record.bound, record.objective)
+    if root.closed or root.stalled:
+        record.cutting_stopped = tree.SOLVED_AT_ROOT if root.closed else _STALLED
     return root
 
 

@@ -6,16 +6,16 @@ from bac.engine.pricing_columns import RouteColumns
 from bac.engine.route_closing import Certificate
 from bac.engine.route_master import Columns
 from bac.engine.route_relaxation import COLUMNS_A_ROUND, NOISE
-from bac.errors import BacError
+from bac.errors import SolverError
 from bac.network.route_search import BLUR, Duals, RouteSearch
 
 _ATTEMPTS = ((0.8, BLUR), (0.5, BLUR), (0.0, BLUR), (0.0, 0.0))
 """The weight of the best duals so far, and the blur, of each search until one finds a route."""
 
 
-class SolverFailure(BacError):
+class SolverFailure(SolverError):
     def __init__(self) -> None:
-        super().__init__("the LP solver failed on the route model; try --formulation iebf")
+        super().__init__("the LP solver failed on the route model")
 
 
 class Rounds:

@@ -54,7 +54,10 @@ class Record:
         bound: holds for the problem as it was posed; infinite if that is infeasible.
         restricted_bound: holds for the plans within a formulation's restriction.
         approximation: the value and routes of an approximate model's best solution.
-        refuted: why the bounds cannot be believed.
+        refuted: the cut or bound that contradicts a checked plan.
+        doubt: another reason why the bounds cannot be believed.
+        cutting_stopped: why the root got no more cuts.
+        held: for each plugin that made cuts, whether there was a plan to hold them against.
     """
 
     def __init__(
@@ -68,7 +71,10 @@ class Record:
         self.root_bound: float | None = None
         self.nodes = 0
         self.refuted: str | None = None
+        self.doubt: str | None = None
         self.stopped: str | None = None
+        self.cutting_stopped: str | None = None
+        self.held: dict[str, bool] = {}
         self.network: Mapping[str, Any] = {}
         self.model: Mapping[str, int] = {}
         self.notes: list[str] = []
@@ -120,6 +126,20 @@ class Record:
         if candidate.objective < self.objective:
             self.best = candidate
             self._report()
+
+    def withdraw(self) -> None:
+        """Give up the best plan. The bounds stand, since a new constraint cannot lower them."""
+        self.best = None
+        self.trace = [(seconds, None, bound) for seconds, _, bound in self.trace]
+
+    def forget_bounds(self) -> None:
+        self.bound = self.restricted_bound = -math.inf
+        self.root_bound = None
+        self.trace = [(seconds, objective, None) for seconds, objective, _ in self.trace]
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
 
     def prove(self, bound: float, restricted: bool = False) -> None:
         if bound > (self.restricted_bound if restricted else self.bound):

@@ -5,7 +5,7 @@ import pyscipopt
 
 from bac.engine.program import Program
 from bac.engine.rows import Rows
-from bac.errors import BacError
+from bac.errors import SolverError
 from bac.runtime.deadline import Deadline
 
 # The solver holds the GIL, so it runs in slices between which the deadline is checked.
@@ -56,7 +56,7 @@ class Relaxation:
             if self._lp.getDualRay() is not None:
                 return np.inf
             if self._lp.getNIterations() == 0 and not self._deadline.expired:
-                raise BacError("the LP solver failed on the model's relaxation")
+                raise SolverError("the LP solver failed on the model's relaxation")
 
     def values(self) -> np.ndarray:
         return np.array(self._lp.getPrimal() if len(self._column) else [])[self._column]

@@ -47,6 +47,8 @@ class Result:
         cuts: the statistics of each plugin that was switched on.
         routes: one for each vehicle.
         stopped: why the run ended early: `time limit`, `interrupted`, and so on.
+        cutting_stopped: why the root got no more cuts: `no violated cut`, and so on.
+        fixing: whether reduced-cost fixing by the route relaxation was on.
         refuted: whether a cut or bound contradicted a checked plan; `notes` says which.
         restriction: set where the model covers only some of the plans.
         schedulable: for an `approximate` result, whether its routes fit the true data.
@@ -71,6 +73,8 @@ class Result:
     routes: tuple[tuple[Stop, ...], ...] | None = attrs.field(default=None, repr=False)
     stopped: str | None = None
     refuted: bool = False
+    cutting_stopped: str | None = None
+    fixing: bool = False
     restriction: Restriction | None = None
     schedulable: bool | None = None
     notes: tuple[str, ...] = ()
@@ -104,6 +108,9 @@ class Result:
             )
         fields = {name: stored[name] for name in attrs.fields_dict(cls) if name in stored}
         fields["cuts"] = {name: PluginStatistics(**s) for name, s in stored.get("cuts", {}).items()}
+        fields.setdefault(
+            "fixing", stored.get("settings", {}).get("levers", {}).get("fixing", False)
+        )
         fields["notes"] = tuple(stored.get("notes", ()))
         fields["trace"] = tuple(tuple(entry) for entry in stored.get("trace", ()))
         if stored.get("routes") is not None:

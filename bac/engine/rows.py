@@ -69,6 +69,20 @@ class Rows:
         matrix = Compressed(self.coefficients[terms], self.variables[terms], starts, shape)
         return Rows(matrix, self.lower[index], self.upper[index])
 
+    def joined(self, more: "Rows") -> "Rows":
+        """These rows, and then `more`."""
+        matrix = Compressed(
+            np.append(self.coefficients, more.coefficients),
+            np.append(self.variables, more.variables),
+            np.append(self._starts, more._starts[1:] + self._starts[-1]),
+            (len(self) + len(more), self._width),
+        )
+        return Rows(matrix, np.append(self.lower, more.lower), np.append(self.upper, more.upper))
+
+    def keys(self) -> list[tuple[float, ...]]:
+        """One for each row, equal for equal rows with their terms in the same order."""
+        return [(*variables, *factors, *sides) for variables, factors, *sides in self]
+
     def reweighted(self, coefficients: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> "Rows":
         """Rows on the same variables, with other numbers."""
         shape = (len(self), self._width)

@@ -16,6 +16,10 @@ from bac.plugins.plugin import Plugin
 from bac.plugins.point import Point
 from bac.plugins.registry import failure
 from bac.plugins.space import LEG_VIEWS, Space
+from bac.runtime.deadline import Deadline
+
+_MOST_YIELDED = 5_000_000
+"""Beyond so many items in one call, a plugin is taken to yield for ever."""
 
 
 def guarded(plugin: Plugin, action: Callable[[], Any]) -> Any:
@@ -41,14 +45,15 @@ class Running:
         self.visible = plugin.views | LEG_VIEWS
         controls = {name: parameters[name] for name in plugin.controls}
         self.max_cuts: int | None = controls.get("max_cuts")
-        depth = controls.get("max_depth")
+        depth, rounds = controls.get("max_depth"), controls.get("max_rounds")
         self.max_depth: float = math.inf if depth is None else depth
+        self.max_rounds: float = math.inf if rounds is None else rounds
         self._record = record
         self._function = self._timed(lambda: plugin.bind(instance, network, parameters))
 
     def call(self, point: Point) -> list[Any]:
         self.statistics.calls += 1
-        return self._timed(lambda: _listed(self._function(point)))
+        return self._timed(lambda: self._listed(self._function(point), point.deadline))
 
     def cuts(self, point: Point, space: Space) -> list[Cut]:
         # An empty sum compares as a plain number, so a cut on no arc can arrive as True.
@@ -80,8 +85,12 @@ class Running:
         finally:
             self.statistics.seconds += self._record.seconds - started
 
-
-def _listed(output: Any) -> list[Any]:
-    if output is None:
-        return []
-    return [output] if isinstance(output, Cut) else list(output)
+    def _listed(self, output: Any, deadline: Deadline) -> list[Any]:
+        items = []
+        for item in () if output is None else [output] if isinstance(output, Cut) else output:
+            items.append(item)
+            if deadline.flag[0]:
+                deadline.check()
+            if len(items) > _MOST_YIELDED:
+                raise self.fault(f"yielded over {_MOST_YIELDED:,} items in one call; does it end?")
+        return items

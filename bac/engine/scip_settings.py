@@ -6,7 +6,7 @@ from typing import Any
 
 import pyscipopt
 
-from bac.errors import InputError, unknown_name
+from bac.errors import InputError, UnsupportedError, unknown_name
 from bac.runtime.memory import free_memory
 
 # SCIP does not count its LP solver's memory, so it must stop well before all is taken.
@@ -22,6 +22,36 @@ _TUNED = {
     "branching/relpscost/sbiterquot": 0.1,
     "branching/relpscost/sbiterofs": 1000,
 }
+
+ROOT_ROUNDS = "separating/maxroundsroot"
+# The parameters that can be honoured where SCIP does only a part of the work, by their start.
+_HONOURED = {
+    "--root-only runs on the bare LP solver": (ROOT_ROUNDS,),
+    "a route model prices, cuts and branches by itself": (
+        "display/", "limits/", "memory/", "nodeselection/", "randomization/", "timing/", "visual/",
+    ),
+    "the heuristic does not use SCIP": (),
+}  # fmt: skip
+BARE_LP, PRICING, NO_SOLVER = _HONOURED
+# These would bound each model of a run on its own, or only a part of one.
+_TIME_LIMITS = ("limits/time", "limits/softtime")
+
+
+def require_honoured(parameters: Mapping[str, Any], mode: str) -> None:
+    """Refuse the parameters that would have no effect, or would break the solve, in this mode."""
+    for name in parameters:
+        if not name.startswith(_HONOURED[mode]) or name in _TIME_LIMITS:
+            advice = "; use --time-limit" if name in _TIME_LIMITS else ""
+            raise UnsupportedError(f"scip.{name} cannot be honoured: {mode}{advice}")
+
+
+def remaining(parameters: Mapping[str, Any], nodes: int) -> dict[str, Any]:
+    """The parameters for the next model of a run whose earlier ones took so many nodes."""
+    limits = ("limits/nodes", "limits/totalnodes")
+    return {
+        name: max(0, value - nodes) if name in limits and value > 0 else value
+        for name, value in parameters.items()
+    }
 
 
 def new_solver(tuned: bool, seed: int, *overrides: Mapping[str, Any]) -> pyscipopt.Model:

@@ -1,21 +1,22 @@
 """One model with its plugins. It answers the solver's questions, and knows nothing of SCIP."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from bac.engine.context import Context
+from bac.engine.guard import Guard
+from bac.engine.lazy_memory import LazyMemory, Withdrawn
 from bac.engine.program import Program
 from bac.engine.record import Candidate, evaluate
 from bac.engine.relaxation import Relaxation
 from bac.engine.rows import Rows
 from bac.engine.running import Running
-from bac.engine.witness import Witness
 from bac.kit.model import Model
 from bac.plugins.expressions import Expression
-from bac.plugins.plan_values import plan_values
+from bac.plugins.plan_values import PlanReader
 from bac.plugins.point import Point
 from bac.problem.checker import check_sequences
 from bac.problem.plan import Routes
@@ -37,6 +38,8 @@ class Session:
     Attributes:
         ceiling: plans that the model leaves out cost at least this, so no bound can exceed it.
         restricted: whether its bounds hold only within the formulation's restriction.
+        own_value: the least objective at which the model itself has had a feasible plan.
+        undervalued: by how much the model's objective fell short of the checker's at that plan.
     """
 
     def __init__(
@@ -47,14 +50,22 @@ class Session:
         self.ceiling, self.restricted = ceiling, restricted
         self.program = Program(model, context.instance.scale.cost)
         self.deadline.check()
-        self.space, self.view_matrix = model.views()
+        self.space, self.view_matrix = model.views(context.instance.node_of)
+        self.reader = PlanReader(self.space, context.instance, model.network, self.view_matrix)
+        self.own_value, self.undervalued = math.inf, 0.0
         self._rng = np.random.default_rng(context.seed)
         self._running = [
             Running(plugin, parameters, self.record, context.instance, model.network)
             for plugin, parameters in context.selection.plugins.items()
         ]
         self._timed: dict[tuple[tuple[int, ...], ...], Candidate | None] = {}
-        self._witness = Witness(context, self.space, model.network)
+        self.guard = Guard(context, self.reader, self._lp_allows)
+        self._memories = {
+            running: LazyMemory(running.plugin, self.reader, context.memories)
+            for running in self.of_kind("lazy")
+        }
+        restricting = context.selection.restricting
+        context.memories.extend(m for m in self._memories.values() if m.plugin in restricting)
 
     def of_kind(self, kind: str, depth: int = 0) -> list[Running]:
         return [r for r in self._running if r.plugin.kind == kind and depth <= r.max_depth]
@@ -83,8 +94,12 @@ class Session:
         found: Found = []
         for running in self.of_kind("rows"):
             self.deadline.check()
-            point = self._point(running, np.zeros(self.space.size), minimise=self._minimum)
-            rows = self._translated(self._cuts(running, point))
+            minimise = partial(self._minimum, asker=running)
+            made = self._cuts(
+                running, self._point(running, np.zeros(self.space.size), minimise=minimise)
+            )
+            self.guard.keep(running, made)
+            rows = self._translated(made)
             rows = rows.take(np.flatnonzero(self._can_bind(rows)))
             running.statistics.found += len(rows)
             running.statistics.applied += len(rows)
@@ -96,16 +111,17 @@ class Session:
         entries = self._entries(values)
         found: Found = []
         seen: set[tuple[Any, ...]] = set()
-        for running in self.of_kind("separator", depth):
+        separators = self.of_kind("separator", depth)
+        for running in (running for running in separators if round < running.max_rounds):
             self.deadline.check()
             point = self._point(running, entries, depth=depth, round=round)
-            rows = self._violated(self._cuts(running, point), entries)
-            if rows is None:
+            if (made := _violated(self._cuts(running, point), entries)) is None:
                 continue
+            rows = self._translated(made)
             violation = rows.violations(values)
             enough = violation > MIN_VIOLATION * rows.fold(np.maximum, abs(rows.coefficients), 1.0)
             length = np.sqrt(rows.fold(np.add, rows.coefficients**2, 1e-12))
-            keys = [(*variables, *factors, *sides) for variables, factors, *sides in rows]
+            keys = rows.keys()
             order = np.argsort(-violation / length, kind="stable").tolist()
             distinct = {keys[row]: row for row in order if enough[row] and keys[row] not in seen}
             chosen = list(distinct.values())[: running.max_cuts]
@@ -113,18 +129,36 @@ class Session:
             running.statistics.found += len(distinct)
             running.statistics.applied += len(chosen)
             if chosen:
+                self.guard.keep(running, made.take(chosen))
                 found.append((running, rows.take(chosen)))
+        if depth == 0:
+            spent = ", ".join(r.plugin.name for r in separators if round >= r.max_rounds)
+            idle = f"max_rounds of {spent}" if spent else "no violated cut"
+            self.record.cutting_stopped = None if found else idle
         return found
 
-    def try_unused_separators(self) -> None:
-        """Call the user's separators at the best plan, if the search ended before they could run.
+    def try_unused_plugins(self) -> None:
+        """Call the user's plugins at the best plan, if the search ended before they could run.
 
         Otherwise a broken one would go unnoticed on an easy instance.
         """
-        for running in self.of_kind("separator"):
-            unused = running.plugin in self.context.selection.own and not running.statistics.calls
-            if unused and (entries := self._witness.best_values) is not None:
-                self._cuts(running, self._point(running, entries))
+        for running in self._running:
+            if running.plugin not in self.context.selection.own or running.statistics.calls:
+                continue
+            if running.plugin.kind == "rows":
+                _ = self.upfront
+            elif (entries := self.guard.best_values) is not None and self._reads(running):
+                point = self._point(running, entries)
+                if running.plugin.kind == "separator":
+                    self._cuts(running, point)
+                elif running.plugin.kind != "lazy":
+                    running.call(point)
+
+    def pinned(self, entries: np.ndarray) -> Rows:
+        """The rows that fix all flows at these values."""
+        flows = self.reader.flow_entries
+        sides = entries[flows]
+        return self.program.scaled(Rows(self.view_matrix[flows], sides, sides))
 
     def judge(self, values: np.ndarray, objective: float, depth: int = 0) -> Found | None:
         """None if the solver may take an integer point as its best; else the rows that cut it off.
@@ -140,8 +174,11 @@ class Session:
         routes = self.context.instance.assigned(decoded.routes)
         if routes is None:
             return self.exclude(values)
-        if found := self._lazy_cuts(np.round(self._entries(values)), decoded.routes, depth):
-            return found
+        if self._memories:
+            if found := self._lazy_cuts(np.round(self._entries(values)), decoded.routes, depth):
+                return found
+            if self._breaks_earlier(decoded.routes):
+                return self.exclude(values)
         claimed = self.program.model_objective(objective)
         if self.context.approximate:
             if self.record.approximation is None or claimed < self.record.approximation[0]:
@@ -150,6 +187,9 @@ class Session:
         if (candidate := self._evaluate(routes)) is None:
             return self.exclude(values)
         self.record.improve(candidate)
+        if max(claimed, candidate.objective) < self.own_value:
+            self.own_value = max(claimed, candidate.objective)
+            self.undervalued = self.own_value - claimed
         honest = candidate.objective <= claimed + self.record.slack / 2
         return None if honest else self.exclude(values)
 
@@ -165,9 +205,13 @@ class Session:
         if (candidate := self._evaluate(routes)) is None:
             return False
         if self.context.selection.restricting:
-            instance = self.context.instance
-            entries = plan_values(self.space, instance, self.model.network, candidate.plan)
-            if entries is None or self._lazy_cuts(entries, instance.merged(routes), 0):
+            merged, entries = (
+                self.context.instance.merged(routes),
+                self.reader.values(candidate.plan),
+            )
+            if entries is None or not all(map(self._reads, self._memories)):
+                return False
+            if self._lazy_cuts(entries, merged, 0) or self._breaks_earlier(merged):
                 return False
         self.record.improve(candidate)
         return True
@@ -209,9 +253,21 @@ class Session:
     def _relaxation(self) -> Relaxation:
         return Relaxation(self.program, self.deadline)
 
-    def _minimum(self, expression: Expression) -> float:
-        weights = np.zeros(self.space.size)
-        weights[list(expression.coefficients)] = list(expression.coefficients.values())
+    def _lp_allows(self, entries: np.ndarray) -> bool:
+        """Whether the bare LP has a point with these flows."""
+        relaxation = Relaxation(self.program, self.deadline)
+        relaxation.add(self.pinned(entries))
+        return relaxation.solve() < math.inf
+
+    def _reads(self, running: Running) -> bool:
+        """Whether all the plugin's views have values on a plan."""
+        return running.visible.isdisjoint(self.reader.unread)
+
+    def _minimum(self, expression: Expression, asker: Running | None = None) -> float:
+        if asker is not None:
+            self.guard.rest_on_lp.add(asker)
+        weights, coefficients = np.zeros(self.space.size), expression.by_entry()
+        weights[list(coefficients)] = list(coefficients.values())
         cost = self.view_matrix.T @ weights
         size = np.abs(cost * self.program.unit).max(initial=0.0) or 1.0
         least = self.minimum(cost * self.program.unit / size)
@@ -229,19 +285,12 @@ class Session:
         )  # fmt: skip
 
     def _cuts(self, running: Running, point: Point) -> Rows | None:
-        """The plugin's cuts as rows over view entries, verified if there is a reference plan."""
+        """The plugin's cuts as rows over view entries, once the guard has seen them."""
         if not (cuts := running.cuts(point, self.space)):
             return None
         rows = running.as_rows(cuts, self.space)
-        self._witness.examine(running, cuts, rows)
+        self.guard.examine(running, rows)
         return rows
-
-    def _violated(self, rows: Rows | None, entries: np.ndarray, by: float = 0.0) -> Rows | None:
-        if rows is None:
-            return None
-        margin = by * rows.fold(np.maximum, abs(rows.coefficients), 0.0) if by else 0.0
-        chosen = np.flatnonzero(rows.violations(entries) > margin)
-        return self._translated(rows.take(chosen)) if len(chosen) else None
 
     def _translated(self, rows: Rows | None) -> Rows:
         if rows is None:
@@ -257,17 +306,34 @@ class Session:
 
     def _lazy_cuts(self, entries: np.ndarray, routes: list[list[int]], depth: int) -> Found:
         found: Found = []
-        for running in self.of_kind("lazy"):
+        for running, memory in self._memories.items():
             point = self._point(running, entries, depth=depth, routes=[list(r) for r in routes])
-            # Flows are whole numbers here, so the margin need only cover rounding errors.
-            rows = self._violated(self._cuts(running, point), entries, by=1e-9)
-            if rows is not None:
+            best, restricts = self.record.best, running.plugin in self.context.selection.restricting
+            news = memory.add(self._cuts(running, point))
+            if (
+                news
+                and restricts
+                and best
+                and memory.rejects(point.instance.merged(best.plan.nodes))
+            ):
+                raise Withdrawn
+            if len(rows := memory.broken_at(entries)):
                 running.statistics.found += len(rows)
-                found.append((running, rows))
+                found.append((running, self._translated(rows)))
         return found
+
+    def _breaks_earlier(self, routes: Routes) -> bool:
+        """Whether a lazy constraint from another model of this run rejects merged routes."""
+        return any(m.rejects(routes) for m in self.context.memories if m.reader is not self.reader)
 
     def _evaluate(self, routes: Routes) -> Candidate | None:
         key = tuple(map(tuple, routes))
         if key not in self._timed:
             self._timed[key] = evaluate(self.context.instance.source, routes)
         return self._timed[key]
+
+
+def _violated(rows: Rows | None, entries: np.ndarray) -> Rows | None:
+    if rows is None or not len(chosen := np.flatnonzero(rows.violations(entries) > 0)):
+        return None
+    return rows.take(chosen)

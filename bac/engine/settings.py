@@ -33,11 +33,12 @@ def _several(items: Any) -> tuple[Any, ...]:
 
 @attrs.frozen(kw_only=True)
 class Settings:
-    """The options of `bac.solve`, and two more for comparisons.
+    """The options of `bac.solve`, and three more for comparisons.
 
     Attributes:
         join_default: whether the user's separators join `default` and `all`, or run only if named.
         views: more views to build the model with, where it offers them.
+        control: for a control arm, what those views add to the model.
     """
 
     formulation: str = "auto"
@@ -50,6 +51,7 @@ class Settings:
     parameters: Mapping[str, Any] = attrs.field(factory=dict)
     join_default: bool = True
     views: tuple[str, ...] = attrs.field(default=(), converter=as_names)
+    control: str | None = None
 
     def __attrs_post_init__(self) -> None:
         if self.time_limit is not None and not 0 <= self.time_limit <= math.inf:
@@ -94,11 +96,15 @@ class Resolver:
         for term in self.terms:
             if term.removeprefix("-") not in self.registry.set_names:
                 self.registry.plugin(term.removeprefix("-"))
+        if settings.root_only:
+            scip_settings.require_honoured(self.scip, scip_settings.BARE_LP)
         if not is_choice(self.formulation):
             self.select(self.formulation)
 
     def select(self, formulation: Plugin) -> Selection:
         """Raises `UnsupportedError` if a plugin that must run needs a view that is not offered."""
+        if getattr(formulation.target, "prices", False):
+            scip_settings.require_honoured(self.scip, scip_settings.PRICING)
         required = [self.registry.plugin(n) for n in getattr(formulation.target, "requires", ())]
         named = self._expand(self.terms, formulation)
         chosen = list(dict.fromkeys([*named, *self.lazy_constraints(), *required]))
@@ -115,7 +121,8 @@ class Resolver:
             own=tuple(p for p in chosen if self.registry.origin[p] != BUILT_IN),
             views=wanted & formulation.views,
             levers=self._levers_for(
-                standard_cuts=set(named) == set(self._listed("default", formulation)),
+                standard_cuts=self.terms == ["default"]
+                and set(named) == set(self._listed("default", formulation)),
                 restricted=bool(restricting),
             ),
         )

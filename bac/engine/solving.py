@@ -6,11 +6,11 @@ from typing import Any
 
 from bac.engine.outcome import result_of
 from bac.engine.pipeline import Pipeline
-from bac.engine.record import Progress, Record
+from bac.engine.record import Progress, Record, evaluate
 from bac.engine.result import Result
 from bac.engine.session import Session
 from bac.engine.settings import Cuts, Resolver, Settings, is_choice
-from bac.errors import InputError, UnsupportedError
+from bac.errors import InputError, SolverError, UnsupportedError, solver_errors
 from bac.plugins.plugin import Plugin
 from bac.problem.checker import check, check_sequences
 from bac.problem.instance import Instance
@@ -71,26 +71,30 @@ def run(
     start: Plan | Routes | None = None,
     verify_cuts: Plan | Routes | None = None,
     lp_bound: bool = False,
-    already_spent: float = 0.0,
+    witness: Routes | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Result:
     """`solve`, given `Settings`. With `lp_bound` it also solves the bare relaxation.
 
-    `already_spent` is the part of the time limit that went into starting up and reading.
+    Cuts and bounds are held against the plan `witness`, which has no effect on the search.
     """
     if not isinstance(instance, Instance):
         raise InputError(f"expected an instance, not {instance!r}; `bac.read` makes one")
     record = Record(instance, progress)
-    seconds = None if settings.time_limit is None else settings.time_limit - already_spent
-    with Deadline(seconds) as deadline:
+    with Deadline(settings.time_limit) as deadline:
         pipeline = Pipeline(Resolver(settings), record, deadline)
         pipeline.wants_lp_bound = lp_bound
         if start is not None:
             pipeline.start = _feasible(instance, start, "--start").nodes
         if verify_cuts is not None:
             pipeline.reference = _feasible(instance, verify_cuts, "--verify-cuts")
+        if witness is not None:
+            pipeline.witness = evaluate(instance, _feasible(instance, witness, "the witness").nodes)
         try:
-            pipeline.run()
+            with solver_errors():
+                pipeline.run()
+        except SolverError as error:
+            record.stopped, record.doubt = "solver error", str(error)
         except Stopped:
             record.stopped = record.stopped or "time limit"
         except KeyboardInterrupt:

@@ -13,13 +13,15 @@ from bac.engine.variables import Variables
 from bac.runtime.deadline import Stopped
 
 _FINISHED = ("optimal", "infeasible")
+SOLVED_AT_ROOT = "solved at the root"
 
 
 def new_solver(session: Session) -> pyscipopt.Model:
     context = session.context
     tuned = context.selection.levers.settings
     own = session.model.scip_settings if tuned else {}
-    return scip_settings.new_solver(tuned, context.seed, own, context.scip)
+    users = scip_settings.remaining(context.scip, session.record.nodes)
+    return scip_settings.new_solver(tuned, context.seed, own, users)
 
 
 def load(session: Session) -> Variables:
@@ -35,28 +37,34 @@ def branch_and_cut(session: Session, connect: Callable[[], Bridge] | None = None
     record = session.record
     with record.phase("build"):
         bridge = connect() if connect else Bridge(session, load(session))
-    scip = bridge.scip
+    scip, record.cutting_stopped = bridge.scip, None
     try:
         with record.phase("search"):
             optimise(bridge)
         record.nodes += scip.getNTotalNodes()
         if bridge.error is not None:
             raise bridge.error
-        finished = scip.getStatus() in _FINISHED
-        bound = bridge.dual_bound()
         # "Infeasible" only means that nothing lies below the objective limit.
-        bound = math.inf if scip.getStatus() == "infeasible" else bound
+        bound = math.inf if scip.getStatus() == "infeasible" else bridge.dual_bound()
         session.prove(bound)
-        if finished or scip.getNTotalNodes() > 1 or scip.getStatus() == "nodelimit":
-            root = bound if bridge.root_bound is None else min(bound, bridge.root_bound)
-            record.root_bound = min(root, session.ceiling, record.objective)
-        if not finished:
+        if not bridge.left_root:
+            bridge.root_bound = bound
+        if scip.getStatus() not in _FINISHED:
             if not session.deadline.expired:
-                record.stopped = (
-                    scip.getStatus().replace("limit", " limit").replace("mem ", "memory ")
-                )
+                status = scip.getStatus().replace("limit", " limit")
+                record.stopped = status.replace("mem ", "memory ")
             raise Stopped
+        if not bridge.left_root:
+            record.cutting_stopped = SOLVED_AT_ROOT
     finally:
+        if bridge.root_bound is not None:
+            record.root_bound = min(bridge.root_bound, session.ceiling, record.objective)
+        if record.cutting_stopped is None and not session.of_kind("separator"):
+            record.cutting_stopped = "no separator"
+        elif record.cutting_stopped is None and (
+            bridge.left_root or record.stopped == "node limit"
+        ):
+            record.cutting_stopped = "SCIP ended the rounds"
         scip.free()
 
 

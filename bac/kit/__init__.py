@@ -6,11 +6,12 @@ from bac.network.fragments import Fragments, enumerate_fragments
 from bac.network.orders import OrderRules, impossible_order
 from bac.network.tightened import Tightened
 from bac.network.usable import Usable
+from bac.plugins.readings import Reading, Share, Trip
 from bac.runtime.deadline import Deadline
 from bac.runtime.kernels import kernel, stopped
 
 __all__ = [
     "Brief", "Choice", "Deadline", "Decoded", "Formulation", "Fragments", "Levers", "Model",
-    "OrderRules", "Tightened", "Usable", "enumerate_fragments", "impossible_order", "kernel",
-    "stopped",
+    "OrderRules", "Reading", "Share", "Tightened", "Trip", "Usable", "enumerate_fragments",
+    "impossible_order", "kernel", "stopped",
 ]  # fmt: skip

@@ -1,7 +1,8 @@
 """What a formulation is given, and what it must answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 
 import attrs
 
@@ -65,6 +66,8 @@ class Formulation(ABC):
         has_remainder: whether `build_remainder` gives a model of all the other plans.
         approximate: whether its value is neither a lower nor an upper bound.
         prices: whether it generates routes itself, so that the lever `fixing` has nothing to add.
+        extras: variables that the model has only for the sake of some views: what to call them,
+            and those views. Comparisons add a control arm for them.
     """
 
     requires: tuple[str, ...] = ()
@@ -72,6 +75,7 @@ class Formulation(ABC):
     has_remainder = False
     approximate = False
     prices = False
+    extras: Mapping[str, tuple[str, ...]] = MappingProxyType({})
 
     def __init__(self, instance: Tightened) -> None:
         self.instance = instance

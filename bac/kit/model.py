@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from bac.plugins.space import Key, Space
+from bac.plugins.readings import STANDARD, Key, Reading
+from bac.plugins.space import Space
 
 Term = tuple[ArrayLike, ArrayLike, ArrayLike]
 """Rows, variables and coefficients, which broadcast. A row or variable below 0 is left out."""
@@ -48,7 +49,7 @@ class Model:
         self.scip_settings: Mapping[str, Any] = {}
         self.pricing: Any = None
         self.variable_count = self.row_count = 0
-        self._wanted = views
+        self._wanted, self._readings = views, dict(STANDARD)
         self._variables: list[np.ndarray] = [np.zeros((5, 0))]
         self._sides: list[np.ndarray] = [np.zeros((2, 0))]
         self._terms: list[tuple[np.ndarray, ...]] = []
@@ -101,6 +102,10 @@ class Model:
             parts = self._views.setdefault(view, (shape, []))[1]
             parts.append(_triples(flat, variables, coefficients))
 
+    def define(self, view: str, reading: Reading) -> None:
+        """Say what values a plan gives to a view of your own, for the guard and the audit."""
+        self._readings[view] = reading
+
     def variables(self) -> np.ndarray:
         """Five rows: lower bounds, upper bounds, costs, units, and 1 for binaries."""
         return np.hstack(self._variables)
@@ -110,7 +115,7 @@ class Model:
         lower, upper = np.hstack(self._sides)
         return self._matrix(self._terms, self.row_count), lower, upper
 
-    def views(self) -> tuple[Space, sparse.csr_array]:
+    def views(self, node_of: np.ndarray | None = None) -> tuple[Space, sparse.csr_array]:
         """The entries of all views, and the matrix that gives them from the variables."""
         keys, terms, first = {}, [], 0
         for name, (shape, parts) in self._views.items():
@@ -119,7 +124,7 @@ class Model:
             keys[name] = (shape, distinct)
             terms.append((entry + first, variable, coefficient))
             first += len(distinct)
-        return Space(keys), self._matrix(terms, first)
+        return Space(keys, self._readings, node_of), self._matrix(terms, first)
 
     def _add_variables(self, count: int, *attributes: ArrayLike) -> np.ndarray:
         block = np.empty((5, count))

@@ -9,7 +9,7 @@ from bac.engine.result import Result
 from bac.engine.settings import Resolver, Settings, is_choice
 from bac.engine.solving import Interrupted, run
 from bac.errors import InputError
-from bac.lab.fairness import common_start, levelled
+from bac.lab.fairness import common_start, controls, levelled
 from bac.problem.instance import Instance
 from bac.problem.plan import Plan, Routes
 from bac.problem.tolerance import OPTIMALITY
@@ -22,7 +22,10 @@ _AGREEMENT = 10 * OPTIMALITY
 def grid(
     base: Settings, formulations: Sequence[str], cut_sets: Sequence[str], ablate: bool = False
 ) -> list[Settings]:
-    """Each formulation with each set. To `ablate` adds each member alone, and all but each."""
+    """Each formulation with each set. Then come the control arms.
+
+    To `ablate` adds each member alone, and all but each.
+    """
     runs = []
     for formulation in formulations:
         on_model = attrs.evolve(base, formulation=formulation, join_default=False)
@@ -34,7 +37,8 @@ def grid(
                 labels += members
                 labels += [f"{cuts},-{member}" for member in members if len(members) > 1]
         runs += [attrs.evolve(on_model, cuts=label) for label in dict.fromkeys(labels)]
-    return levelled(runs)
+    runs = [levelled(settings) for settings in runs]
+    return [*runs, *(control for _, control in controls(runs))]
 
 
 def compare(
@@ -90,7 +94,7 @@ def disagreements(results: Sequence[Result]) -> Iterator[str]:
         root = result.root_bound if result.restriction is None else None
         bound = max((b for b in (result.bound, root) if b is not None), default=best)
         if result.refuted:
-            yield f"{label}: {result.notes[-1]}"
+            yield f"{label}: {result.notes[0]}"
         elif result.status == "infeasible":
             yield f"{label} claims that there is no plan, but one costs {best:.4f}"
         elif result.status != "approximate" and bound > best + _AGREEMENT * max(best, 1.0):
@@ -98,7 +102,7 @@ def disagreements(results: Sequence[Result]) -> Iterator[str]:
 
 
 def cuts_label(result: Result) -> str:
-    return ",".join(result.settings["cuts"])
+    return ",".join(result.settings["cuts"]) + bool(result.settings.get("control")) * " (control)"
 
 
 def _members(settings: Settings) -> list[str]:

@@ -1,7 +1,6 @@
-"""What makes runs comparable: one start plan, one model for each formulation, and no fixing."""
+"""What makes runs comparable: one start plan, no fixing, and control arms."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import attrs
 
@@ -19,25 +18,48 @@ _LEVERS = {"engine.fixing": False, "engine.warm_start": False}
 _EFFORT = 5
 
 
-def levelled(runs: Sequence[Settings]) -> list[Settings]:
-    """The same runs, each formulation built with the views of all, so that only the cuts differ.
+def levelled(settings: Settings) -> Settings:
+    """The run as an arm of a comparison. Levers that it sets itself stay as they are.
 
-    Levers that a run sets itself stay as they are. Users' separators run only where named.
+    Users' separators run only where they are named.
     """
-    runs = [attrs.evolve(settings, join_default=False) for settings in runs]
-    views: defaultdict[str, set[str]] = defaultdict(set)
-    for settings in runs:
-        resolver = Resolver(settings)
-        if not is_choice(resolver.formulation):
-            views[settings.formulation] |= resolver.select(resolver.formulation).views
-    return [
-        attrs.evolve(
-            settings,
-            views=sorted(views[settings.formulation]),
-            parameters={**_LEVERS, **settings.parameters},
-        )
-        for settings in runs
-    ]
+    return attrs.evolve(settings, join_default=False, parameters={**_LEVERS, **settings.parameters})
+
+
+def extras(settings: Settings) -> list[str]:
+    """The variables that the run's model has only for the sake of its views."""
+    resolver = Resolver(settings)
+    if is_choice(resolver.formulation):
+        return []
+    views = resolver.select(resolver.formulation).views
+    offered = getattr(resolver.formulation.target, "extras", {})
+    return [name for name, behind in offered.items() if views.intersection(behind)]
+
+
+def controls(runs: Sequence[Settings]) -> Iterator[tuple[int, Settings]]:
+    """Arms that tell the effect of a model's extra variables from that of the cuts that need them.
+
+    Each is one of `runs`, whose position comes with it, built with variables that it lacks. It is
+    made for each run that another extends by such cuts alone, or else for the first without them.
+    """
+    resolvers = [Resolver(settings) for settings in runs]
+    models = {r.formulation.name: r.formulation for r in resolvers if not is_choice(r.formulation)}
+    for model, formulation in models.items():
+        own = {
+            at: resolver.select(resolver.formulation)
+            for at, resolver in enumerate(resolvers)
+            if resolver.formulation.name == model
+        }
+        for name, behind in getattr(formulation.target, "extras", {}).items():
+            rest = {
+                at: {plugin.name for plugin in selection.plugins if plugin.views.isdisjoint(behind)}
+                for at, selection in own.items()
+            }
+            lacking = [at for at, selection in own.items() if selection.views.isdisjoint(behind)]
+            needing = [rest[at] for at in own if at not in lacking]
+            extended = [at for at in lacking if rest[at] in needing]
+            for at in (extended or lacking[:1]) if needing else ():
+                yield at, attrs.evolve(runs[at], views=behind, control=name)
 
 
 def common_start(instance: Instance, time_limit: float | None = None) -> Routes | None:

@@ -76,7 +76,7 @@ def _point_from_dict(stored: dict[str, Any]) -> Point:
         values += view["values"]
     network = _network_from_dict(stored["network"], instance)
     return Point(
-        instance, network, Space(keys), np.array(values, dtype=float),
+        instance, network, Space(keys, node_of=instance.node_of), np.array(values, dtype=float),
         depth=int(stored["depth"]), round=int(stored["round"]),
     )  # fmt: skip
 

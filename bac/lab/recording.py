@@ -10,7 +10,6 @@ from bac.engine.settings import Settings
 from bac.engine.solving import open_session
 from bac.errors import BacError
 from bac.plugins.expressions import Cut
-from bac.plugins.plan_values import plan_values
 from bac.plugins.point import Point
 from bac.problem.instance import Instance
 
@@ -50,7 +49,7 @@ class RecordingSession(Session):
         if self.rounds:
             entries = self._entries(self.rounds[-1])
         else:  # column generation ends before any round if its first point is a plan
-            entries = plan_values(self.space, instance, network, best.plan) if best else None
+            entries = self.reader.values(best.plan) if best else None
         if entries is None:
             raise BacError(f"{self.context.selection.formulation.name} showed no point at its root")
         round = max(0, len(self.rounds) - 1)

@@ -106,6 +106,14 @@ class Tightened:
         """Requests that no route can serve. Any one makes the instance infeasible."""
         return [i for i in self.pickups if self.impossible((i, self.n + i))]
 
+    @property
+    def node_of(self) -> np.ndarray:
+        """For each id, the node that stands for it: itself, or the first of identical depots."""
+        nodes = np.arange(self.size)
+        nodes[[vehicle.depot for vehicle in self.source.vehicles]] = self._start_of
+        nodes[list(self._end_of)] = list(self._end_of.values())
+        return nodes
+
     def impossible(self, order: Sequence[int] | np.ndarray) -> bool:
         """Whether no route visits `order` in that order, even with other stops in between.
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from bac.plugins.space import Key, Space
 
+_MOST_SHOWN = 8
+
 
 class _Terms:
     """Coefficients by entry of a `Space`, with the values of the point that they came from."""
@@ -20,20 +22,37 @@ class _Terms:
     @property
     def terms(self) -> dict[tuple[str, Key], float]:
         """The coefficients by view and key."""
-        return {self._space.describe(e): c for e, c in sorted(self.coefficients.items()) if c}
+        return {self._space.describe(e): c for e, c in sorted(self.by_entry().items()) if c}
 
     def belongs_to(self, space: Space) -> bool:
         return self._space is space
 
+    def by_entry(self) -> dict[int, float]:
+        """The coefficients, once those under a merged depot's id prove to be covered.
+
+        The group's entry holds the flow of all its depots, so it covers a member's term only if
+        both have the same coefficient, as in a sum over all depots.
+        """
+        if not self._space.aliases:
+            return self.coefficients
+        for number, coefficient in self.coefficients.items():
+            if number < 0:
+                entry, problem = self._space.aliases[~number]
+                if coefficient not in (0, self.coefficients.get(entry)):
+                    raise IndexError(problem)
+        return {entry: c for entry, c in self.coefficients.items() if entry >= 0}
+
     def _activity(self) -> float:
         value = self._values.item
-        return sum((c * value(entry) for entry, c in self.coefficients.items()), 0.0)
+        return sum((c * value(entry) for entry, c in self.by_entry().items()), 0.0)
 
-    def _text(self) -> str:
+    def _text(self, most: int | None = None) -> str:
         parts = [
             f"{'-' if c < 0 else '+'} {'' if abs(c) == 1 else f'{abs(c):.6g} '}{view}{list(key)}"
             for (view, key), c in self.terms.items()
         ]
+        if most is not None and len(parts) > most + 1:
+            parts[most:] = [f"+ ... ({len(parts) - most:,} more terms)"]
         return " ".join(parts).removeprefix("+ ") or "0"
 
 
@@ -43,7 +62,7 @@ class Cut(_Terms):
     __slots__ = ("lower", "upper")
 
     def __init__(self, difference: "Expression", lower: float, upper: float) -> None:
-        super().__init__(difference._space, difference._values, difference.coefficients)
+        super().__init__(difference._space, difference._values, difference.by_entry())
         self.lower, self.upper = lower - difference.constant, upper - difference.constant
 
     @property
@@ -59,11 +78,16 @@ class Cut(_Terms):
         )
 
     def __repr__(self) -> str:
+        return f"{self._text()} {self._side()}"
+
+    def __str__(self) -> str:
+        """In short, if it is long."""
+        return f"{self._text(_MOST_SHOWN)} {self._side()}"
+
+    def _side(self) -> str:
         if self.lower == self.upper:
-            return f"{self._text()} == {self.upper:.6g}"
-        if self.lower == -math.inf:
-            return f"{self._text()} <= {self.upper:.6g}"
-        return f"{self._text()} >= {self.lower:.6g}"
+            return f"== {self.upper:.6g}"
+        return f"<= {self.upper:.6g}" if self.lower == -math.inf else f">= {self.lower:.6g}"
 
 
 class Expression(_Terms):

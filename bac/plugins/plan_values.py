@@ -1,113 +1,141 @@
 """The values that a plan gives to a model's views."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from bac.network.events import EventNetwork
-from bac.network.fragments import Fragments
 from bac.network.tightened import Tightened
-from bac.plugins.space import LEG_VIEWS, Key, Space
-from bac.problem.plan import Plan, Stop
+from bac.plugins.readings import STANDARD, Quantity, Share, Trip
+from bac.plugins.space import FLOW_VIEWS, LEG_VIEWS, Space
+from bac.problem.plan import Plan, Routes, Stop
 
-Quantity = Literal["time", "charge", "soc", "excess"]
+# A view without a reading is expressed in the flows by dense least squares, up to this size.
+_MOST_CELLS = 5_000_000
 
 
 class Slot(NamedTuple):
-    """A view entry that adds a quantity of the stop at position `at`. Excess is the pickup's."""
+    """A view entry that adds a quantity of the stop at position `at`."""
 
     entry: int
     quantity: Quantity
     at: int
 
 
-def plan_values(space: Space, instance: Tightened, network: Any, plan: Plan) -> np.ndarray | None:
-    """The value of each entry of `space`, or None if the plan uses something that it lacks.
+class PlanReader:
+    """Evaluates the views of one model on plans.
 
-    Charge is the true charge. A station's copies are used in the order of time, and those left
-    over stand empty at the end of its window.
+    A view with no `Reading` is still evaluated if the model makes it a sum of flows.
+
+    Attributes:
+        unread: the other views. Their entries are NaN on a whole plan.
+        idle: the entries before any route is added.
+        by_turn: whether a view depends on the order in which vehicles visit a station.
     """
-    values = unused_values(space, instance)
-    routes = zip(instance.merged(plan.nodes), plan.routes, _copies(instance, plan), strict=True)
-    for nodes, stops, copies in routes:
-        if (placed := route_entries(space, instance, network, nodes, copies)) is None:
-            return None
-        flows, slots = placed
-        values += flows
-        quantities = _quantities(instance, nodes, stops)
-        for entry, quantity, at in slots:
-            values[entry] += quantities[quantity][at]
-    return values
 
+    def __init__(
+        self,
+        space: Space,
+        instance: Tightened,
+        network: Any,
+        matrix: sparse.csr_array | None = None,
+    ) -> None:
+        """`matrix` gives the entries from the model's variables."""
+        self.space, self.instance, self.network = space, instance, network
+        self._readings = {name: STANDARD[name] for name in LEG_VIEWS}
+        self.idle = np.zeros(space.size)
+        for name, table in space.tables.items():
+            if table.reading is not None and isinstance(network, table.reading.network):
+                self._readings[name] = table.reading
+                if np.any(table.reading.idle):
+                    idle = np.broadcast_to(table.reading.idle, table.shape)
+                    self.idle[table.entries] = idle[table.indices]
+        self.by_turn = any(reading.by_turn for reading in self._readings.values())
+        self._flow_views = FLOW_VIEWS & set(self._readings)
+        self.flow_entries = space.entries_of(self._flow_views)
+        others = [name for name in space.tables if name not in self._readings]
+        self._sums = self._as_sums_of_flows(others, matrix)
+        self.unread = [name for name in others if name not in self._sums]
 
-def unused_values(space: Space, instance: Tightened) -> np.ndarray:
-    """The entries before any route is added."""
-    values = np.zeros(space.size)
-    if (table := space.tables.get("copy_time")) is not None:
-        values[table.entries] = instance.latest[table.indices[0]]
-    return values
+    def values(self, plan: Plan) -> np.ndarray | None:
+        """The value of each entry, or None if the plan uses something that the model lacks.
 
-
-def route_entries(
-    space: Space, instance: Tightened, network: Any, nodes: list[int], copies: Sequence[int]
-) -> tuple[np.ndarray, list[Slot]] | None:
-    """What one route adds to the entries: a part that no schedule changes, and the slots.
-
-    `nodes` has the merged depot ids, and `copies` the copy of each station visit. None if the
-    route uses something that the model lacks.
-    """
-    terms = list(_terms(instance, nodes, copies))
-    for view in {"event_arc", "fragment"} & set(space.tables):
-        if (used := _network_use(network, instance, nodes)) is None:
-            return None
-        terms += [(view, (item,), None, 0) for item in used]
-    fixed, slots = np.zeros(space.size), []
-    for view, key, quantity, at in terms:
-        table = space.tables.get(view)
-        entry = None if table is None else table.entry_of.get(key)
-        if entry is None:
-            if quantity is None and (table is not None or view in LEG_VIEWS):
+        Charge is the true charge.
+        """
+        values = self.idle.copy()
+        merged, turns = self.instance.merged(plan.nodes), _turns(self.instance, plan)
+        for nodes, stops, own_turns in zip(merged, plan.routes, turns, strict=True):
+            if (placed := self.route(nodes, own_turns)) is None:
                 return None
-        elif quantity is None:
-            fixed[entry] += 1
-        else:
-            slots.append(Slot(entry, quantity, at))
-            if view == "copy_time":
-                fixed[entry] -= instance.latest[key[0]]
-    return fixed, slots
+            values += placed[0]
+            quantities = _quantities(self.instance, nodes, stops)
+            for entry, quantity, at in placed[1]:
+                values[entry] += quantities[quantity][at]
+        values[self.space.entries_of(self.unread)] = np.nan
+        return values
+
+    def route(self, nodes: list[int], turns: Sequence[int]) -> tuple[np.ndarray, list[Slot]] | None:
+        """What one route adds to `idle`: a part that no schedule changes, and the slots.
+
+        `nodes` has the merged depot ids. None if the route uses something that the model lacks.
+        """
+        fixed, slots = np.zeros(self.space.size), []
+        for entry, (_, quantity, at, amount) in self._shares(nodes, turns, self._readings):
+            if entry is not None:
+                fixed[entry] += (amount if quantity is None else 0.0) - self.idle[entry]
+                slots += [] if quantity is None else [Slot(entry, quantity, at)]
+            elif quantity is None:
+                return None
+        for name, weights in self._sums.items():
+            fixed[self.space.tables[name].entries] = fixed[self.flow_entries] @ weights
+        return fixed, slots
+
+    def flows(self, routes: Routes) -> np.ndarray:
+        """The entries of the flow views, as far as the model has them, for merged routes."""
+        values = np.zeros(self.space.size)
+        for nodes in routes:
+            for entry, _ in self._shares(list(nodes), None, self._flow_views):
+                if entry is not None:
+                    values[entry] += 1
+        return values
+
+    def lacking(self, nodes: list[int]) -> int:
+        """How many of a merged route's flows the model does not have."""
+        return sum(entry is None for entry, _ in self._shares(nodes, None, self._flow_views))
+
+    def _shares(
+        self, nodes: list[int], turns: Sequence[int] | None, views: Collection[str]
+    ) -> Iterator[tuple[int | None, Share]]:
+        visits = [at for at, node in enumerate(nodes) if node in self.instance.stations]
+        at_stations = dict(zip(visits, turns or [0] * len(visits), strict=True))
+        trip = Trip(self.instance, self.network, nodes, at_stations)
+        for name in views:
+            table = self.space.tables.get(name)
+            for share in self._readings[name].shares(trip):
+                share = share if isinstance(share, Share) else Share(share)
+                key = share.key if isinstance(share.key, tuple) else (share.key,)
+                yield (None if table is None else table.entry_of.get(key)), share
+
+    def _as_sums_of_flows(
+        self, names: list[str], matrix: sparse.csr_array | None
+    ) -> dict[str, np.ndarray]:
+        """For each of these views that is one, the weights on `flow_entries`."""
+        sums: dict[str, np.ndarray] = {}
+        if not names or matrix is None or np.prod(matrix.shape, dtype=float) > _MOST_CELLS:
+            return sums
+        flows = matrix[self.flow_entries].toarray().T
+        for name in names:
+            view = matrix[self.space.tables[name].entries].toarray().T
+            weights = np.linalg.lstsq(flows, view)[0]
+            if np.allclose(flows @ weights, view, rtol=0, atol=1e-9 * np.abs(view).max(initial=0)):
+                sums[name] = weights
+        return sums
 
 
-def _terms(
-    instance: Tightened, nodes: list[int], copies: Sequence[int]
-) -> Iterator[tuple[str, Key, Quantity | None, int]]:
-    """Each view and key that a route adds to, with the quantity (None for a flow) and position."""
-    visits = [at for at, node in enumerate(nodes) if node in instance.stations]
-    copy = dict(zip(visits, copies, strict=True))
-    for at, (i, j) in enumerate(pairwise(nodes)):
-        if at in copy:
-            yield from (("from_station", (i, j), None, at), ("charge_time", (i,), "charge", at))
-            yield "copy_flow", (i, j, copy[at]), None, at
-            yield "copy_time", (i, copy[at]), "time", at
-            yield "copy_soc", (i, copy[at]), "soc", at
-            yield "copy_charge", (i, copy[at]), "charge", at
-            continue
-        onward = nodes[at + 2] if at + 1 in copy else j
-        yield from (("arc", (i, onward), None, at), ("arc_soc", (i, onward), "soc", at))
-        if at + 1 in copy:
-            yield from (("to_station", (i, j), None, at), ("charging", (i, j, onward), None, at))
-            yield "copy_flow", (i, j, copy[at + 1]), None, at
-        else:
-            yield "direct", (i, j), None, at
-        if at > 0:
-            yield from (("time", (i,), "time", at), ("soc", (i,), "soc", at))
-        if i in instance.pickups:
-            yield "excess", (i,), "excess", at
-
-
-def _copies(instance: Tightened, plan: Plan) -> list[list[int]]:
+def _turns(instance: Tightened, plan: Plan) -> list[list[int]]:
     """For each vehicle, how many visits to the same station came before each of its own."""
     visits = []
     for vehicle, route in enumerate(plan.routes):
@@ -116,11 +144,11 @@ def _copies(instance: Tightened, plan: Plan) -> list[list[int]]:
         own = [(at, stop.node) for at, stop in enumerate(route) if stop.node in instance.stations]
         visits += [(times[at], vehicle, at, station) for at, station in own]
     taken: Counter[int] = Counter()
-    copies = defaultdict(list)
+    turns = defaultdict(list)
     for _, vehicle, _, station in sorted(visits):
-        copies[vehicle].append(taken[station])
+        turns[vehicle].append(taken[station])
         taken[station] += 1
-    return [copies[vehicle] for vehicle in range(len(plan.routes))]
+    return [turns[vehicle] for vehicle in range(len(plan.routes))]
 
 
 def _quantities(
@@ -136,27 +164,3 @@ def _quantities(
     ]
     time, charge = [stop.time for stop in stops], [stop.charge for stop in stops]
     return {"time": time, "charge": charge, "soc": soc, "excess": excess}
-
-
-def _network_use(network: Any, instance: Tightened, route: list[int]) -> list[int] | None:
-    """The event arcs or fragments that the route consists of."""
-    if isinstance(network, EventNetwork):
-        used = network.arcs_of(route)
-    elif isinstance(network, Fragments):
-        used = [network.find(stretch) for stretch in _stretches(route, instance.n)]
-    else:
-        return None
-    found = [item for item in used if item is not None]
-    return found if len(found) == len(used) else None
-
-
-def _stretches(route: list[int], n: int) -> Iterator[list[int]]:
-    """The parts of a route from an empty vehicle to the next empty vehicle."""
-    stretch, aboard = [], 0
-    for stop in route:
-        if 1 <= stop <= 2 * n:
-            stretch.append(stop)
-            aboard += 1 if stop <= n else -1
-            if aboard == 0:
-                yield stretch
-                stretch = []

@@ -70,13 +70,16 @@ def separator(
     name: str | None = None,
     max_depth: int | None = None,
     max_cuts: int | None = None,
+    max_rounds: int | None = None,
 ) -> Decorator:
     """Yield valid inequalities at each LP point; the skeleton keeps the violated ones.
 
     It runs at nodes no deeper than `max_depth`, and at most its `max_cuts` most violated cuts
-    enter in a round. None means no limit.
+    enter in a round, for at most `max_rounds` rounds at a node. None means no limit.
     """
-    return _decorator("separator", name, needs, max_depth=max_depth, max_cuts=max_cuts)
+    return _decorator(
+        "separator", name, needs, max_depth=max_depth, max_cuts=max_cuts, max_rounds=max_rounds
+    )
 
 
 def rows(needs: Iterable[str] = (), *, name: str | None = None) -> Decorator:
@@ -129,7 +132,10 @@ def _decorator(kind: Kind, name: str | None, views: Iterable[str], **controls: A
     names = frozenset(as_names(views))
 
     def decorate(target: Callable[..., Any]) -> Plugin:
-        plugin = Plugin(kind, name or target.__name__, target, names, controls)
+        # A plugin's own parameter keeps its meaning, whatever controls are added.
+        own = set(inspect.signature(target).parameters) - {"max_depth", "max_cuts"}
+        applied = {control: value for control, value in controls.items() if control not in own}
+        plugin = Plugin(kind, name or target.__name__, target, names, applied)
         if kind in ("lazy", "branching") and (others := sorted(names - FLOW_VIEWS)):
             raise InputError(
                 f"{kind} plugin '{plugin.name}' needs {', '.join(others)}, but may use only flow "

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-Key = tuple[int, ...]
+from bac.plugins.readings import STANDARD, Key, Reading
 
 LEG_VIEWS = frozenset({"direct", "to_station", "from_station"})
 """The views that every model publishes, whether or not a plugin asks for them."""
@@ -13,16 +13,20 @@ LEG_VIEWS = frozenset({"direct", "to_station", "from_station"})
 FLOW_VIEWS = LEG_VIEWS | {"charging", "arc", "event_arc", "fragment"}
 """The views whose values follow from a plan's stop sequences alone."""
 
-_NO_DEFAULT = frozenset({"time", "excess", "soc", "copy_time", "copy_soc"})
+NETWORK_VIEWS = frozenset({"event_arc", "fragment"})
+"""The views whose keys mean something in one model only."""
 
 
 class Table:
     """The keys that one view has in a model. They are the entries from `first` on, in order."""
 
-    def __init__(self, name: str, shape: Key, flat_keys: np.ndarray, first: int) -> None:
+    def __init__(
+        self, name: str, shape: Key, flat_keys: np.ndarray, first: int, reading: Reading | None
+    ) -> None:
         self.name, self.shape, self.flat_keys, self.first = name, shape, flat_keys, first
         self.entries = slice(first, first + len(flat_keys))
-        self.missing_is_zero = name not in _NO_DEFAULT
+        self.reading = reading
+        self.missing_is_zero = reading is None or reading.missing_is_zero
 
     @cached_property
     def indices(self) -> tuple[np.ndarray, ...]:
@@ -50,14 +54,33 @@ class Space:
     """The views of one model, laid end to end.
 
     `views` gives the shape of each and its keys, as ascending indices into the flattened shape.
+
+    Attributes:
+        node_of: for each id, the node that stands for it, which for a merged depot is another.
+        aliases: the terms that plugins have asked for under such an id: the entry that they
+            belong to, and what is wrong if they stand alone. Their numbers are -1, -2 and so on.
     """
 
-    def __init__(self, views: Mapping[str, tuple[Key, np.ndarray]]) -> None:
+    def __init__(
+        self,
+        views: Mapping[str, tuple[Key, np.ndarray]],
+        readings: Mapping[str, Reading] = STANDARD,
+        node_of: np.ndarray | None = None,
+    ) -> None:
         self.tables: dict[str, Table] = {}
         self.size = 0
         for name, (shape, flat_keys) in views.items():
-            self.tables[name] = Table(name, shape, flat_keys, self.size)
+            self.tables[name] = Table(name, shape, flat_keys, self.size, readings.get(name))
             self.size += len(flat_keys)
+        self.node_of = np.zeros(0, np.int64) if node_of is None else node_of
+        self.aliases: list[tuple[int, str]] = []
+
+    def entries_of(self, views: Iterable[str]) -> np.ndarray:
+        """The entries of those of these views that the model has."""
+        chosen = np.zeros(self.size, dtype=bool)
+        for name in self.tables.keys() & set(views):
+            chosen[self.tables[name].entries] = True
+        return np.flatnonzero(chosen)
 
     def describe(self, entry: int) -> tuple[str, Key]:
         """The view and key of an entry."""

@@ -1,6 +1,6 @@
 """Views: families of linear expressions, keyed by stops, events or fragments."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bac.plugins.expressions import Expression
-from bac.plugins.space import Key, Space
+from bac.plugins.space import NETWORK_VIEWS, Key, Space
 
 SUPPORT = 1e-6
 
@@ -25,11 +25,11 @@ class View:
         if entry is not None:
             return Expression(self._space, self._values, {entry: 1.0})
         shape = self._table.shape
-        if len(key) != len(shape) or not all(0 <= k < s for k, s in zip(key, shape, strict=True)):
+        if len(key) != len(shape) or not all(map(_fits, key, shape)):
             raise IndexError(f"{list(key)} does not fit view '{self._table.name}' {shape}")
         if not self._table.missing_is_zero:
             raise IndexError(f"view '{self._table.name}' has no entry {list(key)}")
-        return Expression(self._space, self._values, {})
+        return Expression(self._space, self._values, self._alias(tuple(map(int, key)), 1.0))
 
     def __iter__(self) -> NoReturn:
         raise TypeError("iterate over a view's `.support()` or its `.keys()`")
@@ -60,11 +60,14 @@ class View:
         if len(sets) > len(self._table.shape):
             raise IndexError(f"view '{self._table.name}' has {len(self._table.shape)} axes")
         chosen = np.ones(len(self._table.flat_keys), dtype=bool)
-        for members, axis, size in zip(sets, self._table.indices, self._table.shape, strict=False):
+        for position, members in enumerate(sets):
             if members is not None:
-                inside = np.zeros(size, dtype=bool)
-                inside[_as_index(members)] = True
-                chosen &= inside[axis]
+                inside = np.zeros(self._table.shape[position], dtype=bool)
+                inside[self._ids(members, position)] = True
+                if (node_of := self._node_of[position]) is not None:
+                    for depot in np.flatnonzero(inside & ~inside[node_of])[:1]:
+                        raise IndexError(self._merged(depot))
+                chosen &= inside[self._table.indices[position]]
         entries = np.flatnonzero(chosen) + self._table.first
         return Expression(self._space, self._values, dict.fromkeys(entries.tolist(), 1.0))
 
@@ -73,14 +76,20 @@ class View:
 
         The arguments broadcast. Without indices, `weights` has the shape of `values`.
         """
+        aliases: dict[int, float] = {}
         if indices:
-            found = self._table.find(np.asarray(index, dtype=np.int64) for index in indices)
+            axes = [self._whole(np.asarray(index)) for index in indices]
+            found = self._table.find(axes)
             entries, factors = (a.ravel() for a in np.broadcast_arrays(found, weights))
-            if not self._table.missing_is_zero and (entries < 0).any():
-                raise IndexError(f"view '{self._table.name}' lacks one of these entries")
+            if (lacking := entries < 0).any():
+                if not self._table.missing_is_zero:
+                    raise IndexError(f"view '{self._table.name}' lacks one of these entries")
+                aliases = self._aliases(np.broadcast_arrays(*axes, weights), lacking)
         else:
             entries = np.arange(self._table.entries.start, self._table.entries.stop)
-            factors = np.broadcast_to(weights, self._table.shape)[self._table.indices]
+            spread = np.broadcast_to(weights, self._table.shape)
+            factors = spread[self._table.indices]
+            self._require_alike(spread)
         kept = (entries >= 0) & (factors != 0)
         entries, factors = entries[kept], factors[kept].astype(float)
         coefficients = dict(zip(entries.tolist(), factors.tolist(), strict=True))
@@ -88,7 +97,72 @@ class View:
             entries, group = np.unique(entries, return_inverse=True)
             totals = np.bincount(group, factors)
             coefficients = dict(zip(entries.tolist(), totals.tolist(), strict=True))
+        coefficients.update(aliases)
         return Expression(self._space, self._values, coefficients)
+
+    @cached_property
+    def _node_of(self) -> list[np.ndarray | None]:
+        """`Space.node_of` for each axis of node ids, if any depot is merged."""
+        node_of = self._space.node_of
+        merges = (node_of != np.arange(len(node_of))).any()
+        by_node = merges and self._table.name not in NETWORK_VIEWS
+        return [node_of if by_node and size == len(node_of) else None for size in self._table.shape]
+
+    def _alias(self, key: Key, coefficient: float) -> dict[int, float]:
+        """The term for a key that the model lacks: none, unless its group of depots has it."""
+        pairs = zip(key, self._node_of, strict=True)
+        group = tuple(k if node_of is None else int(node_of[k]) for k, node_of in pairs)
+        if group == key or (entry := self._table.entry_of.get(group)) is None:
+            return {}
+        depot = next(k for k, node in zip(key, group, strict=True) if k != node)
+        alias = entry, f"{self._table.name}{list(key)}: {self._merged(depot)}"
+        if alias not in self._space.aliases:
+            self._space.aliases.append(alias)
+        return {~self._space.aliases.index(alias): coefficient}
+
+    def _aliases(self, arrays: Sequence[np.ndarray], lacking: np.ndarray) -> dict[int, float]:
+        """The same for many keys. `arrays` are their axes, and then their weights."""
+        *axes, weights = (array.ravel()[lacking] for array in arrays)
+        merged = np.zeros(len(weights), dtype=bool)
+        for axis, node_of in zip(axes, self._node_of, strict=True):
+            merged |= node_of is not None and node_of[axis] != axis
+        terms: dict[int, float] = {}
+        for at in np.flatnonzero(merged):
+            for number, weight in self._alias(tuple(int(a[at]) for a in axes), weights[at]).items():
+                terms[number] = terms.get(number, 0.0) + float(weight)
+        return terms
+
+    def _require_alike(self, weights: np.ndarray) -> None:
+        """Refuse weights that single out a merged depot, whose group has none."""
+        for position, node_of in enumerate(self._node_of):
+            for depot in () if node_of is None else np.flatnonzero(node_of != range(len(node_of))):
+                key = list(self._table.indices)
+                of_group = key[position] == self._space.node_of[depot]
+                key = [axis[of_group] for axis in key]
+                group = weights[tuple(key)]
+                key[position] = depot
+                if ((weights[tuple(key)] != 0) & (group == 0)).any():
+                    raise IndexError(self._merged(depot))
+
+    def _merged(self, depot: int) -> str:
+        return (
+            f"depot {depot} is identical to depot {self._space.node_of[depot]}, whose id stands "
+            "for both; take depots from `point.instance.start_depots` and `.end_depots`"
+        )
+
+    def _ids(self, members: Iterable[int] | int, position: int) -> np.ndarray:
+        listed = not isinstance(members, np.ndarray) and isinstance(members, Iterable)
+        ids = np.asarray(list(members) if listed else members)  # type: ignore[arg-type]
+        if ids.dtype == bool and ids.shape == (self._table.shape[position],):
+            return ids
+        if (ids := self._whole(ids)).size and ids.min() < 0:
+            raise IndexError(f"{ids.min()} is no id in view '{self._table.name}'")
+        return ids
+
+    def _whole(self, ids: np.ndarray) -> np.ndarray:
+        if ids.dtype.kind not in "iu" and (odd := ids[ids % 1 != 0]).size:
+            raise IndexError(f"{odd[0]} is no id in view '{self._table.name}'")
+        return ids.astype(np.int64, copy=False)
 
     def _spread(self, values: np.ndarray) -> np.ndarray:
         array = np.zeros(self._table.shape, dtype=values.dtype)
@@ -101,7 +175,5 @@ class View:
         return axes[0] if len(axes) == 1 else list(zip(*axes, strict=True))
 
 
-def _as_index(members: Iterable[int] | int) -> np.ndarray | int:
-    if isinstance(members, np.ndarray) and members.size:
-        return members
-    return np.fromiter(members, dtype=np.int64) if isinstance(members, Iterable) else members
+def _fits(id: Any, size: int) -> bool:
+    return bool(0 <= id < size and id == int(id))

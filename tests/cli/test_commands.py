@@ -110,8 +110,13 @@ def test_an_ablation_changes_nothing_but_the_cuts(bac_command):
     assert [list(result["cuts"]) for result in results] == [
         [], ["ride_rows", "tournament"],
         ["ride_rows"], ["tournament"], ["tournament"], ["ride_rows"],
+        [], ["ride_rows"], ["ride_rows"],
     ]  # fmt: skip
-    assert len({(r["lp_bound"], r["objective"], *r["model"].values()) for r in results}) == 1
+    assert [r["settings"]["control"] for r in results] == [None] * 6 + ["linking variables"] * 3
+    assert [r["lp_bound"] for r in results] == pytest.approx([results[0]["lp_bound"]] * 9)
+    linked = [r["model"] for r in results if "tournament" in r["cuts"] or r["settings"]["control"]]
+    assert linked == [results[1]["model"]] * 6
+    assert results[0]["model"]["columns"] < results[1]["model"]["columns"]
     assert results[0]["root_bound"] == results[0]["lp_bound"] < results[1]["root_bound"]
 
 

@@ -144,11 +144,12 @@ def test_a_cut_that_removes_the_best_plan_withdraws_the_proof(small, best, formu
     assert "'wrong' made a cut that removes a feasible plan" in result.notes[0]
 
 
-def test_a_bound_above_a_checked_plan_is_not_reported(small, best):
+def test_a_row_that_removes_the_start_plan_voids_the_root_bound(small, best):
     wrong = bac.rows(needs=["excess"], name="wrong")(lambda point: [point.direct.sum() <= 3])
     result = bac.solve(small, formulation="iebf", cuts=[wrong], root_only=True, start=best.plan)
     assert (result.status, result.bound) == ("feasible", None)
-    assert "contradicts" in result.notes[0]
+    assert "'wrong' made a cut that removes a feasible plan" in result.notes[0]
+    assert result.root_bound is None
 
 
 def test_a_start_is_checked_and_kept(small, best):

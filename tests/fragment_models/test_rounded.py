@@ -12,7 +12,6 @@ from bac.engine.settings import Settings
 from bac.engine.solving import open_session
 from bac.formulations.rounded import default_width
 from bac.network.tightened import Tightened
-from bac.plugins.plan_values import plan_values
 from bac.plugins.point import Point
 from bac.problem.enumerator import feasible_plans
 from bac.problem.scheduling import nearest_schedule, schedule
@@ -82,13 +81,13 @@ def test_chains_cuts_exactly_the_plans_with_no_schedule(kind):
         session = open_session(instance, Settings(formulation="rounded", plain=True))
         tight, fragments, space = session.context.instance, session.model.network, session.space
         feasible = np.array([
-            plan_values(space, tight, fragments, schedule(instance, plan))
+            session.reader.values(schedule(instance, plan))
             for plan in feasible_plans(instance)[:100]
         ]).reshape(-1, space.size)  # fmt: skip
         for _ in range(25):
             if (plan := random_plan(instance, fragments, rng)) is None:
                 continue
-            values = plan_values(space, tight, fragments, nearest_schedule(instance, plan))
+            values = session.reader.values(nearest_schedule(instance, plan))
             if values is None:  # the network lacks one of its links
                 assert schedule(instance, plan) is None
                 continue

@@ -10,7 +10,6 @@ from bac.engine.solving import open_session
 from bac.lab.audit.instances import audit_instance
 from bac.lab.audit.plans import Limits, PlanTable, enumerated
 from bac.lab.audit.strength import face_of
-from bac.plugins.plan_values import plan_values
 from bac.plugins.registry import Registry
 from bac.problem.instance import Instance, Vehicle
 from bac.problem.plan import Plan
@@ -25,9 +24,7 @@ def table_of(instance, formulation="iebf", views=None, limits=Limits(150, 600)):
     if not (choices := enumerated(instance, limits)):
         return None
     session = open_session(instance, settings)
-    return PlanTable(
-        session.space, session.context.instance, session.model.network, choices
-    ), session
+    return PlanTable(session.reader, choices), session
 
 
 @pytest.mark.parametrize("formulation", ["iebf", "rebf"])
@@ -40,7 +37,6 @@ def test_the_worst_schedule_is_feasible_and_no_other_is_worse(formulation):
             continue
         table, session = built
         assert table.missing == 0
-        model = (table.space, session.context.instance, session.model.network)
         plans = [
             Plan(tuple(r.stops for r in c)) for c in enumerated(instance, Limits(150, 600))[:9]
         ]
@@ -51,7 +47,7 @@ def test_the_worst_schedule_is_feasible_and_no_other_is_worse(formulation):
             shares = np.array([table.highest(r, weights) for r in range(len(table.schedules))])
             assert (shares <= table.ceilings(weights) + 1e-6).all()
             top = shares[table.plans].sum(axis=1).max() + table.base @ weights
-            assert max(plan_values(*model, plan) @ weights for plan in plans) <= top + 1e-6
+            assert max(session.reader.values(plan) @ weights for plan in plans) <= top + 1e-6
             assert table.exceeding(weights, top + 1e-6) is None
             if formulation == "iebf":
                 assert table.exceeding(weights, top - 1e-6).values @ weights == pytest.approx(top)

@@ -71,6 +71,7 @@ class FormulationAudit:
         fired: those that their point violated, by the kind of point; all those made up front.
         plans: the feasible plans that the cuts were tested on.
         missing_plans: feasible plans that the model lacks, such as those beyond its restriction.
+        unread: views with no value on a plan, whose cuts could not be tested.
         refusal: why the formulation did not take an instance that the user gave.
     """
 
@@ -81,6 +82,7 @@ class FormulationAudit:
     fired: Counter[str] = attrs.field(factory=Counter)
     plans: int = 0
     missing_plans: int = 0
+    unread: set[str] = attrs.field(factory=set)
     refusal: str | None = None
     faces: list[Face] = attrs.field(factory=list, repr=False)
     counterexample: Counterexample | None = attrs.field(default=None, repr=False)
@@ -102,6 +104,7 @@ class FormulationAudit:
         self.fired += trial.fired
         self.plans += trial.plans
         self.missing_plans += trial.missing
+        self.unread |= trial.unread
         self.faces += trial.faces
 
     def lines(self) -> Iterator[str]:
@@ -112,6 +115,13 @@ class FormulationAudit:
             return
         if self.refusal and not self.instances:
             yield f"{head} {self.refusal}"
+            return
+        left_out = (
+            f"Cuts on {', '.join(sorted(self.unread))} were left out: give that view a reading "
+            "with `model.define`."
+        )
+        if self.unread and not self.fired:
+            yield f"{head} {left_out}"
             return
         if not self.fired:
             yield (
@@ -125,6 +135,8 @@ class FormulationAudit:
             yield f"  violated cuts by kind of point: {kinds}"
         if set(self.fired) == {STRAY}:
             yield "  it fired only outside the LP, so the model's rows may imply these cuts"
+        if self.unread:
+            yield f"  {left_out}"
         if self.missing_plans:
             yield f"  {self.missing_plans:,} more feasible plans are not in the model"
         if self.strength is not None:
@@ -164,6 +176,7 @@ class Audit:
         counts = ("formulation", "status", "instances", "points", "cuts", "fired", "plans")
         parts = [
             {name: getattr(part, name) for name in (*counts, "missing_plans")}
+            | {"unread_views": sorted(part.unread)}
             | {"strength": part.strength and attrs.asdict(part.strength)}
             | {
                 "invalid_cut": None
@@ -179,7 +192,7 @@ def _explained(found: Counterexample) -> Iterator[str]:
     instance = found.instance
     used = [f"{name} = {value:.6g}" for name, value in found.values.items() if abs(value) > 1e-9]
     where = "up front" if found.origin == UP_FRONT else f"at a {found.origin} point"
-    yield f"cut, made {where}: {found.cut!r}"
+    yield f"cut, made {where}: {found.cut}"
     yield f"at the plan its left side is {found.activity:.6g}: " + (
         ", ".join(used[:_MOST_TERMS]) + ", ..." * (len(used) > _MOST_TERMS) or "all terms are 0"
     )

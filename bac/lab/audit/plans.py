@@ -8,15 +8,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
 from itertools import islice, permutations, product
-from typing import Any
 
 import attrs
 import numpy as np
 
 from bac.lab.audit.schedules import Schedules
-from bac.network.tightened import Tightened
-from bac.plugins.plan_values import plan_values, route_entries, unused_values
-from bac.plugins.space import Space
+from bac.plugins.plan_values import PlanReader
 from bac.problem.enumerator import FeasibleRoute, combine, feasible_routes
 from bac.problem.instance import Instance
 from bac.problem.plan import Plan
@@ -59,15 +56,13 @@ class PlanTable:
         plans: a row for each plan, with the numbers of its routes.
         flows: a row for each route, with the entries that no schedule changes.
         schedules: for each route, what gives the other entries.
-        base: the entries of station copies that no route uses.
+        base: the entries before any route is added.
         missing: how many feasible plans the model lacks.
     """
 
-    def __init__(
-        self, space: Space, instance: Tightened, network: Any, choices: Sequence[_Choice]
-    ) -> None:
-        self.space, self._instance, self._network = space, instance, network
-        self.base = unused_values(space, instance)
+    def __init__(self, reader: PlanReader, choices: Sequence[_Choice]) -> None:
+        space, instance = reader.space, reader.instance
+        self.space, self._instance, self._reader, self.base = space, instance, reader, reader.idle
         self.schedules: list[Schedules] = []
         self._flows: list[np.ndarray] = []
         self._numbers: dict[tuple[tuple[int, ...], tuple[int, ...]], int] = {}
@@ -76,9 +71,9 @@ class PlanTable:
         for choice in choices:
             held = False
             merged = instance.merged([route.nodes for route in choice])
-            for copies in self._copy_orders(choice):
+            for turns in self._turn_orders(choice):
                 numbers = [
-                    self._number(vehicle, route, merged[vehicle], copies[vehicle])
+                    self._number(vehicle, route, merged[vehicle], turns[vehicle])
                     for vehicle, route in enumerate(choice)
                 ]
                 if min(numbers) >= 0:
@@ -95,7 +90,7 @@ class PlanTable:
     def ceilings(self, weights: np.ndarray) -> np.ndarray:
         """For each route, a bound on its share of the weighted sum. Exact for flows alone."""
         used = np.flatnonzero(weights)
-        if not self._timed[used].any():
+        if not self.timed[used].any():
             return (self.flows[:, used] * weights[used]).sum(axis=1)
         return (self._ranges[:, :, used] * weights[used]).max(axis=0).sum(axis=1)
 
@@ -118,13 +113,14 @@ class PlanTable:
         # The plan with the fewest stops is the easiest to read.
         for index in sorted(guilty, key=lambda i: sum(len(r.nodes) for r in self._choices[i])):
             plan = self._worst_schedule(index, weights)
-            values = plan_values(self.space, self._instance, self._network, plan)
-            if values is not None and values @ weights > limit:
+            values = self._reader.values(plan)
+            if values is not None and np.nan_to_num(values) @ weights > limit:
                 return Worst(plan, values)
         return None
 
     @cached_property
-    def _timed(self) -> np.ndarray:
+    def timed(self) -> np.ndarray:
+        """Which entries depend on the schedule."""
         timed = np.zeros(self.space.size, dtype=bool)
         for schedules in self.schedules:
             timed[schedules.entries] = True
@@ -148,30 +144,30 @@ class PlanTable:
             routes.append(schedules.highest(own)[0] if own.any() else route.stops)
         return Plan(tuple(routes))
 
-    def _copy_orders(self, choice: _Choice) -> Iterator[list[tuple[int, ...]]]:
-        """For each way in which vehicles can take turns at stations, the copies that each uses."""
-        if not any(view.startswith("copy_") for view in self.space.tables):
+    def _turn_orders(self, choice: _Choice) -> Iterator[list[tuple[int, ...]]]:
+        """For each way in which vehicles can follow each other at stations, the turns of each."""
+        if not self._reader.by_turn:
             yield [(0,) * len(route.stations) for route in choice]
             return
         visitors = defaultdict(list)
         for vehicle, route in enumerate(choice):
             for station in route.stations:
                 visitors[station].append(vehicle)
-        for turns in product(*map(_orders, map(tuple, visitors.values()))):
-            copies = defaultdict(list)
-            for station, order in zip(visitors, turns, strict=True):
-                for copy, vehicle in enumerate(order):
-                    copies[vehicle, station].append(copy)
-            yield [tuple(copies[v, k].pop(0) for k in r.stations) for v, r in enumerate(choice)]
+        for orders in product(*map(_orders, map(tuple, visitors.values()))):
+            turns = defaultdict(list)
+            for station, order in zip(visitors, orders, strict=True):
+                for turn, vehicle in enumerate(order):
+                    turns[vehicle, station].append(turn)
+            yield [tuple(turns[v, k].pop(0) for k in r.stations) for v, r in enumerate(choice)]
 
     def _number(
-        self, vehicle: int, route: FeasibleRoute, merged: list[int], copies: tuple[int, ...]
+        self, vehicle: int, route: FeasibleRoute, merged: list[int], turns: tuple[int, ...]
     ) -> int:
-        """The number of a route with these station copies; -1 if the model lacks it."""
-        key = (tuple(merged), copies)
+        """The number of a route with these turns at stations; -1 if the model lacks it."""
+        key = (tuple(merged), turns)
         if key not in self._numbers:
             self._numbers[key] = -1
-            placed = route_entries(self.space, self._instance, self._network, merged, copies)
+            placed = self._reader.route(merged, turns)
             if placed is not None:
                 self._numbers[key] = len(self._flows)
                 self._flows.append(placed[0])

@@ -7,7 +7,6 @@ import numpy as np
 
 from bac.lab.audit.plans import PlanTable
 from bac.lab.audit.schedules import Schedules
-from bac.plugins.space import FLOW_VIEWS
 
 _EQUAL, _APART = 1e-6, 1e-4
 # With time or charge terms each route costs some LPs, so only small tables are measured.
@@ -33,11 +32,11 @@ def face_of(
     table: PlanTable, weights: np.ndarray, limit: float, views: Collection[str]
 ) -> Face | None:
     """The face of `weights @ x <= limit`, or None if it would take too long to measure."""
-    if set(views) - FLOW_VIEWS - {"copy_flow"} and len(table.schedules) > _MOST_TIMED_ROUTES:
-        return None
     seen = np.zeros(table.space.size, dtype=bool)
     for view in views:
         seen[table.space.tables[view].entries] = True
+    if table.timed[seen].any() and len(table.schedules) > _MOST_TIMED_ROUTES:
+        return None
     shares = np.array([table.highest(route, weights) for route in range(len(table.schedules))])
     totals = shares[table.plans].sum(axis=1) + table.base @ weights
     tight = np.abs(totals - limit) <= _EQUAL * max(1.0, abs(limit))

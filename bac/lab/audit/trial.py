@@ -57,6 +57,7 @@ class Trial:
         cuts: the distinct cuts that it yielded.
         fired: those that their point violated, by the kind of point; all those made up front.
         plans, missing: the feasible plans that the cuts were tested on, and those the model lacks.
+        unread: the views that have no value on a plan, if cuts on them were left out.
     """
 
     points: Counter[str] = attrs.field(factory=Counter)
@@ -64,6 +65,7 @@ class Trial:
     fired: Counter[str] = attrs.field(factory=Counter)
     plans: int = 0
     missing: int = 0
+    unread: set[str] = attrs.field(factory=set)
     faces: list[Face] = attrs.field(factory=list)
     counterexample: Counterexample | None = None
 
@@ -87,9 +89,13 @@ def run_trial(
         return trial
     rng = np.random.default_rng(settings.seed)
     yielded = _collect(session, plugin, rng, trial.points)
+    unread = set(session.space.entries_of(session.reader.unread).tolist())
+    if any(unread.intersection(item.cut.coefficients) for item in yielded):
+        trial.unread = set(session.reader.unread)
+        yielded = [item for item in yielded if unread.isdisjoint(item.cut.coefficients)]
     if not yielded or not (choices := enumerated(instance, limits)):
         return trial
-    table = PlanTable(session.space, session.context.instance, session.model.network, choices)
+    table = PlanTable(session.reader, choices)
     trial.plans, trial.missing = len(table), table.missing
     if not len(table):
         return trial

@@ -61,7 +61,10 @@ def contents(results: Results) -> Contents:
         for position, comparison in enumerate(comparisons, 1)
         if len(comparison.runs)
     ]
-    alerts = (listings.contradiction_table, listings.failure_table, listings.disagreement_table)
+    alerts = (
+        *(listings.contradiction_table, listings.refutation_table),
+        *(listings.failure_table, listings.disagreement_table),
+    )
     tables = _filled([alert(results.runs) for alert in alerts])
     return Contents(results, _warnings(results.runs), tables, sections)
 
@@ -86,6 +89,7 @@ def _section(prefix: str, comparison: Comparison) -> Section:
         summaries.plugin_work(comparison),
         listings.run_table(comparison.runs),
     ]
+    tables = [attrs.evolve(table, note=f"{table.note} {comparison.method}") for table in tables]
     return Section(prefix, comparison, ablations, _filled(tables))
 
 
@@ -120,6 +124,8 @@ def terminal_summary(report: Contents) -> str:
         if few_arms and len(cases.rows) <= _TERMINAL_ROWS:
             tables.insert(0, cases)
         parts += map(to_text, tables)
+        if any(arm["task"] != "sizes" for arm in section.comparison.block["arms"]):
+            parts.append(textwrap.fill(printable(section.comparison.method), 100))
     for table in report.alerts:
         parts.append(to_text(attrs.evolve(table, rows=table.rows[:_TERMINAL_ROWS])))
         if len(table.rows) > _TERMINAL_ROWS:

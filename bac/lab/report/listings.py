@@ -147,6 +147,14 @@ def contradiction_table(runs: pd.DataFrame) -> Table:
     return Table("contradictions", "Contradictions", note, list(columns.values()), rows)
 
 
+def refutation_table(runs: pd.DataFrame) -> Table:
+    refuted = runs[runs.refuted].drop_duplicates("key")
+    columns = [Column("Case"), Column("Arm"), Column("Seed", "d"), Column("Finding")]
+    note = "A cut or bound of these runs contradicts a checked plan, so they report no bound."
+    rows = refuted[["case", "arm", "seed", "notes"]].to_numpy().tolist()
+    return Table("refutations", "Refuted runs", note, columns, rows)
+
+
 def disagreement_table(runs: pd.DataFrame) -> Table:
     differing = runs[runs.agreement == "differs"].drop_duplicates("key")
     columns = {

@@ -27,7 +27,7 @@ class Published:
 
     def figures(self, case: dict[str, Any], method: str = "") -> Figures:
         """The figures of a case, by the file's column names. Empty if it has none."""
-        name = re.match(r"([aur])(\d+-\d+)", case["instance"])
+        name = re.match(r"([abur])(\d+-\d+)", case["instance"])
         if name is None:
             return {}
         # The type-r files are distributed under names that start with "a".

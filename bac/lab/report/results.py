@@ -23,7 +23,7 @@ _NUMBERS = [
     *("published_lower", "published_upper", "published_seconds"),
 ]
 _TEXTS = ["stopped", "restricted", "failure", "message", "notes"]
-_TEXTS += ["agreement", "machine", "versions"]
+_TEXTS += ["cutting_stopped", "agreement", "machine", "versions"]
 
 
 @attrs.frozen
@@ -53,6 +53,18 @@ class Comparison:
     def by_arm(self, column: str) -> pd.DataFrame:
         """One column of the runs, with a row for each case and seed and a column for each arm."""
         return self.runs.pivot(index=["case", "seed"], columns="arm", values=column)[self.arms]
+
+    @property
+    def method(self) -> str:
+        """What the arms' names do not say."""
+        fixed = list(dict.fromkeys(self.runs.arm[self.runs.fixing]))
+        some = 0 < len(fixed) < len(self.arms)
+        where = f"in {', '.join(fixed)} only" if some else "in every arm"
+        text = f"Reduced-cost fixing is {'on' if fixed else 'off'} {where}."
+        for arm in self.block["arms"]:
+            if arm.get("control"):
+                text += f" {arm['name']} is a control: it has those variables, and no cut on them."
+        return text
 
     def common_nodes(self) -> pd.DataFrame:
         """Nodes where every arm that has a tree solved, as a stopped run's say nothing."""
@@ -87,6 +99,7 @@ def _row(
     block: dict[str, Any], case: dict[str, Any], arm: dict[str, Any], record: Record | None
 ) -> dict[str, Any]:
     row = {"block": block["name"], **case, "arm": arm["name"]}
+    row |= {"extras": "", "control": "", "fixing": False, "refuted": False}
     row |= {key: value for key, value in arm.items() if key != "name"}
     row |= {"status": "missing", "solved": False, "trace": [], "plugins": {}}
     row |= dict.fromkeys(_NUMBERS, math.nan) | dict.fromkeys(_TEXTS, "")
@@ -123,6 +136,9 @@ def _figures(result: dict[str, Any], arm: dict[str, Any]) -> dict[str, Any]:
         "bound": claim["bound"],
         "gap": relative_gap(result["objective"], claim["bound"]),
         "stopped": result["stopped"] or "",
+        "cutting_stopped": result.get("cutting_stopped") or "",
+        "fixing": result.get("fixing", result["settings"].get("levers", {}).get("fixing", False)),
+        "refuted": result["refuted"],
         "restricted": claim.get("problem", ""),
         "notes": "; ".join(result["notes"]),
         "trace": result["trace"],

@@ -187,7 +187,8 @@ def ablations(comparison: Comparison) -> list[Ablation]:
 
 
 def _identity(arm: dict[str, Any], families: list[str]) -> str:
-    same = {key: value for key, value in arm.items() if key not in ("name", "cuts", "families")}
+    own = ("name", "cuts", "families", "control")
+    same = {key: value for key, value in arm.items() if key not in own}
     return repr((same, sorted(families)))
 
 

@@ -52,6 +52,7 @@ _BLOCK_KEYS: dict[str, keys.Reader[Any]] = {
     "seeds": keys.one_or_more(keys.whole),
     "fair": keys.switch,
     "start": keys.text,
+    "witness": keys.switch,
     "baseline": keys.text,
     "published": keys.choice("set of published figures", SOURCES),
     "alongside": keys.one_or_more(keys.choice("published method", METHODS)),
@@ -97,6 +98,7 @@ class Block:
     seeds: list[int]
     fair: bool
     start: str | None
+    witness: bool
     presentation: dict[str, Any]
 
 
@@ -155,6 +157,8 @@ def _block(name: str, values: dict[str, Any], forced: dict[str, Any]) -> Block:
     values = _inherit(values, forced)
     if "instances" not in values:
         raise InputError("'instances' is missing")
+    if values.get("witness") and values.get("fair", True) and "start" not in values:
+        raise InputError("'witness' is for runs that do not start from it; add `fair = false`")
     grids = [] if "arm" in values else [values]
     for position, own in enumerate(values.get("arm", []), 1):
         with keys.within(f"arm {position}"):
@@ -171,6 +175,7 @@ def _block(name: str, values: dict[str, Any], forced: dict[str, Any]) -> Block:
         seeds=values.get("seeds", [0]),
         fair=values.get("fair", True),
         start=values.get("start"),
+        witness=values.get("witness", False),
         presentation={key: values.get(key) for key in shown},
     )
 

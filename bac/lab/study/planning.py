@@ -110,7 +110,7 @@ def _plan_block(
     baseline = block.presentation["baseline"] or names[0]
     if baseline not in names:
         raise unknown_name("baseline arm", baseline, names)
-    starter = start_setup(block) if block.fair and not block.start else None
+    starter = start_setup(block) if (block.fair or block.witness) and not block.start else None
     runs, entries = [], []
     for row, (label, case) in enumerate(cases.items()):
         common = Run(case, label, starter, 0) if starter else None

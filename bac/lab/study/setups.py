@@ -11,7 +11,7 @@ import attrs
 
 from bac.engine.settings import Resolver, Selection, Settings, is_choice
 from bac.errors import InputError, UnsupportedError
-from bac.lab.fairness import levelled
+from bac.lab.fairness import controls, extras, levelled
 from bac.lab.study import keys
 from bac.lab.study.definition import MEMORY_GB, Arm, Block, require_distinct
 from bac.lab.study.sources import file_hash, plugin_sources
@@ -30,6 +30,7 @@ class Setup:
     Attributes:
         settings: all options that decide a result, as plain values.
         families: the plugins that its cut set holds.
+        extras: the variables that its model has only for the sake of some views.
         hashes: of the source of each plugin, and of each of the user's files, that it uses.
         files: the content of those files of the user's.
         built_in: what it uses of bac's own, whose kernels are compiled before it starts.
@@ -38,6 +39,7 @@ class Setup:
     arm: Arm
     settings: dict[str, Any]
     families: list[str] = attrs.Factory(list)
+    extras: list[str] = attrs.Factory(list)
     hashes: dict[str, str] = attrs.Factory(dict)
     files: list[dict[str, str]] = attrs.Factory(list)
     built_in: list[str] = attrs.Factory(list)
@@ -48,16 +50,19 @@ class Setup:
 
     def describe(self) -> dict[str, Any]:
         hidden = attrs.filters.exclude("ablate", "memory_gb", "grace")
-        return attrs.asdict(self.arm, filter=hidden) | {"families": self.families}
+        more = {"families": self.families, "extras": ", ".join(self.extras)}
+        more["control"] = self.settings.get("control") or ""
+        return attrs.asdict(self.arm, filter=hidden) | more
 
 
 def start_setup(block: Block) -> Setup:
-    """The search for a common start plan. Its effort is fixed, whatever the arms' limits."""
+    """The search for a common start plan or a witness. Its effort ignores the arms' limits."""
     memory_gb = max(MEMORY_GB, *(arm.memory_gb for arm in block.arms))
     arm = attrs.evolve(
         block.arms[0], name="start plan", time_limit=_START_SECONDS, memory_gb=memory_gb
     )
-    return Setup(arm, {"task": "start"}, built_in=["task start"])
+    task = "witness" if block.witness else "start"
+    return Setup(arm, {"task": task}, built_in=[f"task {task}"])
 
 
 class Library:
@@ -77,8 +82,13 @@ class Library:
         require_distinct("arms", [arm.name for arm in arms])
         settings = [self._resolver(arm).settings for arm in arms]
         if block.fair:
-            settings = levelled(settings)
-        return [self._setup(*pair, block.fair) for pair in zip(arms, settings, strict=True)]
+            settings = [levelled(each) for each in settings]
+            solving = [at for at, arm in enumerate(arms) if arm.task == "solve"]
+            for at, control in list(controls([settings[at] for at in solving])):
+                arm = arms[solving[at]]
+                arms.append(attrs.evolve(arm, name=f"{arm.name} + {control.control}"))
+                settings.append(control)
+        return [self._setup(*pair, block) for pair in zip(arms, settings, strict=True)]
 
     def _resolver(self, arm: Arm) -> Resolver:
         chosen = {
@@ -115,7 +125,7 @@ class Library:
         for label, cuts in variants.items():
             yield attrs.evolve(arm, name=f"{arm.name} [{label}]", cuts=cuts)
 
-    def _setup(self, arm: Arm, settings: Settings, fair: bool) -> Setup:
+    def _setup(self, arm: Arm, settings: Settings, block: Block) -> Setup:
         if arm.task == "sizes":
             return Setup(
                 arm, {"task": "sizes", "time_limit": arm.time_limit}, built_in=["task sizes"]
@@ -136,7 +146,8 @@ class Library:
         hashes |= {f"file {path.name}": fingerprint(self._sources[path]) for path in files}
         return Setup(
             arm,
-            settings=plain | {"task": arm.task, "lp_bound": fair},
+            settings=plain | {"task": arm.task, "lp_bound": block.fair, "witness": block.witness},
+            extras=extras(settings),
             families=[plugin.name for plugin in used if plugin.kind != "formulation"],
             hashes=hashes,
             files=[self._sources[path] for path in files],

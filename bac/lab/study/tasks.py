@@ -22,6 +22,7 @@ from bac.problem.tolerance import OPTIMALITY
 Job = dict[str, Any]
 
 _REHEARSAL_SECONDS = 3.0
+_WITNESS_SECONDS = 120.0
 
 
 def perform(job: Job, shelf: Path, scratch: Path) -> dict[str, Any]:
@@ -31,15 +32,16 @@ def perform(job: Job, shelf: Path, scratch: Path) -> dict[str, Any]:
     instance = instance_from_dict(job["instance"])
     options = dict(job["settings"])
     task, lp_bound = options.pop("task"), options.pop("lp_bound", False)
-    if task == "start":
-        routes = common_start(instance)
+    role = "witness" if options.pop("witness", False) else "start"
+    if task in ("start", "witness"):
+        routes = common_start(instance) if task == "start" else _best_plan(instance)
         return {"routes": routes and [[int(node) for node in route] for route in routes]}
     if task == "sizes":
         return _sizes(instance).to_dict()
     settings = Settings(**options, plugins=[_unpack(files, shelf) for files in job["plugins"]])
     if task == "highs":
         return _solve_with_highs(instance, settings, scratch / "model.mps").to_dict()
-    return run(instance, settings, start=job["start"], lp_bound=lp_bound).to_dict()
+    return run(instance, settings, lp_bound=lp_bound, **{role: job["start"]}).to_dict()
 
 
 def rehearsal(job: Job) -> Job:
@@ -73,6 +75,11 @@ def _unpack(files: dict[str, str], shelf: Path) -> Path:
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
     return folder / next(iter(files))
+
+
+def _best_plan(instance: Instance) -> list[list[int]] | None:
+    plan = run(instance, Settings(time_limit=_WITNESS_SECONDS)).plan
+    return plan and plan.nodes
 
 
 def _sizes(instance: Instance) -> Result:
