@@ -9,7 +9,7 @@ from bac.kit import Tightened, kernel, stopped
 from bac.separators.paths import MARGIN, MAX_PATHS
 from bac.separators.states import Steps, advance
 
-_NO_STATION = 0
+_NO_STATION = -1
 
 
 @bac.separator(needs=["direct", "charging"], name="charging_path", max_cuts=50)
@@ -50,7 +50,8 @@ class ChargingPath:
         paths = {tuple(row[row >= 0].tolist()) for row in found[:count]}
         for path in sorted(paths):
             if not any(path[later:] in paths for later in range(1, len(path))):
-                terms = (w[i, k, j] if k else y[i, j] for i, k, j in arcs[list(path)].tolist())
+                chosen = arcs[list(path)].tolist()
+                terms = (y[i, j] if k == _NO_STATION else w[i, k, j] for i, k, j in chosen)
                 yield sum(terms, next(terms)) <= len(path) - 1
 
     def _legs(self, arcs: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ def lifted_soc(point: bac.Point) -> Iterator[bac.Cut]:
     """
     instance, soc, y = point.instance, point.soc, point.direct
     i, j = np.nonzero(y.values + y.values.T)
-    stops = np.maximum(i, j) <= 2 * instance.n
+    stops = np.isin(i, instance.stops) & np.isin(j, instance.stops)
     i, j = i[stops], j[stops]
     big = instance.soc_max[j] - instance.soc_min[i]
     forward, back = big + instance.energy[i, j], big - instance.energy[j, i]

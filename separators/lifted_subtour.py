@@ -30,7 +30,7 @@ def lifted_subtour(point: bac.Point) -> Iterator[bac.Cut]:
             capacity = flow.copy()
             capacity[:, stop + to_mate] = 0
             inside = small_cut(capacity, mask(instance, [stop]), sinks, 1.0)
-            inside[2 * n + 1 :] = False
+            inside &= mask(instance, instance.stops)
             if inside.any():
                 counted = ~mask(instance, own[inside[own]] + to_mate)
                 sides = inside & counted, ~inside & counted

@@ -26,7 +26,7 @@ def infeasible_path(rules: OrderRules, path: np.ndarray) -> bool:
     longer = np.empty(length + 1, np.int64)
     seats_taken = change = peak = 0
     for stop in path:
-        if stop > 2 * n:
+        if not 1 <= stop <= 2 * n:
             continue
         boards = stop <= n
         mate = stop + n if boards else stop - n
@@ -39,7 +39,8 @@ def infeasible_path(rules: OrderRules, path: np.ndarray) -> bool:
             longer[position + (not boards)] = path[position]
         if alone:
             longer[length if boards else 0] = mate
-            if path[-1 if boards else 0] > 2 * n or impossible_order(rules, longer):
+            at_depot = not 1 <= path[-1 if boards else 0] <= 2 * n
+            if at_depot or impossible_order(rules, longer):
                 return True
             seats_taken += 0 if boards else load
     return seats_taken + peak > rules.seats

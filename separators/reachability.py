@@ -34,7 +34,7 @@ class Reachability:
             counted = np.any([self._leading[j] for j in group], axis=0)
             backwards = (x.values * counted).T.copy()
             inside = small_cut(backwards, mask(instance, group), depots, float(len(group)))
-            inside[2 * instance.n + 1 :] = False
+            inside &= mask(instance, instance.stops)
             if inside.any():
                 yield x.dot(counted & np.outer(~inside, inside)) >= len(group)
 

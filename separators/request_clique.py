@@ -20,7 +20,7 @@ def request_clique(point: bac.Point) -> Iterator[bac.Cut]:
     """
     instance, network, z = point.instance, point.network, point.event_arc
     arc, rider = np.nonzero(network.carries[network.tail])
-    boarding = network.head_stop[arc] <= instance.n
+    boarding = np.isin(network.head_stop[arc], instance.pickups)
     arc, rider, newcomer = arc[boarding], rider[boarding], network.head_stop[arc[boarding]]
     shared = np.zeros(instance.compatible.shape)
     np.add.at(shared, (rider, newcomer), z.values[arc])

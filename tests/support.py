@@ -8,7 +8,8 @@ import pytest
 
 from bac.problem.checker import check
 from bac.problem.enumerator import optimum
-from bac.problem.tiny import tiny_instance
+from bac.problem.numbering import renumbered
+from bac.problem.tiny import tiny_instance, without_charging
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
@@ -25,10 +26,16 @@ def shared(relative):
     return path
 
 
+def swept(seed):
+    """A tiny instance with depots and stations at random ids. One in ten has no battery."""
+    instance = tiny_instance(seed)
+    return renumbered(without_charging(instance) if seed % 10 == 7 else instance, seed)
+
+
 @functools.cache
 def enumerated(seed):
-    """A tiny instance, and its optimum by exhaustive enumeration (None if it has no plan)."""
-    instance = tiny_instance(seed)
+    """`swept(seed)`, and its optimum by exhaustive enumeration (None if it has no plan)."""
+    instance = swept(seed)
     best = optimum(instance)
     return instance, best and best[0]
 

@@ -146,7 +146,7 @@ def _draw_stops(axes: Axes, point: Point, places: np.ndarray) -> None:
     axes.plot(*places[list(instance.dropoffs)].T, "v", color=_INK, mfc="white", ms=5, zorder=4)
     for node in (*instance.stops, *instance.stations):
         if np.isfinite(places[node]).all():
-            offset, side = ((-4, 4), "right") if node <= instance.n else ((4, 4), "left")
+            offset, side = ((-4, 4), "right") if node in instance.pickups else ((4, 4), "left")
             axes.annotate(
                 str(node), places[node], offset, textcoords="offset points", size=7, ha=side
             )

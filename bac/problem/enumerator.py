@@ -138,7 +138,7 @@ class _Search:
                 continue
             if node in self.instance.stations:
                 left = self.vehicle.battery
-            elif node <= n:
+            elif node in self.instance.pickups:
                 aboard[node] = 0.0
             else:
                 del aboard[node - n]

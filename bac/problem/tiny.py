@@ -55,6 +55,18 @@ def tiny_instance(seed: int) -> Instance:
     return _Builder(seed).instance()
 
 
+def without_charging(instance: Instance) -> Instance:
+    """With no battery and no station, as in the classic dial-a-ride problem."""
+    fleet = (attrs.evolve(car, start_soc=0.0, battery=0.0, gamma=0.0) for car in instance.vehicles)
+    return attrs.evolve(
+        instance,
+        vehicles=tuple(fleet),
+        stations=(),
+        charge_rate=0 * instance.charge_rate,
+        discharge_rate=0.0,
+    )
+
+
 class _Builder:
     def __init__(self, seed: int) -> None:
         self.seed = seed

@@ -77,13 +77,13 @@ class FlowRoutes:
 
     def _may_follow(self, route: list[int], node: int) -> bool:
         instance, n = self._instance, self._instance.n
-        aboard = [i for i in route if i <= n and i + n not in route]
-        if node > 2 * n:
+        aboard = [i for i in route if i in instance.pickups and i + n not in route]
+        if node not in instance.stops:
             return not aboard
-        if node > n and node - n not in aboard:
+        if node in instance.dropoffs and node - n not in aboard:
             return False
-        stops = [stop for stop in (*route, node) if stop <= 2 * n]
-        later = [[i + n] for i in (*aboard, node) if i <= n and i + n != node]
+        stops = [stop for stop in (*route, node) if stop in instance.stops]
+        later = [[i + n] for i in (*aboard, node) if i in instance.pickups and i + n != node]
         return not any(instance.impossible(stops + dropoff) for dropoff in later or [[]])
 
     def _cost(self, route: Route) -> float:
@@ -91,7 +91,8 @@ class FlowRoutes:
         instance, n = self._instance, self._instance.n
         legs = route[:-1], route[1:]
         clock = dict(zip(route[1:], np.cumsum(instance.travel_time[legs]), strict=True))
-        rides = (clock[i + n] - clock[i] - instance.travel_time[i, i + n] for i in route if i <= n)
+        served = (i for i in route if i in instance.pickups)
+        rides = (clock[i + n] - clock[i] - instance.travel_time[i, i + n] for i in served)
         excess = sum(max(ride, 0.0) for ride in rides)
         return instance.travel_weight * instance.cost[legs].sum() + instance.excess_weight * excess
 
@@ -104,8 +105,8 @@ def _partitions(instance: Tightened, pool: dict[Route, float]) -> Iterator[list[
     # By their first request; routes without one are listed under 0.
     serving: dict[int, list[tuple[Route, frozenset[int], Counter[int]]]] = {}
     for route in sorted(pool, key=pool.__getitem__):
-        requests = frozenset(node for node in route if node <= instance.n)
-        places = Counter(node for node in route if node > 2 * instance.n)
+        requests = frozenset(node for node in route if node in instance.pickups)
+        places = Counter(node for node in route if node not in instance.stops)
         serving.setdefault(min(requests, default=0), []).append((route, requests, places))
     waiting = [(list[Route](), frozenset(instance.pickups), room)]
     for _ in range(_MOST_STEPS):

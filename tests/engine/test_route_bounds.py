@@ -9,8 +9,8 @@ from bac.engine.record import evaluate
 from bac.engine.route_bounds import route_bounds
 from bac.network.tightened import Tightened
 from bac.problem.enumerator import combine, feasible_routes, optimum
-from bac.problem.tiny import tiny_instance
 from bac.runtime.deadline import Deadline
+from support import swept
 
 
 def bounds_used(bounds, tightened, routes):
@@ -25,7 +25,7 @@ def bounds_used(bounds, tightened, routes):
 
 @pytest.mark.parametrize("seed", range(42))
 def test_no_plan_costs_less_than_the_bound_of_anything_that_it_uses(seed):
-    instance = tiny_instance(seed)
+    instance = swept(seed)
     tightened, best = Tightened(instance), optimum(instance)
     for incumbent in (None, best and best[1]):
         bounds = route_bounds(tightened, Deadline(), incumbent, dominance=False)
@@ -37,7 +37,7 @@ def test_no_plan_costs_less_than_the_bound_of_anything_that_it_uses(seed):
 
 @pytest.mark.parametrize("seed", range(42))
 def test_with_dominance_it_finds_the_optimum_and_keeps_its_arcs(seed):
-    instance = tiny_instance(seed)
+    instance = swept(seed)
     tightened, best = Tightened(instance), optimum(instance)
     bounds = route_bounds(tightened, Deadline(), None, dominance=True)
     if best is None or not tightened.one_rate:

@@ -15,7 +15,7 @@ from bac.network.tightened import Tightened
 from bac.problem.enumerator import optimum
 from bac.problem.tiny import tiny_instance
 from bac.problem.variation import vary
-from support import shared
+from support import shared, swept
 
 COLD = {"engine.warm_start": False}
 SEEDS = [*range(42), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(42, 600))]
@@ -32,7 +32,7 @@ def one_rate(instance):
 @cache
 def tiny(seed):
     """A tiny instance, with all stations at the rate of the first, and its optimum."""
-    instance = tiny_instance(seed)
+    instance = swept(seed)
     rates = instance.charge_rate.copy()
     rates[list(instance.stations)] = rates[list(instance.stations[:1])]
     instance = attrs.evolve(instance, charge_rate=rates)

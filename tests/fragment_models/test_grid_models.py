@@ -9,10 +9,11 @@ import pytest
 
 import bac
 from bac.problem.enumerator import optimum
+from bac.problem.numbering import renumbered
 from bac.problem.scheduling import schedule
 from bac.problem.tiny import KINDS, tiny_instance, tiny_kinds
 from bac.problem.variation import vary
-from support import assert_proves, seeds, shared
+from support import assert_proves, seeds, shared, swept
 
 MODELS = ("tsffcs", "btsff")
 UNAIDED = {"engine.fixing": False, "engine.warm_start": False}
@@ -28,7 +29,7 @@ def with_rates(instance, factor):
 @functools.cache
 def on_grid(seed):
     """A rounded tiny instance on which the grid loses no plan, and its optimum."""
-    instance = vary(with_rates(tiny_instance(seed), 1), unit=(3, 5, 2, 4)[seed % 4])
+    instance = vary(with_rates(swept(seed), 1), unit=(3, 5, 2, 4)[seed % 4])
     best = optimum(instance)
     return instance, best and best[0]
 
@@ -118,7 +119,7 @@ def test_cycles_of_zero_duration_are_cut(bare_optimum, model, plain):
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("seed", seeds(13, 126))
 def test_with_other_rates_the_model_holds_the_plans_of_its_grid(bare_optimum, model, seed):
-    instance = tiny_instance(seed)
+    instance = renumbered(tiny_instance(seed), seed)
     if seed % 3:
         instance = with_rates(instance, (0.5, 0.77, 1.3, 2.5)[seed % 4])
     instance = vary(instance, unit=4, gamma=0.7 if seed % 2 else None)

@@ -23,7 +23,7 @@ def energy_path_on_arc(point, fault=True):
     """A station on the way can refill the battery."""
     data, x = point.instance, point.arc if fault else point.direct
     for (i, j), (k, m) in permutations(x.support(), 2):
-        if j == k and i != m and max(i, j, m) <= 2 * data.n:
+        if j == k and i != m and {i, j, m} <= set(data.stops):
             need = data.energy[i, j] + data.energy[j, m]
             if need > data.soc_max[i] - data.soc_min[m] + data.tolerance.energy:
                 yield from violated([x[i, j] + x[j, m] <= 1])

@@ -52,7 +52,9 @@ def starts_partly_charged(instance, _):
 CAUSES = {
     "side_too_small": lambda instance, plan: instance.n == 2 and len(plan.routes) == 1,
     "energy_path_on_arc": lambda instance, plan: any(s.charge for r in plan.routes for s in r),
-    "no_idle_vehicle": lambda instance, plan: any(min(r) > 2 * instance.n for r in plan.nodes),
+    "no_idle_vehicle": lambda instance, plan: any(
+        set(r).isdisjoint(instance.pickups) for r in plan.nodes
+    ),
     "equal_loads": lambda instance, plan: instance.load.max() > 1,
     "triangle_inequality": lambda instance, plan: instance.matrix is not None or instance.unit,
     "rides_take_time": lambda instance, plan: instance.n == 1 and instance.time(1, 2) == 0,

@@ -15,9 +15,8 @@ from bac.network.tightened import Tightened
 from bac.problem.enumerator import feasible_plans
 from bac.problem.generator import generate
 from bac.problem.scheduling import schedule_route
-from bac.problem.tiny import tiny_instance
 from bac.runtime.deadline import Deadline, Stopped
-from support import shared
+from support import shared, swept
 
 
 def split(route, n):
@@ -40,7 +39,7 @@ def wide_open(requests):
 
 @pytest.mark.parametrize("seed", range(42))
 def test_every_feasible_route_is_made_of_fragments_with_its_excess(seed):
-    instance = tiny_instance(seed)
+    instance = swept(seed)
     tightened, n = Tightened(instance), instance.n
     fragments = enumerate_fragments(tightened, Deadline(), dominance=False)
     routes = {(v, tuple(r)) for plan in feasible_plans(instance) for v, r in enumerate(plan)}
@@ -55,7 +54,7 @@ def test_every_feasible_route_is_made_of_fragments_with_its_excess(seed):
 
 @pytest.mark.parametrize("seed", range(42))
 def test_each_dropped_fragment_has_a_kept_one_that_is_no_worse(seed):
-    tightened = Tightened(tiny_instance(seed))
+    tightened = Tightened(swept(seed))
     every = enumerate_fragments(tightened, Deadline(), dominance=False)
     kept = enumerate_fragments(tightened, Deadline())
 

@@ -12,12 +12,11 @@ from bac.problem.checker import check
 from bac.problem.enumerator import optimum
 from bac.problem.generator import generate
 from bac.problem.scheduling import schedule
-from bac.problem.tiny import tiny_instance
 from bac.problem.variation import vary
 from bac.runtime.deadline import Deadline
 from bac.search import problem
 from bac.search.lns import search, warm_start_iterations
-from support import shared
+from support import shared, swept
 
 
 def run(instance, iterations=None, seed=0, start=None):
@@ -45,7 +44,7 @@ def station_visits(instance, routes):
 def test_tiny_instances_are_solved_as_the_enumerator_solves_them(seeds):
     feasible = Counter()
     for seed in seeds:
-        instance = tiny_instance(seed)
+        instance = swept(seed)
         best, routes = optimum(instance), run(instance, 2000)
         feasible[best is not None] += 1
         if best is None:

@@ -12,6 +12,7 @@ from bac.problem.tiny import KINDS, tiny_instance
 from bac.separators.node_sets import small_cut
 from bac.separators.paths import infeasible_path
 from bac.separators.states import Steps, advance
+from support import swept
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -30,7 +31,7 @@ def test_small_cut_is_a_minimum_cut(seed):
 def test_no_part_of_a_feasible_route_is_called_infeasible():
     checked = 0
     for seed in range(len(KINDS)):
-        source = tiny_instance(seed)
+        source = swept(seed)
         instance = Tightened(source)
         steps = Steps(instance)
         for route in {tuple(r) for plan in feasible_plans(source) for r in instance.merged(plan)}:

@@ -7,10 +7,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from bac.lab.explain_parts import only, without_battery
+from bac.lab.explain_parts import stops_of
 from bac.problem.generator import generate
 from bac.problem.instance import Instance
-from bac.problem.tiny import tiny_instance
+from bac.problem.numbering import depots_and_stations, renumbered, with_nodes
+from bac.problem.tiny import tiny_instance, without_charging
 from bac.problem.variation import vary
 
 _UNIT = 3.0
@@ -26,20 +27,27 @@ def audit_instance(seed: int, rounded: bool = False) -> Instance:
         instance = _with_spare_vehicles(instance)
     elif turn == 6:
         instance = _longer(seed)
+    elif turn == 9:
+        instance = without_charging(instance)
+    instance = renumbered(instance, seed)
     return vary(instance, unit=_UNIT) if rounded or turn == 10 else instance
 
 
 def reduced(instance: Instance, requests: Sequence[int] | None = None, **changes: Any) -> Instance:
-    """The changed instance with these requests, renumbered without the nodes that fall unused."""
-    kept = only(attrs.evolve(instance, **changes), requests or instance.pickups)
-    return attrs.evolve(kept, names=None)
+    """The changed instance with these requests, without the nodes that fall unused.
+
+    Node 0 keeps its id, which may be the cause of a fault.
+    """
+    instance, requests = attrs.evolve(instance, names=None, **changes), requests or instance.pickups
+    kept = [0, *stops_of(instance, requests), *depots_and_stations(instance)]
+    return with_nodes(instance, list(dict.fromkeys(kept)), len(requests))
 
 
 def _roomy(instance: Instance) -> Instance:
     """Wider windows make LP points fractional. Fewer stations keep the plans few."""
     if instance.n > 3:
-        instance = attrs.evolve(without_battery(instance), stations=())
-    is_stop = np.arange(instance.size) <= 2 * instance.n
+        instance = without_charging(instance)
+    is_stop = np.isin(np.arange(instance.size), stops_of(instance, instance.pickups))
     return reduced(
         instance,
         name=f"{instance.name}-roomy",

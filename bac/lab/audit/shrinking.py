@@ -13,6 +13,7 @@ from bac.lab.audit.plans import Limits
 from bac.lab.audit.trial import Counterexample, run_trial
 from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
+from bac.problem.numbering import depots_and_stations, with_nodes
 from bac.problem.validation import validate
 
 _MOST_TRIALS = 60
@@ -63,6 +64,8 @@ def _plainer(instance: Instance) -> Iterator[Instance]:
     for name, value in plain.items():
         if not np.array_equal(value, getattr(instance, name)):
             yield attrs.evolve(instance, **{name: value})
+    if 0 in depots_and_stations(instance):
+        yield with_nodes(instance, [*range(instance.size), 0], instance.n)
 
 
 def _all_but_one(items: tuple[Any, ...]) -> Iterator[tuple[Any, ...]]:

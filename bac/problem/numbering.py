@@ -1,0 +1,53 @@
+"""The same instance under other node ids."""
+
+import random
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from bac.problem.instance import Instance
+
+_BY_NODE = ("service", "load", "earliest", "latest", "ride_limit", "charge_rate", "coordinates")
+
+
+def depots_and_stations(instance: Instance) -> list[int]:
+    starts = [vehicle.depot for vehicle in instance.vehicles]
+    return list(dict.fromkeys([*starts, *instance.end_depots, *instance.stations]))
+
+
+def with_nodes(instance: Instance, kept: Sequence[int], n: int) -> Instance:
+    """The instance of `n` requests whose node i is node `kept[i]` of this one.
+
+    A node that is listed twice has its role at the later place.
+    """
+    new, old = {node: at for at, node in enumerate(kept)}, list(kept)
+    stations = [new[node] for node in instance.stations]
+    arrays = {
+        name: values[old] for name in _BY_NODE if (values := getattr(instance, name)) is not None
+    }
+    arrays["charge_rate"] = arrays["charge_rate"] * np.isin(range(len(old)), stations)
+    return attrs.evolve(
+        instance,
+        n=n,
+        vehicles=tuple(attrs.evolve(car, depot=new[car.depot]) for car in instance.vehicles),
+        end_depots=[new[node] for node in instance.end_depots],
+        stations=stations,
+        matrix=None if instance.matrix is None else instance.matrix[np.ix_(old, old)],
+        names=instance.names and tuple(instance.names[node] for node in old),
+        **arrays,
+    )
+
+
+def renumbered(instance: Instance, seed: int) -> Instance:
+    """With its depots and stations at random ids. Most often one of them has the id 0."""
+    rng, stops = random.Random(f"ids {seed}"), range(1, 2 * instance.n + 1)
+    others = [0, *range(stops.stop, instance.size)]
+    starts = [vehicle.depot for vehicle in instance.vehicles]
+    # A start depot twice as often, as in the classic dial-a-ride files.
+    first = rng.choice(
+        rng.choice([starts, starts, instance.end_depots, instance.stations or starts, [0]])
+    )
+    others.remove(first)
+    rng.shuffle(others)
+    return with_nodes(instance, [first, *stops, *others], instance.n)
