@@ -11,9 +11,11 @@ from typing import Self
 
 import numpy as np
 
-from bac.runtime.startup import compiling
+from bac.runtime.startup import loading
 
 _POLL_SECONDS = 0.02
+
+_ctrl_c = threading.Event()
 
 
 class Stopped(BaseException):
@@ -27,7 +29,8 @@ class Deadline:
     """When to stop: after `seconds`, on Ctrl-C, or when the parent deadline passes.
 
     Inside a `with` block a thread raises `flag` at that moment, for kernels to read with
-    `stopped(flag)`. First-run compilation does not count against the limit.
+    `stopped(flag)`. Start-up does not count against the limit: importing plugins, and loading or
+    compiling kernels.
     """
 
     def __init__(self, seconds: float | None = None, parent: "Deadline | None" = None) -> None:
@@ -103,12 +106,14 @@ class Deadline:
         reader.setblocking(False)
         writer.setblocking(False)
         self._cleanup.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(writer.fileno()))
+        self._cleanup.callback(_ctrl_c.clear)
         self._cleanup.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
         signal.signal(signal.SIGINT, self._on_ctrl_c)
         return reader
 
     def _on_ctrl_c(self, *_: object) -> None:
         self.interrupt()
+        _ctrl_c.set()
         # A second Ctrl-C raises, which is the way out of a plugin that never returns.
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
@@ -124,5 +129,11 @@ class Deadline:
                         self._alarm()
 
 
+def raise_if_interrupted() -> None:
+    """Raise the `KeyboardInterrupt` that a deadline holds back, for work that cannot see it."""
+    if _ctrl_c.is_set() and threading.current_thread() is threading.main_thread():
+        raise KeyboardInterrupt
+
+
 def _now() -> float:
-    return time.monotonic() - compiling.seconds
+    return time.monotonic() - loading.seconds

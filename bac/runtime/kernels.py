@@ -10,6 +10,8 @@ from numba.core import event
 from numba.extending import overload
 
 from bac.runtime import startup
+from bac.runtime.deadline import raise_if_interrupted
+from bac.runtime.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,9 +25,8 @@ wide = cast(Callable[[Any], int], np.int64)
 def kernel(function: Function) -> Function:
     """Compile `function` with Numba on its first call, and cache it on disk.
 
-    Kernels release the GIL, so that the thread of a `Deadline` can raise its flag. Numba's cache
-    looks only at the kernel's own file: after editing a kernel that another file calls, delete
-    that file's cache.
+    Kernels release the GIL, so that the thread of a `Deadline` can raise its flag. A kernel
+    is compiled again when anything that it calls or reads has changed, in whatever file.
     """
     return _cached(function, _OPTIONS)
 
@@ -41,10 +42,12 @@ def inner(function: Function) -> Function:
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no source file, as in a notebook, or no folder to write to
-        return numba.njit(**options)(function)
+    compiled = numba.njit(**options)(function)
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        compiled._cache = KernelCache(compiled)
+        # Numba initialises itself here, before it takes the lock that `_Timer` watches.
+        compiled._compile_for_args = startup.loading.running()(compiled._compile_for_args)
+    return compiled
 
 
 def stopped(flag: np.ndarray) -> bool:
@@ -89,5 +92,16 @@ class _AnnouncingTimer(_Timer):
         super().on_start(details)
 
 
+class _Interrupter(event.Listener):
+    """Ends a compilation after Ctrl-C, between two steps, where that leaves Numba in order."""
+
+    def on_start(self, _: Any) -> None:
+        raise_if_interrupted()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:run_pass", _Interrupter())
 event.register("numba:compiler_lock", _Timer(startup.loading))
 event.register("numba:compile", _AnnouncingTimer(startup.compiling))

@@ -1,17 +1,72 @@
 """How much memory a run may still take."""
 
+import sys
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import psutil
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_PROCESS = Path("/proc/self")
+# By file system: the files of the limit and the use, and the statistics of cached files.
+_CGROUP_FILES = {
+    "cgroup2": ("memory.max", "memory.current", ("active_file", "inactive_file")),
+    "cgroup": (
+        "memory.limit_in_bytes",
+        "memory.usage_in_bytes",
+        ("total_active_file", "total_inactive_file"),
+    ),
+}
 
 
 def free_memory() -> float:
-    """The bytes that are available, on the machine and within a container's limit."""
-    limits = [psutil.virtual_memory().available]
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    return float(min(limits))
+    """The bytes that are available: on the machine, under `ulimit`, and in the job's cgroups."""
+    room = [psutil.virtual_memory().available, *_room_under_ulimit(), *_room_in_cgroups()]
+    return float(max(0, min(room)))
+
+
+def _room_under_ulimit() -> Iterator[int]:
+    if sys.platform != "linux":  # elsewhere these limits are missing, or not enforced
+        return
+    process = psutil.Process()
+    used = process.memory_info()
+    for resource, taken in (psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data):
+        if (limit := process.rlimit(resource)[0]) != psutil.RLIM_INFINITY:
+            yield limit - taken
+
+
+def _room_in_cgroups() -> Iterator[int]:
+    for system, folder in _cgroups():
+        limit, usage, cached = _CGROUP_FILES[system]
+        with suppress(OSError, ValueError):  # no such controller here, or a limit of "max"
+            room = int((folder / limit).read_text())
+            with suppress(OSError):
+                room -= int((folder / usage).read_text())
+                # The system gives up cached files before it refuses memory.
+                statistics = map(str.split, (folder / "memory.stat").read_text().splitlines())
+                room += sum(int(size) for name, size in statistics if name in cached)
+            yield room
+
+
+def _cgroups() -> Iterator[tuple[str, Path]]:
+    """The folders of this process's memory cgroups and of all above them, whose limits bind too."""
+    try:
+        memberships, mounts = (
+            (_PROCESS / name).read_text(errors="surrogateescape").splitlines()
+            for name in ("cgroup", "mountinfo")
+        )
+    except OSError:
+        return
+    groups = {
+        "cgroup" if controllers else "cgroup2": PurePosixPath(group)
+        for _, controllers, group in (line.split(":", 2) for line in memberships)
+        if not controllers or "memory" in controllers.split(",")
+    }
+    for mount in mounts:
+        place, _, kind = mount.partition(" - ")
+        if (system := kind.partition(" ")[0]) in groups:
+            root, folder = place.split()[3:5]
+            # A container sees only its own part of the tree, mounted as if it were the whole.
+            group = groups[system]
+            below = group.relative_to(root) if group.is_relative_to(root) else PurePosixPath()
+            yield from ((system, Path(folder, level)) for level in (below, *below.parents))
