@@ -30,7 +30,7 @@ class Bridge:
     def __init__(self, session: Session, variables: Variables) -> None:
         self.session, self.variables, self.scip = session, variables, variables.scip
         self.error: BaseException | None = None
-        self.root_bound: float | None = None
+        self.root_bound = -np.inf
         self.left_root = False
         scip = self.scip
         handler = _Feasibility(self)
@@ -66,6 +66,14 @@ class Bridge:
     def dual_bound(self) -> float:
         """SCIP's bound, in the instance's units."""
         return self.in_model_units(self.scip.getDualbound())
+
+    def prove_root_lp(self) -> None:
+        """Record the root's LP between two rounds of cuts, which SCIP's bound does not follow."""
+        self.raise_root_bound(self.in_model_units(self.scip.getLPObjVal()))
+        self.session.prove(self.root_bound)
+
+    def raise_root_bound(self, bound: float) -> None:
+        self.root_bound = max(self.root_bound, bound)
 
     def in_model_units(self, objective: float) -> float:
         if self.scip.isInfinity(abs(objective)):
@@ -167,7 +175,7 @@ class _Bounds(pyscipopt.Eventhdlr):
         if not bridge.left_root:
             bridge.left_root = self.model.getNNodes() > 1
             at_root = bridge.in_model_units(self.model.getDualboundRoot())
-            bridge.root_bound = at_root if bridge.left_root else bound
+            bridge.raise_root_bound(at_root if bridge.left_root else bound)
         bridge.session.prove(bound)
         return SCIP_RESULT.SUCCESS
 
@@ -186,6 +194,8 @@ class _Separators(pyscipopt.Sepa):
     def _separate(self) -> int:
         variables, result = self._bridge.variables, SCIP_RESULT.DIDNOTFIND
         place = self.model.getDepth(), self.model.getNSepaRounds()
+        if place[0] == 0 and not self._bridge.left_root:
+            self._bridge.prove_root_lp()
         if self._tails_off(place[1]):
             if place[0] == 0:
                 self._bridge.session.record.cutting_stopped = "tailing off"

@@ -48,6 +48,9 @@ class PricingBridge(Bridge):
             return super().dual_bound()
         return self._proven
 
+    def prove_root_lp(self) -> None:
+        """Nothing to do: `price` records the root's bound, which its LP value need not be."""
+
     def enter(self, node: Any) -> int:
         self.session.deadline.check()
         self._prove(super().dual_bound())

@@ -48,7 +48,7 @@ def branch_and_cut(session: Session, connect: Callable[[], Bridge] | None = None
         bound = math.inf if scip.getStatus() == "infeasible" else bridge.dual_bound()
         session.prove(bound)
         if not bridge.left_root:
-            bridge.root_bound = bound
+            bridge.raise_root_bound(bound)
         if scip.getStatus() not in _FINISHED:
             if not session.deadline.expired:
                 status = scip.getStatus().replace("limit", " limit")
@@ -57,7 +57,7 @@ def branch_and_cut(session: Session, connect: Callable[[], Bridge] | None = None
         if not bridge.left_root:
             record.cutting_stopped = SOLVED_AT_ROOT
     finally:
-        if bridge.root_bound is not None:
+        if bridge.root_bound > -math.inf:
             record.root_bound = min(bridge.root_bound, session.ceiling, record.objective)
         if record.cutting_stopped is None and not session.of_kind("separator"):
             record.cutting_stopped = "no separator"

@@ -183,6 +183,5 @@ def _path(point: Point, view: str, key: Key) -> Key:
         return tuple(int(node) for node in nodes if node >= 0)
     if view == "fragment":
         return tuple(network.stops(key[0]))
-    if view.startswith("copy_"):
-        return key[:-1]
-    return key if max(key) < point.instance.size else ()
+    shape = point._space.tables[view].shape
+    return tuple(id for id, size in zip(key, shape, strict=True) if size == point.instance.size)

@@ -28,17 +28,14 @@ class _Terms:
         return self._space is space
 
     def by_entry(self) -> dict[int, float]:
-        """The coefficients, once those under a merged depot's id prove to be covered.
-
-        The group's entry holds the flow of all its depots, so it covers a member's term only if
-        both have the same coefficient, as in a sum over all depots.
-        """
+        """The coefficients, less those of merged depots, which must be covered; see `View`."""
         if not self._space.aliases:
             return self.coefficients
         for number, coefficient in self.coefficients.items():
-            if number < 0:
-                entry, problem = self._space.aliases[~number]
-                if coefficient not in (0, self.coefficients.get(entry)):
+            if number < 0 and coefficient:
+                entry, exact, problem = self._space.aliases[~number]
+                group = self.coefficients.get(entry)
+                if group is None or (exact and group != coefficient):
                     raise IndexError(problem)
         return {entry: c for entry, c in self.coefficients.items() if entry >= 0}
 

@@ -51,7 +51,7 @@ class Point:
             raise AttributeError(
                 f"the point has no '{name}'; if that is a view, list it in the plugin's `needs`"
             )
-        view = self.__dict__[name] = View(self._space, name, self._values)
+        view = self.__dict__[name] = View(self._space, name, self._values, self.routes is not None)
         return view
 
     @cached_property

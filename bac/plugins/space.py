@@ -58,7 +58,8 @@ class Space:
     Attributes:
         node_of: for each id, the node that stands for it, which for a merged depot is another.
         aliases: the terms that plugins have asked for under such an id: the entry that they
-            belong to, and what is wrong if they stand alone. Their numbers are -1, -2 and so on.
+            belong to, whether it must have their coefficient, and what is wrong otherwise. Their
+            numbers are -1, -2 and so on.
     """
 
     def __init__(
@@ -73,7 +74,7 @@ class Space:
             self.tables[name] = Table(name, shape, flat_keys, self.size, readings.get(name))
             self.size += len(flat_keys)
         self.node_of = np.zeros(0, np.int64) if node_of is None else node_of
-        self.aliases: list[tuple[int, str]] = []
+        self.aliases: list[tuple[int, bool, str]] = []
 
     def entries_of(self, views: Iterable[str]) -> np.ndarray:
         """The entries of those of these views that the model has."""

@@ -14,10 +14,15 @@ SUPPORT = 1e-6
 
 
 class View:
-    """One view at one point. `view[i, j]` is an expression; an arc that the model lacks is zero."""
+    """One view at one point. `view[i, j]` is an expression; an arc that the model lacks is zero.
 
-    def __init__(self, space: Space, name: str, values: np.ndarray) -> None:
+    A merged depot's id may appear only beside that of its group, as in a sum over all nodes. With
+    `exact`, for constraints that define the problem, both must also have the same coefficient.
+    """
+
+    def __init__(self, space: Space, name: str, values: np.ndarray, exact: bool = False) -> None:
         self._space, self._table, self._values = space, space.tables[name], values
+        self._exact = exact
 
     def __getitem__(self, key: int | Key) -> Expression:
         key = key if isinstance(key, tuple) else (key,)
@@ -85,11 +90,19 @@ class View:
                 if not self._table.missing_is_zero:
                     raise IndexError(f"view '{self._table.name}' lacks one of these entries")
                 aliases = self._aliases(np.broadcast_arrays(*axes, weights), lacking)
+                if aliases and not self._exact:
+                    listed = set(entries.tolist())
+                    aliases = {
+                        number: weight
+                        for number, weight in aliases.items()
+                        if self._space.aliases[~number][0] not in listed
+                    }
         else:
             entries = np.arange(self._table.entries.start, self._table.entries.stop)
             spread = np.broadcast_to(weights, self._table.shape)
             factors = spread[self._table.indices]
-            self._require_alike(spread)
+            if self._exact:
+                self._require_alike(spread)
         kept = (entries >= 0) & (factors != 0)
         entries, factors = entries[kept], factors[kept].astype(float)
         coefficients = dict(zip(entries.tolist(), factors.tolist(), strict=True))
@@ -115,7 +128,7 @@ class View:
         if group == key or (entry := self._table.entry_of.get(group)) is None:
             return {}
         depot = next(k for k, node in zip(key, group, strict=True) if k != node)
-        alias = entry, f"{self._table.name}{list(key)}: {self._merged(depot)}"
+        alias = entry, self._exact, f"{self._table.name}{list(key)}: {self._merged(depot)}"
         if alias not in self._space.aliases:
             self._space.aliases.append(alias)
         return {~self._space.aliases.index(alias): coefficient}
@@ -133,7 +146,7 @@ class View:
         return terms
 
     def _require_alike(self, weights: np.ndarray) -> None:
-        """Refuse weights that single out a merged depot, whose group has none."""
+        """Refuse weights that single out a merged depot, by differing from its group's."""
         for position, node_of in enumerate(self._node_of):
             for depot in () if node_of is None else np.flatnonzero(node_of != range(len(node_of))):
                 key = list(self._table.indices)
@@ -141,7 +154,7 @@ class View:
                 key = [axis[of_group] for axis in key]
                 group = weights[tuple(key)]
                 key[position] = depot
-                if ((weights[tuple(key)] != 0) & (group == 0)).any():
+                if ((weights[tuple(key)] != 0) & (weights[tuple(key)] != group)).any():
                     raise IndexError(self._merged(depot))
 
     def _merged(self, depot: int) -> str:

@@ -5,6 +5,9 @@ import json
 import pytest
 
 import bac
+from bac.engine.settings import Settings
+from bac.engine.solving import run
+from bac.runtime.deadline import Stopped
 from support import ROOT
 
 CASES = ROOT / "tests" / "cases"
@@ -70,25 +73,19 @@ def stopping(at_depth):
     @bac.separator()
     def stop(point):
         if point.depth >= at_depth:
-            point.deadline.interrupt()
-            point.deadline.check()
+            raise Stopped
 
     return stop
 
 
 @pytest.mark.parametrize("depth", [0, 2])
 def test_a_run_that_stops_in_a_callback_has_its_root_bound(small, depth):
-    result = bac.solve(
-        small, formulation="rebf", cuts=[stopping(depth)], parameters=COLD, time_limit=600
-    )
+    result = bac.solve(small, formulation="rebf", cuts=[stopping(depth)], parameters=COLD)
     assert result.root_bound <= result.bound
     assert result.cutting_stopped == ("no violated cut" if depth else result.stopped)
 
 
 def test_the_bound_is_at_least_the_lp_bound(small):
-    from bac.engine.settings import Settings
-    from bac.engine.solving import run
-
     settings = Settings(formulation="iebf", parameters={**COLD, "scip.limits/nodes": 0})
     result = run(small, settings, lp_bound=True)
     assert result.bound >= result.lp_bound > 0

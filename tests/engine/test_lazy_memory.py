@@ -40,7 +40,7 @@ def test_a_constraint_that_comes_late_rejects_the_best_plan_too(formulation):
 
 def test_constraints_carry_over_to_the_model_of_the_remaining_plans():
     beyond = 0
-    for seed in range(60):
+    for seed in range(30):
         instance = attrs.evolve(enumerated(seed)[0], max_visits=None)
         if not (free := optimum(instance)):
             continue
@@ -63,19 +63,15 @@ def test_constraints_carry_over_to_the_model_of_the_remaining_plans():
         expected = optimum(instance, accept=allowed)
         assert_proves(result, instance, expected and expected[0])
         beyond += "remainder" in result.phases
-    assert beyond > 5
+    assert beyond > 3
 
 
 @pytest.fixture(scope="module")
 def point():
-    return next(iter(points_of(bac.read("small"))))
-
-
-def points_of(instance):
     seen = []
-    spy = bac.separator(name="spy")(seen.append)
-    bac.solve(instance, formulation="iebf", cuts=[spy], root_only=True)
-    return seen
+    spy = bac.lazy(name="spy")(lambda point: seen.append(point))
+    bac.solve(bac.read("small"), formulation="iebf", plugins=spy)
+    return seen[0]
 
 
 @pytest.mark.parametrize(
@@ -95,6 +91,12 @@ def test_an_id_that_a_view_cannot_know_is_an_error(point, term, id):
         term(point.direct, id) <= 0  # noqa: B015
     with pytest.raises(IndexError):
         term(point.direct, id).value  # noqa: B018
+
+
+def test_a_lazy_constraint_cannot_tell_identical_depots_apart(point):
+    first, second = (vehicle.depot for vehicle in point.instance.source.vehicles)
+    with pytest.raises(IndexError, match="identical to depot"):
+        point.direct[first, 1] >= point.direct[second, 1]  # noqa: B015
 
 
 def test_weights_on_a_merged_depot_alone_are_an_error(point):

@@ -3,16 +3,15 @@
 import importlib
 from collections import Counter
 
-import numpy as np
 import pytest
 
 import bac
-from bac.kit import impossible_order
 from bac.lab.audit.instances import audit_instance
 from bac.problem.enumerator import optimum
 from bac.problem.numbering import renumbered
 from bac.problem.tiny import tiny_instance
 from bac.problem.validation import validate
+from cases.released_fork import infeasible_if_0_is_a_pickup
 from support import shared, swept
 
 
@@ -31,25 +30,6 @@ def test_the_first_instances_have_every_kind_of_node_0_and_some_have_no_battery(
         seen["station"] += 0 in instance.stations
         seen["no battery"] += not (instance.stations or instance.vehicles[0].battery)
     assert min(seen.values()) >= 2, seen
-
-
-def infeasible_if_0_is_a_pickup(rules, path):
-    """The test behind `fork`, as it was released: it knows depots by ids above 2n alone."""
-    if impossible_order(rules, path):
-        return True
-    n, seats_taken, change, peak = rules.n, 0, 0, 0
-    for stop in path[path <= 2 * n]:
-        boards = stop <= n
-        mate = stop + n if boards else stop - n
-        load = rules.load[min(stop, mate)]
-        change += load if boards else -load
-        peak = max(peak, change)
-        if mate not in path:
-            longer = np.append(path, mate) if boards else np.append(mate, path)
-            if path[-1 if boards else 0] > 2 * n or impossible_order(rules, longer):
-                return True
-            seats_taken += 0 if boards else load
-    return seats_taken + peak > rules.seats
 
 
 @pytest.mark.parametrize("family", ["fork", "direct_fork"])

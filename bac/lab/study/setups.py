@@ -61,8 +61,8 @@ def start_setup(block: Block) -> Setup:
     arm = attrs.evolve(
         block.arms[0], name="start plan", time_limit=_START_SECONDS, memory_gb=memory_gb
     )
-    task = "witness" if block.witness else "start"
-    return Setup(arm, {"task": task}, built_in=[f"task {task}"])
+    settings = {"task": "start"} | ({"witness": True} if block.witness else {})
+    return Setup(arm, settings, built_in=[f"task start {block.witness}"])
 
 
 class Library:

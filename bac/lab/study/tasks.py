@@ -33,8 +33,8 @@ def perform(job: Job, shelf: Path, scratch: Path) -> dict[str, Any]:
     options = dict(job["settings"])
     task, lp_bound = options.pop("task"), options.pop("lp_bound", False)
     role = "witness" if options.pop("witness", False) else "start"
-    if task in ("start", "witness"):
-        routes = common_start(instance) if task == "start" else _best_plan(instance)
+    if task == "start":
+        routes = common_start(instance) if role == "start" else _best_plan(instance)
         return {"routes": routes and [[int(node) for node in route] for route in routes]}
     if task == "sizes":
         return _sizes(instance).to_dict()
