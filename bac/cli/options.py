@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -91,6 +92,7 @@ def read_instance(
     battery_scale: float | None,
     unit: float | None,
     weights: str | None,
+    note: Callable[[str], object] | None = None,
 ) -> "Instance":
     """The instance that `FILE` and the problem options describe."""
     from bac.io.reading import read
@@ -102,6 +104,7 @@ def read_instance(
         battery_scale=battery_scale,
         unit=unit,
         weights=None if weights is None else parse_weights(weights),
+        note=note,
     )
 
 

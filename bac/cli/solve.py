@@ -43,7 +43,12 @@ def command(
         from bac.lab.plan_drawing import check_plot_path, draw_plan
 
         check_plot_path(plot)
-    instance = options.read_instance(file, gamma, max_visits, battery_scale, unit, weights)
+    notes: list[str] = []
+    instance = options.read_instance(
+        file, gamma, max_visits, battery_scale, unit, weights, notes.append
+    )
+
+    import attrs
 
     from bac.cli.display import console, live_progress
     from bac.cli.summary import print_result
@@ -64,6 +69,7 @@ def command(
             )
     except Interrupted as interrupt:
         result = interrupt.result
+    result = attrs.evolve(result, notes=(*result.notes, *notes))
 
     stored: dict[str, Any] = result.to_dict()
     if json not in (None, "-"):

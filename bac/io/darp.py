@@ -7,11 +7,14 @@ import numpy as np
 from bac.errors import InputError, UnsupportedError
 from bac.io.number_lines import Line, format_line, net_ride_limit, node_rows, node_table
 from bac.problem.instance import Instance, Vehicle
-from bac.problem.validation import MAX_REQUESTS, MAX_VEHICLES, check_count, validate
+from bac.problem.validation import MAX_NUMBER, MAX_REQUESTS, MAX_VEHICLES, check_count, validate
 
 
 def parse_darp(header: Line, lines: Iterator[Line], name: str) -> Instance:
-    """Read `vehicles size duration seats ride_limit` and the nodes 0 to 2n, or to 2n + 1."""
+    """Read `vehicles size duration seats ride_limit` and the nodes 0 to 2n, or to 2n + 1.
+
+    A duration or ride limit of 0 means none, as in the files of Ropke and Cordeau.
+    """
     fleet, size = header.whole(0, "the number of vehicles"), header.whole(1, "the size")
     seats = header.whole(3, "the number of seats")
     check_count("vehicles", fleet, MAX_VEHICLES)
@@ -25,9 +28,11 @@ def parse_darp(header: Line, lines: Iterator[Line], name: str) -> Instance:
     if len(table) == 2 * n + 1:
         table, numbers = np.vstack([table, table[0]]), [*numbers, numbers[0]]
     _, _, service, load, earliest, latest = table.T
-    latest[[0, -1]] = np.minimum(latest[[0, -1]], _horizon(header, earliest, latest))
+    if header.values[2] != 0:
+        latest[[0, -1]] = np.minimum(latest[[0, -1]], _horizon(header, earliest, latest))
     ride_limit = np.zeros(len(table))
-    ride_limit[1 : n + 1] = header.values[4] + service[1 : n + 1]
+    longest_ride = header.values[4] or min(latest.max(), MAX_NUMBER - service.max())
+    ride_limit[1 : n + 1] = longest_ride + service[1 : n + 1]
     instance = Instance(
         name=name,
         n=n,
@@ -58,7 +63,7 @@ def _horizon(header: Line, earliest: np.ndarray, latest: np.ndarray) -> float:
         raise UnsupportedError(
             f"line {header.number}: the route duration of {duration:g} limits each route, as the "
             f"windows of request {due.argmax() + 1} run to {due.max():g}. A maximum route duration "
-            f"is not supported; to drop it, set it to {latest[-1]:g}"
+            f"is not supported; to drop it, set it to 0"
         )
     return float(duration)
 
@@ -93,6 +98,8 @@ def darp_losses(instance: Instance) -> Iterator[str]:
         yield "the seats of all but the first vehicle"
     if len({net_ride_limit(instance, pickup) for pickup in instance.pickups}) > 1:
         yield "the ride limits of all but the first request"
+    if instance.n and net_ride_limit(instance, 1) == 0:
+        yield "the ride limit of 0, which there means none"
     if (instance.travel_weight, instance.excess_weight) != (1, 0):
         weights = f"{instance.travel_weight:g},{instance.excess_weight:g}"
         yield f"the weights (give --weights {weights} when reading instead)"

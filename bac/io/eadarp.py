@@ -69,6 +69,17 @@ def parse_eadarp(
     return validate(instance, lambda node: f"node {node} (line {numbers[node - 1]})")
 
 
+def replication_note(header: Line) -> str | None:
+    """The header's cap on visits, for a user who has set none."""
+    stations, replications = header.values[4:6]
+    if stations == 0 or replications != 1:
+        return None
+    return (
+        "the file's header has 1 replication of each station, so a value published with the file "
+        "is for --max-visits 1; without that option, visits are unlimited"
+    )
+
+
 def stated_matrix_factor(text: str) -> float | None:
     """The factor in a comment line `# matrix factor: 1`, if the file has one."""
     if (match := _FACTOR_LINE.search(text)) is None:

@@ -37,7 +37,7 @@ def split_lists(
     }
     line_ends = set(np.cumsum([len(line.values) for line in lines]).tolist())
     ranked = []
-    for layout in _layouts(full, len(lines[-1].values)):
+    for layout in _layouts(full, len(values), len(lines[-1].values)):
         if sum(layout.values()) == len(values):
             lists = dict(zip(layout, np.split(values, _ends(layout)[:-1]), strict=True))
             if (rank := _rank(layout, lists, line_ends)) is not None:
@@ -66,12 +66,17 @@ def _count_end_depots(
     return max(left_over, 0)
 
 
-def _layouts(full: Layout, last_line: int) -> list[Layout]:
+def _layouts(full: Layout, total: int, last_line: int) -> list[Layout]:
+    """A line of best-known values may come last, or before the matrix."""
     layouts = []
     for absent in [(), (GAMMA,), (WEIGHTS,), (GAMMA, WEIGHTS)]:
         for no_matrix in [(), (MATRIX,)]:
             layout = {name: size for name, size in full.items() if name not in absent + no_matrix}
             layouts += [layout, layout | {BEST_KNOWN: last_line}]
+            spare = total - sum(layout.values())
+            if MATRIX in layout and spare > 0:
+                lists = {name: size for name, size in layout.items() if name != MATRIX}
+                layouts.append(lists | {BEST_KNOWN: spare, MATRIX: layout[MATRIX]})
     return layouts
 
 
@@ -88,6 +93,10 @@ def _rank(layout: Layout, lists: dict[str, np.ndarray], line_ends: set[int]) -> 
     if not line_ends.issuperset(ends):
         # In merged lines a lost value would shift all that follow, so nothing may be missing.
         return None if doubt else 4
+    if BEST_KNOWN in layout:
+        end = ends[list(layout).index(BEST_KNOWN)]
+        if not line_ends.isdisjoint(range(end - layout[BEST_KNOWN] + 1, end)):
+            return None
     last_list = ends[list(layout).index(WEIGHTS if WEIGHTS in layout else "discharge rate")]
     first_list = ends[list(layout).index("batteries")]
     wrapped = any(first_list < end < last_list for end in line_ends.difference(ends))
@@ -99,6 +108,8 @@ def _plausible(lists: dict[str, np.ndarray]) -> bool:
         best = lists[BEST_KNOWN]
         # A line that starts with 0 is what is left of a matrix.
         if best[0] == 0 or best.max() <= 1 or len(best) > _MOST_BEST_KNOWN:
+            return False
+        if len(best) ** 2 == len(lists.get(MATRIX, ())):  # more likely a row too many
             return False
     fractions = lists.get(GAMMA, lists.get(WEIGHTS, np.zeros(0)))
     return bool((fractions <= 1).all())

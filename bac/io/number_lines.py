@@ -1,6 +1,7 @@
 """The lines of numbers that both benchmark formats consist of."""
 
 import io
+import itertools
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 
 from bac.errors import InputError
 from bac.problem.instance import Instance
-from bac.problem.records import quoted
+from bac.problem.records import NUMBER, quoted
 from bac.problem.validation import MAX_NODES, MAX_NUMBER, check_count
 
 MAX_LINES = 1_000_000
@@ -45,6 +46,16 @@ def number_lines(text: str) -> Iterator[Line]:
             continue
         if words := line.replace(",", comma).split():
             yield Line(number, _numbers(words, number))
+
+
+def short_line_before(text: str, number: int) -> Line | None:
+    """The last line of nothing but numbers that `number_lines` passed over as a title."""
+    found = None
+    for at, raw in enumerate(itertools.islice(io.StringIO(text), number - 1), start=1):
+        words = raw.partition("#")[0].translate(_PLAIN).replace(",", " ").split()
+        if words and all(map(NUMBER.fullmatch, words)):
+            found = Line(at, np.array(words, dtype=np.float64))
+    return found
 
 
 def node_table(lines: Iterator[Line], first_id: int) -> tuple[np.ndarray, list[int], Line | None]:

@@ -25,7 +25,8 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     with _explained(path):
         if (target := _regular_target(path)) is None:
-            Path(path).write_bytes(data)
+            with contextlib.suppress(BrokenPipeError):  # its reader has seen enough
+                Path(path).write_bytes(data)
             return
         draft = _draft_beside(target)
         try:

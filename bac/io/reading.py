@@ -1,8 +1,10 @@
 """Read an instance from a file in any format, or a bundled example by its name."""
 
 import difflib
+import itertools
 import os
 import re
+from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
 
@@ -11,14 +13,17 @@ import attrs
 from bac.errors import InputError
 from bac.io.darp import parse_darp
 from bac.io.documents import looks_like_json, parse_json
-from bac.io.eadarp import parse_eadarp, stated_matrix_factor
+from bac.io.eadarp import parse_eadarp, replication_note, stated_matrix_factor
 from bac.io.instance_json import instance_from_dict
-from bac.io.number_lines import number_lines
+from bac.io.number_lines import Line, number_lines, short_line_before
 from bac.io.spreadsheet import parse_spreadsheet, settings_beside
-from bac.io.text import read_text
+from bac.io.text import read_text, stem_of
 from bac.problem.instance import Instance
 from bac.problem.records import Record, located, weights_of
 from bac.problem.variation import vary
+
+_HEADERS = "an E-ADARP file has 7 and a dial-a-ride file 5"
+_LI_AND_LIM_COLUMNS = 9
 
 
 def read(
@@ -29,6 +34,7 @@ def read(
     battery_scale: float | None = None,
     unit: float | None = None,
     weights: tuple[float, float] | None = None,
+    note: Callable[[str], object] | None = None,
 ) -> Instance:
     """Read a file in any format, or the bundled example of that name.
 
@@ -39,13 +45,19 @@ def read(
         battery_scale: a factor on every battery and start charge.
         unit: round times and energy to its multiples.
         weights: of driving time and of excess ride time in the objective.
+        note: called with each remark on the file, such as the cap on visits that its published
+            values assume.
 
     Raises:
         InputError: naming the file, the place and the cause.
     """
     options = {"gamma": gamma, "max_visits": max_visits, "weights": weights}
     supplied = frozenset(name for name, value in options.items() if value is not None)
-    instance = _parse(locate(source), supplied)
+    path = locate(source)
+    instance, remark = _parse(path, supplied)
+    # Nothing is published about a bundled example.
+    if note is not None and remark is not None and path not in examples().values():
+        note(remark)
     if weights is not None:
         travel, excess = weights_of(Record(options, "--weights", known=None))
         instance = attrs.evolve(instance, travel_weight=travel, excess_weight=excess)
@@ -77,19 +89,20 @@ def locate(source: str | os.PathLike[str]) -> Path:
     raise InputError(f"{path}: no such file or bundled example; {hint}")
 
 
-def _parse(path: Path, supplied: frozenset[str]) -> Instance:
+def _parse(path: Path, supplied: frozenset[str]) -> tuple[Instance, str | None]:
+    """The instance, and any remark on its file."""
     requests = None
     with located(path):
         text = read_text(path)
         is_table = path.suffix.lower() in (".csv", ".tsv")
         if path.suffix.lower() != ".toml" and (not is_table or _is_benchmark(text)):
             if path.suffix.lower() == ".json" or looks_like_json(text):
-                return instance_from_dict(parse_json(text), path.stem, supplied)
-            return _parse_benchmark(text, path.stem, supplied)
+                return instance_from_dict(parse_json(text), stem_of(path), supplied), None
+            return _parse_benchmark(text, stem_of(path), supplied)
     if is_table:
         path, requests = settings_beside(path), path
     with located(path):
-        return parse_spreadsheet(read_text(path), path, supplied, requests)
+        return parse_spreadsheet(read_text(path), path, supplied, requests), None
 
 
 def _is_benchmark(table: str) -> bool:
@@ -97,7 +110,7 @@ def _is_benchmark(table: str) -> bool:
     return re.search("[a-df-z]", table, re.IGNORECASE) is None
 
 
-def _parse_benchmark(text: str, name: str, supplied: frozenset[str]) -> Instance:
+def _parse_benchmark(text: str, name: str, supplied: frozenset[str]) -> tuple[Instance, str | None]:
     lines = number_lines(text)
     header = next(lines, None)
     if header is None:
@@ -105,12 +118,28 @@ def _parse_benchmark(text: str, name: str, supplied: frozenset[str]) -> Instance
             "the file is in no known format: it is not JSON, has no header of 5 or 7 numbers, "
             "and does not end in .toml or .csv"
         )
+    if (second := next(lines, None)) is not None:
+        if len(header.values) == len(second.values) and (
+            (header.values[0], second.values[0]) in ((0, 1), (1, 2))
+        ):
+            raise _headless(header, short_line_before(text, header.number))
+        lines = itertools.chain([second], lines)
     if len(header.values) == 5:
-        return parse_darp(header, lines, name)
+        return parse_darp(header, lines, name), None
     if len(header.values) == 7:
         factor = stated_matrix_factor(text)
-        return parse_eadarp(header, lines, name, matrix_factor=factor, supplied=supplied)
-    raise header.error(
-        f"the header has {len(header.values)} values; "
-        "an E-ADARP file has 7 and a dial-a-ride file 5"
-    )
+        instance = parse_eadarp(header, lines, name, matrix_factor=factor, supplied=supplied)
+        return instance, None if "max_visits" in supplied else replication_note(header)
+    raise header.error(f"the header has {len(header.values)} values; {_HEADERS}")
+
+
+def _headless(node: Line, before: Line | None) -> InputError:
+    """The error for a file whose first long line of numbers is already a node."""
+    if before is None:
+        return node.error(f"the nodes begin here, with no header of numbers above; {_HEADERS}")
+    if len(node.values) == _LI_AND_LIM_COLUMNS:
+        return before.error(
+            "this is the pickup-and-delivery format of Li and Lim, which bac does not read; put "
+            "each pickup and its delivery in one row of a spreadsheet"
+        )
+    return before.error(f"the header has {len(before.values)} value(s); {_HEADERS}")

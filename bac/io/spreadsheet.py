@@ -10,7 +10,7 @@ import numpy as np
 from bac.errors import InputError, unknown_name
 from bac.io.documents import parse_toml
 from bac.io.tables import Decimals, Table, filled_width
-from bac.io.text import read_text
+from bac.io.text import read_text, stem_of
 from bac.problem.building import ENDS, REQUEST_KEYS, SETTINGS, build_from
 from bac.problem.instance import Instance
 from bac.problem.records import Record, Row, check_version, located, plain_key, plain_name, quoted
@@ -38,7 +38,7 @@ def parse_spreadsheet(
     settings = Record(values, "", {*SETTINGS, *_FILE_SETTINGS} - {"places"})
     if settings.get("decimal") not in (None, ".", ","):
         raise InputError(f"""'decimal' must be "." or ",", not {quoted(settings["decimal"])}""")
-    entries = {"name": (requests or path).stem} | settings.items()
+    entries = {"name": stem_of(requests or path)} | settings.items()
     for key in ("vehicles", "depots", "stations"):
         if isinstance(entries.get(key), dict):
             entries[key] = [entries[key]]

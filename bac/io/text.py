@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import os
 import re
 import unicodedata
 from pathlib import Path
@@ -48,6 +49,15 @@ def read_text(path: Path) -> str:
     if not text.strip():
         raise InputError("the file is empty")
     return re.sub(r"\r\r?\n?", "\n", text) if "\r" in text else text
+
+
+def stem_of(path: Path) -> str:
+    """The file's name as text, also where the locale could not decode it."""
+    try:
+        path.stem.encode()
+    except UnicodeEncodeError:
+        return os.fsencode(path.stem).decode(errors="replace")
+    return path.stem
 
 
 def _decode(data: bytes) -> str:
