@@ -31,13 +31,19 @@ def explain(instance: Instance, *, time_limit: float | None = 30.0) -> Explanati
     deadline = Deadline(time_limit)
     misses = _misses(instance, _share(deadline, _ALONE))
     if any(miss.certain for miss in misses):
-        return Explanation("infeasible", misses)
+        # No amount says how much more battery would spare a trip its second station.
+        chained = any(miss.rule == "two_stations" for miss in misses)
+        tried = tuple(cures(instance, deadline)) if chained else ()
+        return Explanation("infeasible", misses, None, tried)
     whole = has_plan(instance, _WHOLE * deadline.remaining)
     if whole:
         return Explanation("feasible")
     conflict = None
     if not misses:
         conflict = _Search(instance, _share(deadline, _CONFLICT)).conflict(whole is False)
+    if conflict is not None:
+        with contextlib.suppress(Stopped):
+            misses = tuple(Alone(instance, _share(deadline, _ONE_PART)).busy_misses())
     proven = whole is False or (conflict is not None and conflict.certain)
     tried = tuple(cures(instance, deadline))
     return Explanation("infeasible" if proven else "unknown", misses, conflict, tried)
@@ -55,6 +61,8 @@ def _misses(instance: Instance, deadline: Deadline) -> tuple[Miss, ...]:
             found.append(miss)
         # A vehicle that is stuck anyway would put the blame for its battery on every request.
         stuck = len(found) == len(instance.vehicles)
+        if alone.too_few_requests:
+            found.extend(alone.busy_misses())
         for test in (alone.bound_miss,) if stuck else (alone.bound_miss, alone.route_miss):
             known = {miss.request for miss in found}
             for request in instance.pickups:

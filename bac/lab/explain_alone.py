@@ -2,10 +2,12 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import cached_property
 
 import attrs
 import numpy as np
 
+from bac.lab.explain_chains import needs_station_chain
 from bac.lab.explain_findings import Miss
 from bac.lab.explain_parts import can_hop, only, stops_of, with_shortcuts
 from bac.problem.checker import Violation, check
@@ -35,12 +37,42 @@ class Alone:
 
     def idle_misses(self) -> Iterator[Miss]:
         """The vehicles that reach no end depot even with no request."""
-        for index in range(len(self._instance.vehicles)):
-            if not self._drivable([], [index]):
+        certain = self.too_few_requests or not can_hop(self._instance)
+        for index in self._never_idle:
+            if not self._drivable(self._relaxed, [], [index]):
                 rule, amount, text = self._closest([], [index])
                 name = vehicle_name(self._instance, index)
                 message = f"Vehicle {name} cannot finish even with no request: {text}."
-                yield Miss(None, name, rule, amount, message, not can_hop(self._instance))
+                yield Miss(None, name, rule, amount, message, certain)
+
+    def busy_misses(self) -> Iterator[Miss]:
+        """One vehicle of each kind that can finish only by way of a request's stops."""
+        instance, busy = self._instance, self._never_idle
+        for index in sorted({instance.vehicles[index]: index for index in busy[::-1]}.values()):
+            if not self._drivable(self._relaxed, [], [index]):
+                continue
+            rule, amount, text = self._closest([], [index])
+            name, depot = vehicle_name(instance, index), instance.vehicles[index].depot
+            end = min(instance.end_depots, key=lambda end: float(instance.cost(depot, end)))
+            places = [node_name(instance, node) for node in (depot, end)]
+            message = (
+                f"Vehicle {name} cannot stay idle, as it must then still drive from {places[0]} to "
+                f"{'itself' if places[0] == places[1] else places[1]}, a leg of "
+                f"{float(instance.cost(depot, end)):g}: {text}."
+            )
+            if self.too_few_requests:
+                message += f" {len(busy)} vehicle(s) need a request each, of {instance.n} in all."
+            yield Miss(None, name, rule, amount, message, self.too_few_requests)
+
+    @property
+    def too_few_requests(self) -> bool:
+        """Whether some vehicle that cannot stay idle is left with no request."""
+        return len(self._never_idle) > self._instance.n
+
+    @cached_property
+    def _never_idle(self) -> list[int]:
+        fleet = range(len(self._instance.vehicles))
+        return [index for index in fleet if not self._drivable(self._instance, [], [index])]
 
     def bound_miss(self, request: int) -> Miss | None:
         """A rule that every route through the request breaks, whatever else it visits."""
@@ -58,17 +90,18 @@ class Alone:
         """The same, from all routes that serve it alone. This sees charging time too."""
         vehicles = self._instance.vehicles
         kinds = [vehicles.index(vehicle) for vehicle in dict.fromkeys(vehicles)]
-        if self._drivable([request], kinds):
+        if self._drivable(self._relaxed, [request], kinds):
             return None
-        return self._miss(request, *self._closest([request], kinds), not can_hop(self._instance))
+        certain = self._instance.n == 1 or not can_hop(self._instance)
+        return self._miss(request, *self._closest([request], kinds), certain)
 
     def _miss(self, request: int, rule: str, amount: float, text: str, certain: bool) -> Miss:
         name = request_name(self._instance, request)
         message = f"No vehicle can serve request {name}, even alone: {text}."
         return Miss(request, name, rule, float(amount), message, certain)
 
-    def _drivable(self, requests: list[int], vehicles: list[int]) -> bool:
-        single = only(self._relaxed, requests)
+    def _drivable(self, instance: Instance, requests: list[int], vehicles: list[int]) -> bool:
+        single = only(instance, requests)
         return any(schedule_route(single, *option) for option in self._routes(single, vehicles))
 
     def _routes(self, single: Instance, vehicles: list[int]) -> Iterator[tuple[int, list[int]]]:
@@ -85,6 +118,9 @@ class Alone:
     def _closest(self, requests: list[int], vehicles: list[int]) -> Bound:
         """What the nearest of the shortest routes misses, on the true data."""
         single = only(self._instance, requests)
+        if needs_station_chain(single, vehicles):
+            text = "the trip needs two stations in a row, which the problem forbids"
+            return "two_stations", 1.0, text
         routes = sorted(
             self._routes(single, vehicles), key=lambda r: single.cost(r[1][:-1], r[1][1:]).sum()
         )
@@ -99,7 +135,7 @@ class Alone:
             return "window", 0.0, "every route misses a rule, by less than the checker's tolerance"
         amount, _, worst, nodes = min(measured)
         what = _BROKEN.get(worst.rule, "misses a rule by {amount}").format(
-            amount=f"{amount:.4g}", node=node_name(single, worst.node or 0)
+            amount=f"{amount:.4g}", node=node_name(single, nodes[worst.stop or 0])
         )
         path = " > ".join(node_name(single, node) for node in nodes)
         return worst.rule, amount, f"no route works; the closest one tried ({path}) {what}"

@@ -60,6 +60,8 @@ def only(instance: Instance, requests: Sequence[int]) -> Instance:
     new = {node: at for at, node in enumerate(kept)}
     arrays = ("service", "load", "earliest", "latest", "ride_limit", "charge_rate", "coordinates")
     present = [name for name in arrays if getattr(instance, name) is not None]
+    columns = {name: getattr(instance, name)[kept] for name in present}
+    columns["charge_rate"][0] = 0  # the new id 0 is unused, even if the old one is a station
     return attrs.evolve(
         instance,
         n=len(requests),
@@ -68,7 +70,7 @@ def only(instance: Instance, requests: Sequence[int]) -> Instance:
         stations=[new[node] for node in instance.stations],
         matrix=None if instance.matrix is None else instance.matrix[np.ix_(kept, kept)],
         names=tuple(node_name(instance, node) for node in kept),
-        **{name: getattr(instance, name)[kept] for name in present},
+        **columns,
     )
 
 

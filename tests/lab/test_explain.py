@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 import pytest
 
+from bac.io.reading import read
 from bac.lab import explain_parts
 from bac.lab.explain import explain
 from bac.lab.explain_cures import remedies
@@ -14,6 +15,7 @@ from bac.problem.building import build
 from bac.problem.enumerator import optimum
 from bac.problem.tiny import tiny_instance
 from bac.problem.variation import vary
+from support import ROOT
 
 
 def trip(name, start, end, **more):
@@ -133,6 +135,54 @@ def test_a_request_between_two_stations_can_make_another_servable():
     instance = line(trip("Far", 24, 25), *steps, stations=[10, 20], battery=12)
     assert optimum(only(instance, [1])) is None and optimum(instance) is not None
     assert explain(instance).status == "feasible"
+
+
+def test_a_trip_that_needs_two_stations_in_a_row():
+    explanation = explain(read(ROOT / "tests/cases/chain.toml"))
+    [miss] = explanation.unservable
+    assert (miss.request, miss.rule, miss.certain) == (1, "two_stations", True)
+    assert "needs two stations in a row, which the problem forbids" in miss.message
+    assert "Other requests" not in str(explanation)
+    assert cures_of(explanation) == {"vehicles": False, "battery": True}
+
+
+@pytest.mark.parametrize(("stations", "chained"), [([10, 20], True), ([5, 20], False)])
+def test_only_a_chain_that_the_battery_could_drive_is_named(stations, chained):
+    explanation = explain(
+        line(trip("Far", 24, 25), trip("Near", 1, 2), stations=stations, battery=12)
+    )
+    [miss] = explanation.unservable
+    assert (miss.rule == "two_stations", miss.certain) == (chained, False)
+    assert explanation.status == "infeasible"
+
+
+def test_a_vehicle_that_cannot_stay_idle_is_blamed_and_not_the_request():
+    instance = read(ROOT / "tests/cases/diagonal.toml")
+    explanation = explain(instance)
+    [miss] = explanation.unservable
+    assert (miss.request, miss.rule, miss.amount, miss.certain) == (None, "window", 399, True)
+    assert "from G to itself, a leg of 999" in miss.message
+    assert explanation.conflict is None and "request r" not in str(explanation)
+    assert explain(attrs.evolve(instance, vehicles=instance.vehicles[:1])).status == "feasible"
+
+
+def test_a_vehicle_that_cannot_stay_idle_is_named_beside_a_conflict():
+    """Each vehicle needs a request, but the second request is in reach only after the first."""
+    instance = build(
+        requests=[
+            {"pickup": "A", "dropoff": "A"},
+            {"pickup": "B", "dropoff": "B", "pickup_latest": 20},
+        ],
+        vehicles=[{"seats": 1, "count": 2}],
+        depots=[{"name": "G", "latest": 600}],
+        matrix=[[999, 5, 50], [5, 0, 5], [5, 5, 0]],
+        places=["G", "A", "B"],
+    )
+    assert optimum(instance) is None
+    explanation = explain(instance)
+    [miss] = explanation.unservable
+    assert "a leg of 999" in miss.message and not miss.certain
+    assert explanation.conflict.requests == (1, 2) and "Other requests" not in str(explanation)
 
 
 def test_with_no_time_nothing_is_claimed(monkeypatch):
