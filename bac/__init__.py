@@ -31,9 +31,9 @@ _HOMES = {
     ],
     "bac.plugins.point": ["Point"],
     "bac.problem.building": ["build"],
-    "bac.problem.checker": ["check"],
     "bac.problem.generator": ["generate"],
     "bac.problem.instance": ["Instance"],
+    "bac.problem.judging": ["check"],
     "bac.problem.plan": ["Plan", "Stop"],
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
@@ -90,9 +90,9 @@ if TYPE_CHECKING:
     from bac.plugins.plugin import CutSet, branching, formulation, heuristic, lazy, rows, separator
     from bac.plugins.point import Point
     from bac.problem.building import build
-    from bac.problem.checker import check
     from bac.problem.generator import generate
     from bac.problem.instance import Instance
+    from bac.problem.judging import check
     from bac.problem.plan import Plan, Stop
 else:
 

@@ -10,8 +10,7 @@ from bac.cli import options
 
 if TYPE_CHECKING:
     from bac.problem.checker import Verdict
-    from bac.problem.instance import Instance
-    from bac.problem.plan import Plan, Routes
+    from bac.problem.plan import Plan
 
 
 def command(
@@ -29,31 +28,19 @@ def command(
 ) -> None:
     """Check a plan and name each rule that it breaks. Given nodes alone, find the best schedule."""
     from bac.io.plans import read_plan
+    from bac.problem.judging import judge
     from bac.problem.plan import Plan
 
     options.check_outputs(json_path)
     instance = options.read_instance(file, gamma, max_visits, battery_scale, unit, weights)
     given = read_plan(plan_file, instance)
-    plan, verdict = _judge(instance, given)
+    plan, verdict = judge(instance, given)
     if json_path is not None:
         options.write_json(json_path, _as_json(plan, verdict))
     if json_path != "-":
         _show(plan, verdict, scheduled=plan is not None and not isinstance(given, Plan))
     if not verdict.feasible:
         raise typer.Exit(1)
-
-
-def _judge(instance: "Instance", given: "Plan | Routes") -> tuple["Plan | None", "Verdict"]:
-    from bac.problem.checker import Verdict, check, check_sequences
-    from bac.problem.plan import Plan
-    from bac.problem.scheduling import nearest_schedule
-
-    if isinstance(given, Plan):
-        return given, check(instance, given)
-    if violations := check_sequences(instance, given):
-        return None, Verdict(violations)
-    plan = nearest_schedule(instance, given)
-    return plan, check(instance, plan)
 
 
 def _show(plan: "Plan | None", verdict: "Verdict", *, scheduled: bool) -> None:
