@@ -7,6 +7,7 @@ import warnings
 
 import typer
 
+from bac.cli import streams
 from bac.errors import BacError, PluginError
 
 INTERRUPTED = 130
@@ -36,9 +37,15 @@ for _name, _module in _MODULES.items():
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        streams.leave_ascii_locale()
+    streams.harden()
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
-        app(args=arguments, prog_name="bac")
+        try:
+            app(args=arguments, prog_name="bac")
+        finally:
+            sys.stdout.flush()  # here, where a failure still becomes a message
     except BacError as error:
         if isinstance(error, PluginError) and error.__cause__ is not None:
             traceback.print_exception(error.__cause__)
