@@ -7,6 +7,7 @@ import time
 from contextlib import suppress
 
 import attrs
+import distributed
 import psutil
 import pytest
 
@@ -195,6 +196,22 @@ def test_a_run_does_not_outlive_its_supervisor(lab):
     study.resume()
     assert study.wait(60) == 5
     assert list(load_study(lab.out).failure) == ["crash"]
+
+
+def test_a_study_with_no_worker_says_that_it_waits(lab):
+    witness_study(lab, 1, pause=0)
+    log = lab.folder / "bac.log"
+    private = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with distributed.LocalCluster(
+        n_workers=0, threads_per_worker=1, processes=False, scheduler_port=0, **private
+    ) as cluster:
+        study = lab.launch("bac", *lab.arguments("--scheduler", cluster.scheduler_address))
+        until(lambda: "Waiting: the Dask scheduler has no worker" in log.read_text(), 60)
+        assert study.poll() is None and lab.records() == {}
+        cluster.adapt(minimum=1, maximum=1)
+        assert study.wait(300) == 0
+    assert log.read_text().count("Waiting") == 1
+    assert list(load_study(lab.out).status) == ["optimal"]
 
 
 @posix

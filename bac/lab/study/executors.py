@@ -16,7 +16,7 @@ _CONNECT_SECONDS = 10
 
 @attrs.frozen
 class Executor:
-    """`slots` says how many jobs can run at this moment."""
+    """`slots` says how many jobs can run at this moment: 0 on a cluster with no worker."""
 
     submit: Callable[[dict[str, Any]], "Future[dict[str, Any]]"]
     slots: Callable[[], int]
@@ -53,7 +53,7 @@ def cluster(address: str, jobs: int | None) -> Iterator[Executor]:
             raise BacError(
                 f"lost the Dask scheduler at '{address}'; finished runs are kept"
             ) from None
-        return max(1, min(threads, jobs or threads))
+        return min(threads, jobs or threads)
 
     with client:
         pool = client.get_executor(pure=False)

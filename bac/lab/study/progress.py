@@ -15,6 +15,7 @@ from bac.lab.study.planning import Run
 from bac.lab.study.store import Record
 
 _MOST_SHOWN = 12
+_WAITING = "Waiting: the Dask scheduler has no worker. The study goes on when one joins."
 
 
 def duration(seconds: float) -> str:
@@ -30,6 +31,7 @@ class Progress:
         self._done = stored
         self._began = time.monotonic()
         self._running: dict[str, tuple[str, float]] = {}
+        self._waiting = False
         self._console = Console(stderr=True, highlight=False)
         self._live = Live(self, console=self._console, transient=True, refresh_per_second=2)
 
@@ -40,6 +42,13 @@ class Progress:
 
     def __exit__(self, *_: object) -> None:
         self._live.stop()
+
+    def wait_for_workers(self, waiting: bool) -> None:
+        """Say when a cluster is left with no worker, and when it has one again."""
+        if waiting != self._waiting:
+            self._waiting = waiting
+            line = _WAITING if waiting else "A worker has joined."
+            self._console.print(Text(line), soft_wrap=True)
 
     def show(self, running: list[Run]) -> None:
         self._running = {

@@ -25,10 +25,12 @@ def run_all(runs: list[Run], store: Store, executor: Executor, progress: Progres
     running: dict[Future[Record], Run] = {}
     while queue.ready or running:
         slots = executor.slots()
-        while queue.ready and len(running) < slots:
+        # With no worker, one job still goes out: an adaptive cluster starts none without it.
+        while queue.ready and len(running) < max(1, slots):
             run = queue.ready.popleft()
             running[executor.submit(queue.job(run))] = run
-        progress.show(list(running.values()))
+        progress.wait_for_workers(slots == 0)
+        progress.show(list(running.values()) if slots else [])
         for future in wait(running, _CHECK_SLOTS_SECONDS, FIRST_COMPLETED).done:
             run = running.pop(future)
             for ended, outcome in queue.settle(run, _outcome(future)):
