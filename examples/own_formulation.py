@@ -1,4 +1,7 @@
-"""A formulation in a file: `bac solve small --plugin own_formulation.py --formulation links`."""
+"""A formulation in a file. It knows no stations, so the command asks for no charging:
+
+`bac solve small --gamma 0 --max-visits 0 --plugin own_formulation.py --formulation links`
+"""
 
 import numpy as np
 

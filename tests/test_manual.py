@@ -1,7 +1,10 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import ast
 import re
 import shlex
+import subprocess
+import sys
 
 import pytest
 
@@ -25,6 +28,27 @@ def test_the_commands_of_the_quick_start(bac_command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     commands = "".join(blocks("docs/quickstart.md", "sh")).splitlines()
     assert [bac_command(*shlex.split(line)[1:])[0] for line in commands] == [0, 0, 0]
+
+
+def docstring_commands():
+    for path in sorted(ROOT.glob("examples/*.py")):
+        docstring = ast.get_docstring(ast.parse(path.read_bytes()))
+        for line in re.findall(r"`((?:bac solve|python) [^`]+)`", docstring):
+            marks = [pytest.mark.slow] * (path.name == "study_scaling.py")
+            yield pytest.param(line, id=path.name, marks=marks)
+
+
+@pytest.mark.parametrize("line", list(docstring_commands()))
+def test_the_commands_in_the_docstrings_of_the_examples(line, bac_command, monkeypatch):
+    program, *arguments = shlex.split(line.replace("[REQUESTS]", "10"))
+    if program == "python":
+        assert re.search(
+            rb"\d\.\d", subprocess.check_output([sys.executable, *arguments], cwd=ROOT)
+        )
+    else:
+        monkeypatch.chdir(ROOT / "examples")
+        code, out, _ = bac_command(*arguments)
+        assert code == 0 and ": optimal" in out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
