@@ -4,7 +4,7 @@ import math
 
 import bac
 from bac.formulations.fragment_flow import FRAGMENT_VIEWS, FragmentFlow, fragment_layout
-from bac.formulations.grid_rules import rates_that_matter, unit_of
+from bac.formulations.grid_rules import charge_to_spare, rates_that_matter, unit_of
 from bac.kit import Brief, Formulation, Model, Tightened
 from bac.kit.grids import Grid, contracted, reachable, require_room, with_levels
 
@@ -28,7 +28,8 @@ class Btsff(Formulation):
                 "none; use --formulation tsffcs"
             )
         self.unit = unit
-        self.level = source.discharge_rate * unit or math.inf
+        # One level is enough where the charge cannot run out.
+        self.level = math.inf if charge_to_spare(instance) else source.discharge_rate * unit
         # Only then does each step of time charge exactly one level.
         self.level_per_step = all(
             math.isclose(rate, source.discharge_rate, rel_tol=1e-12)

@@ -19,6 +19,7 @@ from bac.separators.node_sets import connected_parts, small_cut
 from bac.separators.paths import MARGIN
 
 _MOST_EVENTS = 1000
+_FAR = 1e4
 
 
 @bac.separator(needs=["event_arc"], max_depth=0, max_cuts=50)
@@ -76,6 +77,10 @@ def _cuts(
     point: bac.Point, first: np.ndarray, step: np.ndarray, last: np.ndarray
 ) -> Iterator[bac.Cut]:
     network, z = point.network, point.event_arc
+    # As much flow leaves S as enters it, so any origin will do. A far one would cost digits.
+    origin = first.min(initial=np.inf)
+    if _FAR < abs(origin) < np.inf:
+        first, last = first - origin, last - origin
     step = np.maximum(step, first - last)
     used = np.flatnonzero(z.values > MARGIN)
     events, (tail, head) = np.unique([network.tail[used], network.head[used]], return_inverse=True)

@@ -7,6 +7,8 @@ import numpy as np
 
 from bac.errors import TooLargeError, UnsupportedError
 from bac.network.orders import OrderRules, impossible_order, pair_orders
+from bac.problem.clamping import clamped
+from bac.problem.doubt import doubt
 from bac.problem.instance import Instance
 from bac.problem.plan import Routes
 from bac.runtime.deadline import Deadline
@@ -29,10 +31,13 @@ def require_uniform_fleet(instance: Instance) -> None:
 class Tightened:
     """What models and plugins know of an instance. Arrays are read-only and indexed by node id.
 
-    Identical depots are merged into one node, whose `count` says how many it stands for.
+    Identical depots are merged into one node, whose `count` says how many it stands for. Windows,
+    limits and charges that lie far beyond what any route can use are clamped.
 
     Attributes:
         source: the instance as it was read.
+        clamped: the same, with the clamped numbers that the other attributes come from.
+        doubt: why no proof on these numbers can be trusted, and a remedy; as a rule None.
         start_depots, end_depots: one id for each group of identical depots.
         count: the vehicles that leave a start depot, or the most that an end depot takes.
         fleet_size: the number of vehicles.
@@ -56,15 +61,16 @@ class Tightened:
                 f"{MAX_REQUESTS}; use --formulation heuristic"
             )
         deadline = deadline or Deadline()
-        self.source = source
+        self.source, self.clamped = source, clamped(source)
+        self.doubt = doubt(source, self.clamped)
         self.n, self.size = source.n, source.size
         self.pickups, self.dropoffs = source.pickups, source.dropoffs
-        self.stations, self.max_visits = source.stations, source.max_visits
+        self.stations, self.max_visits = source.stations, self.clamped.max_visits
         self.fleet_size = len(source.vehicles)
         self.seats = source.vehicles[0].seats
-        self.battery = source.vehicles[0].battery
-        self.end_soc = source.vehicles[0].end_soc
-        self.load, self.ride_limit = source.load, source.ride_limit
+        self.battery = self.clamped.vehicles[0].battery
+        self.end_soc = self.clamped.vehicles[0].end_soc
+        self.load, self.ride_limit = source.load, self.clamped.ride_limit
         self.charge_rate = source.charge_rate
         self.travel_weight, self.excess_weight = source.travel_weight, source.excess_weight
         self.scale, self.tolerance = source.scale, source.tolerance
@@ -188,11 +194,11 @@ class Tightened:
         for depot, count in Counter(self._start_of + ends).items():
             self.count[depot] = count
         self.start_soc = np.zeros(self.size)
-        self.start_soc[starts] = [vehicle.start_soc for vehicle in source.vehicles]
+        self.start_soc[starts] = [vehicle.start_soc for vehicle in self.clamped.vehicles]
 
     def _windows(self) -> tuple[np.ndarray, np.ndarray]:
         """The window tightening of Cordeau (2006), on shortest paths."""
-        earliest, latest = self.source.earliest.copy(), self.source.latest.copy()
+        earliest, latest = self.clamped.earliest.copy(), self.clamped.latest.copy()
         up = np.array(self.pickups, dtype=np.int64)
         down = up + self.n
         starts, ends = list(self.start_depots), list(self.end_depots)

@@ -134,7 +134,8 @@ class Instance:
         trip = float(np.median(rides[rides > 0])) if rides.any() else 0.0
         battery = max(vehicle.battery for vehicle in self.vehicles)
         # A battery far larger than any route needs says nothing about the size of a leg's energy.
-        energy = min(battery, 24 * self.discharge_rate * trip) or battery
+        short = max(0.0, *(vehicle.end_soc - vehicle.start_soc for vehicle in self.vehicles))
+        energy = min(battery, 24 * self.discharge_rate * trip) or short or battery
         weight = self.travel_weight + self.excess_weight
         return Scale(unit_for(trip), unit_for(energy), unit_for(trip * weight))
 

@@ -5,6 +5,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from bac.problem.clamping import usable_windows
 from bac.problem.instance import Instance
 from bac.problem.plan import Stop
 
@@ -16,7 +17,7 @@ class Route:
     precede it. Delays never decrease along a route, and grow by waiting and charging alone.
 
     Attributes:
-        opens, closes: the windows, as delays.
+        opens, closes: the windows, as delays. They are clamped as those of the models are.
         uncharged: the charge on arrival if the vehicle never charged.
         rates: the charging rate at each position that is a station.
         rides: the positions of each request's pickup and drop-off.
@@ -31,8 +32,9 @@ class Route:
         ids = np.array(nodes, dtype=np.int64)
         self.nodes: list[int] = ids.tolist()
         self.driven = [0.0, *accumulate(instance.time(ids[:-1], ids[1:]).tolist())]
-        self.opens: list[float] = (instance.earliest[ids] - self.driven).tolist()
-        self.closes: list[float] = (instance.latest[ids] - self.driven).tolist()
+        earliest, latest = usable_windows(instance)
+        self.opens: list[float] = (earliest[ids] - self.driven).tolist()
+        self.closes: list[float] = (latest[ids] - self.driven).tolist()
         used = [0.0, *accumulate(instance.energy(ids[:-1], ids[1:]).tolist())]
         self.uncharged = [self.vehicle.start_soc - energy for energy in used]
         self.rates: dict[int, float] = {}
@@ -48,11 +50,17 @@ class Route:
         """The schedule with these delays, and these charging times by position."""
         stops = []
         gained = 0.0
+        times = [delay + driven for delay, driven in zip(delays, self.driven, strict=True)]
+        # Clamping leaves out the wait after a depot that closes early, or before one that opens late.
+        earliest, latest = usable_windows(self.instance)
+        start, end = self.nodes[0], self.nodes[-1]
+        if self.instance.latest[start] < latest[start]:
+            times[0] = min(times[0], float(self.instance.latest[start]))
+        if self.instance.earliest[end] > earliest[end]:
+            times[-1] = max(times[-1], float(self.instance.earliest[end]))
         for at, node in enumerate(self.nodes):
             charge = charges.get(at, 0.0)
-            stops.append(
-                Stop(node, delays[at] + self.driven[at], charge, self.uncharged[at] + gained)
-            )
+            stops.append(Stop(node, times[at], charge, self.uncharged[at] + gained))
             if charge:
                 gained += self.rates[at] * charge
         return tuple(stops)

@@ -1,0 +1,64 @@
+"""When an instance's numbers span too much for a proof in floating point, even once clamped."""
+
+import math
+
+from bac.problem.clamping import never_charges
+from bac.problem.instance import Instance
+
+MOST_SPAN = 2.5e5
+"""The largest big-M, in units of the instance's scale, with which an LP's bound is believed."""
+
+
+def doubt(source: Instance, clamped: Instance) -> str | None:
+    """A sentence with the numbers at fault and a remedy, or None if a proof can be trusted."""
+    return _on_time(source, clamped) or _on_charge(source, clamped) or _on_rates(source, clamped)
+
+
+def _on_time(source: Instance, clamped: Instance) -> str | None:
+    first = clamped.earliest[[vehicle.depot for vehicle in source.vehicles]].min()
+    last, tolerance = clamped.latest[list(source.end_depots)].max(), source.tolerance.time
+    if last - first > MOST_SPAN * source.scale.time:
+        return (
+            f"routes may run from {first:.12g} to {last:.12g}, too long to prove anything to within "
+            f"{tolerance:.2g}; narrow the windows, or solve periods that lie far apart separately"
+        )
+    if 8 * math.ulp(last) > tolerance:
+        return (
+            f"times near {last:.12g} have too few digits left to prove anything to within "
+            f"{tolerance:.2g}; subtract {first:.12g} from all windows"
+        )
+    return None
+
+
+def _on_charge(source: Instance, clamped: Instance) -> str | None:
+    usable, tolerance = clamped.vehicles[0].battery, source.tolerance.energy
+    if usable > MOST_SPAN * source.scale.energy:
+        return (
+            f"the charge may vary by {usable:.6g}, too much to prove anything to within "
+            f"{tolerance:.2g}; bring the start charge closer to the end charge"
+        )
+    # The checker follows the charge in the user's numbers, and rounds at each stop.
+    end = source.vehicles[0].end_soc
+    if (2 * source.n + 8) * math.ulp(end) > tolerance and not never_charges(source):
+        return (
+            f"charges near {end:.12g} have too few digits left to prove anything to within "
+            f"{tolerance:.2g}; lower the battery, the start charge and the end charge by one amount"
+        )
+    return None
+
+
+def _on_rates(source: Instance, clamped: Instance) -> str | None:
+    scale, usable = source.scale, clamped.vehicles[0].battery
+    for station in source.stations if source.max_visits != 0 else ():
+        rate = source.charge_rate[station]
+        if usable > MOST_SPAN * scale.time * rate:
+            return (
+                f"station {station} takes {usable / rate:.3g} to fill the battery at its rate of "
+                f"{rate:g}, too long to prove anything; raise the rate or remove the station"
+            )
+        if rate > (fastest := MOST_SPAN * scale.energy / scale.time):
+            return (
+                f"station {station} charges at a rate of {rate:g}, too fast to prove anything; "
+                f"lower it to {fastest:g} or less"
+            )
+    return None
