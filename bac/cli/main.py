@@ -8,7 +8,7 @@ import warnings
 import typer
 
 from bac.cli import streams
-from bac.errors import BacError, PluginError
+from bac.errors import BacError, PluginError, solver_errors
 
 INTERRUPTED = 130
 
@@ -43,7 +43,8 @@ def main(arguments: list[str] | None = None) -> None:
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         try:
-            app(args=arguments, prog_name="bac")
+            with solver_errors():
+                app(args=arguments, prog_name="bac")
         finally:
             sys.stdout.flush()  # here, where a failure still becomes a message
     except BacError as error:

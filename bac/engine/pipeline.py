@@ -94,7 +94,7 @@ class Pipeline:
         if self._tightened is None:
             with self.record.phase("preprocess"):
                 self._tightened = Tightened(self.instance, deadline)
-        self.record.doubt = getattr(self._tightened, "doubt", None)
+        self.record.doubt = self._tightened.doubt
         formulation = guarded(plugin, lambda: plugin.target(self._tightened, **selection.arguments))
         self.formulation = formulation
         return Context(

@@ -147,13 +147,13 @@ class View:
 
     def _require_alike(self, weights: np.ndarray) -> None:
         """Refuse weights that single out a merged depot, by differing from its group's."""
-        for position, node_of in enumerate(self._node_of):
-            for depot in () if node_of is None else np.flatnonzero(node_of != range(len(node_of))):
-                key = list(self._table.indices)
-                of_group = key[position] == self._space.node_of[depot]
-                key = [axis[of_group] for axis in key]
+        node_of = self._space.node_of
+        for position in (at for at, ids in enumerate(self._node_of) if ids is not None):
+            for depot in np.flatnonzero(node_of != np.arange(len(node_of))).tolist():
+                of_group = self._table.indices[position] == node_of[depot]
+                key = [axis[of_group] for axis in self._table.indices]
                 group = weights[tuple(key)]
-                key[position] = depot
+                key[position] = np.full(len(group), depot)
                 if ((weights[tuple(key)] != 0) & (weights[tuple(key)] != group)).any():
                     raise IndexError(self._merged(depot))
 

@@ -221,3 +221,10 @@ def test_an_error_of_scip_keeps_the_plan_and_voids_the_bound(formulation, monkey
     result = bac.solve(two_rates, formulation=formulation, start=start)
     assert (result.status, result.bound, result.stopped) == ("feasible", None, "solver error")
     assert "error in LP solver" in result.notes[-1]
+
+
+def test_numbers_that_span_too_much_give_a_plan_and_no_claim():
+    five = bac.read(CASES / "five.txt")
+    result = bac.solve(attrs.evolve(five, charge_rate=five.charge_rate * 1e9))
+    assert (result.status, result.bound, result.refuted) == ("feasible", None, False)
+    assert "too fast to prove anything" in result.notes[0]

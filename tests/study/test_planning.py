@@ -81,12 +81,14 @@ def test_a_users_separator_runs_only_where_named_and_a_lazy_constraint_everywher
     assert [names & {"witness", "rule"} for names in held] == [{"rule"}] * 2 + [{"witness", "rule"}]
 
 
-def test_a_fair_block_shares_views_and_a_start(lab):
+def test_a_fair_block_shares_a_start_and_gains_a_control_arm(lab):
     lab.write("timed.py", "import bac\n@bac.separator(needs=['arc'])\ndef timed(point): pass")
     text = BASE + "plugins = 'timed.py'\nformulation = 'rebf'\ncuts = ['none', 'timed']\n"
-    bare, cut = planned(lab, text).runs
-    assert "arc" in bare.settings["views"]
-    assert bare.start.key == cut.start.key
+    bare, cut, control = planned(lab, text).runs
+    assert bare.key == planned(lab, text.replace(", 'timed'", "")).runs[0].key
+    assert control.setup.arm.name == "rebf [none] + linking variables"
+    assert [run.setup.extras for run in (bare, cut, control)] == [[], *[["linking variables"]] * 2]
+    assert bare.start.key == cut.start.key == control.start.key
     bare, _ = planned(lab, text + "fair = false").runs
     assert (bare.start, list(bare.settings["views"])) == (None, [])
 

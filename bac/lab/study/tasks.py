@@ -79,7 +79,7 @@ def _unpack(files: dict[str, str], shelf: Path) -> Path:
 
 def _best_plan(instance: Instance) -> list[list[int]] | None:
     plan = run(instance, Settings(time_limit=_WITNESS_SECONDS)).plan
-    return plan and plan.nodes
+    return None if plan is None else plan.nodes
 
 
 def _sizes(instance: Instance) -> Result:
