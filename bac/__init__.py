@@ -5,19 +5,24 @@ that importing `bac` costs nothing.
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING
+
+from bac.moved import Forwarder
+
+sys.meta_path.insert(0, Forwarder())
 
 _HOMES = {
     "bac.engine.record": ["Progress"],
-    "bac.engine.result": ["Result"],
-    "bac.engine.solving": ["Interrupted", "solve"],
+    "bac.solving.result": ["Result"],
+    "bac.solving.entry": ["Interrupted", "solve"],
     "bac.errors": ["BacError", "InputError", "PluginError", "TooLargeError", "UnsupportedError"],
     "bac.io.reading": ["read"],
     "bac.io.text": ["InputWarning"],
     "bac.io.writing": ["write"],
     "bac.lab.audit.auditing": ["AuditError", "audit"],
-    "bac.lab.explain": ["explain"],
-    "bac.lab.point_files": ["load_point"],
+    "bac.lab.explain.explaining": ["explain"],
+    "bac.lab.inspection.point_files": ["load_point"],
     "bac.lab.report.results": ["load_study"],
     "bac.plugins.expressions": ["Cut", "Expression"],
     "bac.plugins.plugin": [
@@ -30,10 +35,10 @@ _HOMES = {
         "separator",
     ],
     "bac.plugins.point": ["Point"],
-    "bac.problem.building": ["build"],
+    "bac.io.building": ["build"],
     "bac.problem.generator": ["generate"],
     "bac.problem.instance": ["Instance"],
-    "bac.problem.judging": ["check"],
+    "bac.io.judging": ["check"],
     "bac.problem.plan": ["Plan", "Stop"],
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
@@ -76,24 +81,24 @@ __all__ = [
 
 if TYPE_CHECKING:
     from bac.engine.record import Progress
-    from bac.engine.result import Result
-    from bac.engine.solving import Interrupted, solve
     from bac.errors import BacError, InputError, PluginError, TooLargeError, UnsupportedError
+    from bac.io.building import build
+    from bac.io.judging import check
     from bac.io.reading import read
     from bac.io.text import InputWarning
     from bac.io.writing import write
     from bac.lab.audit.auditing import AuditError, audit
-    from bac.lab.explain import explain
-    from bac.lab.point_files import load_point
+    from bac.lab.explain.explaining import explain
+    from bac.lab.inspection.point_files import load_point
     from bac.lab.report.results import load_study
     from bac.plugins.expressions import Cut, Expression
     from bac.plugins.plugin import CutSet, branching, formulation, heuristic, lazy, rows, separator
     from bac.plugins.point import Point
-    from bac.problem.building import build
     from bac.problem.generator import generate
     from bac.problem.instance import Instance
-    from bac.problem.judging import check
     from bac.problem.plan import Plan, Stop
+    from bac.solving.entry import Interrupted, solve
+    from bac.solving.result import Result
 else:
 
     def __getattr__(name: str) -> object:

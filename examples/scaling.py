@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from bac.io.building import build
 from bac.io.plans import plan_to_csv, read_plan
 from bac.io.reading import read
 from bac.io.writing import write
-from bac.problem.building import build
 from bac.problem.checker import check
 from bac.problem.plan import Plan, Stop
 

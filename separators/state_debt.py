@@ -11,7 +11,7 @@ from bac.kit.events import EventNetwork
 from bac.separators.node_sets import connected_parts
 from bac.separators.paths import MARGIN
 from bac.separators.small_programs import minimiser
-from bac.separators.state_graph import Arcs, StateGraph, drive, state_graph
+from bac.separators.state_graph import ArcData, StateGraph, drive, state_graph
 
 # What the search pays for giving debt to all the states of an event. It keeps the cuts sparse.
 _SPARSITY = 3e-3
@@ -31,7 +31,7 @@ class StateDebt:
     """
 
     def __init__(self, instance: Tightened, network: EventNetwork, max_states: int = 4000) -> None:
-        self._arcs, self._max_states = Arcs.of(network), max_states
+        self._arcs, self._max_states = ArcData.of(network), max_states
 
     def __call__(self, point: bac.Point) -> Iterator[bac.Cut]:
         network, z = point.network, point.event_arc
@@ -74,7 +74,7 @@ def _debts(point: bac.Point, graph: StateGraph) -> np.ndarray:
 
 
 @kernel
-def _falls(arcs: Arcs, start: np.ndarray, state: np.ndarray, debt: np.ndarray) -> np.ndarray:
+def _falls(arcs: ArcData, start: np.ndarray, state: np.ndarray, debt: np.ndarray) -> np.ndarray:
     """r for all arcs, or -1 for those that no state can drive.
 
     The states listed for event v are `start[v]:start[v + 1]`. Any other state has the greatest debt

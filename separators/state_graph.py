@@ -15,7 +15,7 @@ _FINEST, _GROWTH, _TRIES = 1 / 16, 1.6, 25
 _LOOKAHEAD = 100
 
 
-class Arcs(NamedTuple):
+class ArcData(NamedTuple):
     """An event network for kernels. The arcs out of event v are `out[start[v]:start[v + 1]]`.
 
     Attributes:
@@ -31,7 +31,7 @@ class Arcs(NamedTuple):
     best: np.ndarray
 
     @classmethod
-    def of(cls, network: EventNetwork) -> "Arcs":
+    def of(cls, network: EventNetwork) -> "ArcData":
         steps, detour = Steps(network.instance), network.station != DIRECT
         middle, head = np.where(detour, network.station, network.tail_stop), network.head
         legs = (
@@ -43,7 +43,7 @@ class Arcs(NamedTuple):
         best = steps.best(network.stop, network.earliest)
         return cls(head, out, start, detour, np.stack(legs, axis=1), best)
 
-    def keeping(self, kept: np.ndarray) -> "Arcs":
+    def keeping(self, kept: np.ndarray) -> "ArcData":
         """The same arcs, of which only the `kept` can be driven."""
         before = np.append(0, np.cumsum(kept[self.out]))
         return self._replace(out=self.out[kept[self.out]], start=before[self.start])
@@ -76,7 +76,7 @@ class StateGraph(NamedTuple):
         return np.unique(mark, return_inverse=True)[1]
 
 
-def state_graph(point: bac.Point, arcs: Arcs, max_states: int) -> StateGraph | None:
+def state_graph(point: bac.Point, arcs: ArcData, max_states: int) -> StateGraph | None:
     """The states that `arcs` reach, merged until at most `max_states` are new, or else None."""
     room = len(arcs.best) + max(max_states, 1)
     event, state = np.arange(room), np.empty((room, 3))
@@ -91,7 +91,7 @@ def state_graph(point: bac.Point, arcs: Arcs, max_states: int) -> StateGraph | N
 
 
 @kernel
-def drive(arcs: Arcs, arc: int, row: np.ndarray) -> State:
+def drive(arcs: ArcData, arc: int, row: np.ndarray) -> State:
     """The state at the head of `arc`, given that at its tail."""
     state = (row[0], row[1], row[2])
     if arcs.detour[arc]:
@@ -101,7 +101,7 @@ def drive(arcs: Arcs, arc: int, row: np.ndarray) -> State:
 
 @kernel
 def _expand(
-    arcs: Arcs,
+    arcs: ArcData,
     width: float,
     event: np.ndarray,
     state: np.ndarray,

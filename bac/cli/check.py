@@ -27,8 +27,8 @@ def command(
     json_path: options.JsonPath = None,
 ) -> None:
     """Check a plan and name each rule that it breaks. Given nodes alone, find the best schedule."""
+    from bac.io.judging import judge
     from bac.io.plans import read_plan
-    from bac.problem.judging import judge
     from bac.problem.plan import Plan
 
     options.check_outputs(json_path)

@@ -11,7 +11,7 @@ from bac.errors import BacError, InputError
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from bac.engine.result import Result
+    from bac.solving.result import Result
 
 _HEADERS = (
     "model", "cuts", "status", "objective", "LP bound", "root bound", "gap closed", "nodes",
@@ -58,8 +58,8 @@ def command(
     instances = [options.read_instance(file, *problem) for file in files]
 
     from bac.cli.display import console, live_progress
-    from bac.engine.settings import Settings
-    from bac.lab import comparison
+    from bac.lab.compare import comparing as comparison
+    from bac.solving.settings import Settings
 
     base = Settings(
         plugins=plugin or (), plain=plain, root_only=root_only, time_limit=time_limit, seed=seed,
@@ -92,7 +92,7 @@ def command(
 
 def _print(output: "Console", results: Sequence["Result"]) -> None:
     from bac.cli.display import number, table
-    from bac.lab.comparison import best_known, cuts_label, gap_closed
+    from bac.lab.compare.comparing import best_known, cuts_label, gap_closed
 
     best = best_known(results)
     rows = (

@@ -45,7 +45,7 @@ def number(value: float | None, form: str = ".2f") -> str:
 @contextmanager
 def live_progress() -> Iterator[Callable[["Progress"], None] | None]:
     """A `progress` function that keeps one line up to date on standard error, if a terminal."""
-    from bac.engine.result import relative_gap
+    from bac.solving.result import relative_gap
 
     terminal = console(to_stderr=True)
     if not terminal.is_terminal:

@@ -27,8 +27,8 @@ def command(
     options.check_outputs(model)
     instance = options.read_instance(file, gamma, max_visits, battery_scale, unit, weights)
 
-    from bac.engine.export import export
-    from bac.engine.settings import Settings
+    from bac.solving.export import export
+    from bac.solving.settings import Settings
 
     settings = Settings(
         formulation=formulation, cuts=cuts, plugins=plugin or (), plain=plain,

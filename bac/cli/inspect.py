@@ -10,7 +10,7 @@ from bac.cli import options
 from bac.errors import InputError
 
 if TYPE_CHECKING:
-    from bac.lab.inspection import Inspection
+    from bac.lab.inspection.inspecting import Inspection
     from bac.problem.instance import Instance
 
 _INFEASIBLE = 3
@@ -56,7 +56,7 @@ def command(
         )
     options.check_outputs(save, json_path)
     if plot is not None:
-        from bac.lab.plan_drawing import check_plot_path
+        from bac.lab.drawing.plans import check_plot_path
 
         check_plot_path(plot)
     instance = options.read_instance(file, gamma, max_visits, battery_scale, unit, weights)
@@ -64,8 +64,8 @@ def command(
         _show_sizes(instance, json_path)
         return
 
-    from bac.engine.settings import Settings
-    from bac.lab.inspection import inspect
+    from bac.lab.inspection.inspecting import inspect
+    from bac.solving.settings import Settings
 
     settings = Settings(
         formulation=formulation, cuts=cuts, plugins=plugin or (), plain=plain,
@@ -81,7 +81,7 @@ def command(
 
 
 def _show_sizes(instance: "Instance", json_path: str | None) -> None:
-    from bac.lab.sizes import network_sizes
+    from bac.lab.inspection.sizes import network_sizes
 
     counts = network_sizes(instance)
     if json_path is not None:
@@ -113,13 +113,13 @@ def _show_point(inspection: "Inspection", top: int, json_path: str | None) -> No
 
 def _write(inspection: "Inspection", save: Path | None, plot: Path | None, top: int) -> None:
     if save is not None:
-        from bac.lab.point_files import save_point
+        from bac.lab.inspection.point_files import save_point
 
         facts = {"formulation": inspection.formulation, "bound": inspection.bound}
         save_point(inspection.point, save, **facts)
         print(f"wrote {save}", file=sys.stderr)
     if plot is not None:
-        from bac.lab.point_drawing import draw_point
+        from bac.lab.drawing.points import draw_point
 
         draw_point(inspection, plot, top)
         print(f"wrote {plot}", file=sys.stderr)

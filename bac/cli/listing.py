@@ -44,7 +44,7 @@ def command(plugin: options.PluginFiles = None, json: options.JsonPath = None) -
 
 
 def _entry(plugin: "Plugin") -> dict[str, Any]:
-    from bac.engine.parameters import storable
+    from bac.solving.parameters import storable
 
     return {
         "name": plugin.name,

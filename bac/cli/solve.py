@@ -8,7 +8,7 @@ import typer
 from bac.cli import options
 
 if TYPE_CHECKING:
-    from bac.engine.result import Result
+    from bac.solving.result import Result
 
 INFEASIBLE, NO_PLAN, INTERRUPTED = 3, 4, 130
 _EXPLAIN_SECONDS = 20.0
@@ -40,7 +40,7 @@ def command(
     """Solve an instance, and print its routes."""
     options.check_outputs(json, csv, plot)
     if plot is not None:
-        from bac.lab.plan_drawing import check_plot_path, draw_plan
+        from bac.lab.drawing.plans import check_plot_path, draw_plan
 
         check_plot_path(plot)
     notes: list[str] = []
@@ -52,10 +52,10 @@ def command(
 
     from bac.cli.display import console, live_progress
     from bac.cli.summary import print_result
-    from bac.engine.settings import Resolver, Settings
-    from bac.engine.solving import Interrupted, run
     from bac.io.output import write_atomically
     from bac.io.plans import plan_to_csv
+    from bac.solving.entry import Interrupted, run
+    from bac.solving.settings import Resolver, Settings
 
     settings = Settings(
         formulation=formulation, cuts=cuts, plugins=plugin or (), plain=plain, root_only=root_only,
@@ -80,7 +80,7 @@ def command(
     if json != "-":
         print_result(output, instance, result)
     if result.status == "infeasible" and not Resolver(settings).lazy_constraints():
-        from bac.lab.explain import explain
+        from bac.lab.explain.explaining import explain
 
         left = _EXPLAIN_SECONDS if time_limit is None else time_limit - result.seconds
         explanation = explain(instance, time_limit=max(0.0, min(left, _EXPLAIN_SECONDS)))

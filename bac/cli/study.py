@@ -131,7 +131,7 @@ def _forecast(schedule: "Schedule", runs: "list[Run]", jobs: int | None) -> str:
 
 def _run(schedule: "Schedule", out: Path, jobs: int | None, scheduler: str | None) -> None:
     from bac.lab.study import executors
-    from bac.lab.study.progress import Progress
+    from bac.lab.study.progress import Tally
     from bac.lab.study.running import outstanding, run_all
     from bac.lab.study.store import Store
 
@@ -142,7 +142,7 @@ def _run(schedule: "Schedule", out: Path, jobs: int | None, scheduler: str | Non
         store.write_index(schedule.index)
         typer.echo(_forecast(schedule, runs, jobs), err=True)
         try:
-            with Progress(len(schedule.runs), len(schedule.runs) - len(runs)) as progress:
+            with Tally(len(schedule.runs), len(schedule.runs) - len(runs)) as progress:
                 run_all(runs, store, executor, progress)
         except KeyboardInterrupt:
             typer.echo("Stopped. The same command goes on from here.", err=True)

@@ -3,10 +3,10 @@
 from rich.console import Console
 
 from bac.cli.display import number, table
-from bac.engine.result import Result
 from bac.problem.instance import Instance
 from bac.problem.naming import format_time, node_name, vehicle_name
 from bac.problem.plan import Stop
+from bac.solving.result import Result
 
 
 def print_result(output: Console, instance: Instance, result: Result) -> None:

@@ -1,1 +1,1 @@
-"""The fixed skeleton around SCIP."""
+"""Branch-and-cut: a model with its plugins, the guard on their cuts, and the adapter to SCIP."""

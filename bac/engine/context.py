@@ -7,10 +7,31 @@ import attrs
 
 from bac.engine.lazy_memory import LazyMemory
 from bac.engine.record import Candidate, Record
-from bac.engine.settings import Selection
+from bac.engine.solver import Observer
 from bac.network.tightened import Tightened
+from bac.plugins.formulation import Levers
+from bac.plugins.plugin import Plugin
 from bac.problem.plan import Plan
 from bac.runtime.deadline import Deadline
+
+
+@attrs.frozen
+class Selection:
+    """What a solve runs on one formulation.
+
+    Attributes:
+        plugins: each one that is switched on, with the values of all its parameters.
+        restricting: the lazy constraints that change the problem, as opposed to completing a model.
+        own: those that are not built in.
+    """
+
+    formulation: Plugin
+    arguments: Mapping[str, Any]
+    plugins: Mapping[Plugin, Mapping[str, Any]]
+    restricting: tuple[Plugin, ...]
+    own: tuple[Plugin, ...]
+    views: frozenset[str]
+    levers: Levers
 
 
 @attrs.frozen
@@ -34,3 +55,4 @@ class Context:
     approximate: bool = False
     witness: Candidate | None = None
     memories: list[LazyMemory] = attrs.field(factory=list)
+    observer: Observer = attrs.field(factory=Observer)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bac.engine.rows import Rows
-from bac.kit.model import Model
+from bac.plugins.model import Model
 
 # Numbers between 1 / _ORDINARY and _ORDINARY are left as the formulation wrote them.
 _ORDINARY = 64.0

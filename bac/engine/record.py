@@ -9,7 +9,6 @@ from typing import Any
 
 import attrs
 
-from bac.engine.result import PluginStatistics
 from bac.problem.checker import check
 from bac.problem.instance import Instance
 from bac.problem.plan import Plan, Routes
@@ -28,6 +27,16 @@ class Progress:
     seconds: float
     objective: float | None
     bound: float | None
+
+
+@attrs.define
+class PluginStatistics:
+    """How often a plugin ran, the violated cuts it found, and how many entered the model."""
+
+    calls: int = 0
+    found: int = 0
+    applied: int = 0
+    seconds: float = 0.0
 
 
 @attrs.frozen

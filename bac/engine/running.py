@@ -49,11 +49,11 @@ class Running:
         self.max_depth: float = math.inf if depth is None else depth
         self.max_rounds: float = math.inf if rounds is None else rounds
         self._record = record
-        self._function = self._timed(lambda: plugin.bind(instance, network, parameters))
+        self.function = self.timed(lambda: plugin.bind(instance, network, parameters))
 
     def call(self, point: Point) -> list[Any]:
         self.statistics.calls += 1
-        return self._timed(lambda: self._listed(self._function(point), point.deadline))
+        return self.timed(lambda: self._listed(self.function(point), point.deadline))
 
     def cuts(self, point: Point, space: Space) -> list[Cut]:
         # An empty sum compares as a plain number, so a cut on no arc can arrive as True.
@@ -78,7 +78,7 @@ class Running:
     def fault(self, problem: str) -> PluginError:
         return PluginError(self.plugin.name, problem)
 
-    def _timed(self, action: Callable[[], Any]) -> Any:
+    def timed(self, action: Callable[[], Any]) -> Any:
         started = self._record.seconds
         try:
             return guarded(self.plugin, action)

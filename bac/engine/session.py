@@ -14,8 +14,8 @@ from bac.engine.record import Candidate, evaluate
 from bac.engine.relaxation import Relaxation
 from bac.engine.rows import Rows
 from bac.engine.running import Running
-from bac.kit.model import Model
 from bac.plugins.expressions import Expression
+from bac.plugins.model import Model
 from bac.plugins.plan_values import PlanReader
 from bac.plugins.point import Point
 from bac.problem.checker import check_sequences
@@ -94,10 +94,7 @@ class Session:
         found: Found = []
         for running in self.of_kind("rows"):
             self.deadline.check()
-            minimise = partial(self._minimum, asker=running)
-            made = self._cuts(
-                running, self._point(running, np.zeros(self.space.size), minimise=minimise)
-            )
+            made = self._cuts(running, self.point(running, np.zeros(self.space.size)))
             self.guard.keep(running, made)
             rows = self._translated(made)
             rows = rows.take(np.flatnonzero(self._can_bind(rows)))
@@ -108,13 +105,15 @@ class Session:
 
     def separate(self, values: np.ndarray, depth: int, round: int) -> Found:
         """The distinct violated cuts of each separator, most violated first. All must be added."""
-        entries = self._entries(values)
+        if not self.context.observer.at_point(values, depth, round):
+            return []
+        entries = self.entries(values)
         found: Found = []
         seen: set[tuple[Any, ...]] = set()
         separators = self.of_kind("separator", depth)
         for running in (running for running in separators if round < running.max_rounds):
             self.deadline.check()
-            point = self._point(running, entries, depth=depth, round=round)
+            point = self.point(running, entries, depth=depth, round=round)
             if (made := _violated(self._cuts(running, point), entries)) is None:
                 continue
             rows = self._translated(made)
@@ -137,6 +136,11 @@ class Session:
             self.record.cutting_stopped = None if found else idle
         return found
 
+    def show(self, values: np.ndarray, depth: int = 0) -> None:
+        """Call the separators at a point, whatever its depth, and add nothing to the model."""
+        for running in self.of_kind("separator"):
+            self._cuts(running, self.point(running, self.entries(values), depth=depth))
+
     def try_unused_plugins(self) -> None:
         """Call the user's plugins at the best plan, if the search ended before they could run.
 
@@ -148,7 +152,7 @@ class Session:
             if running.plugin.kind == "rows":
                 _ = self.upfront
             elif (entries := self.guard.best_values) is not None and self._reads(running):
-                point = self._point(running, entries)
+                point = self.point(running, entries)
                 if running.plugin.kind == "separator":
                     self._cuts(running, point)
                 elif running.plugin.kind != "lazy":
@@ -175,7 +179,7 @@ class Session:
         if routes is None:
             return self.exclude(values)
         if self._memories:
-            if found := self._lazy_cuts(np.round(self._entries(values)), decoded.routes, depth):
+            if found := self._lazy_cuts(np.round(self.entries(values)), decoded.routes, depth):
                 return found
             if self._breaks_earlier(decoded.routes):
                 return self.exclude(values)
@@ -217,9 +221,9 @@ class Session:
         return True
 
     def run_heuristics(self, values: np.ndarray, depth: int) -> None:
-        instance, entries = self.context.instance, self._entries(values)
+        instance, entries = self.context.instance, self.entries(values)
         for running in self.of_kind("heuristic", depth):
-            for plan in running.call(self._point(running, entries, depth=depth)):
+            for plan in running.call(self.point(running, entries, depth=depth)):
                 try:
                     routes = instance.assigned([[int(node) for node in route] for route in plan])
                 except (TypeError, ValueError):
@@ -231,9 +235,9 @@ class Session:
 
     def branches(self, values: np.ndarray, depth: int) -> Rows | None:
         """One row for each of two children, from the first fractional sum that a rule yields."""
-        entries = self._entries(values)
+        entries = self.entries(values)
         for running in self.of_kind("branching", depth):
-            for total in running.call(self._point(running, entries, depth=depth)):
+            for total in running.call(self.point(running, entries, depth=depth)):
                 if not isinstance(total, Expression):
                     raise running.fault(f"yielded {total!r}, not a sum of flows")
                 if any(number % 1 for number in (total.constant, *total.coefficients.values())):
@@ -263,7 +267,7 @@ class Session:
         """Whether all the plugin's views have values on a plan."""
         return running.visible.isdisjoint(self.reader.unread)
 
-    def _minimum(self, expression: Expression, asker: Running | None = None) -> float:
+    def _minimum(self, asker: Running | None, expression: Expression) -> float:
         if asker is not None:
             self.guard.rest_on_lp.add(asker)
         weights, coefficients = np.zeros(self.space.size), expression.by_entry()
@@ -275,13 +279,17 @@ class Session:
             return 0.0  # with no feasible point, any number is a bound
         return least * size + float(cost @ self.program.offset) + expression.constant
 
-    def _entries(self, values: np.ndarray) -> np.ndarray:
+    def entries(self, values: np.ndarray) -> np.ndarray:
         return self.view_matrix @ self.program.model_values(values)
 
-    def _point(self, running: Running, entries: np.ndarray, **place: Any) -> Point:
+    def point(self, running: Running | None, entries: np.ndarray, **place: Any) -> Point:
+        """What a plugin sees. For None it has all the views, and may ask for LP minima."""
+        if running is None or running.plugin.kind == "rows":
+            place["minimise"] = partial(self._minimum, running)
+        visible = None if running is None else running.visible
         return Point(
             self.context.instance, self.model.network, self.space, entries,
-            rng=self._rng, deadline=self.deadline, visible=running.visible, **place,
+            rng=self._rng, deadline=self.deadline, visible=visible, **place,
         )  # fmt: skip
 
     def _cuts(self, running: Running, point: Point) -> Rows | None:
@@ -289,6 +297,7 @@ class Session:
         if not (cuts := running.cuts(point, self.space)):
             return None
         rows = running.as_rows(cuts, self.space)
+        self.context.observer.yielded(running.plugin, point, cuts)
         self.guard.examine(running, rows)
         return rows
 
@@ -307,7 +316,7 @@ class Session:
     def _lazy_cuts(self, entries: np.ndarray, routes: list[list[int]], depth: int) -> Found:
         found: Found = []
         for running, memory in self._memories.items():
-            point = self._point(running, entries, depth=depth, routes=[list(r) for r in routes])
+            point = self.point(running, entries, depth=depth, routes=[list(r) for r in routes])
             best, restricts = self.record.best, running.plugin in self.context.selection.restricting
             news = memory.add(self._cuts(running, point))
             if (

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import pyscipopt
 
-from bac.engine import scip_settings
+from bac.engine import root, scip_settings
 from bac.engine.callbacks import Bridge
 from bac.engine.session import Session
 from bac.engine.variables import Variables
@@ -14,6 +14,21 @@ from bac.runtime.deadline import Stopped
 
 _FINISHED = ("optimal", "infeasible")
 SOLVED_AT_ROOT = "solved at the root"
+
+
+class BranchAndCut:
+    """The `Solver` of compact models."""
+
+    compact = True
+
+    def search(self, session: Session) -> None:
+        branch_and_cut(session)
+
+    def cut_root(self, session: Session) -> None:
+        root.cut_root(session)
+
+    def bare_bound(self, session: Session) -> float:
+        return session.program.model_objective(session.minimum(session.program.cost))
 
 
 def new_solver(session: Session) -> pyscipopt.Model:

@@ -7,7 +7,7 @@ from collections import Counter
 from typing import Any
 
 from bac.errors import InputError
-from bac.problem.records import quoted
+from bac.io.values import quoted
 from bac.problem.validation import check_count
 
 MAX_CONTAINERS = 1_000_000

@@ -10,8 +10,8 @@ from bac.errors import InputError
 from bac.io.eadarp_lists import GAMMA, MATRIX, WEIGHTS, split_lists
 from bac.io.number_lines import Line, format_line, net_ride_limit, node_rows, node_table
 from bac.io.text import InputWarning
+from bac.io.values import quoted
 from bac.problem.instance import Instance, Vehicle
-from bac.problem.records import quoted
 from bac.problem.validation import MAX_REQUESTS, MAX_VEHICLES, check_count, validate
 
 MATRIX_FACTOR = 2.0

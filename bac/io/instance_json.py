@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bac.errors import InputError
+from bac.io.records import Fields, check_version, gamma_of, matrix_of, weights_of
 from bac.problem.instance import Instance, Vehicle
-from bac.problem.records import Record, check_version, gamma_of, matrix_of, weights_of
 from bac.problem.validation import (
     MAX_NODES,
     MAX_NUMBER,
@@ -81,7 +81,7 @@ def instance_from_dict(
     if isinstance(values, dict) and "routes" in values:
         raise InputError("the file holds a plan or a result, not an instance")
     check_version(values, FORMAT, required=True)
-    top = Record(values, "", _KEYS)
+    top = Fields(values, "", _KEYS)
     n = top.whole("requests")
     check_count("requests", n, MAX_REQUESTS)
     nodes = _nodes(top)
@@ -92,7 +92,7 @@ def instance_from_dict(
         name=top.text("name", name),
         n=n,
         vehicles=tuple(
-            _vehicle(Record(vehicle, f"vehicle {number}", _VEHICLE_KEYS), supplied)
+            _vehicle(Fields(vehicle, f"vehicle {number}", _VEHICLE_KEYS), supplied)
             for number, vehicle in enumerate(top.sequence("vehicles"), start=1)
         ),
         end_depots=[top.as_whole("end_depots", node) for node in top.sequence("end_depots")],
@@ -137,13 +137,13 @@ def _node_to_dict(instance: Instance, node: int) -> dict[str, Any]:
     return entry
 
 
-def _nodes(top: Record) -> list[Record]:
+def _nodes(top: Fields) -> list[Fields]:
     """The nodes in the order of their ids."""
     entries = top.sequence("nodes")
     check_count("nodes", len(entries), MAX_NODES)
-    by_id: dict[int, Record] = {}
+    by_id: dict[int, Fields] = {}
     for number, entry in enumerate(entries, start=1):
-        node = Record(entry, f"entry {number} of 'nodes'", _NODE_KEYS)
+        node = Fields(entry, f"entry {number} of 'nodes'", _NODE_KEYS)
         if by_id.setdefault(node.whole("id"), node) is not node:
             raise node.error(f"node {node.whole('id')} is listed twice")
         node.place = f"node {node.whole('id')}"
@@ -153,11 +153,11 @@ def _nodes(top: Record) -> list[Record]:
     return [by_id[node] for node in range(len(by_id))]
 
 
-def _position(node: Record) -> list[float]:
+def _position(node: Fields) -> list[float]:
     return [node.number(axis, least=-MAX_NUMBER) for axis in "xy"]
 
 
-def _vehicle(record: Record, supplied: frozenset[str]) -> Vehicle:
+def _vehicle(record: Fields, supplied: frozenset[str]) -> Vehicle:
     battery = record.number("battery")
     return Vehicle(
         depot=record.whole("depot"),

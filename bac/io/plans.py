@@ -9,12 +9,13 @@ from typing import Any
 
 from bac.errors import InputError
 from bac.io.documents import looks_like_json, parse_json
-from bac.io.tables import Decimals, Table, format_table
+from bac.io.records import Fields, check_version, plain_key
+from bac.io.tables import Decimals, Sheet, format_table
 from bac.io.text import read_text
+from bac.io.values import located, quoted
 from bac.problem.instance import Instance
 from bac.problem.naming import format_time, node_kind, node_name, vehicle_name
 from bac.problem.plan import Plan, Routes, Stop
-from bac.problem.records import Record, check_version, located, plain_key, quoted
 from bac.problem.validation import MAX_NODES, MAX_NUMBER
 
 FORMAT = 1
@@ -39,7 +40,7 @@ def plan_from_json(values: object, instance: Instance) -> Plan | Routes:
             raise InputError("the file holds a list of results; give a single one")
         values = {"routes": values}
     check_version(values, FORMAT, required=False)
-    top = Record(values, "", known=None)
+    top = Fields(values, "", known=None)
     if not top.get("routes"):
         status = f" (its status is {quoted(top['status'])})" if "status" in top else ""
         raise InputError(f"the file holds no 'routes'{status}")
@@ -94,8 +95,8 @@ def plan_to_csv(instance: Instance, plan: Plan) -> str:
     return format_table([header, *(list(row.values()) for row in rows)])
 
 
-def _stop(values: object, place: str) -> Record:
-    stop = Record(values if isinstance(values, Mapping) else {"node": values}, place, known=None)
+def _stop(values: object, place: str) -> Fields:
+    stop = Fields(values if isinstance(values, Mapping) else {"node": values}, place, known=None)
     # Other keys are the writer's own business, but a mistyped one would pass for absent.
     others = stop.items().keys() - {*_READ_COLUMNS, "soc"}
     for key in _READ_KEYS if others else ():
@@ -104,8 +105,8 @@ def _stop(values: object, place: str) -> Record:
     return stop
 
 
-def _csv_routes(text: str, fleet: int) -> list[list[Record]]:
-    table = Table(
+def _csv_routes(text: str, fleet: int) -> list[list[Fields]]:
+    table = Sheet(
         text,
         lambda cells: {"vehicle", "node"} <= set(map(plain_key, cells)),
         "a plan as JSON, or as CSV with the columns vehicle and node",
@@ -119,11 +120,11 @@ def _csv_routes(text: str, fleet: int) -> list[list[Record]]:
     decimals = Decimals(
         (cells[at] for _, cells in rows for at in columns.values()), table.delimiter
     )
-    routes: list[dict[int, Record]] = [{} for _ in range(fleet)]
+    routes: list[dict[int, Fields]] = [{} for _ in range(fleet)]
     for number, cells in rows:
         with located(f"line {number}"):
             row = {key: decimals.plain(cells[at]) for key, at in columns.items()}
-        stop = Record(row, f"line {number}", known=None)
+        stop = Fields(row, f"line {number}", known=None)
         if (vehicle := stop.whole("vehicle", least=1)) > fleet:
             raise stop.error(f"there is no vehicle {vehicle}; the instance has {fleet}")
         position = stop.whole("stop") if "stop" in columns else number
@@ -132,7 +133,7 @@ def _csv_routes(text: str, fleet: int) -> list[list[Record]]:
     return [[route[position] for position in sorted(route)] for route in routes]
 
 
-def _plan(routes: list[list[Record]], instance: Instance) -> Plan | Routes:
+def _plan(routes: list[list[Fields]], instance: Instance) -> Plan | Routes:
     stops = [stop for route in routes for stop in route]
     for stop in stops:
         if (node := stop.whole("node")) >= instance.size:
@@ -147,7 +148,7 @@ def _plan(routes: list[list[Record]], instance: Instance) -> Plan | Routes:
     return Plan(tuple(tuple(map(_timed, route)) for route in routes))
 
 
-def _timed(stop: Record) -> Stop:
+def _timed(stop: Fields) -> Stop:
     if "time" not in stop:
         raise stop.error("'time' is missing; give it at every stop or at none")
     # Negative values break a rule, and it is for the checker to say which.

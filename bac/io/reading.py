@@ -16,10 +16,11 @@ from bac.io.documents import looks_like_json, parse_json
 from bac.io.eadarp import parse_eadarp, replication_note, stated_matrix_factor
 from bac.io.instance_json import instance_from_dict
 from bac.io.number_lines import Line, number_lines, short_line_before
+from bac.io.records import Fields, weights_of
 from bac.io.spreadsheet import parse_spreadsheet, settings_beside
 from bac.io.text import read_text, stem_of
+from bac.io.values import located
 from bac.problem.instance import Instance
-from bac.problem.records import Record, located, weights_of
 from bac.problem.variation import vary
 
 _HEADERS = "an E-ADARP file has 7 and a dial-a-ride file 5"
@@ -59,7 +60,7 @@ def read(
     if note is not None and remark is not None and path not in examples().values():
         note(remark)
     if weights is not None:
-        travel, excess = weights_of(Record(options, "--weights", known=None))
+        travel, excess = weights_of(Fields(options, "--weights", known=None))
         instance = attrs.evolve(instance, travel_weight=travel, excess_weight=excess)
     return vary(
         instance, gamma=gamma, max_visits=max_visits, battery_scale=battery_scale, unit=unit

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from bac.errors import InputError, unknown_name
+from bac.io.building import ENDS, REQUEST_KEYS, SETTINGS, build_from
 from bac.io.documents import parse_toml
-from bac.io.tables import Decimals, Table, filled_width
+from bac.io.records import Fields, Row, check_version, plain_key, plain_name
+from bac.io.tables import Decimals, Sheet, filled_width
 from bac.io.text import read_text, stem_of
-from bac.problem.building import ENDS, REQUEST_KEYS, SETTINGS, build_from
+from bac.io.values import located, quoted
 from bac.problem.instance import Instance
-from bac.problem.records import Record, Row, check_version, located, plain_key, plain_name, quoted
 from bac.problem.validation import MAX_MATRIX_NODES, MAX_NUMBER, MAX_REQUESTS, check_count
 
 FORMAT = 1
@@ -35,7 +36,7 @@ def parse_spreadsheet(
     """The instance of the TOML `text` at `path`, with `requests` in place of its own if given."""
     values = parse_toml(text)
     check_version(values, FORMAT, required=False)
-    settings = Record(values, "", {*SETTINGS, *_FILE_SETTINGS} - {"places"})
+    settings = Fields(values, "", {*SETTINGS, *_FILE_SETTINGS} - {"places"})
     if settings.get("decimal") not in (None, ".", ","):
         raise InputError(f"""'decimal' must be "." or ",", not {quoted(settings["decimal"])}""")
     entries = {"name": stem_of(requests or path)} | settings.items()
@@ -50,7 +51,7 @@ def parse_spreadsheet(
         matrix = path.parent / settings.text("matrix")
         with located(matrix.name):
             entries["places"], entries["matrix"] = _matrix(read_text(matrix), settings)
-    return build_from(Record(entries, "", known=None), supplied)
+    return build_from(Fields(entries, "", known=None), supplied)
 
 
 def settings_beside(requests: Path) -> Path:
@@ -60,7 +61,7 @@ def settings_beside(requests: Path) -> Path:
     owners = []
     for path in sorted(filter(os.path.isfile, requests.parent.glob("*.toml"))):
         with contextlib.suppress(InputError):
-            settings = Record(parse_toml(read_text(path)), "", known=None)
+            settings = Fields(parse_toml(read_text(path)), "", known=None)
             if _requests_path(settings, path) == requests:
                 owners.append(path)
     if len(owners) > 1:
@@ -74,7 +75,7 @@ def settings_beside(requests: Path) -> Path:
     return owners[0]
 
 
-def _requests_path(settings: Record, path: Path) -> Path:
+def _requests_path(settings: Fields, path: Path) -> Path:
     return path.parent / settings.text("requests", f"{path.stem}.csv")
 
 
@@ -83,8 +84,8 @@ def _column_key(cell: str) -> str:
     return _SYNONYMS.get(key, key)
 
 
-def _requests(text: str, file: str, settings: Record) -> list[Row]:
-    table = Table(
+def _requests(text: str, file: str, settings: Fields) -> list[Row]:
+    table = Sheet(
         text,
         lambda cells: len(set(map(_column_key, cells)).intersection(REQUEST_KEYS)),
         "columns such as name, pickup_x, pickup_y, dropoff_x and dropoff_y",
@@ -112,7 +113,7 @@ def _requests(text: str, file: str, settings: Record) -> list[Row]:
     return rows
 
 
-def _columns(header: list[str], rows: list[list[str]], settings: Record) -> dict[str, int]:
+def _columns(header: list[str], rows: list[list[str]], settings: Fields) -> dict[str, int]:
     """Where each known column is. Another might hold a rule, so it must be ignored by name."""
     listed = settings.sequence("ignore_columns", required=False)
     ignored = {*_REMARKS, *(plain_key(str(name)) for name in listed)}
@@ -141,10 +142,10 @@ def _counts_rows(rows: list[list[str]], at: int) -> bool:
     return at == 0 and all(row[0].isdigit() for row in rows)
 
 
-def _matrix(text: str, settings: Record) -> tuple[list[str], np.ndarray]:
+def _matrix(text: str, settings: Fields) -> tuple[list[str], np.ndarray]:
     """The places, and the times from each row's place to each column's."""
     # The header may lack its corner cell, and so be one short of the rows.
-    table = Table(
+    table = Sheet(
         text,
         lambda cells: sum(map(bool, cells)) - 1,
         "the names of the places in the first row and column",
@@ -185,7 +186,7 @@ def _times(cells: list[str], labels: list[str], own: int, decimals: Decimals) ->
             quick = np.array(cells[: len(labels)], dtype=np.float64)
             if 0 <= quick.min() <= quick.max() <= MAX_NUMBER:
                 return quick.tolist()
-    row = Record({}, "", known=None)
+    row = Fields({}, "", known=None)
     times = []
     for at, label in enumerate(labels):
         plain = decimals.plain(cells[at])

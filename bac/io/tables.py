@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from bac.errors import InputError
 from bac.io.number_lines import format_number
-from bac.problem.records import quoted
+from bac.io.values import quoted
 
 Cells = tuple[int, list[str]]
 """A line number, and the cells of the row that starts there."""
 
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 50
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 _ABSENT = frozenset({"", "-", "na", "n/a", "nan", "null", "none"})
 _MARKED = re.compile(r"[-+]?[0-9]*([.,])[0-9]*(?:[eE][-+]?[0-9]+)?")
 _GROUPED = {
@@ -24,7 +24,7 @@ _GROUPED = {
 }
 
 
-class Table:
+class Sheet:
     """The header and the rows below it.
 
     The header is the first row whose `score` is above 0 and within `slack` of the best.
@@ -102,7 +102,7 @@ def filled_width(cells: list[str]) -> int:
 
 
 def format_table(rows: Iterable[Sequence[object]]) -> str:
-    """CSV in which no text is taken for a formula: such text gets a `'`, which `Table` drops."""
+    """CSV in which no text is taken for a formula: such text gets a `'`, which `Sheet` drops."""
     output = io.StringIO()
     csv.writer(output, lineterminator="\n").writerows(map(_cell, row) for row in rows)
     return output.getvalue()

@@ -1,11 +1,11 @@
 """What the author of a formulation, or of a compiled separator, needs beyond `bac` itself."""
 
-from bac.kit.formulation import Brief, Choice, Formulation, Levers
-from bac.kit.model import Decoded, Model
 from bac.network.fragments import Fragments, enumerate_fragments
 from bac.network.orders import OrderRules, impossible_order
 from bac.network.tightened import Tightened
 from bac.network.usable import Usable
+from bac.plugins.formulation import Brief, Choice, Formulation, Levers
+from bac.plugins.model import Decoded, Model
 from bac.plugins.readings import Reading, Share, Trip
 from bac.runtime.deadline import Deadline
 from bac.runtime.kernels import kernel, stopped

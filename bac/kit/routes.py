@@ -4,27 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from bac.kit.formulation import Brief
-from bac.kit.model import Decoded, Model
 from bac.network.fragments import enumerate_fragments
-from bac.network.route_network import RouteNetwork, common_rate
-from bac.network.subset_rows import violated_triples
 from bac.network.tightened import Tightened
+from bac.plugins.formulation import Brief
+from bac.plugins.model import Decoded, Model
+from bac.pricing.network import RouteNetwork, common_rate
+from bac.pricing.subset_rows import SubsetRows, violated_triples
 
 __all__ = ["ROUTE_VIEWS", "SubsetRows", "common_rate", "route_model", "violated_triples"]
 
 ROUTE_VIEWS = ("direct", "to_station", "from_station", "charging", "arc", "fragment")
-
-
-class SubsetRows:
-    """The base of a separator of subset rows.
-
-    Over whole routes they are far stronger than over fragments, but no view can state them. So
-    where such a separator is chosen, a route model separates and prices them itself.
-    """
-
-    def __init__(self, per_round: int, per_request: int) -> None:
-        self.per_round, self.per_request = per_round, per_request
 
 
 def route_model(instance: Tightened, brief: Brief) -> Model:

@@ -17,7 +17,7 @@ NETWORK_VIEWS = frozenset({"event_arc", "fragment"})
 """The views whose keys mean something in one model only."""
 
 
-class Table:
+class ViewKeys:
     """The keys that one view has in a model. They are the entries from `first` on, in order."""
 
     def __init__(
@@ -68,10 +68,10 @@ class Space:
         readings: Mapping[str, Reading] = STANDARD,
         node_of: np.ndarray | None = None,
     ) -> None:
-        self.tables: dict[str, Table] = {}
+        self.tables: dict[str, ViewKeys] = {}
         self.size = 0
         for name, (shape, flat_keys) in views.items():
-            self.tables[name] = Table(name, shape, flat_keys, self.size, readings.get(name))
+            self.tables[name] = ViewKeys(name, shape, flat_keys, self.size, readings.get(name))
             self.size += len(flat_keys)
         self.node_of = np.zeros(0, np.int64) if node_of is None else node_of
         self.aliases: list[tuple[int, bool, str]] = []

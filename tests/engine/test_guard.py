@@ -8,11 +8,11 @@ import pytest
 import bac
 from bac import kit
 from bac.engine.record import evaluate
-from bac.engine.settings import Settings
-from bac.engine.solving import open_session, run
 from bac.engine.stand_in import stand_in
 from bac.formulations.iebf import Iebf
 from bac.problem.enumerator import feasible_plans
+from bac.solving.entry import open_session, run
+from bac.solving.settings import Settings
 from support import ROOT, enumerated, shared
 
 CASES = ROOT / "tests" / "cases"

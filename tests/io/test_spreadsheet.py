@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from bac.errors import InputError
+from bac.io.building import build
 from bac.io.instance_json import instance_to_dict
 from bac.io.reading import read
-from bac.problem.building import build
 from bac.problem.naming import format_time, node_name, request_name, vehicle_name
 
 

@@ -6,16 +6,16 @@ import re
 import attrs
 import numpy as np
 import pytest
+from odd_numbers import far_apart, late_closing, late_origin, odd_instance, raised_charges, refitted
 
 import bac
+from bac.heuristics.lns import search
 from bac.kit import Deadline, Tightened
 from bac.problem.clamping import usable_windows
 from bac.problem.enumerator import feasible_routes, optimum
 from bac.problem.scheduling import schedule
 from bac.problem.tiny import tiny_instance
 from bac.problem.validation import validate
-from bac.search.lns import search
-from odd_numbers import far_apart, late_closing, late_origin, odd_instance, raised_charges, refitted
 from support import ROOT, assert_proves, seeds, shared, swept
 
 

@@ -3,8 +3,8 @@
 import pytest
 
 import bac
-from bac.engine.settings import Resolver, Settings, is_choice
 from bac.plugins.registry import Registry
+from bac.solving.settings import Resolver, Settings, is_choice
 from support import assert_proves, enumerated, seeds
 
 REGISTRY = Registry()

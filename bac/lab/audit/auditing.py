@@ -7,7 +7,6 @@ from typing import Any
 
 import attrs
 
-from bac.engine.settings import Resolver, Settings, is_choice
 from bac.errors import InputError, PluginError, UnsupportedError
 from bac.lab.audit.findings import Audit, FormulationAudit
 from bac.lab.audit.instances import audit_instance
@@ -18,6 +17,7 @@ from bac.plugins.plugin import Plugin
 from bac.plugins.registry import Registry
 from bac.problem.instance import Instance
 from bac.problem.tiny import KINDS
+from bac.solving.settings import Resolver, Settings, is_choice
 
 AUDITED_KINDS = ("separator", "rows")
 

@@ -11,7 +11,7 @@ from bac.io.output import write_atomically
 from bac.io.plans import FORMAT, routes_to_json
 from bac.io.writing import write
 from bac.lab.audit.findings import Audit
-from bac.lab.point_files import save_point
+from bac.lab.inspection.point_files import save_point
 
 
 def write_evidence(

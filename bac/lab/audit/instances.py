@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from bac.lab.explain_parts import stops_of
+from bac.lab.explain.parts import stops_of
 from bac.problem.generator import generate
 from bac.problem.instance import Instance
 from bac.problem.numbering import depots_and_stations, renumbered, with_nodes

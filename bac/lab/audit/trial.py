@@ -7,14 +7,12 @@ from contextlib import suppress
 import attrs
 import numpy as np
 
-from bac.engine import backend
 from bac.engine.session import MIN_VIOLATION
-from bac.engine.settings import Settings
 from bac.errors import BacError, PluginError, TooLargeError
 from bac.lab.audit import points
 from bac.lab.audit.plans import Limits, PlanTable, enumerated
 from bac.lab.audit.strength import Face, face_of
-from bac.lab.recording import RecordingSession
+from bac.lab.inspection.recording import Recording
 from bac.plugins.expressions import Cut
 from bac.plugins.plugin import Plugin
 from bac.plugins.point import Point
@@ -22,6 +20,7 @@ from bac.problem.checker import check
 from bac.problem.instance import Instance
 from bac.problem.plan import Plan
 from bac.problem.tolerance import FEASIBILITY
+from bac.solving.settings import Settings
 
 UP_FRONT = "up front"
 POINT_KINDS = ROOT, TREE, PERTURBED, STRAY = "root", "tree", "perturbed", "stray"
@@ -82,13 +81,14 @@ def run_trial(
     instance: Instance, plugin: Plugin, settings: Settings, limits: Limits, faces: int = 0
 ) -> Trial:
     """Collect the plugin's cuts, test each on every plan, and measure the faces of a few."""
-    session, trial = RecordingSession(instance, settings), Trial()
+    recording, trial = Recording(instance, settings), Trial()
+    session = recording.session
     if len(session.program) > limits.columns:
         raise TooLargeError(f"the model of {instance.name} has over {limits.columns} variables")
     if session.context.instance.unservable:
         return trial
     rng = np.random.default_rng(settings.seed)
-    yielded = _collect(session, plugin, rng, trial.points)
+    yielded = _collect(recording, plugin, rng, trial.points)
     unread = set(session.space.entries_of(session.reader.unread).tolist())
     if any(unread.intersection(item.cut.coefficients) for item in yielded):
         trial.unread = set(session.reader.unread)
@@ -115,12 +115,12 @@ def run_trial(
 
 
 def _collect(
-    session: RecordingSession, plugin: Plugin, rng: np.random.Generator, seen: Counter[str]
+    recording: Recording, plugin: Plugin, rng: np.random.Generator, seen: Counter[str]
 ) -> list[_Yielded]:
     distinct: dict[object, _Yielded] = {}
-    for origin, count in _show_points(session, plugin, rng):
+    for origin, count in _show_points(recording, plugin, rng):
         seen[origin] += count
-        for call in (call for call in session.calls if call.plugin == plugin.name):
+        for call in (call for call in recording.calls if call.plugin == plugin.name):
             for cut in call.cuts:
                 size = max(map(abs, cut.coefficients.values()), default=0.0)
                 violated = cut.violation > MIN_VIOLATION * max(1.0, size)
@@ -128,19 +128,20 @@ def _collect(
                 key = (frozenset(cut.coefficients.items()), cut.lower, cut.upper)
                 if key not in distinct or fired > distinct[key].fired:
                     distinct[key] = _Yielded(cut, call.point, origin, fired)
-        session.calls.clear()
+        recording.calls.clear()
     return list(distinct.values())
 
 
 def _show_points(
-    session: RecordingSession, plugin: Plugin, rng: np.random.Generator
+    recording: Recording, plugin: Plugin, rng: np.random.Generator
 ) -> Iterator[tuple[str, int]]:
     """Run the plugin, and after each batch of points give their kind and number."""
+    session = recording.session
     if plugin.kind == "rows":
         yield UP_FRONT, len(session.upfront)
         return
-    backend.cut_root(session)
-    yield ROOT, len(session.rounds)
+    recording.cut_root()
+    yield ROOT, len(recording.rounds)
     for values, depth in points.tree_points(session, rng):
         session.show(values, depth)
         yield TREE, 1

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from bac.engine.result import relative_gap
 from bac.lab.report.columns import COLUMNS, SECONDS
 from bac.lab.report.published import Published
 from bac.lab.report.results import Comparison
 from bac.lab.report.statistics import contradictions
 from bac.lab.report.table import AtLeast, Column, Table
+from bac.solving.result import relative_gap
 
 _PUBLISHED_COLUMNS = ("fragments", "events", "event_arcs", "seconds", "objective", "bound", "gap")
 _RUN_COLUMNS = (

@@ -7,10 +7,10 @@ from typing import Any
 import attrs
 import pandas as pd
 
-from bac.engine.result import relative_gap
 from bac.lab.report.published import Published, agreement
 from bac.lab.report.statistics import has_checked_plan
 from bac.lab.study.store import Record, Store
+from bac.solving.result import relative_gap
 
 _PROVEN = ("optimal", "infeasible")
 _PHASES = {

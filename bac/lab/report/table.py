@@ -1,7 +1,5 @@
 """A table, and its forms as plain text, CSV and LaTeX. In each of them, text stays text."""
 
-import csv
-import io
 import itertools
 import math
 import re
@@ -11,6 +9,7 @@ from typing import Any, Self
 
 import attrs
 
+from bac.io.tables import format_table
 from bac.lab.report.columns import SECONDS
 
 
@@ -99,18 +98,13 @@ def printable(text: str) -> str:
 
 def to_csv(table: Table) -> str:
     """Numbers keep all their digits, and shares are fractions."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
     headings = [f"{c.group}: {c.heading}" if c.group else c.heading for c in table.columns]
-    writer.writerows([_csv_cell(value) for value in row] for row in [headings, *table.rows])
-    return text.getvalue()
+    return format_table([_csv_cell(value) for value in row] for row in [headings, *table.rows])
 
 
 def _csv_cell(value: Any) -> Any:
     if isinstance(value, str):
-        # Spreadsheets take these for the start of a formula, unless an apostrophe comes first.
-        formula = value.lstrip().startswith(("=", "+", "-", "@"))
-        return "'" * formula + printable(value)
+        return printable(value)
     return "" if is_blank(value) else value
 
 

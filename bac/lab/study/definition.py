@@ -9,9 +9,9 @@ from typing import Any
 import attrs
 
 from bac.errors import InputError
+from bac.io import values as keys
 from bac.lab.report.columns import COLUMNS
 from bac.lab.report.published import METHODS, SOURCES
-from bac.lab.study import keys
 
 FORMAT = 1
 MEMORY_GB = 8.0
@@ -114,9 +114,9 @@ class Study:
 
 def read_study(path: Path, overrides: dict[str, Any] | None = None) -> Study:
     """`overrides` hold keys of the file that replace its own at every level, or add plugins."""
-    with keys.within("the command line"):
+    with keys.located("the command line"):
         forced = keys.read_keys(overrides or {}, _STUDY_KEYS)
-    with keys.within(str(path)):
+    with keys.located(str(path)):
         try:
             table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
         except OSError as error:
@@ -133,7 +133,7 @@ def _study(path: Path, table: dict[str, Any], forced: dict[str, Any]) -> Study:
     title = top.get("title", path.stem)
     blocks = [] if "block" in top else [_block(title, top, forced)]
     for position, own in enumerate(top.get("block", []), 1):
-        with keys.within(f"block {position}"):
+        with keys.located(f"block {position}"):
             values = _inherit(top, keys.read_keys(own, _BLOCK_KEYS | _NAME))
             blocks.append(_block(values.pop("name", f"Block {position}"), values, forced))
     require_distinct("blocks", [block.name for block in blocks])
@@ -161,7 +161,7 @@ def _block(name: str, values: dict[str, Any], forced: dict[str, Any]) -> Block:
         raise InputError("'witness' is for runs that do not start from it; add `fair = false`")
     grids = [] if "arm" in values else [values]
     for position, own in enumerate(values.get("arm", []), 1):
-        with keys.within(f"arm {position}"):
+        with keys.located(f"arm {position}"):
             grids.append(_inherit(values, keys.read_keys(own, _ARM_KEYS | _NAME)))
     shown = ("baseline", "published", "alongside", "columns")
     return Block(

@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 
 from bac.errors import InputError, unknown_name
+from bac.io import values as keys
 from bac.io.plans import read_plan
-from bac.lab.study import keys
 from bac.lab.study.cases import Case, CaseReader
 from bac.lab.study.definition import Block, Study
 from bac.lab.study.setups import Library, Setup, start_setup
@@ -90,10 +90,10 @@ def plan(study: Study, data: Path | None = None, only: Sequence[str] | None = No
     reader = CaseReader([study.path.parent, *([data] if data else [])])
     runs: dict[str, Run] = {}
     blocks = []
-    with keys.within(str(study.path)):
+    with keys.located(str(study.path)):
         library = Library(study.plugins, study.plugin_data)
     for block in study.blocks:
-        with keys.within(f"{study.path}: block '{block.name}'" if names[1:] else str(study.path)):
+        with keys.located(f"{study.path}: block '{block.name}'" if names[1:] else str(study.path)):
             own, entry = _plan_block(block, reader.cases(block), library, study.path.parent)
         blocks.append(entry)
         if not only or block.name in only:

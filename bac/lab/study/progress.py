@@ -22,7 +22,7 @@ def duration(seconds: float) -> str:
     return str(datetime.timedelta(seconds=round(seconds)))
 
 
-class Progress:
+class Tally:
     """A line for each run that ends and, on a terminal, a live view below those lines."""
 
     def __init__(self, total: int, stored: int) -> None:

@@ -8,7 +8,7 @@ from bac.errors import BacError
 from bac.lab.study.executors import Executor
 from bac.lab.study.isolation import failure
 from bac.lab.study.planning import Run, Schedule
-from bac.lab.study.progress import Progress
+from bac.lab.study.progress import Tally
 from bac.lab.study.store import Record, Store, succeeded
 
 _CHECK_SLOTS_SECONDS = 2.0
@@ -19,7 +19,7 @@ def outstanding(schedule: Schedule, store: Store) -> list[Run]:
     return [run for run in schedule.runs if not succeeded(store.read(run.key))]
 
 
-def run_all(runs: list[Run], store: Store, executor: Executor, progress: Progress) -> None:
+def run_all(runs: list[Run], store: Store, executor: Executor, progress: Tally) -> None:
     """Store each run as it ends. A common start plan is found before the runs that need it."""
     queue = _Queue(runs, store)
     running: dict[Future[Record], Run] = {}

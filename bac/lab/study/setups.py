@@ -9,15 +9,15 @@ from typing import Any
 
 import attrs
 
-from bac.engine.settings import Resolver, Selection, Settings, is_choice
 from bac.errors import InputError, UnsupportedError
-from bac.lab.fairness import controls, extras, levelled
-from bac.lab.study import keys
+from bac.io import values as keys
+from bac.lab.compare.fairness import controls, extras, levelled
 from bac.lab.study.definition import MEMORY_GB, Arm, Block, require_distinct
 from bac.lab.study.sources import file_hash, plugin_sources
 from bac.lab.study.store import fingerprint
 from bac.plugins.plugin import CutSet, Plugin
 from bac.plugins.registry import BUILT_IN, Registry
+from bac.solving.settings import Resolver, Selection, Settings, is_choice
 
 _CUT_KINDS = ("separator", "rows")
 _START_SECONDS = 3600.0
@@ -94,7 +94,7 @@ class Library:
         chosen = {
             name: getattr(arm, name) for name in ("formulation", "cuts", "plain", "root_only")
         }
-        with keys.within(f"arm '{arm.name}'"):
+        with keys.located(f"arm '{arm.name}'"):
             settings = Settings(
                 **chosen,
                 plugins=self._files,

@@ -6,18 +6,18 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from bac.engine.export import export
 from bac.engine.record import known
-from bac.engine.result import Result, Status
-from bac.engine.settings import Settings
-from bac.engine.solving import run
 from bac.errors import BacError, UnsupportedError
 from bac.io.instance_json import instance_from_dict, instance_to_dict
 from bac.io.reading import examples, read
-from bac.lab.fairness import common_start
+from bac.lab.compare.fairness import common_start
 from bac.lab.study.store import fingerprint
 from bac.problem.instance import Instance
 from bac.problem.tolerance import OPTIMALITY
+from bac.solving.entry import run
+from bac.solving.export import export
+from bac.solving.result import Result, Status
+from bac.solving.settings import Settings
 
 Job = dict[str, Any]
 
@@ -83,7 +83,7 @@ def _best_plan(instance: Instance) -> list[list[int]] | None:
 
 
 def _sizes(instance: Instance) -> Result:
-    from bac.lab.sizes import network_sizes
+    from bac.lab.inspection.sizes import network_sizes
 
     began = time.monotonic()
     counts = network_sizes(instance)

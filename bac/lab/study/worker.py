@@ -28,7 +28,7 @@ _ONE_THREAD = dict.fromkeys(
 )
 
 
-class _Server:
+class _ServerHandle:
     """The near end of `bac.lab.study.server`."""
 
     def __init__(self) -> None:
@@ -79,8 +79,8 @@ class Servers:
     """One server for each job that runs at the same time."""
 
     def __init__(self) -> None:
-        self._all: list[_Server] = []
-        self._idle: list[_Server] = []
+        self._all: list[_ServerHandle] = []
+        self._idle: list[_ServerHandle] = []
         self._closed = False
         self._lock = threading.Lock()
         self._compiling = threading.Lock()
@@ -111,13 +111,13 @@ class Servers:
             "versions": _versions(),
         }
 
-    def _take(self) -> _Server:
+    def _take(self) -> _ServerHandle:
         with self._lock:
             if self._closed:
                 raise RuntimeError("the study has stopped")
             if self._idle:
                 return self._idle.pop()
-            self._all.append(_Server())
+            self._all.append(_ServerHandle())
             return self._all[-1]
 
     def close(self) -> None:

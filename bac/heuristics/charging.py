@@ -1,0 +1,128 @@
+"""Evaluate a route: choose its stations and its end depot."""
+
+import numpy as np
+
+from bac.heuristics.compiled import inlined, routine
+from bac.heuristics.fragments import split
+from bac.heuristics.labels import label_route
+from bac.heuristics.memo import memo_key, recall, remember
+from bac.heuristics.problem import Problem, leg
+from bac.heuristics.state import NONE, State
+
+_GUESS_MARGIN = 0.1
+"""How much dearer than before a route's charging is guessed to be, in typical requests."""
+
+
+@routine
+def evaluate(p: Problem, s: State, row: int, limit: float) -> float:
+    """Give the route in `row` its best stations and end depot among the free ones.
+
+    Return its cost with the price of its deficit, or infinity if that is not below `limit`.
+    """
+    count, inner_cost = split(p, s, row)
+    if inner_cost >= limit:
+        return np.inf
+    route = s.routes[row]
+    for position in range(route.length):
+        s.stops[row, position].station = NONE
+    targets = _add_ends(p, s, count)
+    bound = limit - inner_cost
+    route.end = NONE
+    if targets == count:
+        return np.inf
+    settled, direct = _go_direct(p, s, row, count, targets, bound)
+    if not settled:
+        key = memo_key(p, s, row, count)
+        memo = s.memo[key & (len(s.memo) - 1)]
+        if memo.key == key and (memo.end != NONE or memo.cost >= bound):
+            recall(p, s, row, memo)
+        else:
+            _bound_the_rest(p, s, count, targets)
+            # A bound that is just high enough prunes most labels.
+            guess = direct + route.overhead + _GUESS_MARGIN * s.run[0].typical
+            if guess < bound:
+                label_route(p, s, row, count, targets, guess)
+            if route.end == NONE:
+                label_route(p, s, row, count, targets, bound)
+            remember(p, s, row, count, memo, key, bound)
+    if route.end == NONE:
+        return np.inf
+    route.overhead = route.cost + s.run[0].price * route.deficit - direct
+    route.cost += inner_cost
+    total = route.cost + s.run[0].price * route.deficit
+    return total if total < limit else np.inf
+
+
+@inlined
+def _add_ends(p: Problem, s: State, count: int) -> int:
+    """Append a piece for each free end depot, the nearest first. Return the number of pieces."""
+    tail, position = s.pieces[count].tail, s.pieces[count].position
+    targets, nearest = count, np.inf
+    for end in range(p.stations, len(p.places)):
+        if s.free[0, end] > 0:
+            s.pieces[targets].end = end
+            cost = leg(p, tail, p.places[end])[0]
+            if cost < nearest:
+                nearest, s.pieces[targets].end = cost, s.pieces[count].end
+                s.pieces[count].end = end
+            targets += 1
+    for index in range(count, targets):
+        piece = s.pieces[index]
+        piece.tail, piece.position, piece.head = tail, position, p.places[piece.end]
+        piece.opens, piece.closes = -np.inf, p.nodes[piece.head].latest
+        piece.duration, piece.energy = 0.0, p.end_soc
+        piece.late = piece.direct_late = piece.detour = np.inf
+        piece.need = piece.floor = piece.direct_need = piece.direct_cost = 0.0
+    return targets
+
+
+@inlined
+def _go_direct(
+    p: Problem, s: State, row: int, count: int, targets: int, bound: float
+) -> tuple[bool, float]:
+    """Fill the `direct_*` fields. Return whether that settles the route, and the legs' cost."""
+    late, need, cost = np.inf, 0.0, 0.0
+    for index in range(count, -1, -1):
+        piece = s.pieces[index]
+        piece.direct_late, piece.direct_need, piece.direct_cost = late, need, cost
+        leg_cost, leg_time, leg_energy = leg(p, piece.tail, piece.head)
+        start = min(piece.closes, late - piece.duration)
+        late = start - leg_time if piece.opens <= start + p.time_noise else -np.inf
+        need, cost = need + piece.energy + leg_energy, cost + leg_cost
+    if p.shortcuts:
+        return False, cost
+    route = s.routes[row]
+    if p.nodes[s.pieces[0].tail].earliest > late + p.time_noise:
+        return targets == count + 1 or cost >= bound, cost
+    if need > route.start_soc + p.energy_noise:
+        return cost >= bound, cost
+    route.end, route.cost, route.deficit = s.pieces[count].end, cost, 0.0
+    return True, cost
+
+
+@inlined
+def _bound_the_rest(p: Problem, s: State, count: int, targets: int) -> None:
+    """Fill `late`, `need`, `floor` and `detour` of the fragments."""
+    for gap in range(count, 0, -1):
+        late, need, floor, charging = -np.inf, np.inf, np.inf, np.inf
+        before = s.pieces[gap - 1]
+        for index in range(gap, targets if gap == count else gap + 1):
+            piece = s.pieces[index]
+            start = min(piece.closes, piece.late - piece.duration)
+            cost, time, energy = leg(p, piece.tail, piece.head)
+            late, need = max(late, start - time), min(need, energy + piece.energy + piece.need)
+            floor = min(floor, cost + piece.floor)
+            charging = min(charging, cost + piece.floor + piece.detour)
+            for station in range(p.stations):
+                if s.free[0, station] <= 0:
+                    continue
+                cost, time, energy = leg(p, piece.tail, p.places[station])
+                cost_on, time_on, energy_on = leg(p, p.places[station], piece.head)
+                if before.opens + before.duration + time + time_on > start + p.time_noise:
+                    continue
+                cost += cost_on + piece.floor
+                energy_on += piece.energy + piece.need
+                late, need = max(late, start - time - time_on), min(need, energy + energy_on)
+                lacking = s.run[0].price * max(0.0, energy_on - p.battery - p.energy_noise)
+                floor, charging = min(floor, cost), min(charging, cost + min(lacking, piece.detour))
+        before.late, before.need, before.floor, before.detour = late, need, floor, charging - floor

@@ -1,0 +1,172 @@
+"""Large-neighbourhood search for good plans, with no proof of their quality."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from bac.heuristics.annealing import anneal
+from bac.heuristics.problem import Problem, end_kinds, problem_of
+from bac.heuristics.state import NONE, State, empty_state
+from bac.problem.instance import Instance
+from bac.problem.plan import Routes
+from bac.runtime.deadline import Deadline
+from bac.runtime.kernels import stopped
+
+_HOT, _COLD = 0.4, 0.03
+"""The temperatures at which a cooling starts and ends, in costs of a typical request."""
+
+_COOLING_PER_REQUEST = 500
+"""The most iterations of one cooling. More effort goes into further coolings."""
+
+_EXTRA_ROUNDS = 3
+"""How often a search of fixed length is repeated while it has no plan."""
+
+_UNLIMITED_EFFORT = 20
+"""The effort when neither time nor iterations are limited, in warm starts."""
+
+_SLICE_SECONDS = 0.02
+"""How long a timed search stays at one temperature."""
+
+
+def warm_start_iterations(instance: Instance) -> int:
+    """The effort that should precede an exact solve."""
+    return max(150, min(round(instance.n**2.4), 70_000))
+
+
+def search(
+    instance: Instance,
+    *,
+    seed: int,
+    deadline: Deadline,
+    iterations: int | None = None,
+    start: Routes | None = None,
+) -> Routes | None:
+    """The best routes found, one for each vehicle, or None if no feasible plan was found.
+
+    With `iterations` the result depends only on the seed, unless the deadline cuts it short; while
+    it has no plan the search goes on for up to four times as long. Without, it runs until the
+    deadline, or for a fixed effort if that has no limit. It begins from as much of `start` as is
+    feasible. The fleet must have one number of seats, battery and gamma.
+    """
+    if len(instance.end_depots) < len(instance.vehicles):
+        return None
+    kinds = end_kinds(instance)
+    p = problem_of(instance, [kind[0] for kind in kinds])
+    s = _start_state(instance, p, kinds, seed, start or ())
+    if iterations is None and math.isinf(deadline.remaining):
+        iterations = _UNLIMITED_EFFORT * warm_start_iterations(instance)
+    if iterations is None:
+        _search_until(p, s, deadline)
+    else:
+        _search_for(p, s, iterations, deadline)
+    return _best_routes(p, s, kinds) if _has_plan(s) else None
+
+
+def _has_plan(s: State) -> bool:
+    return bool(s.run["best"][0] < math.inf)
+
+
+def _search_for(p: Problem, s: State, iterations: int, deadline: Deadline) -> None:
+    coolings = max(1, math.ceil(iterations / (_COOLING_PER_REQUEST * max(1, p.n))))
+    for done in range(1, coolings * (1 + _EXTRA_ROUNDS) + 1):
+        anneal(p, s, int(iterations) // coolings, _HOT, _COLD, deadline.flag)
+        if deadline.expired or (done >= coolings and _has_plan(s)):
+            return
+
+
+def _search_until(p: Problem, s: State, deadline: Deadline) -> None:
+    """Cool again and again, each time fast enough to finish by the deadline."""
+    anneal(p, s, 0, _HOT, _COLD, deadline.flag)
+    length, step = _COOLING_PER_REQUEST * p.n, 16
+    while p.n and (available := deadline.remaining) > 0:
+        done, progress = 0, 0.0
+        while progress < 1:
+            if stopped(deadline.flag):
+                return
+            temperature = _HOT * (_COLD / _HOT) ** progress
+            began = time.monotonic()
+            anneal(p, s, step, temperature, temperature, deadline.flag)
+            done += step
+            quick = time.monotonic() - began < min(_SLICE_SECONDS, available / 50)
+            step = min(2 * step, length // 50) if quick else max(1, step // 2)
+            progress = max(done / length, 1 - deadline.remaining / available)
+
+
+def _start_state(
+    instance: Instance, p: Problem, kinds: list[list[int]], seed: int, start: Routes
+) -> State:
+    """A state in which each vehicle holds its stops and places from `start`."""
+    s = empty_state(p, seed, max(map(len, start), default=0))
+    visits = 2 * (p.n + p.fleet) if instance.max_visits is None else instance.max_visits
+    s.free[0] = [visits] * p.stations + [len(kind) for kind in kinds]
+    places = {station: place for place, station in enumerate(instance.stations)}
+    places |= {end: p.stations + index for index, kind in enumerate(kinds) for end in kind}
+    s.routes["length"], s.routes["end"], s.stops["station"][:, 0] = 1, NONE, NONE
+    s.routes["start_soc"][: p.fleet] = [vehicle.start_soc for vehicle in instance.vehicles]
+    s.stops["node"][: p.fleet, 0] = [vehicle.depot for vehicle in instance.vehicles]
+    served: set[int] = set()
+    for vehicle, route in enumerate(start[: p.fleet]):
+        stops = _whole_requests(instance, route, served)
+        _hold(p, s, vehicle, route, stops, places)
+        served |= stops
+    # Building routes in the order of time leaves the fewest unusable gaps.
+    s.requests["time"] = p.nodes["earliest"][: p.n + 1]
+    s.queue["request"][: p.n] = 1 + np.argsort(p.nodes["latest"][1 : p.n + 1], kind="stable")
+    s.run["queued"] = p.n
+    return s
+
+
+def _whole_requests(instance: Instance, route: Sequence[int], served: set[int]) -> set[int]:
+    """The stops of the requests that `route` alone serves: once, in order, and with seats."""
+    counts, position = Counter(route), {node: index for index, node in enumerate(route)}
+    pickups = [
+        node
+        for node in route
+        if node in instance.pickups
+        and node not in served
+        and counts[node] == counts[node + instance.n] == 1
+        and position[node] < position[node + instance.n]
+    ]
+    stops = {*pickups, *(node + instance.n for node in pickups)}
+    loads = accumulate(instance.load[node] for node in route if node in stops)
+    return stops if max(loads, default=0) <= instance.vehicles[0].seats else set()
+
+
+def _hold(
+    p: Problem,
+    s: State,
+    vehicle: int,
+    route: Sequence[int],
+    stops: set[int],
+    places: dict[int, int],
+) -> None:
+    row, last = s.stops[vehicle], 0
+    for index, node in enumerate(route[1:], start=2):
+        place = places.get(node, NONE)
+        if node in stops:
+            last += 1
+            row["node"][last], row["station"][last] = node, NONE
+        elif place == NONE or s.free[0, place] == 0:
+            continue
+        elif place >= p.stations and index == len(route):
+            s.routes["end"][vehicle] = place
+            s.free[0, place] -= 1
+        elif place < p.stations and p.capped and row["station"][last] == NONE:
+            row["station"][last] = place
+            s.free[0, place] -= 1
+    s.routes["length"][vehicle] = last + 1
+
+
+def _best_routes(p: Problem, s: State, kinds: list[list[int]]) -> Routes:
+    ends = [iter(kind) for kind in kinds]
+    routes = []
+    for row in range(2 * p.fleet, 3 * p.fleet):
+        route = []
+        for node, station in s.stops[["node", "station"]][row, : s.routes["length"][row]].tolist():
+            route += [node] if station == NONE else [node, int(p.places[station])]
+        routes.append([*route, next(ends[s.routes["end"][row] - p.stations])])
+    return routes

@@ -1,0 +1,173 @@
+"""The instance as the search's kernels read it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bac.heuristics.compiled import inlined
+from bac.problem.instance import Instance
+
+_MATRIX_NODES = 1000
+"""Beyond this many nodes, distances are computed on demand."""
+
+_TOLERANCE_SHARE = 1e-3
+"""The search forgives rounding errors only, so that its plans pass the checker with room."""
+
+_SHORTCUT = 1e-3
+"""A way through a station that saves less than this, in the instance's scale, is noise."""
+
+_NODE_FLOATS = ("x", "y", "service", "earliest", "latest", "ride_limit", "rate", "home")
+_NODE = np.dtype([*((name, "f8") for name in _NODE_FLOATS), ("load", "i8")], align=True)
+
+
+class Problem(NamedTuple):
+    """An instance in arrays and plain numbers.
+
+    Attributes:
+        nodes: windows tightened by the ride limits; `home` is the drive to the nearest end depot.
+        drives: driving times, or empty if they come from the coordinates.
+        quickest: the time of each leg, through a station if that is quicker; may be empty.
+        places: the node of each station, then of one end depot of each kind.
+        contested: whether vehicles compete for stations or end depots.
+        shortcuts: whether a leg can be quicker or cheaper through a station.
+        saving: the most cost that such a way saves.
+        reach: about the longest drive.
+    """
+
+    nodes: np.ndarray
+    drives: np.ndarray
+    quickest: np.ndarray
+    places: np.ndarray
+    n: int
+    fleet: int
+    stations: int
+    seats: int
+    battery: float
+    end_soc: float
+    discharge: float
+    unit: float
+    travel_weight: float
+    excess_weight: float
+    time_noise: float
+    energy_noise: float
+    cost_noise: float
+    capped: bool
+    contested: bool
+    shortcuts: bool
+    saving: float
+    reach: float
+
+
+@inlined
+def drive(p: Problem, tail: int, head: int) -> float:
+    if len(p.drives):
+        return p.drives[tail, head]
+    dx, dy = p.nodes[tail].x - p.nodes[head].x, p.nodes[tail].y - p.nodes[head].y
+    return np.sqrt(dx * dx + dy * dy)
+
+
+@inlined
+def rounded(p: Problem, value: float) -> float:
+    return np.floor(value / p.unit + 0.5 + 1e-9) * p.unit if p.unit > 0 else value
+
+
+@inlined
+def leg(p: Problem, tail: int, head: int) -> tuple[float, float, float]:
+    """The cost, time and energy of a leg."""
+    driven = drive(p, tail, head)
+    time = rounded(p, driven + p.nodes[tail].service)
+    return p.travel_weight * driven, time, p.discharge * rounded(p, driven)
+
+
+@inlined
+def least_time(p: Problem, tail: int, head: int) -> float:
+    return p.quickest[tail, head] if len(p.quickest) else leg(p, tail, head)[1]
+
+
+def end_kinds(instance: Instance) -> list[list[int]]:
+    """The end depots, grouped where one is as good as another."""
+    starts = [vehicle.depot for vehicle in instance.vehicles]
+    tails = np.array([*instance.dropoffs, *starts, *instance.stations])
+    kinds: dict[tuple[bytes, float], list[int]] = {}
+    for end in instance.end_depots:
+        if instance.matrix is not None:
+            place = instance.matrix[tails, end]
+        else:
+            assert instance.coordinates is not None
+            place = instance.coordinates[end]
+        kinds.setdefault((place.tobytes(), instance.latest[end]), []).append(end)
+    return list(kinds.values())
+
+
+def problem_of(instance: Instance, ends: list[int]) -> Problem:
+    """The `Problem` of an instance, given one end depot of each kind."""
+    drives = np.empty((0, 0)) if instance.matrix is None else instance.matrix
+    quickest, shortcuts, saving = np.empty((0, 0)), False, 0.0
+    ids = np.arange(instance.size)
+    if instance.size <= _MATRIX_NODES:
+        drives, times = instance.cost(ids[:, None], ids), instance.time(ids[:, None], ids)
+        quickest = _through_stations(instance, times)
+        saving = float((drives - _through_stations(instance, drives)).max())
+        shortcuts = max(saving, (times - quickest).max()) > _SHORTCUT * instance.scale.time
+    drives.setflags(write=False)
+    nodes = _nodes(instance, ends)
+    used = [*instance.pickups, *instance.dropoffs, *instance.stations]
+    used += [vehicle.depot for vehicle in instance.vehicles]
+    vehicle, tolerance = instance.vehicles[0], instance.tolerance
+    capped = instance.max_visits is not None and bool(instance.stations)
+    return Problem(
+        nodes=nodes,
+        drives=drives,
+        quickest=quickest,
+        places=np.array([*instance.stations, *ends], dtype=np.int64),
+        n=int(instance.n),
+        fleet=len(instance.vehicles),
+        stations=len(instance.stations),
+        seats=int(vehicle.seats),
+        battery=float(vehicle.battery),
+        end_soc=float(vehicle.end_soc),
+        discharge=float(instance.discharge_rate),
+        unit=float(instance.unit or 0),
+        travel_weight=float(instance.travel_weight),
+        excess_weight=float(instance.excess_weight),
+        time_noise=_TOLERANCE_SHARE * tolerance.time,
+        energy_noise=_TOLERANCE_SHARE * tolerance.energy,
+        cost_noise=_TOLERANCE_SHARE * tolerance.cost,
+        capped=capped,
+        contested=len(instance.vehicles) > 1 and (capped or len(ends) > 1),
+        shortcuts=bool(shortcuts),
+        saving=float(instance.travel_weight * saving),
+        reach=max(2 * float(nodes["home"][used].max()), 6 * instance.scale.time),
+    )
+
+
+def _through_stations(instance: Instance, legs: np.ndarray) -> np.ndarray:
+    """`legs`, lowered where a vehicle may be empty and the way through a station is shorter."""
+    starts = [vehicle.depot for vehicle in instance.vehicles]
+    empty = np.ix_([*instance.dropoffs, *starts], [*instance.pickups, *instance.end_depots])
+    block = legs[empty]
+    for station in instance.stations:
+        np.minimum(block, legs[empty[0], station] + legs[station, empty[1]], out=block)
+    least = legs.copy()
+    least[empty] = block
+    return least
+
+
+def _nodes(instance: Instance, ends: list[int]) -> np.ndarray:
+    nodes = np.zeros(instance.size, dtype=_NODE)
+    if instance.coordinates is not None:
+        nodes["x"], nodes["y"] = instance.coordinates.T
+    nodes["service"], nodes["load"] = instance.service, instance.load
+    nodes["ride_limit"] = instance.ride_limit
+    # Labels divide by the rate, and multiply it by windows that may have no end.
+    nodes["rate"] = np.maximum(instance.charge_rate, 1e-100)
+    nodes["home"] = instance.cost(np.arange(instance.size)[:, None], ends).min(axis=1)
+    earliest, latest = instance.earliest.copy(), np.minimum(instance.latest, 1e30)
+    up, off = slice(1, instance.n + 1), slice(instance.n + 1, 2 * instance.n + 1)
+    earliest[up] = np.maximum(earliest[up], earliest[off] - instance.ride_limit[up])
+    latest[off] = np.minimum(latest[off], latest[up] + instance.ride_limit[up])
+    latest[off] = np.minimum(latest[off], latest[ends].max())
+    earliest[off] = np.maximum(earliest[off], earliest[up])
+    latest[up] = np.minimum(latest[up], latest[off])
+    nodes["earliest"], nodes["latest"] = earliest, latest
+    return nodes

@@ -1,0 +1,1 @@
+"""Comparing formulations and cut sets fairly."""

@@ -1,0 +1,113 @@
+"""Formulations by cut sets on one instance, under the rules of a fair comparison."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import attrs
+
+from bac.engine.record import Progress
+from bac.errors import InputError
+from bac.lab.compare.fairness import common_start, controls, levelled
+from bac.problem.instance import Instance
+from bac.problem.plan import Plan, Routes
+from bac.problem.tolerance import OPTIMALITY
+from bac.solving.entry import Interrupted, run
+from bac.solving.result import Result
+from bac.solving.settings import Resolver, Settings, is_choice
+
+# With --root-only no run finds plans, so one more solve looks for the best, for at most this long.
+_BEST_KNOWN_SECONDS = 60.0
+_AGREEMENT = 10 * OPTIMALITY
+
+
+def grid(
+    base: Settings, formulations: Sequence[str], cut_sets: Sequence[str], ablate: bool = False
+) -> list[Settings]:
+    """Each formulation with each set. Then come the control arms.
+
+    To `ablate` adds each member alone, and all but each.
+    """
+    runs = []
+    for formulation in formulations:
+        on_model = attrs.evolve(base, formulation=formulation, join_default=False)
+        labels = ["none"] if ablate else []
+        for cuts in cut_sets:
+            labels.append(cuts)
+            if ablate:
+                members = _members(attrs.evolve(on_model, cuts=cuts))
+                labels += members
+                labels += [f"{cuts},-{member}" for member in members if len(members) > 1]
+        runs += [attrs.evolve(on_model, cuts=label) for label in dict.fromkeys(labels)]
+    runs = [levelled(settings) for settings in runs]
+    return [*runs, *(control for _, control in controls(runs))]
+
+
+def compare(
+    instance: Instance,
+    runs: Sequence[Settings],
+    start: Plan | Routes | None = None,
+    verify_cuts: Plan | Routes | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Iterator[Result]:
+    """The result of each run, all from one start plan. Ctrl-C ends it after that run's result."""
+    first = runs[0]
+    if start is None and first.root_only:
+        lazy = Resolver(first).lazy_constraints()
+        limit = min(first.time_limit or _BEST_KNOWN_SECONDS, _BEST_KNOWN_SECONDS)
+        start = run(instance, Settings(plugins=lazy, time_limit=limit), progress=progress).plan
+    elif start is None:
+        start = common_start(instance, first.time_limit)
+    for settings in runs:
+        try:
+            yield run(
+                instance,
+                settings,
+                start=start,
+                verify_cuts=verify_cuts,
+                lp_bound=True,
+                progress=progress,
+            )
+        except Interrupted as interrupt:
+            yield interrupt.result
+            raise
+
+
+def best_known(results: Sequence[Result]) -> float | None:
+    """The value of the best checked plan."""
+    checked = [r.objective for r in results if r.status in ("optimal", "feasible")]
+    return min((value for value in checked if value is not None), default=None)
+
+
+def gap_closed(result: Result, best: float | None) -> float | None:
+    """(root bound - LP bound) / (best known - LP bound), or None if there is no gap to close."""
+    if best is None or result.lp_bound is None or result.root_bound is None:
+        return None
+    gap = best - result.lp_bound
+    return (result.root_bound - result.lp_bound) / gap if gap > _AGREEMENT * best else None
+
+
+def disagreements(results: Sequence[Result]) -> Iterator[str]:
+    """The claims that another run's checked plan refutes."""
+    if (best := best_known(results)) is None:
+        return
+    for result in results:
+        label = f"{result.instance}: {result.formulation} with {cuts_label(result)}"
+        root = result.root_bound if result.restriction is None else None
+        bound = max((b for b in (result.bound, root) if b is not None), default=best)
+        if result.refuted:
+            yield f"{label}: {result.notes[0]}"
+        elif result.status == "infeasible":
+            yield f"{label} claims that there is no plan, but one costs {best:.4f}"
+        elif result.status != "approximate" and bound > best + _AGREEMENT * max(best, 1.0):
+            yield f"{label} claims a bound of {bound:.4f}, but a plan costs {best:.4f}"
+
+
+def cuts_label(result: Result) -> str:
+    return ",".join(result.settings["cuts"]) + bool(result.settings.get("control")) * " (control)"
+
+
+def _members(settings: Settings) -> list[str]:
+    resolver = Resolver(settings)
+    if is_choice(resolver.formulation):
+        raise InputError(f"--ablate needs a named model, not '{settings.formulation}'")
+    plugins = resolver.select(resolver.formulation).plugins
+    return [plugin.name for plugin in plugins if plugin.kind != "lazy"]

@@ -1,0 +1,73 @@
+"""What makes runs comparable: one start plan, no fixing, and control arms."""
+
+from collections.abc import Iterator, Sequence
+
+import attrs
+
+from bac.engine.record import evaluate
+from bac.heuristics.lns import search, warm_start_iterations
+from bac.network.tightened import require_uniform_fleet
+from bac.problem.instance import Instance
+from bac.problem.plan import Routes
+from bac.runtime.deadline import Deadline
+from bac.solving.settings import Resolver, Settings, is_choice
+
+# Fixing would hide what cuts do, and a warm start of its own would be luck.
+_LEVERS = {"engine.fixing": False, "engine.warm_start": False}
+# The common start is paid for once, so it may work this many times as long as a warm start.
+_EFFORT = 5
+
+
+def levelled(settings: Settings) -> Settings:
+    """The run as an arm of a comparison. Levers that it sets itself stay as they are.
+
+    Users' separators run only where they are named.
+    """
+    return attrs.evolve(settings, join_default=False, parameters={**_LEVERS, **settings.parameters})
+
+
+def extras(settings: Settings) -> list[str]:
+    """The variables that the run's model has only for the sake of its views."""
+    resolver = Resolver(settings)
+    if is_choice(resolver.formulation):
+        return []
+    views = resolver.select(resolver.formulation).views
+    offered = getattr(resolver.formulation.target, "extras", {})
+    return [name for name, behind in offered.items() if views.intersection(behind)]
+
+
+def controls(runs: Sequence[Settings]) -> Iterator[tuple[int, Settings]]:
+    """Arms that tell the effect of a model's extra variables from that of the cuts that need them.
+
+    Each is one of `runs`, whose position comes with it, built with variables that it lacks. It is
+    made for each run that another extends by such cuts alone, or else for the first without them.
+    """
+    resolvers = [Resolver(settings) for settings in runs]
+    models = {r.formulation.name: r.formulation for r in resolvers if not is_choice(r.formulation)}
+    for model, formulation in models.items():
+        own = {
+            at: resolver.select(resolver.formulation)
+            for at, resolver in enumerate(resolvers)
+            if resolver.formulation.name == model
+        }
+        for name, behind in getattr(formulation.target, "extras", {}).items():
+            rest = {
+                at: {plugin.name for plugin in selection.plugins if plugin.views.isdisjoint(behind)}
+                for at, selection in own.items()
+            }
+            lacking = [at for at, selection in own.items() if selection.views.isdisjoint(behind)]
+            needing = [rest[at] for at in own if at not in lacking]
+            extended = [at for at in lacking if rest[at] in needing]
+            for at in (extended or lacking[:1]) if needing else ():
+                yield at, attrs.evolve(runs[at], views=behind, control=name)
+
+
+def common_start(instance: Instance, time_limit: float | None = None) -> Routes | None:
+    """The heuristic's plan after a fixed amount of work, so the same one every time."""
+    require_uniform_fleet(instance)
+    with Deadline(time_limit) as deadline:
+        iterations = _EFFORT * warm_start_iterations(instance)
+        routes = search(instance, seed=0, deadline=deadline, iterations=iterations)
+    if deadline.interrupted:
+        raise KeyboardInterrupt
+    return routes if routes is not None and evaluate(instance, routes) else None

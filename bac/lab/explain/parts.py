@@ -1,0 +1,121 @@
+"""Parts of an instance, and proofs that they have a plan or none.
+
+Taking requests away can make the rest harder: where times break the triangle inequality, their
+stops were shortcuts. So a part keeps those shortcuts, for free.
+"""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from bac.errors import UnsupportedError
+from bac.network.tightened import require_uniform_fleet
+from bac.problem.checker import check
+from bac.problem.instance import Instance, round_to
+from bac.problem.naming import node_name
+from bac.problem.scheduling import schedule
+from bac.problem.validation import MAX_MATRIX_NODES
+from bac.runtime import startup
+from bac.runtime.deadline import Deadline, Stopped
+from bac.solving.entry import solve
+
+_HEURISTIC_SHARE = 0.3
+
+
+def stops_of(instance: Instance, requests: Sequence[int]) -> list[int]:
+    return [*requests, *(request + instance.n for request in requests)]
+
+
+def can_hop(instance: Instance) -> bool:
+    """Whether a request can help in a way that no part keeps: as a step between two stations.
+
+    Two visits to one station, with the request between them gone, merge into one.
+    """
+    return len(instance.stations) > 1 and instance.max_visits != 0
+
+
+def with_shortcuts(instance: Instance, vias: Sequence[int], deadline: Deadline) -> Instance:
+    """The instance with no leg slower or more costly in energy than a path through `vias`."""
+    if not vias or (instance.matrix is None and instance.unit is None):
+        return instance
+    if instance.size > MAX_MATRIX_NODES:
+        raise Stopped
+    tails, heads = np.ogrid[: instance.size, : instance.size]
+    matrix, time = instance.cost(tails, heads), instance.time(tails, heads)
+    if instance.unit is None:
+        return attrs.evolve(instance, matrix=_shortest(matrix, vias, deadline))
+    # Rounded legs add up in their own way, so time and energy each have their shortest paths.
+    for legs, service in ((round_to(matrix, instance.unit), 0.0), (time, instance.service[tails])):
+        shortest = _shortest(legs, vias, deadline)
+        matrix = np.where(shortest < legs, np.clip(shortest - service, 0, matrix), matrix)
+    return attrs.evolve(instance, matrix=matrix)
+
+
+def only(instance: Instance, requests: Sequence[int]) -> Instance:
+    """The instance with just these requests, numbered from 1 in this order."""
+    starts = [vehicle.depot for vehicle in instance.vehicles]
+    others = list(dict.fromkeys([*starts, *instance.end_depots, *instance.stations]))
+    kept = [0, *stops_of(instance, requests), *others]
+    new = {node: at for at, node in enumerate(kept)}
+    arrays = ("service", "load", "earliest", "latest", "ride_limit", "charge_rate", "coordinates")
+    present = [name for name in arrays if getattr(instance, name) is not None]
+    columns = {name: getattr(instance, name)[kept] for name in present}
+    columns["charge_rate"][0] = 0  # the new id 0 is unused, even if the old one is a station
+    return attrs.evolve(
+        instance,
+        n=len(requests),
+        vehicles=tuple(attrs.evolve(car, depot=new[car.depot]) for car in instance.vehicles),
+        end_depots=[new[node] for node in instance.end_depots],
+        stations=[new[node] for node in instance.stations],
+        matrix=None if instance.matrix is None else instance.matrix[np.ix_(kept, kept)],
+        names=tuple(node_name(instance, node) for node in kept),
+        **columns,
+    )
+
+
+def part(instance: Instance, requests: Sequence[int], deadline: Deadline) -> Instance:
+    """These requests, with the stops of all others as shortcuts."""
+    others = sorted(set(instance.pickups).difference(requests))
+    return only(with_shortcuts(instance, stops_of(instance, others), deadline), requests)
+
+
+def without_battery(instance: Instance) -> Instance:
+    """A relaxation of every battery: driving is free, and no charge need be left."""
+    fleet = tuple(attrs.evolve(vehicle, gamma=0.0) for vehicle in instance.vehicles)
+    return attrs.evolve(instance, vehicles=fleet, discharge_rate=0.0)
+
+
+def has_plan(instance: Instance, seconds: float) -> bool | None:
+    """True with a checked plan, False with a proof, and None if there is neither in time."""
+    if seconds <= 0:
+        return None
+    deadline = Deadline(seconds)
+    try:
+        if _heuristic_finds_plan(instance, _HEURISTIC_SHARE * seconds):
+            return True
+        status = solve(instance, time_limit=deadline.remaining).status
+    except UnsupportedError:
+        return None
+    return {"optimal": True, "feasible": True, "infeasible": False}.get(status)
+
+
+def _heuristic_finds_plan(instance: Instance, seconds: float) -> bool:
+    """Any plan will do, and a solve would go on to look for the best."""
+    with startup.loading.running():
+        from bac.heuristics.lns import search
+    require_uniform_fleet(instance)
+    with Deadline(seconds) as deadline:
+        routes = search(instance, seed=0, deadline=deadline, iterations=20 + 10 * instance.n)
+    if deadline.interrupted:
+        raise KeyboardInterrupt
+    plan = None if routes is None else schedule(instance, routes)
+    return plan is not None and check(instance, plan).feasible
+
+
+def _shortest(legs: np.ndarray, vias: Sequence[int], deadline: Deadline) -> np.ndarray:
+    shortest = legs.copy()
+    for via in vias:
+        deadline.check()
+        np.minimum(shortest, shortest[:, via, None] + shortest[via], out=shortest)
+    return shortest

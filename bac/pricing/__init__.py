@@ -1,0 +1,1 @@
+"""Branch-price-and-cut over whole routes: labelling, the master, branching and enumeration."""

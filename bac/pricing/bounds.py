@@ -1,0 +1,78 @@
+"""Bounds from the route relaxation, with which other formulations can drop arcs."""
+
+import copy
+import math
+
+import attrs
+import numpy as np
+
+from bac.engine.record import Record
+from bac.errors import UnsupportedError
+from bac.network.fragments import Fragments, enumerate_fragments
+from bac.network.tightened import Tightened
+from bac.pricing.network import RouteNetwork
+from bac.pricing.root import Root
+from bac.pricing.subset_rows import SubsetRows
+from bac.problem.plan import Routes
+from bac.runtime.deadline import Deadline, Stopped
+
+
+@attrs.frozen(eq=False)
+class RouteBounds:
+    """Lower bounds on the objective of a plan that uses a thing; inf where none can.
+
+    With dominance they speak only of plans made of undominated fragments, which include an optimal
+    one. A bound that exceeds the best plan's value may be far from tight.
+
+    Attributes:
+        bound: on every plan. It is inf if there is none.
+        direct: at [i, j], for the leg from i to j.
+        charging: at [i, s, j], for going from i to j through the s-th station.
+        fragment: for each of `fragments`.
+        routes: the best plan known, be it the incumbent or one found on the way.
+    """
+
+    bound: float
+    direct: np.ndarray
+    charging: np.ndarray
+    fragment: np.ndarray
+    fragments: Fragments
+    routes: Routes | None
+
+
+def route_bounds(
+    tightened: Tightened, deadline: Deadline, incumbent: Routes | None, *, dominance: bool
+) -> RouteBounds | None:
+    """None if the network is too large, or the deadline passes.
+
+    Without `dominance` the bounds hold for every plan, and no better plan is looked for. The same
+    goes where stations differ in rate: letting all charge at the fastest is a relaxation.
+    """
+    if not tightened.one_rate:
+        tightened, dominance = copy.copy(tightened), False
+        tightened.charge_rate = (tightened.charge_rate > 0) * tightened.charge_rate.max()
+    record = Record(tightened.source)
+    if incumbent is not None:
+        record.consider(incumbent)
+    try:
+        fragments = enumerate_fragments(tightened, deadline, dominance=dominance)
+        root = Root(RouteNetwork.of(tightened, fragments), record, deadline, sweeps=dominance)
+        root.solve(SubsetRows().on_routes, fixing=True)
+        if root.bound < math.inf:
+            root.fix()
+    except (UnsupportedError, Stopped):
+        return None
+    network, size, stations = root.network, tightened.size, list(tightened.stations)
+    bounds = np.maximum(root.arc_bounds, root.bound)
+    fragment = bounds[: len(fragments)]
+    direct = np.full((size, size), np.inf)
+    owner, tail, head = fragments.legs
+    np.minimum.at(direct, (tail, head), fragment[owner])
+    plain = (network.fragment < 0) & (network.station < 0)
+    np.minimum.at(direct, (network.tail[plain], network.head[plain]), bounds[plain])
+    charging = np.full((size, len(stations), size), np.inf)
+    for position, station in enumerate(stations):
+        via = network.station == station
+        np.minimum.at(charging[:, position], (network.tail[via], network.head[via]), bounds[via])
+    routes = record.best.plan.nodes if record.best else None
+    return RouteBounds(root.bound, direct, charging, fragment, fragments, routes)

@@ -1,0 +1,94 @@
+"""Two uses of a proven dual bound: giving up arcs, and searching the plans just above it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bac.engine.record import Record, evaluate
+from bac.pricing.cover import best_cover
+from bac.pricing.enumeration import list_routes
+from bac.pricing.search import Duals, RouteSearch
+
+_STEPS_PER_LABEL = 200
+"""The effort of combining listed routes, relative to that of listing them."""
+
+_WIDEST_GAP = 1.0
+"""Fixing looks no further than this above the bound, in costs of a typical request."""
+
+
+class Certificate(NamedTuple):
+    """A plan costs at least `bound` plus the positive reduced costs of its routes at `duals`."""
+
+    bound: float
+    objective: float
+    """The dual objective, which exceeds `bound` while some reduced costs are negative."""
+    duals: Duals
+
+
+class Closer:
+    """Works on the plans that use only the allowed arcs of `search`, and records better ones."""
+
+    def __init__(self, search: RouteSearch, record: Record) -> None:
+        self._search, self._record, self._network = search, record, search.network
+        self._reach = 0.02 * self._network.request_cost
+
+    @property
+    def cutoff(self) -> float:
+        """Only plans below this are of interest."""
+        return min(self._record.objective, self._network.cost_limit)
+
+    @property
+    def ceiling(self) -> float:
+        """Arcs whose bound is no lower are given up. Those of the best plan stay well below."""
+        return self.cutoff + 10 * self._record.slack
+
+    def arc_bounds(self, certificate: Certificate) -> np.ndarray:
+        """For each arc, a bound on the plans that use it."""
+        bound, _, duals = certificate
+        gap = max(self.ceiling - bound, 0.0) + self._record.slack
+        limit = min(gap, _WIDEST_GAP * self._network.request_cost)
+        return bound + np.clip(self._search.through(duals, limit), 0.0, limit)
+
+    def sweep(self, certificate: Certificate, room: int) -> float:
+        """Try all plans up to a cost that rises while `room` labels suffice. Returns that cost.
+
+        It assumes the standard problem, where of two routes with one column the cheaper will do.
+        """
+        (bound, _, duals), search = certificate, self._search
+        reach, searched, steps = self._reach, 0.0, room * _STEPS_PER_LABEL
+        swept, effort = 0.0, 0.0
+        while not self._record.closes(bound + swept) and bound + swept < self.cutoff:
+            reach = min(reach, self.ceiling - bound)
+            if reach > searched:
+                searched = min(2 * reach, self.ceiling - bound)
+                search.through(duals, searched)
+            pool = list_routes(search, reach, room)
+            cover = pool is not None and best_cover(
+                self._network, pool, bound=bound, budget=reach, cutoff=self.cutoff, steps=steps,
+                deadline=search.deadline,
+            )  # fmt: skip
+            # A plan that passes the labels but not the checker may have displaced one that does.
+            if not cover or (cover.paths and not self.offer(cover.paths)) or not cover.complete:
+                self._reach = swept or 0.6 * reach
+                break
+            assert pool is not None
+            earlier, effort = effort, max(pool.labels / room, cover.steps / steps)
+            step, swept = reach - swept, reach
+            self._reach = reach
+            if effort > 0.4:
+                break
+            # Effort grows about exponentially with the reach; aim at a few times the last.
+            growth = math.log(max(effort / earlier, 1.01)) if earlier else 0.0
+            wanted = math.log(min(5.0, 0.8 / effort))
+            reach += min(step * wanted / growth, reach) if growth else reach * wanted / 4
+        return min(bound + swept, self.cutoff)
+
+    def offer(self, paths: list[np.ndarray]) -> bool:
+        """Record the plan if it is the best so far, and say whether the checker accepts it."""
+        instance = self._network.instance
+        routes = instance.assigned([self._network.stops(path) for path in paths])
+        candidate = None if routes is None else evaluate(instance.source, routes)
+        if candidate is not None:
+            self._record.improve(candidate)
+        return candidate is not None

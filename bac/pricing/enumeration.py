@@ -1,0 +1,209 @@
+"""Every route below a reduced cost (Baldacci, Christofides and Mingozzi 2008)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bac.pricing.labelling import write_history
+from bac.pricing.labels import (
+    COST,
+    Battery,
+    Front,
+    Label,
+    Prices,
+    Side,
+    cheapest_completion,
+    drive,
+    flip,
+    no_worse,
+    read,
+    write,
+)
+from bac.pricing.network import FAR
+from bac.pricing.search import RouteSearch, pack
+from bac.runtime.kernels import inner, lean_kernel, stopped, wide
+
+_DROPPED = -2
+
+
+class _Tree(NamedTuple):
+    """Labels in the order of their making. Those with one hash are chained through `older`."""
+
+    values: np.ndarray
+    cost: np.ndarray
+    bits: np.ndarray
+    mark: np.ndarray
+    node: np.ndarray
+    parent: np.ndarray
+    via: np.ndarray
+    older: np.ndarray
+    newest: np.ndarray
+
+
+class RoutePool:
+    """Routes by rising reduced cost. Of those with the same column, only the cheapest is kept.
+
+    Attributes:
+        reduced, cost: each route's reduced and true cost.
+        requests: its requests, as bits.
+        uses: how often it uses each of the network's `limited` nodes.
+        labels: how many labels it took to list them.
+    """
+
+    def __init__(self, search: RouteSearch, tree: _Tree, labels: int) -> None:
+        network = search.network
+        n = network.instance.n
+        ends = np.isin(tree.node[:labels], network.instance.end_depots)
+        last = np.flatnonzero(ends & (tree.older[:labels] != _DROPPED))
+        self._last = last[np.argsort(tree.values[0, last, COST], kind="stable")]
+        self._parent, self._via, self._longest = tree.parent, tree.via, 2 * n + 1
+        self.labels = labels
+        self.reduced = tree.values[0, self._last, COST]
+        self.cost = tree.cost[self._last]
+        self.requests = np.zeros((len(last), n // 64 + 1), np.uint64)
+        self.uses = np.zeros((len(last), len(network.limited)), np.int16)
+        place = np.full(network.instance.size + 1, -1)
+        place[network.limited] = np.arange(len(network.limited))
+        touched = np.column_stack([place[v] for v in (network.tail, network.head, network.station)])
+        _sum_up(tree, self._last, pack(network.entries[:, :n]), touched, self.requests, self.uses)
+
+    def __len__(self) -> int:
+        return len(self._last)
+
+    def path(self, route: int) -> np.ndarray:
+        """The arcs of a route."""
+        arcs = np.empty(self._longest, np.int32)
+        return arcs[: write_history(self._parent, self._via, self._last[route], arcs)]
+
+
+def list_routes(search: RouteSearch, limit: float, room: int) -> RoutePool | None:
+    """The routes below `limit`, or None if that takes more than `room` labels.
+
+    The last call of `search.through` must have been exact, with a limit no lower.
+    """
+    network = search.network
+    room += len(network.instance.start_depots) + 1
+    tree = _Tree(
+        values=np.empty((1, room, 4)),
+        cost=np.zeros(room),
+        bits=np.empty((room, search.backward.bits.shape[1]), np.uint64),
+        mark=np.empty((room, 2), np.uint64),
+        node=np.empty(room, np.int32),
+        parent=np.empty(room, np.int32),
+        via=np.empty(room, np.int32),
+        older=np.empty(room, np.int32),
+        newest=np.full(room, -1, np.int32),
+    )
+    labels = _grow(
+        search.sides[0], search.prices[0], search.battery, limit, search.backward,
+        (network.cost, network.marks), tree, search.deadline.flag,
+    )  # fmt: skip
+    search.deadline.check()
+    return None if labels < 0 else RoutePool(search, tree, labels)
+
+
+@lean_kernel
+def _grow(
+    side: Side,
+    prices: Prices,
+    battery: Battery,
+    limit: float,
+    backward: Front,
+    arcs: tuple[np.ndarray, np.ndarray],
+    tree: _Tree,
+    flag: np.ndarray,
+) -> int:
+    """Extend labels breadth first. Returns their number, or -1 if the tree is full."""
+    (arc_cost, marks), count = arcs, wide(0)
+    for node in side.starts:
+        write(tree.values, 0, count, (0.0, -FAR, battery.capacity, battery.capacity))
+        for word in range(tree.bits.shape[1]):
+            tree.bits[count, word] = 0
+        tree.mark[count, 0], tree.mark[count, 1] = 0, 0
+        tree.node[count], tree.parent[count], tree.older[count] = node, -1, -1
+        count += 1
+    parent = -1
+    while parent + 1 < count:
+        parent += 1
+        if tree.older[parent] == _DROPPED:
+            continue
+        before = read(tree.values, 0, parent)
+        for slot in range(side.begin[tree.node[parent]], side.begin[tree.node[parent] + 1]):
+            arc, head = side.arc[slot], side.head[slot]
+            cost = before[COST] + prices.arc[arc]
+            if backward.size[head] == 0 or cost + backward.values[head, 0, COST] >= limit:
+                continue
+            failed, time, charge, top = drive(before, side, slot, battery)
+            if failed == np.inf:
+                continue
+            cost += flip(tree.bits, parent, count, prices, arc, head, time)
+            label = (cost, time, charge, top)
+            _, partner = cheapest_completion(
+                label, tree.bits, count, backward, head, prices.penalty, battery, limit
+            )
+            if partner < 0:
+                continue
+            if side.begin[head] == side.begin[head + 1]:
+                label = (cost, 0.0, 0.0, 0.0)
+            for half in range(2):
+                tree.mark[count, half] = tree.mark[parent, half] + marks[arc, half]
+            tree.node[count], tree.parent[count], tree.via[count] = head, parent, arc
+            tree.cost[count] = tree.cost[parent] + arc_cost[arc]
+            count += _admit(tree, count, label, battery)
+            if count == len(tree.node) or stopped(flag):
+                return -1
+    return count
+
+
+@inner
+def _admit(tree: _Tree, row: int, label: Label, battery: Battery) -> bool:
+    """Keep a label unless one with the same node and column dominates it."""
+    noise = 1e-4 * battery.energy_tolerance
+    key = (wide(tree.mark[row, 0] >> np.uint64(2)) + tree.node[row]) % len(tree.newest)
+    newer, rival = -1, wide(tree.newest[key])
+    while rival >= 0:
+        older = wide(tree.older[rival])
+        other = read(tree.values, 0, rival)
+        alike = (
+            tree.mark[rival, 0] == tree.mark[row, 0]
+            and tree.mark[rival, 1] == tree.mark[row, 1]
+            and tree.node[rival] == tree.node[row]
+        )
+        # Under cuts on arcs, the reduced and the true cost need not rank two labels alike.
+        dearer = label[COST] - other[COST], tree.cost[row] - tree.cost[rival]
+        tie = 1e-12 * tree.cost[row]
+        if alike and min(dearer) >= -tie and no_worse(other, label, battery, noise):
+            return False
+        if alike and max(dearer) <= tie and no_worse(label, other, battery, noise):
+            tree.older[rival] = _DROPPED
+            if newer < 0:
+                tree.newest[key] = older
+            else:
+                tree.older[newer] = older
+        else:
+            newer = rival
+        rival = older
+    write(tree.values, 0, row, label)
+    tree.older[row], tree.newest[key] = tree.newest[key], row
+    return True
+
+
+@lean_kernel
+def _sum_up(
+    tree: _Tree,
+    last: np.ndarray,
+    arc_requests: np.ndarray,
+    touched: np.ndarray,
+    requests: np.ndarray,
+    uses: np.ndarray,
+) -> None:
+    for route in range(len(last)):
+        label = last[route]
+        while tree.parent[label] >= 0:
+            arc = tree.via[label]
+            for word in range(requests.shape[1]):
+                requests[route, word] |= arc_requests[arc, word]
+            for k in range(3):
+                if touched[arc, k] >= 0:
+                    uses[route, touched[arc, k]] += 1
+            label = tree.parent[label]

@@ -1,0 +1,222 @@
+"""One pass of labelling over the route network, bounded by a pass in the other direction."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bac.pricing.labels import (
+    COST,
+    TIME,
+    Battery,
+    Front,
+    Label,
+    Prices,
+    Side,
+    cheapest_completion,
+    drive,
+    flip,
+    handicap,
+    no_worse,
+    read,
+    write,
+)
+from bac.pricing.network import FAR
+from bac.runtime.kernels import inner, kernel, lean_kernel, stopped, wide
+
+DONE, NODE_FULL, ALL_FULL, STOPPED = range(4)
+
+
+class Effort(NamedTuple):
+    """What a pass keeps. It is exact if `careful` and `blur` is no more than rounding noise."""
+
+    limit: float
+    """Only labels that can complete a route of a lower reduced cost are kept."""
+    blur: float
+    """Differences in charge up to this are ignored in dominance."""
+    careful: bool
+    """Whether dominance looks at bits."""
+    stride: float
+    """A node extends its labels in batches that span this much time."""
+
+
+class Through(NamedTuple):
+    """By arc: the cheapest route through it, and that route's labels before and after it."""
+
+    cost: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+
+    @classmethod
+    def with_room(cls, arcs: int) -> "Through":
+        return cls(np.empty(arcs), np.empty(arcs, np.int32), np.empty(arcs, np.int32))
+
+
+@lean_kernel
+def label_pass(
+    side: Side,
+    prices: Prices,
+    battery: Battery,
+    effort: Effort,
+    other: Front,
+    front: Front,
+    through: Through,
+    flag: np.ndarray,
+) -> int:
+    """Fill `front` and `through`, and say how the pass ended."""
+    waiting, batch, count = front.waiting, front.batch, wide(0)
+    waiting[:], front.size[:], through.cost[:] = np.inf, 0, np.inf
+    for node in side.starts:
+        front.bits[count] = 0
+        front.parent[count], front.extended[count] = -1, False
+        full = (0.0, -FAR, battery.capacity, battery.capacity)
+        _insert(front, node, full, count, prices, battery, effort)
+        waiting[node], count = -FAR, count + 1
+    while not stopped(flag):
+        node, size = _next_batch(front, effort.stride)
+        if node < 0:
+            return DONE
+        for slot in range(side.begin[node], side.begin[node + 1] if size else 0):
+            arc, head = side.arc[slot], side.head[slot]
+            if other.size[head] == 0:
+                continue
+            dearest = effort.limit - prices.arc[arc] - other.values[head, 0, COST]
+            for k in range(size):
+                if front.values[node, batch[k], COST] >= dearest:
+                    break
+                cost, time, charge, top = drive(
+                    read(front.values, node, batch[k]), side, slot, battery
+                )
+                if cost == np.inf:
+                    continue
+                parent = wide(front.label[node, batch[k]])
+                cost += prices.arc[arc] + flip(front.bits, parent, count, prices, arc, head, time)
+                label = (cost, time, charge, top)
+                total, partner = cheapest_completion(
+                    label, front.bits, count, other, head, prices.penalty, battery, effort.limit
+                )
+                if partner < 0:
+                    continue
+                if total < through.cost[arc]:
+                    through.cost[arc] = total
+                    through.before[arc], through.after[arc] = parent, partner
+                if side.begin[head] == side.begin[head + 1]:
+                    continue
+                if _insert(front, head, label, count, prices, battery, effort):
+                    front.parent[count], front.via[count] = parent, arc
+                    front.extended[count] = False
+                    waiting[head], count = min(waiting[head], time), count + 1
+                    if front.size[head] == len(batch):
+                        return NODE_FULL
+                    if count == len(front.parent):
+                        return ALL_FULL
+    return STOPPED
+
+
+@inner
+def _next_batch(front: Front, stride: float) -> tuple[int, int]:
+    """The node with the earliest label to extend, and how many of its labels are in `batch`."""
+    waiting, batch = front.waiting, front.batch
+    node, soonest, size = -1, np.inf, 0
+    for candidate in range(len(waiting)):
+        if waiting[candidate] < soonest:
+            node, soonest = candidate, waiting[candidate]
+    if node < 0:
+        return node, size
+    waiting[node] = np.inf
+    for at in range(front.size[node]):
+        if front.extended[front.label[node, at]]:
+            continue
+        if front.values[node, at, TIME] <= soonest + stride:
+            front.extended[front.label[node, at]] = True
+            batch[size] = at
+            size += 1
+        else:
+            waiting[node] = min(waiting[node], front.values[node, at, TIME])
+    return node, size
+
+
+@inner
+def _insert(
+    front: Front,
+    node: int,
+    label: Label,
+    row: int,
+    prices: Prices,
+    battery: Battery,
+    effort: Effort,
+) -> bool:
+    """Add an undominated label in order of cost, and drop those that it dominates."""
+    size, place = front.size[node], 0
+    while place < size and front.values[node, place, COST] <= label[COST]:
+        rival = read(front.values, node, place)
+        if no_worse(rival, label, battery, effort.blur):
+            if not effort.careful:
+                return False
+            first = wide(front.label[node, place])
+            owed = handicap(front.bits, first, row, prices, node, label[TIME])
+            if rival[COST] + owed <= label[COST]:
+                return False
+        place += 1
+    while place > 0 and front.values[node, place - 1, COST] == label[COST]:
+        place -= 1
+    held, held_row = label, row
+    for at in range(place, size):
+        rival, rival_row = read(front.values, node, at), wide(front.label[node, at])
+        if no_worse(label, rival, battery, effort.blur):
+            if not effort.careful:
+                continue
+            owed = handicap(front.bits, row, rival_row, prices, node, rival[TIME])
+            if label[COST] + owed <= rival[COST]:
+                continue
+        write(front.values, node, place, held)
+        front.label[node, place] = held_row
+        held, held_row, place = rival, rival_row, place + 1
+    write(front.values, node, place, held)
+    front.label[node, place], front.size[node] = held_row, place + 1
+    return True
+
+
+@kernel
+def trace_routes(
+    candidates: np.ndarray,
+    tail: np.ndarray,
+    through: Through,
+    forward: Front,
+    backward: Front,
+    paths: np.ndarray,
+) -> int:
+    """Fill rows of `paths` with the best routes through arcs that no earlier row holds.
+
+    Only one candidate of each tail is taken, which spreads the routes over the network.
+    """
+    held = np.zeros(len(tail), np.bool_)
+    taken = np.zeros(len(forward.size), np.bool_)
+    count = 0
+    for arc in candidates:
+        if held[arc] or taken[tail[arc]] or count == len(paths):
+            continue
+        taken[tail[arc]] = True
+        before = wide(through.before[arc])
+        length = write_history(forward.parent, forward.via, before, paths[count])
+        paths[count, length] = arc
+        label = through.after[arc]
+        while backward.parent[label] >= 0:
+            length += 1
+            paths[count, length] = backward.via[label]
+            label = backward.parent[label]
+        for at in range(length + 1):
+            held[paths[count, at]] = True
+        count += 1
+    return count
+
+
+@lean_kernel
+def write_history(parent: np.ndarray, via: np.ndarray, last: int, path: np.ndarray) -> int:
+    """Write the arcs that lead to label `last` into `path`, and return how many there are."""
+    length, label = 0, last
+    while parent[label] >= 0:
+        length, label = length + 1, parent[label]
+    label = last
+    for at in range(length - 1, -1, -1):
+        path[at], label = via[label], parent[label]
+    return length

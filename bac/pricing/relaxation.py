@@ -1,0 +1,128 @@
+"""The route relaxation, solved by column generation and tightened by subset rows."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bac.pricing.closing import Certificate
+from bac.pricing.master import Master, RouteSet
+from bac.pricing.network import RouteNetwork
+from bac.pricing.search import BLUR, Duals, RouteSearch
+from bac.pricing.subset_rows import TripleRule
+from bac.runtime.deadline import Deadline
+
+NOISE = 0.5
+"""Reduced costs within this share of the tolerance count as zero."""
+
+_FIRST_BOX, _LATER_BOX = 0.1, 0.02
+"""Half the width of the box, in costs of a typical request, before and after the first cuts."""
+
+COLUMNS_A_ROUND = 100
+"""The most routes that one round of pricing adds."""
+
+_CROWD = 7.0
+"""At about so many routes a row, the master sheds its worst."""
+
+_MOST_SUBSETS = 300
+"""The most subset rows that may bind, as each makes pricing slower."""
+
+
+class RouteRelaxation:
+    """Bounds hold for the plans that use only arcs of `search.allowed`.
+
+    Attributes:
+        bound: the best Lagrangian bound so far. Only exact pricing raises it.
+        certificate: from the last call of `solve`.
+    """
+
+    def __init__(
+        self, network: RouteNetwork, deadline: Deadline, prove: Callable[[float], None]
+    ) -> None:
+        """`prove` is told of each better bound."""
+        self._prove = prove
+        instance = network.instance
+        self.network, self.deadline = network, deadline
+        self.search, self.master = RouteSearch(network, deadline), Master(network)
+        self.bound = 0.0
+        self._centre = np.zeros(network.equations)
+        self._centre[: instance.n] = network.request_costs
+        self._width = _FIRST_BOX
+        self._noise = NOISE * instance.tolerance.cost
+
+    def solve(self, cutoff: float) -> None:
+        """Generate routes until none is missing, or until the bound reaches `cutoff`."""
+        master, search, blur, best = self.master, self.search, BLUR, -np.inf
+        self.certificate = Certificate(-np.inf, -np.inf, Duals(self.network.cost, np.zeros(0)))
+        self._move_box()
+        crowd = _CROWD * (len(master.demand) + COLUMNS_A_ROUND)
+        while True:
+            self.deadline.check()
+            if len(master.columns.cost) > crowd:
+                master.renew(self.promising(), master.subsets[:0])
+                crowd *= 1.03  # so that the same routes cannot come and go for ever
+            master.solve()
+            estimate = self._price(blur)
+            if estimate > best:
+                best, self._centre = estimate, master.duals[: self.network.equations]
+                self._move_box()
+            if estimate < cutoff:
+                if master.add(RouteSet.of(self.network, search.routes(COLUMNS_A_ROUND))):
+                    continue
+                if master.boxed and blur == 0:
+                    self._width *= 2
+                    self._move_box()
+                    continue
+            if blur == 0:
+                return
+            blur, best = 0.0, -np.inf
+
+    def add_subset_rows(self, rule: TripleRule) -> int:
+        """Add violated subset rows, as far as there is room, and return how many."""
+        master = self.master
+        room = _MOST_SUBSETS - int(np.count_nonzero(master.duals[len(self.network.demand) :]))
+        serves = master.columns.rows[: len(master.values), : self.network.instance.n]
+        subsets = rule(serves, master.values, room)
+        if len(subsets):
+            master.renew(self.promising(), subsets)
+            self.search.set_subsets(master.subsets)
+            self._width = _LATER_BOX
+        return len(subsets)
+
+    def promising(self) -> np.ndarray:
+        """Which of the master's routes are worth keeping: a few a row, on allowed arcs."""
+        master = self.master
+        reduced = master.reduced(master.columns)
+        reduced[~np.append(self.search.allowed, True)[master.columns.paths].all(axis=1)] = np.inf
+        wanted = np.zeros(len(reduced), dtype=bool)
+        wanted[np.argsort(reduced)[: 3 * len(master.duals)]] = True
+        return wanted & np.isfinite(reduced)
+
+    def whole_paths(self) -> list[np.ndarray] | None:
+        """The routes of the master's solution, if that is a plan."""
+        values = self.master.values
+        counts = np.rint(values).astype(int)
+        if self.master.boxed or np.abs(values - counts).max(initial=0) > 1e-6:
+            return None
+        paths = np.repeat(self.master.columns.paths[: len(counts)], counts, axis=0)
+        return [path[path >= 0] for path in paths]
+
+    def _price(self, blur: float) -> float:
+        """The Lagrangian bound at the master's duals, which with `blur` is only an estimate."""
+        duals, objective = self._duals(), float(self.master.duals @ self.master.demand)
+        through = self.search.through(duals, -self._noise, blur)
+        estimate = objective + self.search.least(through, -self._noise)
+        if blur == 0 and estimate > self.certificate.bound:
+            self.certificate = Certificate(estimate, objective, duals)
+            self.bound = max(self.bound, estimate)
+            self._prove(self.bound)
+        return estimate
+
+    def _duals(self) -> Duals:
+        network, duals = self.network, self.master.duals
+        rows = len(network.demand)
+        return Duals(network.cost - network.rows @ duals[:rows], -duals[rows:])
+
+    def _move_box(self) -> None:
+        width = np.full(self.network.equations, self._width * self.network.request_cost)
+        width[self.network.instance.n :] *= 20
+        self.master.set_box(self._centre, width)

@@ -1,0 +1,145 @@
+"""Branch-price-and-cut: the root on the bare simplex solver, and what is left of it in SCIP."""
+
+import math
+from functools import partial
+
+import numpy as np
+import pyscipopt
+from scipy import sparse
+
+from bac.engine import scip_settings, tree
+from bac.engine.record import Record
+from bac.engine.rows import Rows
+from bac.engine.running import Running
+from bac.engine.session import Session
+from bac.pricing.callbacks import PricingBridge
+from bac.pricing.columns import RouteColumns
+from bac.pricing.network import RouteNetwork
+from bac.pricing.root import Root
+from bac.pricing.search import Duals
+from bac.pricing.subset_rows import TripleRule
+from bac.runtime.deadline import Stopped
+
+# Pricing cannot honour a bound that SCIP infers for a single route.
+_NO_INFERENCE = {
+    "presolving/maxrounds": 0,
+    "propagating/maxrounds": 0,
+    "propagating/maxroundsroot": 0,
+    "propagating/redcost/freq": -1,
+    "propagating/rootredcost/freq": -1,
+    "propagating/pseudoobj/freq": -1,
+    "conflict/enable": False,
+    "misc/usesymmetry": 0,
+    "misc/allowstrongdualreds": False,
+    "misc/allowweakdualreds": False,
+}
+_STALLED = "subset rows gained too little"
+_ROOT_ONLY = {
+    "limits/nodes": 1,
+    "separating/maxroundsroot": -1,
+    "separating/maxstallroundsroot": 50,
+}
+
+
+class BranchAndPrice:
+    """The `Solver` of models whose columns are routes."""
+
+    compact = False
+
+    def __init__(self, network: RouteNetwork) -> None:
+        self._network = network
+
+    def search(self, session: Session) -> None:
+        levers = session.context.selection.levers
+        root = self._solve_root(session, session.record, fixing=levers.fixing)
+        if not root.closed:
+            session.record.nodes -= 1  # SCIP counts the root again
+            proven, why = session.record.bound, session.record.cutting_stopped
+            try:
+                tree.branch_and_cut(session, lambda: _bridge(session, root, {}))
+            finally:
+                session.record.root_bound = max(session.record.root_bound or proven, proven)
+                session.record.cutting_stopped = (
+                    why if root.stalled else session.record.cutting_stopped
+                )
+
+    def cut_root(self, session: Session) -> None:
+        """Record the LP bound, and the bound once no chosen separator finds a violated cut."""
+        record = session.record
+        root = self._solve_root(session, record, fixing=False)
+        if root.bound < math.inf:
+            try:
+                tree.branch_and_cut(session, lambda: _bridge(session, root, _ROOT_ONLY))
+            except Stopped:
+                if record.stopped != "node limit":
+                    raise
+            record.nodes = 1
+            record.stopped = _STALLED if root.stalled else None
+            record.cutting_stopped = record.stopped or record.cutting_stopped
+
+    def bare_bound(self, session: Session) -> float:
+        root = Root(self._network, Record(session.record.instance), session.deadline)
+        root.solve(None, fixing=False)
+        return root.bound
+
+    def _solve_root(self, session: Session, record: Record, fixing: bool) -> Root:
+        scip_settings.require_honoured(session.context.scip, scip_settings.PRICING)
+        sweeps = fixing and session.context.selection.levers.dominance
+        root = Root(self._network, record, session.deadline, sweeps=sweeps)
+        record.nodes += 1
+        try:
+            with record.phase("root"):
+                root.solve(_subset_rule(session), fixing=fixing)
+        finally:
+            record.lp_bound = record.lp_bound if root.lp_bound is None else root.lp_bound
+            record.root_bound = min(record.bound, record.objective)
+        if root.closed or root.stalled:
+            record.cutting_stopped = tree.SOLVED_AT_ROOT if root.closed else _STALLED
+        return root
+
+
+def _subset_rule(session: Session) -> TripleRule | None:
+    """The chosen separator that also works on whole routes, with its calls timed and counted."""
+    for running in session.of_kind("separator"):
+        if hasattr(running.function, "on_routes"):
+            return partial(_ask, running)
+    return None
+
+
+def _ask(running: Running, serves: np.ndarray, values: np.ndarray, room: int) -> np.ndarray:
+    triples = running.timed(lambda: running.function.on_routes(serves, values, room))
+    running.statistics.calls += 1
+    running.statistics.found += len(triples)
+    running.statistics.applied += len(triples)
+    return triples
+
+
+def _bridge(session: Session, root: Root, settings: dict[str, int]) -> PricingBridge:
+    """SCIP with the arcs, subset rows and routes that the root has left."""
+    context, master, kept = session.context, root.relaxation.master, root.relaxation.search.allowed
+    scip = scip_settings.new_solver(True, context.seed, settings, context.scip, _NO_INFERENCE)
+    scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+    scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
+    certificate = root.relaxation.certificate
+    arcs, prices = certificate.duals
+    binding = (prices > 0) | (master.duals[len(root.network.demand) :] < 0)
+    certificate = certificate._replace(duals=Duals(arcs[kept], prices[binding]))
+    columns = RouteColumns(scip, root.network, kept, master.subsets[binding], certificate)
+    columns.load(_idle_limits(root.network))
+    for _, rows in session.upfront:
+        columns.load(rows)
+    paths = master.columns.paths[root.relaxation.promising()]
+    renumbered = np.append(np.cumsum(kept) - 1, -1).astype(np.int32)
+    columns.add_routes(renumbered[paths], priced=False)
+    return PricingBridge(session, columns)
+
+
+def _idle_limits(network: RouteNetwork) -> Rows:
+    """Only a link between depots could be used twice, which the skeleton does not expect."""
+    count = network.instance.count
+    idle = np.flatnonzero(np.minimum(count[network.tail], count[network.head]) > 1)
+    matrix = sparse.csr_array(
+        (np.ones(len(idle)), idle, np.arange(len(idle) + 1)), (len(idle), len(network))
+    )
+    return Rows(matrix, np.full(len(idle), -np.inf), np.ones(len(idle)))

@@ -1,0 +1,1 @@
+"""One run: its settings, its steps and its result."""

@@ -1,0 +1,166 @@
+"""From the record of a run to its result."""
+
+import functools
+import importlib.metadata
+import math
+import platform
+from typing import Any
+
+import attrs
+
+from bac.engine import scip_settings
+from bac.engine.record import Record, evaluate, known
+from bac.problem.scheduling import nearest_schedule
+from bac.problem.tolerance import OPTIMALITY
+from bac.solving.parameters import storable
+from bac.solving.pipeline import Pipeline
+from bac.solving.result import Restriction, Result, Status
+
+# A bound may pass a plan by this many times the optimality slack before it counts as wrong.
+_CONTRADICTION = 10
+_REMEDY = "`bac audit` finds the cause"
+
+
+def result_of(pipeline: Pipeline) -> Result:
+    record, selection, formulation = pipeline.record, pipeline.selection, pipeline.formulation
+    _withhold_doubtful_bounds(pipeline)
+    _note_unchecked_plugins(pipeline)
+    status, bound = _verdict(record, record.bound)
+    claims: dict[str, Any] = {
+        "status": status,
+        "bound": bound,
+        "objective": known(record.objective),
+        "routes": record.best.plan.routes if record.best else None,
+    }
+    approximate = formulation is not None and formulation.approximate
+    if approximate and status != "infeasible":
+        claims = _approximation(record)
+    elif formulation is not None and formulation.restriction and not record.closes(record.bound):
+        within = _verdict(record, record.restricted_bound)
+        claims["restriction"] = Restriction(formulation.restriction, *within)
+    chosen = [plugin.name for plugin in selection.plugins] if selection else []
+    return Result(
+        **claims,
+        formulation=selection.formulation.name if selection else "heuristic",
+        instance=record.instance.name,
+        lp_bound=known(record.lp_bound),
+        root_bound=known(record.root_bound),
+        nodes=record.nodes,
+        seconds=record.seconds,
+        startup_seconds=record.startup_seconds,
+        network={"events": None, "event_arcs": None, "fragments": None, **record.network},
+        model=record.model,
+        cuts={name: record.statistics[name] for name in chosen},
+        stopped=record.stopped,
+        cutting_stopped=record.cutting_stopped or (record.stopped if selection else None),
+        fixing=bool(selection and selection.levers.fixing and not approximate),
+        refuted=bool(record.refuted),
+        notes=tuple(record.notes),
+        phases=dict(record.phases),
+        callback_seconds=record.callback_seconds,
+        trace=tuple(record.trace),
+        settings=_settings(pipeline),
+        versions=versions(),
+    )
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    packages = {n: importlib.metadata.version(n) for n in ("bac", "pyscipopt", "numba", "numpy")}
+    return {**packages, "scip": scip_settings.version(), "python": platform.python_version()}
+
+
+def _withhold_doubtful_bounds(pipeline: Pipeline) -> None:
+    record = pipeline.record
+    if pipeline.latest is not None:
+        pipeline.latest.guard.settle()
+    highest = max(record.bound, _root(pipeline))
+    checked = min(record.objective, pipeline.witness.objective if pipeline.witness else math.inf)
+    slack = OPTIMALITY * max(checked, record.instance.scale.cost)
+    if highest > checked + _CONTRADICTION * slack and not (record.refuted or record.doubt):
+        record.refuted = f"a bound of {highest:.6g} contradicts a checked plan of {checked:.6g}"
+    if record.doubt:
+        record.note(f"{record.doubt}. No bound is reported")
+        record.lp_bound = None
+    if record.refuted:
+        record.notes.insert(0, f"{record.refuted}. No bound is reported; {_REMEDY}")
+    if record.doubt or record.refuted:
+        record.forget_bounds()
+
+
+def _note_unchecked_plugins(pipeline: Pipeline) -> None:
+    record, resolver, selection = pipeline.record, pipeline.resolver, pipeline.selection
+    given = [plugin for plugin in resolver.registry.own if plugin.kind != "formulation"]
+    # In a comparison, a plugin that an arm does not name is no part of it.
+    given = [p for p in given if resolver.settings.join_default or p.name in resolver.terms]
+    for plugin in dict.fromkeys([*(selection.own if selection else ()), *given]):
+        if plugin.name not in record.statistics or not record.statistics[plugin.name].calls:
+            left_out = selection is not None and plugin not in selection.plugins
+            record.note(f"'{plugin.name}' was never called" + left_out * ": --cuts leaves it out")
+        elif record.held.get(plugin.name) is False:
+            record.note(f"the model had no known plan to hold the cuts of '{plugin.name}' against")
+
+
+def _root(pipeline: Pipeline) -> float:
+    """The root bound, where it claims to hold for every plan."""
+    formulation, root = pipeline.formulation, pipeline.record.root_bound
+    return -math.inf if root is None or formulation is None or formulation.restriction else root
+
+
+def _verdict(record: Record, bound: float) -> tuple[Status, float | None]:
+    if record.best is None:
+        return ("infeasible", None) if bound == math.inf else ("unknown", known(bound))
+    return ("optimal", record.objective) if record.closes(bound) else ("feasible", known(bound))
+
+
+def _approximation(record: Record) -> dict[str, Any]:
+    if record.approximation is None:
+        return {"status": "unknown"}
+    objective, routes = record.approximation
+    candidate = evaluate(record.instance, routes)
+    if candidate is None:
+        record.notes.append("these routes cannot be scheduled on the true data")
+    else:
+        record.notes.append(f"on the true data these routes cost {candidate.objective:.6g}")
+    plan = candidate.plan if candidate else nearest_schedule(record.instance, routes)
+    return {
+        "status": "approximate",
+        "objective": objective,
+        "routes": plan.routes,
+        "schedulable": candidate is not None,
+    }
+
+
+def _settings(pipeline: Pipeline) -> dict[str, Any]:
+    settings, selection, instance = (
+        pipeline.resolver.settings,
+        pipeline.selection,
+        pipeline.instance,
+    )
+    plugins = selection.plugins if selection else {}
+    owners = dict(plugins)
+    if selection is not None:
+        owners[selection.formulation] = {**selection.formulation.parameters, **selection.arguments}
+    parameters = {
+        f"{plugin.name}.{name}": value
+        for plugin, values in owners.items()
+        for name, value in values.items()
+    }
+    parameters |= {f"scip.{name}": value for name, value in pipeline.resolver.scip.items()}
+    return {
+        "formulation": settings.formulation,
+        "cuts": pipeline.resolver.terms,
+        "plugins": [plugin.name for plugin in plugins],
+        "plain": settings.plain,
+        "root_only": settings.root_only,
+        "time_limit": known(settings.time_limit),
+        "seed": settings.seed,
+        "levers": attrs.asdict(selection.levers) if selection else {},
+        "parameters": {name: storable(value) for name, value in parameters.items()},
+        "control": settings.control,
+        "views": sorted(selection.views) if selection else [],
+        "gamma": instance.vehicles[0].gamma,
+        "battery": instance.vehicles[0].battery,
+        "max_visits": instance.max_visits,
+        "unit": instance.unit,
+    }

@@ -1,0 +1,277 @@
+"""The steps of one run, from the instance to the proof."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import attrs
+
+from bac.engine import scip_settings
+from bac.engine.context import Context
+from bac.engine.lazy_memory import LazyMemory, Withdrawn
+from bac.engine.record import Candidate, Record
+from bac.engine.running import guarded
+from bac.engine.session import Session
+from bac.engine.solver import Observer
+from bac.errors import (
+    ChangedProblemError,
+    SolverError,
+    TooLargeError,
+    UnsupportedError,
+    solver_errors,
+)
+from bac.network.tightened import Tightened, require_uniform_fleet
+from bac.plugins.formulation import Brief, Formulation
+from bac.plugins.model import Model
+from bac.plugins.plugin import Plugin
+from bac.plugins.registry import BUILT_IN
+from bac.problem.plan import Plan, Routes
+from bac.runtime.deadline import Deadline, Stopped
+from bac.runtime.memory import free_memory
+from bac.solving import confirmation
+from bac.solving.fixing import WHOLE, Core, cores, fixing_bounds
+from bac.solving.settings import Resolver, Selection, is_choice
+from bac.solving.solvers import solver_for
+from bac.solving.starts import Starts
+
+# Under a time limit, `auto` keeps this share of it for the heuristic, up to so many seconds.
+_RESERVE, _MOST_RESERVED = 0.1, 10.0
+# The route relaxation finds its own plans quickly on up to so many requests, so a warm start
+# before it gets only this share of the usual effort.
+_FEW_REQUESTS, _SHORT_START = 60, 0.05
+# What SCIP takes for a variable or a row, once it has copied, presolved and relaxed the model.
+_BYTES_EACH = 3000
+
+
+class Pipeline:
+    """One run. All that it finds goes to `record`, so it may be stopped at any point.
+
+    Attributes:
+        start, reference: the plans of `--start` and `--verify-cuts`.
+        witness, observer: see `Context`.
+        wants_lp_bound: whether to solve the bare relaxation too.
+        selection, formulation, latest: those in use, and the last session, once there are any.
+    """
+
+    def __init__(self, resolver: Resolver, record: Record, deadline: Deadline) -> None:
+        self.resolver, self.record, self.instance = resolver, record, record.instance
+        self.start: Routes | None = None
+        self.reference: Plan | None = None
+        self.witness: Candidate | None = None
+        self.latest: Session | None = None
+        self._memories: list[LazyMemory] = []
+        self.observer = Observer()
+        self.wants_lp_bound = False
+        self.selection: Selection | None = None
+        self.formulation: Formulation | None = None
+        self._deadline = deadline
+        self._tightened: Tightened | None = None
+        self._starts = Starts(record, resolver.settings.seed, bool(resolver.lazy_constraints()))
+
+    def run(self) -> None:
+        require_uniform_fleet(self.instance)
+        chosen, deadline = self.resolver.formulation, self._deadline
+        if not is_choice(chosen):
+            self._solve_with(chosen, deadline)
+            return
+        names = guarded(chosen, lambda: chosen.target().candidates(self.instance))
+        # If the proof does not finish, the user is better served by a last look for a good plan.
+        polishes = self.resolver.polishes()
+        reserve = min(_RESERVE * deadline.remaining, _MOST_RESERVED) if polishes else 0.0
+        try:
+            with deadline.within(deadline.remaining - reserve) as share:
+                refusals = self._solve_with_first(names, share)
+        except Stopped:
+            if polishes and not deadline.expired and self.record.stopped is None:
+                self._starts.search(deadline)
+            raise
+        if refusals is not None:
+            self._fall_back(refusals)
+
+    def prepare(self, plugin: Plugin, deadline: Deadline) -> Context:
+        """Select the plugins for a formulation, and construct it."""
+        selection = self.resolver.select(plugin)
+        if self.reference is not None:
+            # The reference plan must be in the model, optimal or not.
+            levers = attrs.evolve(selection.levers, fixing=False, core=False, dominance=False)
+            selection = attrs.evolve(selection, levers=levers)
+        self.selection = selection
+        if self._tightened is None:
+            with self.record.phase("preprocess"):
+                self._tightened = Tightened(self.instance, deadline)
+        self.record.doubt = self._tightened.doubt
+        formulation = guarded(plugin, lambda: plugin.target(self._tightened, **selection.arguments))
+        self.formulation = formulation
+        return Context(
+            self._tightened, selection, self.record, deadline, self.resolver.settings.seed,
+            self.resolver.scip, self.reference, formulation.approximate, self.witness,
+            self._memories, self.observer,
+        )  # fmt: skip
+
+    def session(self, context: Context, core: Core = WHOLE, remainder: bool = False) -> Session:
+        """Build a model, and start its plugins."""
+        formulation, selection, record = self.formulation, context.selection, context.record
+        assert formulation is not None
+        build = formulation.build_remainder if remainder else formulation.build
+        brief = Brief(selection.views, selection.levers, context.deadline, core.usable)
+        restricted = formulation.approximate or formulation.restriction is not None
+        with record.phase("build"):
+            model = guarded(selection.formulation, lambda: build(brief))
+            context.deadline.check()
+            _require_room(model, f"{self.instance.name} in {selection.formulation.name}")
+            session = Session(context, model, core.ceiling, restricted and not remainder)
+        rows = session.program.rows
+        record.network = model.counts
+        record.model = {
+            "rows": len(rows), "columns": len(session.program), "nonzeros": len(rows.variables)
+        }  # fmt: skip
+        return session
+
+    def _solve_with_first(
+        self, names: Sequence[str], deadline: Deadline
+    ) -> list[UnsupportedError] | None:
+        """Solve with the first formulation that can. If none can, return what each said."""
+        refusals = []
+        for name in names:
+            try:
+                with solver_errors():
+                    self._solve_with(self.resolver.registry.formulation(name), deadline)
+                return None
+            except SolverError as error:
+                if name == names[-1]:
+                    raise
+                self.record.note(f"{name} was given up: {error}")
+                self.record.forget_bounds()
+            except ChangedProblemError:
+                raise
+            except UnsupportedError as error:
+                refusals.append(error)
+                self.selection = self.formulation = None
+        return refusals
+
+    def _solve_with(self, plugin: Plugin, deadline: Deadline) -> None:
+        context, record = self.prepare(plugin, deadline), self.record
+        formulation = self.formulation
+        assert formulation is not None
+        if context.instance.unservable:
+            record.prove(float("inf"))
+            return
+        for core in self._cores(context, formulation):
+            deadline.check()
+            session = self.latest = self.session(context, core)
+            while not self._search(session, core):
+                record.withdraw()
+            session.try_unused_plugins()
+            session.guard.settle()
+            if self.resolver.settings.root_only or record.closes(record.restricted_bound):
+                return
+
+    def _search(self, session: Session, core: Core) -> bool:
+        """Search one model. False if a lazy constraint then rejected the best plan after all."""
+        context, record, formulation = session.context, self.record, self.formulation
+        assert formulation is not None
+        selection, solver = context.selection, solver_for(session.model)
+        has_remainder = bool(formulation.restriction and formulation.has_remainder)
+        foreign = self.resolver.registry.origin[selection.formulation] != BUILT_IN
+
+        def models() -> Iterator[Session]:
+            yield session
+            if has_remainder:
+                yield self._remainder(context, core)
+
+        try:
+            for routes in self._starts.held:
+                session.offer(routes)
+            if self.resolver.settings.root_only:
+                solver.cut_root(session)
+                return True
+            if self.wants_lp_bound:
+                with record.phase("lp_bound"):
+                    record.lp_bound = solver.bare_bound(session)
+                    session.prove(record.lp_bound)
+            with confirmation.confirmed(models, needed=foreign and not formulation.approximate):
+                solver.search(session)
+                if has_remainder and selection.levers.remainder and not record.closes(record.bound):
+                    self._search_remainder(context, core)
+        except Withdrawn:
+            return False
+        return True
+
+    def _cores(self, context: Context, formulation: Formulation) -> Iterable[Core]:
+        """Find a first plan, and the parts of the network to search for better ones."""
+        levers, deadline = context.selection.levers, context.deadline
+        # A model of a narrower problem reports its own optimum, not a plan from the wider one.
+        whole = formulation.restriction is None or formulation.has_remainder
+        takes_plans = whole and not formulation.approximate
+        warms = takes_plans and levers.warm_start
+        if takes_plans:
+            self._starts.add(self.start)
+        if warms:
+            short = levers.fixing and context.instance.one_rate and self.instance.n <= _FEW_REQUESTS
+            self._starts.warm_up(deadline, _SHORT_START if short else 1.0)
+        if not levers.fixing or formulation.prices or formulation.approximate:
+            return [WHOLE]
+        if (bounds := fixing_bounds(context, takes_plans)) is not None:
+            return cores(bounds, self.record, levers.core)
+        if warms:
+            self._starts.warm_up(deadline)
+        return [WHOLE]
+
+    def _remainder(self, context: Context, core: Core) -> Session:
+        """The model of the plans that the formulation's restriction leaves out.
+
+        It has a record of its own, so that the result's counts stay those of the formulation.
+        """
+        selection, apart = context.selection, Record(self.instance)
+        apart.best = self.record.best
+        plugins = {p: values for p, values in selection.plugins.items() if p.kind == "lazy"}
+        plugins |= self.resolver.built_in_rows(selection.formulation)
+        views = selection.views.union(*(plugin.views for plugin in plugins))
+        selection = attrs.evolve(selection, plugins=plugins, views=views)
+        context = attrs.evolve(context, selection=selection, record=apart, reference=None)
+        return self.session(context, core, remainder=True)
+
+    def _search_remainder(self, context: Context, core: Core) -> None:
+        record = self.record
+        with record.phase("remainder"):
+            session = self._remainder(context, core)
+            apart = session.record
+            try:
+                solver_for(session.model).search(session)
+                session.guard.settle()
+            finally:
+                if apart.best is not None and apart.best is not record.best:
+                    record.improve(apart.best)
+                    record.note("the best plan is one that the model's restriction leaves out")
+                record.prove(min(apart.bound, record.restricted_bound))
+                record.stopped, record.refuted = apart.stopped, record.refuted or apart.refuted
+
+    def _fall_back(self, refusals: list[UnsupportedError]) -> None:
+        """With no model at hand, let the heuristic have the rest of the time."""
+        too_large = [error for error in refusals if isinstance(error, TooLargeError)]
+        if refusals and (not too_large or self.resolver.settings.root_only):
+            raise refusals[-1]
+        if self.resolver.settings.root_only:
+            raise UnsupportedError("--root-only needs a formulation with a relaxation")
+        if lazy := self.resolver.lazy_constraints():
+            reason = f"{too_large[-1]}; and " if too_large else ""
+            raise UnsupportedError(f"{reason}the heuristic cannot honour the lazy '{lazy[0].name}'")
+        if too_large:
+            # What follows the semicolon advises the heuristic, which now runs anyway.
+            cause = str(too_large[-1]).partition(";")[0]
+            self.record.note(f"no exact model could be built, so the heuristic ran: {cause}")
+        else:
+            scip_settings.require_honoured(self.resolver.scip, scip_settings.NO_SOLVER)
+        self._starts.add(self.start)
+        self._starts.search(self._deadline)
+        if self._deadline.remaining < math.inf:
+            self.record.stopped = "time limit"
+
+
+def _require_room(model: Model, subject: str) -> None:
+    needed, free = _BYTES_EACH * (model.variable_count + model.row_count), free_memory()
+    if needed > free and solver_for(model).compact:
+        raise TooLargeError(
+            f"{subject} has {model.variable_count:,} variables and {model.row_count:,} rows, which "
+            f"need about {needed / 2**30:.3g} GB where {free / 2**30:.3g} GB are free; "
+            "--formulation heuristic needs little"
+        )

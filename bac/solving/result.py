@@ -1,0 +1,126 @@
+"""The outcome of a solve, and its stored form."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+import attrs
+
+from bac.engine.record import PluginStatistics
+from bac.errors import InputError
+from bac.problem.plan import Plan, Stop
+
+FORMAT = 1
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown", "approximate"]
+
+
+@attrs.frozen
+class Restriction:
+    """What was proven for a narrower `problem` than the one posed."""
+
+    problem: str
+    status: Status
+    bound: float | None
+
+
+@attrs.frozen(kw_only=True)
+class Result:
+    """The outcome of one solve. A value that is not known is None.
+
+    Attributes:
+        status: `optimal` and `infeasible` are proven for the problem as it was posed.
+        bound: no plan is cheaper.
+        lp_bound, root_bound: the model's bare relaxation, and its bound after the root.
+        seconds: the whole solve, without `startup_seconds`.
+        startup_seconds: importing plugins and loading or compiling kernels, once a process.
+        network: the counts of events, event arcs and fragments.
+        model: the counts of rows, columns and nonzeros, before any cut.
+        cuts: the statistics of each plugin that was switched on.
+        routes: one for each vehicle.
+        stopped: why the run ended early: `time limit`, `interrupted`, and so on.
+        cutting_stopped: why the root got no more cuts: `no violated cut`, and so on.
+        fixing: whether reduced-cost fixing by the route relaxation was on.
+        refuted: whether a cut or bound contradicted a checked plan; `notes` says which.
+        restriction: set where the model covers only some of the plans.
+        schedulable: for an `approximate` result, whether its routes fit the true data.
+        phases: the seconds of each phase.
+        callback_seconds: the engine's own time in callbacks from SCIP, without the plugins'.
+        trace: (seconds, objective, bound) as they improved.
+    """
+
+    status: Status
+    formulation: str
+    instance: str
+    objective: float | None = None
+    bound: float | None = None
+    lp_bound: float | None = None
+    root_bound: float | None = None
+    nodes: int = 0
+    seconds: float = 0.0
+    startup_seconds: float = 0.0
+    network: Mapping[str, int | None] = attrs.field(factory=dict)
+    model: Mapping[str, int] = attrs.field(factory=dict)
+    cuts: Mapping[str, PluginStatistics] = attrs.field(factory=dict)
+    routes: tuple[tuple[Stop, ...], ...] | None = attrs.field(default=None, repr=False)
+    stopped: str | None = None
+    refuted: bool = False
+    cutting_stopped: str | None = None
+    fixing: bool = False
+    restriction: Restriction | None = None
+    schedulable: bool | None = None
+    notes: tuple[str, ...] = ()
+    phases: Mapping[str, float] = attrs.field(factory=dict, repr=False)
+    callback_seconds: float = attrs.field(default=0.0, repr=False)
+    trace: tuple[tuple[float, float | None, float | None], ...] = attrs.field(
+        default=(), repr=False
+    )
+    settings: Mapping[str, Any] = attrs.field(factory=dict, repr=False)
+    versions: Mapping[str, str] = attrs.field(factory=dict, repr=False)
+
+    @property
+    def plan(self) -> Plan | None:
+        return None if self.routes is None else Plan(self.routes)
+
+    @property
+    def gap(self) -> float | None:
+        """(objective - bound) / objective."""
+        return relative_gap(self.objective, self.bound)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result in the form that `--json` writes."""
+        return {"format": FORMAT, **_plain(attrs.asdict(self))}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        if stored.get("format") != FORMAT:
+            raise InputError(
+                f"this result has format {stored.get('format')!r}, and this version of bac "
+                f"reads format {FORMAT}"
+            )
+        fields = {name: stored[name] for name in attrs.fields_dict(cls) if name in stored}
+        fields["cuts"] = {name: PluginStatistics(**s) for name, s in stored.get("cuts", {}).items()}
+        fields.setdefault(
+            "fixing", stored.get("settings", {}).get("levers", {}).get("fixing", False)
+        )
+        fields["notes"] = tuple(stored.get("notes", ()))
+        fields["trace"] = tuple(tuple(entry) for entry in stored.get("trace", ()))
+        if stored.get("routes") is not None:
+            fields["routes"] = tuple(tuple(Stop(**s) for s in route) for route in stored["routes"])
+        if stored.get("restriction") is not None:
+            fields["restriction"] = Restriction(**stored["restriction"])
+        return cls(**fields)
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    if objective is None or bound is None:
+        return None
+    return max(0.0, objective - bound) / objective if objective > 0 else 0.0
+
+
+def _plain(value: Any) -> Any:
+    """`value` as it would come back from JSON: lists for tuples, and no NumPy scalars."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return value.item() if hasattr(value, "item") else value

@@ -1,0 +1,127 @@
+import csv
+import html
+import json
+import os
+import re
+import subprocess
+
+import pytest
+
+from bac.cli.main import main
+from bac.solving.result import PluginStatistics
+
+NAMES = ["<script>", "=1+1", "a_b%&", r"$\frac{$ ~^#", "[x] --", "Łódź 東京", "</td><img src=x>"]
+
+
+def report(folder):
+    with pytest.raises(SystemExit) as stop:
+        main(["report", str(folder)])
+    assert stop.value.code == 0
+    return folder / "report"
+
+
+@pytest.fixture
+def hostile(stored):
+    """A report with awkward text wherever a user's words go."""
+    arms = {"_<b>$": {}, "@x&y": {"families": ["=cut_1"]}}
+    runs = {
+        (name, arm, 0): {
+            "seconds": [9.0, 10.0, 2.0, 30.0, 4.0, 0.5, 11.0][index] / (1 + len(arms[arm])),
+            "lp_bound": 90.0,
+            "root_bound": 95.0 + index / 2,
+            "trace": ((0.1, 105.0, None), (0.2, 105.0, 90.0)),
+            "cuts": {"=cut_1": PluginStatistics(3, 2, 1, 0.1)},
+        }
+        for index, name in enumerate(NAMES)
+        for arm in arms
+    }
+    runs[NAMES[2], "@x&y", 0] = "-<i>died</i> at 100%\nof \\input"
+    return report(stored(runs, arms=arms, title="</title><script>alert(1)</script> & co_"))
+
+
+def test_names_stay_text_in_csv_and_latex(hostile, program):
+    tables = [hostile / "runs.csv", *hostile.glob("tables/*.csv")]
+    rows = [row for path in tables for row in csv.reader(path.read_text("utf-8").splitlines())]
+    cells = {cell for row in rows for cell in row}
+    assert {"<script>", "'=1+1", "a_b%&", "'@x&y"} <= cells
+    assert not [cell for cell in cells if re.match(r"[=+@]|-\D", cell)]
+    charts = {"profile", "solved", "gap-closed", "bounds", "ablation"}
+    assert {path.stem for path in hostile.glob("figures/*.pdf")} == charts
+
+    inputs = "".join(rf"\input{{tables/{path.name}}}\par" for path in hostile.glob("tables/*.tex"))
+    document = (hostile / "report.tex").read_text("utf-8")
+    whole = document.replace(r"\end{document}", inputs + r"\end{document}")
+    (hostile / "report.tex").write_text(whole, "utf-8")
+    latex = [program("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "report.tex"]
+    done = subprocess.run(latex, cwd=hostile, capture_output=True, timeout=120)
+    assert done.returncode == 0, done.stdout[-2000:]
+    text = subprocess.check_output([program("pdftotext"), hostile / "report.pdf", "-"], text=True)
+    for name in ("<script>", "=1+1", "a_b%&", "[x] --", "(U+6771)", r"of \input"):
+        assert name in text
+
+
+PROBE = """<script>
+const table = document.querySelector("table[data-name=cases]");
+const column = (index) => Array.from(table.tBodies[0].rows, (row) => row.cells[index].textContent);
+const buttons = table.querySelectorAll("th button");
+const seen = { names: column(0), orders: [] };
+for (const index of [2, 2, 4]) { buttons[index].click(); seen.orders.push(column(index)); }
+addEventListener("load", () => {
+  seen.scripts = document.scripts.length;
+  seen.images = Array.from(document.images, (image) => image.naturalWidth > 0);
+  document.body.innerHTML = "<pre></pre>";
+  document.body.firstChild.textContent = JSON.stringify(seen);
+});
+</script>"""
+
+
+def test_page_in_chromium_sorts_keeps_names_and_requests_nothing(hostile, program, tmp_path):
+    page = (hostile / "index.html").read_text("utf-8")
+    # Alone in a folder, and without the policy that would hide a request by blocking it.
+    unguarded, policies = re.subn(r'<meta http-equiv="Content-Security-Policy".*', "", page)
+    assert policies == 1
+    (tmp_path / "alone.html").write_text(unguarded.replace("</body>", PROBE + "</body>"), "utf-8")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom"
+    flags += " --disable-background-networking --disable-component-update"
+    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [program("chromium", "chromium-browser", "google-chrome"), *flags.split()]
+    command += [f"--user-data-dir={tmp_path / 'profile'}", f"--log-net-log={tmp_path / 'net.json'}"]
+    command += ["--host-resolver-rules=MAP * ~NOTFOUND", (tmp_path / "alone.html").as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    seen = json.loads(html.unescape(re.search("<pre>(.*)</pre>", dom)[1]))
+
+    assert seen["names"] == NAMES
+    assert (seen["scripts"], seen["images"]) == (2, [True] * 5)
+    ascending = ["0.50", "2.00", "4.00", "9.00", "10.0", "11.0", "30.0"]
+    assert seen["orders"][:2] == [ascending, ascending[::-1]]
+    # The browser's own requests have no origin, and those of a page from a file have "null".
+    initiators = re.findall(r'"initiator":"([^"]*)"', (tmp_path / "net.json").read_text())
+    assert not {"null", "file://"} & set(initiators)
+    assert not re.findall(r'(?:src|href)="(?!data:|#)|url\(|@import', page)
+
+
+def test_a_new_report_removes_only_its_own_stale_files(stored):
+    folder = report(stored({("c", "A", 0): "it died"}))
+    (folder / "tables/mine.tex").write_text("mine")
+    assert (folder / "tables/failures.csv").exists()
+    report(stored({("c", "A", 0): {}}))
+    assert not (folder / "tables/failures.csv").exists()
+    assert (folder / "tables/mine.tex").exists()
+
+
+def test_a_study_with_no_finished_run_has_a_page(stored):
+    page = report(stored({("c", "A", 0): None})) / "index.html"
+    assert "1 run: 1 still to run." in page.read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("index", "message"),
+    [(None, "holds no study"), ("[]", "is not the index"), ('{"format": 2}', "needs a newer bac")],
+)
+def test_a_wrong_folder_is_explained(tmp_path, capsys, index, message):
+    if index:
+        (tmp_path / "study.json").write_text(index)
+    with pytest.raises(SystemExit) as stop:
+        main(["report", str(tmp_path)])
+    assert stop.value.code == 2
+    assert message in capsys.readouterr().err

@@ -1,0 +1,51 @@
+"""Huge batteries, windows and limits, with renumbered nodes: a true proof, or none."""
+
+import functools
+
+import pytest
+from odd_numbers import odd_instance
+
+import bac
+from bac.kit import Tightened
+from bac.problem.enumerator import optimum
+from bac.problem.variation import vary
+from support import ROOT, assert_proves, seeds
+
+COLD = {"engine.warm_start": False, "engine.fixing": False}
+SWEEP = 1100
+
+
+@functools.cache
+def solved_twin(seed):
+    instance, twin, _ = odd_instance(seed)
+    return instance, *(optimum(twin) or (None, None))
+
+
+@pytest.mark.parametrize("seed", seeds(24, SWEEP))
+def test_every_exact_formulation_agrees_with_the_enumerator(seed):
+    instance, expected, _ = solved_twin(seed)
+    if doubt := Tightened(instance).doubt:
+        pytest.skip(f"no claim: {doubt.split()[0]}")
+    names = ["iebf", "rebf", "rounded", *["routes"] * Tightened(instance).one_rate]
+    for name in names + ["tsffcs", "btsff"] * (instance.unit is not None):
+        result = bac.solve(instance, formulation=name, cuts="all", parameters=COLD)
+        assert_proves(result, instance, expected)
+
+
+def test_at_least_1000_instances_of_the_sweep_get_a_proof():
+    assert sum(not Tightened(odd_instance(seed)[0]).doubt for seed in range(SWEEP)) >= 1000
+
+
+@pytest.mark.parametrize(
+    ("file", "battery_scale", "expected"),
+    [("two_rates.txt", 1e7, 168.12), ("six.txt", 1e8, 92.33), ("huge_numbers.json", None, 34.00)],
+)
+@pytest.mark.parametrize("formulation", ["auto", "iebf", "rebf", "rounded"])
+def test_files_that_once_got_a_false_proof(formulation, file, battery_scale, expected):
+    instance = vary(bac.read(ROOT / "tests/cases" / file), battery_scale=battery_scale)
+    assert Tightened(instance).doubt is None
+    cold = {"parameters": {"engine.warm_start": False}}
+    for options in ({}, {"cuts": "none", **cold}, {"cuts": "all", **cold}):
+        result = bac.solve(instance, formulation=formulation, **options)
+        assert result.objective == pytest.approx(expected, abs=0.005)
+        assert_proves(result, instance, result.objective)
