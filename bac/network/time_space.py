@@ -217,7 +217,11 @@ class Grid:
         return np.minimum(gain, self.layout.battery) if self.lean or self.whole else gain
 
     def _step(self, time: np.ndarray) -> np.ndarray:
-        return np.floor((time + _NOISE * self.layout.instance.tolerance.time) / self.width)
+        instance = self.layout.instance
+        # A difference of two late times has the rounding error of those.
+        closing = instance.latest[list(instance.end_depots)].max()
+        noise = min(4 * np.spacing(closing), instance.tolerance.time)
+        return np.floor((time + max(noise, _NOISE * instance.tolerance.time)) / self.width)
 
     def _last_step(self, time: np.ndarray) -> np.ndarray:
         return np.floor((time + self.layout.instance.tolerance.time) / self.width)

@@ -63,7 +63,7 @@ def usable_windows(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
     # What no vehicle can visit stays just out of reach.
     gap = _in_steps(instance, instance.scale.time)
     windows = np.clip([earliest, latest], first, last)
-    windows[:, too_early], windows[:, too_late] = first - gap, last + gap
+    windows[:, too_early], windows[:, too_late] = max(0.0, first - gap), last + gap
     windows.setflags(write=False)
     return windows[0], windows[1]
 

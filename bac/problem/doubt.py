@@ -19,8 +19,8 @@ def _on_time(source: Instance, clamped: Instance) -> str | None:
     last, tolerance = clamped.latest[list(source.end_depots)].max(), source.tolerance.time
     if last - first > MOST_SPAN * source.scale.time:
         return (
-            f"routes may run from {first:.12g} to {last:.12g}, too long to prove anything to within "
-            f"{tolerance:.2g}; narrow the windows, or solve periods that lie far apart separately"
+            f"routes may run from {first:.12g} to {last:.12g}, too long to prove anything to "
+            f"within {tolerance:.2g}; narrow the windows, or solve distant periods separately"
         )
     if 8 * math.ulp(last) > tolerance:
         return (

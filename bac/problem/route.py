@@ -51,7 +51,7 @@ class Route:
         stops = []
         gained = 0.0
         times = [delay + driven for delay, driven in zip(delays, self.driven, strict=True)]
-        # Clamping leaves out the wait after a depot that closes early, or before one that opens late.
+        # Clamping leaves out the long wait that a depot's own window may force.
         earliest, latest = usable_windows(self.instance)
         start, end = self.nodes[0], self.nodes[-1]
         if self.instance.latest[start] < latest[start]:
