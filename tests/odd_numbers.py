@@ -9,6 +9,8 @@ import random
 import attrs
 import numpy as np
 
+from bac.formulations.grid_rules import charge_to_spare
+from bac.kit import Tightened
 from bac.problem.variation import vary
 from support import swept
 
@@ -109,3 +111,17 @@ def odd_instance(seed):
         return instance
 
     return changed(size), changed(LONG), [f"{size:g}", *(change.__name__ for change in changes)]
+
+
+def exact_formulations(source):
+    """Those that are exact on it. BTSFF is left out where open windows make its grid too slow."""
+    instance = Tightened(source)
+    names = ["iebf", "rebf", "rounded", *["routes"] * instance.one_rate]
+    if source.unit is None:
+        return names
+    stops = list(instance.stops)
+    steps = (instance.latest[stops] - instance.earliest[stops]).sum() / source.unit
+    levels = (
+        1 if charge_to_spare(instance) else instance.battery / source.discharge_rate / source.unit
+    )
+    return [*names, "tsffcs", *["btsff"] * bool(steps * levels <= 3000)]

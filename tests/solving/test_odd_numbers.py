@@ -1,9 +1,7 @@
 """Huge batteries, windows and limits, with renumbered nodes: a true proof, or none."""
 
-import functools
-
 import pytest
-from odd_numbers import odd_instance
+from odd_numbers import exact_formulations, odd_instance
 
 import bac
 from bac.kit import Tightened
@@ -15,19 +13,13 @@ COLD = {"engine.warm_start": False, "engine.fixing": False}
 SWEEP = 1100
 
 
-@functools.cache
-def solved_twin(seed):
-    instance, twin, _ = odd_instance(seed)
-    return instance, *(optimum(twin) or (None, None))
-
-
 @pytest.mark.parametrize("seed", seeds(24, SWEEP))
 def test_every_exact_formulation_agrees_with_the_enumerator(seed):
-    instance, expected, _ = solved_twin(seed)
+    instance, twin, _ = odd_instance(seed)
     if doubt := Tightened(instance).doubt:
-        pytest.skip(f"no claim: {doubt.split()[0]}")
-    names = ["iebf", "rebf", "rounded", *["routes"] * Tightened(instance).one_rate]
-    for name in names + ["tsffcs", "btsff"] * (instance.unit is not None):
+        pytest.skip(f"no claim: {doubt}")
+    expected = (optimum(twin) or [None])[0]
+    for name in exact_formulations(instance):
         result = bac.solve(instance, formulation=name, cuts="all", parameters=COLD)
         assert_proves(result, instance, expected)
 
