@@ -24,6 +24,8 @@ _HOMES = {
     "bac.lab.explain.explaining": ["explain"],
     "bac.lab.inspection.point_files": ["load_point"],
     "bac.lab.report.results": ["load_study"],
+    "bac.solving.cut_files": ["load_cuts"],
+    "bac.plugins.candidates": ["CutCandidate"],
     "bac.plugins.expressions": ["Cut", "Expression"],
     "bac.plugins.plugin": [
         "CutSet",
@@ -32,6 +34,7 @@ _HOMES = {
         "heuristic",
         "lazy",
         "rows",
+        "selector",
         "separator",
     ],
     "bac.plugins.point": ["Point"],
@@ -47,6 +50,7 @@ __all__ = [
     "AuditError",
     "BacError",
     "Cut",
+    "CutCandidate",
     "CutSet",
     "Expression",
     "InputError",
@@ -70,10 +74,12 @@ __all__ = [
     "generate",
     "heuristic",
     "lazy",
+    "load_cuts",
     "load_point",
     "load_study",
     "read",
     "rows",
+    "selector",
     "separator",
     "solve",
     "write",
@@ -91,12 +97,23 @@ if TYPE_CHECKING:
     from bac.lab.explain.explaining import explain
     from bac.lab.inspection.point_files import load_point
     from bac.lab.report.results import load_study
+    from bac.plugins.candidates import CutCandidate
     from bac.plugins.expressions import Cut, Expression
-    from bac.plugins.plugin import CutSet, branching, formulation, heuristic, lazy, rows, separator
+    from bac.plugins.plugin import (
+        CutSet,
+        branching,
+        formulation,
+        heuristic,
+        lazy,
+        rows,
+        selector,
+        separator,
+    )
     from bac.plugins.point import Point
     from bac.problem.generator import generate
     from bac.problem.instance import Instance
     from bac.problem.plan import Plan, Stop
+    from bac.solving.cut_files import load_cuts
     from bac.solving.entry import Interrupted, solve
     from bac.solving.result import Result
 else:

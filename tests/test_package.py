@@ -16,6 +16,7 @@ PUBLIC = {
         Plan PluginError Point Progress Result Stop TooLargeError UnsupportedError audit branching
         build check explain formulation generate heuristic lazy load_point load_study read rows
         separator solve write
+        CutCandidate load_cuts selector
     """,
     "bac.kit": """
         Brief Choice Deadline Decoded Formulation Fragments Levers Model OrderRules Reading Share

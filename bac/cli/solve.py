@@ -36,6 +36,10 @@ def command(
     plot: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Draw the plan, as PNG, PDF or SVG.")
     ] = None,
+    log: Annotated[Path | None, typer.Option(metavar="PATH", help="Write SCIP's log.")] = None,
+    save_cuts: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Write every cut, for bac.load_cuts.")
+    ] = None,
 ) -> None:
     """Solve an instance, and print its routes."""
     options.check_outputs(json, csv, plot)
@@ -65,8 +69,9 @@ def command(
     try:
         with live_progress() as progress:
             result = run(
-                instance, settings, start=given[0], verify_cuts=given[1], progress=progress
-            )
+                instance, settings, start=given[0], verify_cuts=given[1], progress=progress,
+                log=log, save_cuts=save_cuts,
+            )  # fmt: skip
     except Interrupted as interrupt:
         result = interrupt.result
     result = attrs.evolve(result, notes=(*result.notes, *notes))

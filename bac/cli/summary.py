@@ -8,6 +8,11 @@ from bac.problem.naming import format_time, node_name, vehicle_name
 from bac.problem.plan import Stop
 from bac.solving.result import Result
 
+_COUNTS = {
+    "calls": "calls", "found": "found", "applied": "applied", "at root": "applied_at_root",
+    "tight": "tight", "dual": "with_dual",
+}  # fmt: skip
+
 
 def print_result(output: Console, instance: Instance, result: Result) -> None:
     """The routes, the plugins' statistics, and last the verdict, where the eye ends up."""
@@ -21,14 +26,19 @@ def print_result(output: Console, instance: Instance, result: Result) -> None:
         output.out("\n".join(lines[1:]) + "\n")
     if any(statistics.calls for statistics in result.cuts.values()):
         counts = (
-            (name, str(s.calls), str(s.found), str(s.applied), number(s.seconds))
+            (
+                name, *(number(getattr(s, count), "d") for count in _COUNTS.values()),
+                number(s.density, ".1%"), number(s.seconds),
+            )
             for name, s in result.cuts.items()
-        )
-        output.print(table(("plugin", "calls", "found", "applied", "seconds"), counts), "")
+        )  # fmt: skip
+        output.print(table(("plugin", *_COUNTS, "density", "seconds"), counts), "")
     output.print(_verdict(result), style="bold")
     if result.settings["root_only"]:
         bounds = f"LP bound {number(result.lp_bound)}, root bound {number(result.root_bound)}"
         output.print(bounds + (f" ({result.cutting_stopped})" if result.cutting_stopped else ""))
+    if result.ceiling is not None:
+        output.print(f"Ceiling {number(result.ceiling)}, the bound of the route relaxation")
     if result.stopped:
         output.print(f"Stopped early: {result.stopped}.")
     if (restriction := result.restriction) is not None:

@@ -1,13 +1,18 @@
 """Adapters from SCIP's callbacks to a session."""
 
+import re
 from collections.abc import Callable
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_RESULT
 
-from bac.engine.session import Found, Session
+from bac.engine.cut_rows import CutRow, as_rows
+from bac.engine.lp_watch import LpWatch, row_name
+from bac.engine.separation import Separation
+from bac.engine.session import SKELETON, Session
 from bac.engine.variables import Variables
 
 # Below the linear handlers, so that only points that satisfy the model's rows are judged.
@@ -27,11 +32,15 @@ class Bridge:
     interrupted, every callback gives its safest answer, and no later bound is believed.
     """
 
-    def __init__(self, session: Session, variables: Variables) -> None:
+    def __init__(self, session: Session, variables: Variables, root_only: bool = False) -> None:
+        """Adds the session's up-front rows to those of `variables`."""
         self.session, self.variables, self.scip = session, variables, variables.scip
         self.error: BaseException | None = None
         self.root_bound = -np.inf
         self.left_root = False
+        upfront = {row_name(): cut for cut in session.upfront}
+        variables.load(as_rows(session.upfront, len(session.program)), list(upfront))
+        self.watch = LpWatch(self, upfront)
         scip = self.scip
         handler = _Feasibility(self)
         scip.includeConshdlr(
@@ -40,8 +49,10 @@ class Bridge:
         )  # fmt: skip
         scip.addPyCons(scip.createCons(handler, "bac", separate=False, propagate=False))
         scip.includeEventhdlr(_Bounds(self), "bac", "records the bound")
-        if session.of_kind("separator"):
-            scip.includeSepa(_Separators(self), "bac", "separators", priority=_FIRST, freq=1)
+        scip.includeEventhdlr(self.watch, "ledger", "counts cuts")
+        if session.of_kind("separator") or session.of_kind("scip"):
+            tails = session.context.selection.levers.settings and not root_only
+            scip.includeSepa(_Separators(self, tails), "bac", "separators", _FIRST, freq=1)
             scip.setParam("separating/bac/expbackoff", 1)
         if session.of_kind("heuristic"):
             timing = SCIP_HEURTIMING.AFTERLPNODE
@@ -139,15 +150,16 @@ class _Feasibility(pyscipopt.Conshdlr):
             )
             if found is None:
                 return SCIP_RESULT.FEASIBLE
-            for running, rows in self._with_progress(found, values):
-                self._bridge.variables.enforce(rows)
-                if running is not None:
-                    running.statistics.applied += len(rows)
+            cuts, node = self._with_progress(found, values), self.model.getCurrentNode()
+            self._bridge.variables.enforce(as_rows(cuts, len(values)))
+            for cut in (cut for cut in cuts if cut.family != SKELETON):
+                place = node.getNumber(), node.getDepth(), self.model.getNSepaRounds()
+                self._session.context.ledger.enter(cut, *place)
             return SCIP_RESULT.CONSADDED
 
         return self._bridge.answer(enforce, SCIP_RESULT.CUTOFF)
 
-    def _with_progress(self, found: Found, values: np.ndarray) -> Found:
+    def _with_progress(self, found: list[CutRow], values: np.ndarray) -> list[CutRow]:
         """A point that comes back violates its cuts by less than SCIP's tolerance: exclude it."""
         point = np.flatnonzero(self._session.program.binary & (values > 0.5)).tobytes()
         if point in self._enforced:
@@ -181,38 +193,58 @@ class _Bounds(pyscipopt.Eventhdlr):
 
 
 class _Separators(pyscipopt.Sepa):
-    def __init__(self, bridge: Bridge) -> None:
-        self._bridge = bridge
-        self._max_depth = max(running.max_depth for running in bridge.session.of_kind("separator"))
+    """Runs before SCIP's own separators, in every round at every node."""
+
+    def __init__(self, bridge: Bridge, tails: bool) -> None:
+        self._bridge, self._tails = bridge, tails
+        self._separation = Separation(bridge.session)
+        self._beside_scip = bool(bridge.session.of_kind("scip"))
         self._objectives: list[float] = []
+        # These never run. They give each family a row in SCIP's own statistics.
+        self._origins = {
+            r.plugin.name: pyscipopt.Sepa() for r in bridge.session.of_kind("separator")
+        }
+        for number, (name, origin) in enumerate(self._origins.items()):
+            label = name if re.fullmatch(r"\w+", name, re.ASCII) else str(number)
+            bridge.scip.includeSepa(origin, f"bac.{label}", "a family of bac's", freq=-1)
 
     def sepaexeclp(self) -> Answer:
-        if self.model.getDepth() > self._max_depth:
+        if not (self._beside_scip or self._separation.has_work(self.model.getDepth())):
             return {"result": SCIP_RESULT.DIDNOTRUN}
         return self._bridge.answer(self._separate, SCIP_RESULT.DIDNOTRUN)
 
     def _separate(self) -> int:
-        variables, result = self._bridge.variables, SCIP_RESULT.DIDNOTFIND
-        place = self.model.getDepth(), self.model.getNSepaRounds()
-        if place[0] == 0 and not self._bridge.left_root:
-            self._bridge.prove_root_lp()
-        if self._tails_off(place[1]):
-            if place[0] == 0:
-                self._bridge.session.record.cutting_stopped = "tailing off"
+        bridge, separation = self._bridge, self._separation
+        depth, round = self.model.getDepth(), self.model.getNSepaRounds()
+        if depth == 0 and not bridge.left_root:
+            bridge.prove_root_lp()
+        bridge.watch.before_round()
+        if not separation.has_work(depth):
             return SCIP_RESULT.DIDNOTRUN
-        for running, rows in self._bridge.session.separate(variables.lp_values(), *place):
-            assert running is not None
-            if variables.add_cuts(self, running.plugin.name, rows):
-                return SCIP_RESULT.CUTOFF
-            result = SCIP_RESULT.SEPARATED
-        return result
+        if self._tails_off(round):
+            if depth == 0:
+                bridge.session.record.cutting_stopped = "tailing off"
+            return SCIP_RESULT.DIDNOTRUN
+        variables = bridge.variables
+        chosen = separation.round(variables.lp_values(), depth, round, variables.local_bounds)
+        for family, cuts in groupby(chosen, key=lambda cut: cut.family):
+            named = {row_name(): cut for cut in cuts}
+            outcomes = variables.add_cuts(self._origins[family], named, not separation.by_scip)
+            for (name, cut), (as_bound, infeasible) in zip(named.items(), outcomes, strict=True):
+                bridge.watch.offer(name, cut, as_bound or infeasible)
+                if infeasible:
+                    return SCIP_RESULT.CUTOFF
+        return SCIP_RESULT.SEPARATED if chosen else SCIP_RESULT.DIDNOTFIND
 
     def _tails_off(self, round: int) -> bool:
         """SCIP's own test takes a change in the fractional variables for progress."""
         now, cutoff = self.model.getLPObjVal(), self.model.getCutoffbound()
         self._objectives = [*self._objectives[-round:], now] if round else [now]
-        tuned = self._bridge.session.context.selection.levers.settings
-        if not tuned or len(self._objectives) <= _TAIL_ROUNDS or self.model.isInfinity(cutoff):
+        if (
+            not self._tails
+            or len(self._objectives) <= _TAIL_ROUNDS
+            or self.model.isInfinity(cutoff)
+        ):
             return False
         return now - self._objectives[-1 - _TAIL_ROUNDS] < _TAIL_GAIN * (cutoff - now)
 

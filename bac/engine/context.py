@@ -1,11 +1,14 @@
 """What all the models of one run share."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import attrs
 
 from bac.engine.lazy_memory import LazyMemory
+from bac.engine.ledger import Ledger
+from bac.engine.pool import PoolSettings
 from bac.engine.record import Candidate, Record
 from bac.engine.solver import Observer
 from bac.network.tightened import Tightened
@@ -33,6 +36,11 @@ class Selection:
     views: frozenset[str]
     levers: Levers
 
+    @property
+    def needs_scip(self) -> bool:
+        """Whether SCIP finds or selects cuts, so that the bare LP solver cannot run the root."""
+        return any(p.kind == "scip" or v.get("by_scip") for p, v in self.plugins.items())
+
 
 @attrs.frozen
 class Context:
@@ -43,12 +51,14 @@ class Context:
         reference: the plan of `--verify-cuts`.
         witness: a plan that cuts and bounds are held against, and that the search never sees.
         memories: what the user's lazy constraints have yielded, on all models so far.
+        log: where SCIP writes its log.
     """
 
     instance: Tightened
     selection: Selection
     record: Record
     deadline: Deadline
+    ledger: Ledger
     seed: int = 0
     scip: Mapping[str, Any] = attrs.field(factory=dict)
     reference: Plan | None = None
@@ -56,3 +66,12 @@ class Context:
     witness: Candidate | None = None
     memories: list[LazyMemory] = attrs.field(factory=list)
     observer: Observer = attrs.field(factory=Observer)
+    pool: PoolSettings = attrs.field(factory=PoolSettings)
+    log: Path | None = None
+
+    def apart(self, selection: Selection) -> "Context":
+        """For a search on the side, with an account of its own."""
+        record = Record(self.instance.source)
+        return attrs.evolve(
+            self, selection=selection, record=record, ledger=Ledger(record), reference=None
+        )

@@ -5,13 +5,15 @@ from collections.abc import Callable
 import numpy as np
 
 from bac.engine.context import Context
+from bac.engine.cut_rows import CutRow, cut_of
 from bac.engine.record import Candidate
 from bac.engine.rows import Rows
 from bac.engine.running import Running
 from bac.engine.stand_in import stand_in
 from bac.errors import InputError
-from bac.plugins.expressions import Cut, Expression
+from bac.plugins.node import Subtree
 from bac.plugins.plan_values import PlanReader
+from bac.problem.checker import check
 from bac.problem.tolerance import FEASIBILITY
 
 
@@ -31,11 +33,14 @@ class Guard:
         self._context, self._record, self._reader = context, context.record, reader
         self._lp_allows = lp_allows
         self.rest_on_lp: set[Running] = set()
-        self._kept: list[tuple[Running, Rows]] = []
+        self._kept: dict[tuple[Running, Rows], list[int]] = {}
         self._known: dict[str, tuple[Candidate, np.ndarray | None]] = {}
         self._settled: Candidate | None = None
-        self._reference = None
+        self._reference, self._reference_cost = None, 0.0
         if context.reference is not None:
+            self._reference_cost = (
+                check(context.instance.source, context.reference).objective or 0.0
+            )
             self._reference = reader.values(context.reference)
             if self._reference is None:
                 name = context.selection.formulation.name
@@ -46,34 +51,50 @@ class Guard:
         """The view entries of the best plan, or of one as good, if the model has either."""
         return self._values("best", self._record.best)
 
-    def examine(self, running: Running, rows: Rows) -> None:
-        """Hold all that a plugin has just yielded against the plans known now."""
-        if running.plugin in self._context.selection.restricting:
+    def examine(self, running: Running, rows: Rows, subtree: Subtree | None = None) -> None:
+        """Hold what a plugin has just yielded against the plans known now.
+
+        Local cuts come with their `subtree`, and need keep only the plans in it.
+        """
+        context = self._context
+        if running.plugin in context.selection.restricting:
             return
         if unread := sorted(running.visible.intersection(self._reader.unread)):
             self._record.note(
                 f"cuts on the view '{unread[0]}' were not held against plans, as it has no reading"
             )
-        if cut := self._removing(running, rows, self._reference):
-            raise running.fault(f"made a cut that removes the plan of --verify-cuts: {cut}")
-        self._hold(running, rows, self.best_values)
-        self._hold(running, rows, self._values("witness", self._context.witness))
 
-    def keep(self, running: Running, rows: Rows | None) -> None:
-        """Remember cuts that enter the model, for the plans that are found later."""
-        if rows is not None:
-            self._kept.append((running, rows))
+        def within(plan: np.ndarray | None, objective: float) -> np.ndarray | None:
+            if subtree is None or plan is None:
+                return plan
+            return plan if objective < subtree.cutoff and subtree.holds(plan) else None
+
+        if cut := self._removing(running, rows, within(self._reference, self._reference_cost)):
+            raise running.fault(f"made a cut that removes the plan of --verify-cuts: {cut}")
+        for role, plan in (("best", self._record.best), ("witness", context.witness)):
+            values = self._values(role, plan)
+            self._note_held(running, values)
+            self._hold(running, rows, within(values, plan.objective if plan else 0.0))
+
+    def keep(self, running: Running, cut: CutRow) -> None:
+        """Remember a cut that enters the model, for the plans that are found later."""
+        if cut.source is not None and not cut.local:
+            self._kept.setdefault((running, cut.source[1]), []).append(cut.source[2])
 
     def settle(self) -> None:
         """Hold the cuts that entered the model against the best plan as it is now."""
         if self._record.best is not self._settled:
             self._settled = self._record.best
-            for running, rows in self._kept:
-                self._hold(running, rows, self.best_values)
+            for (running, rows), numbers in self._kept.items():
+                self._note_held(running, self.best_values)
+                self._hold(running, rows.take(numbers), self.best_values)
+
+    def _note_held(self, running: Running, plan: np.ndarray | None) -> None:
+        held, name = self._record.held, running.plugin.name
+        held[name] = held.get(name, False) or plan is not None
 
     def _hold(self, running: Running, rows: Rows, plan: np.ndarray | None) -> None:
         record, name = self._record, running.plugin.name
-        record.held[name] = record.held.get(name, False) or plan is not None
         if not record.refuted and (cut := self._removing(running, rows, plan)):
             record.refuted = f"'{name}' made a cut that removes a feasible plan: {cut}"
 
@@ -85,9 +106,8 @@ class Guard:
         removing = np.flatnonzero(rows.violations(plan) > 10 * FEASIBILITY * size)
         if not len(removing) or (running in self.rest_on_lp and not self._lp_allows(plan)):
             return None
-        entries, factors, lower, upper = next(iter(rows.take(removing[:1])))
-        terms = Expression(self._reader.space, plan, dict(zip(entries, factors, strict=True)))
-        return f"{Cut(terms, lower, upper)}, where the plan has {terms.value:.6g}"
+        cut = cut_of(self._reader.space, rows, removing[0], plan)
+        return f"{cut}, which the plan misses by {cut.violation:.6g}"
 
     def _values(self, role: str, plan: Candidate | None) -> np.ndarray | None:
         if plan is None:

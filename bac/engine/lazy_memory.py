@@ -24,7 +24,7 @@ class LazyMemory:
 
     def __init__(self, plugin: Plugin, reader: PlanReader, earlier: Iterable["LazyMemory"]) -> None:
         self.plugin, self.reader = plugin, reader
-        self._rows = Rows.at_most(reader.space.size, [])
+        self._rows = Rows.empty(reader.space.size)
         self._keys: set[tuple[float, ...]] = set()
         for memory in earlier:
             if memory.plugin is plugin:

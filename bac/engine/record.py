@@ -31,12 +31,28 @@ class Progress:
 
 @attrs.define
 class PluginStatistics:
-    """How often a plugin ran, the violated cuts it found, and how many entered the model."""
+    """How often a plugin ran, the violated cuts it found, and how many entered the model.
+
+    For a selector, `found` are the candidates and `applied` those that it took. What is not known,
+    or does not apply, is None.
+
+    Attributes:
+        applied_at_root, returned, as_bounds: of the applied cuts, those at the root, those from the
+            pool, and those that SCIP made a variable's bound of.
+        tight, with_dual: its rows in the root's last LP with no slack, and with a dual value.
+        density: the mean share of the model's variables in an applied cut.
+    """
 
     calls: int = 0
     found: int = 0
     applied: int = 0
     seconds: float = 0.0
+    applied_at_root: int | None = None
+    returned: int | None = None
+    as_bounds: int | None = None
+    tight: int | None = None
+    with_dual: int | None = None
+    density: float | None = None
 
 
 @attrs.frozen
@@ -78,7 +94,8 @@ class Record:
         self.bound = self.restricted_bound = -math.inf
         self.lp_bound: float | None = None
         self.root_bound: float | None = None
-        self.nodes = 0
+        self.nodes = self.lp_iterations = 0
+        self.rounds: list[dict[str, Any]] = []
         self.refuted: str | None = None
         self.doubt: str | None = None
         self.stopped: str | None = None
@@ -93,6 +110,11 @@ class Record:
         self.trace: list[tuple[float, float | None, float | None]] = []
         self._progress, self._phase = progress, "start"
         self._started, self._loading_before = time.monotonic(), startup.loading.seconds
+        self._cpu_before = time.process_time() - startup.loading.cpu_seconds
+
+    @property
+    def cpu_seconds(self) -> float:
+        return time.process_time() - startup.loading.cpu_seconds - self._cpu_before
 
     @property
     def startup_seconds(self) -> float:
@@ -144,6 +166,7 @@ class Record:
     def forget_bounds(self) -> None:
         self.bound = self.restricted_bound = -math.inf
         self.root_bound = None
+        self.rounds = [entry | {"bound": None} for entry in self.rounds]
         self.trace = [(seconds, objective, None) for seconds, objective, _ in self.trace]
 
     def note(self, text: str) -> None:

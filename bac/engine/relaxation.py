@@ -27,7 +27,7 @@ class Relaxation:
         bounds = (program.cost[order], program.lower[order], program.upper[order])
         self._lp.addCols([[]] * len(program), *map(self._finite, bounds))
         self._cost = program.cost
-        self._contradiction = False
+        self._contradiction, self.iterations = False, 0
         self.add(program.rows)
 
     def add(self, rows: Rows) -> None:
@@ -51,6 +51,7 @@ class Relaxation:
             seconds = min(self._deadline.remaining + 0.01, 1e9)
             self._lp.setRealParam(pyscipopt.SCIP_LPPARAM.LPTILIM, seconds)
             objective = self._lp.solve()
+            self.iterations += self._lp.getNIterations()
             if self._lp.isOptimal():
                 return objective
             if self._lp.getDualRay() is not None:
@@ -60,6 +61,9 @@ class Relaxation:
 
     def values(self) -> np.ndarray:
         return np.array(self._lp.getPrimal() if len(self._column) else [])[self._column]
+
+    def duals(self) -> list[float]:
+        return list(self._lp.getDual())
 
     def _finite(self, values: np.ndarray) -> list[float]:
         return np.clip(values, -self._lp.infinity(), self._lp.infinity()).tolist()

@@ -1,6 +1,6 @@
 """Batches of sparse rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -32,13 +32,11 @@ class Rows:
         self._starts, self._width = matrix.indptr, matrix.shape[1]
 
     @classmethod
-    def at_most(cls, width: int, rows: Sequence[tuple[np.ndarray, np.ndarray, float]]) -> Self:
-        """From the variables, coefficients and upper side of each row."""
-        variables = np.concatenate([np.zeros(0, np.int64), *(row[0] for row in rows)])
-        coefficients = np.concatenate([np.zeros(0), *(row[1] for row in rows)])
-        starts = np.cumsum([0, *(len(row[0]) for row in rows)])
-        matrix = Compressed(coefficients, variables, starts, (len(rows), width))
-        return cls(matrix, np.full(len(rows), -np.inf), np.array([row[2] for row in rows], float))
+    def empty(cls, width: int) -> Self:
+        nothing = np.zeros(0, np.int64)
+        return cls(
+            Compressed(np.zeros(0), nothing, np.zeros(1, np.int64), (0, width)), *np.zeros((2, 0))
+        )
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -68,6 +66,12 @@ class Rows:
         shape = (len(index), self._width)
         matrix = Compressed(self.coefficients[terms], self.variables[terms], starts, shape)
         return Rows(matrix, self.lower[index], self.upper[index])
+
+    def row(self, number: int) -> tuple[np.ndarray, np.ndarray, float, float]:
+        """The variables, coefficients and sides of one row."""
+        terms = slice(self._starts[number], self._starts[number + 1])
+        sides = float(self.lower[number]), float(self.upper[number])
+        return self.variables[terms], self.coefficients[terms], *sides
 
     def joined(self, more: "Rows") -> "Rows":
         """These rows, and then `more`."""

@@ -43,17 +43,28 @@ class Running:
     ) -> None:
         self.plugin, self.statistics = plugin, record.statistics[plugin.name]
         self.visible = plugin.views | LEG_VIEWS
-        controls = {name: parameters[name] for name in plugin.controls}
-        self.max_cuts: int | None = controls.get("max_cuts")
-        depth, rounds = controls.get("max_depth"), controls.get("max_rounds")
-        self.max_depth: float = math.inf if depth is None else depth
-        self.max_rounds: float = math.inf if rounds is None else rounds
+        self.controls = {name: parameters[name] for name in plugin.controls}
+        given = {name: value for name, value in self.controls.items() if value is not None}
+        self.max_cuts: int | None = given.get("max_cuts")
+        self.max_depth: float = given.get("max_depth", math.inf)
+        self.max_rounds: float = given.get("max_rounds", math.inf)
+        self.min_efficacy: float = given.get("min_efficacy", 0.0)
+        self.priority: int = given.get("priority", 0)
+        self.delayed: bool = given.get("delayed", False)
+        self._frequency: int = given.get("frequency", 1)
+        self.read_incumbent = False
         self._record = record
         self.function = self.timed(lambda: plugin.bind(instance, network, parameters))
 
-    def call(self, point: Point) -> list[Any]:
+    def runs_at(self, depth: int) -> bool:
+        due = depth % self._frequency == 0 if self._frequency else depth == 0
+        return due and depth <= self.max_depth
+
+    def call(self, point: Point, candidates: Any = None) -> list[Any]:
+        """All that it yields at the point, or, if it is a selector, of the candidates there."""
         self.statistics.calls += 1
-        return self.timed(lambda: self._listed(self.function(point), point.deadline))
+        argument = point if candidates is None else candidates
+        return self.timed(lambda: self._listed(self.function(argument), point.deadline))
 
     def cuts(self, point: Point, space: Space) -> list[Cut]:
         # An empty sum compares as a plain number, so a cut on no arc can arrive as True.
@@ -63,6 +74,8 @@ class Running:
                 raise self.fault(f"yielded {cut!r}, not a cut such as `x[i, j] + x[j, i] <= 1`")
             if not cut.belongs_to(space):
                 raise self.fault("yielded a cut made for another model; keep state in a class")
+            if cut.is_local and self.plugin.kind != "separator":
+                raise self.fault("yielded a local cut, which only a separator can make")
         return cuts
 
     def as_rows(self, cuts: list[Cut], space: Space) -> Rows:

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import pyscipopt
@@ -23,16 +24,37 @@ _TUNED = {
     "branching/relpscost/sbiterofs": 1000,
 }
 
+NO_INFERENCE = {
+    "presolving/maxrounds": 0,
+    "propagating/maxrounds": 0,
+    "propagating/maxroundsroot": 0,
+    "propagating/redcost/freq": -1,
+    "propagating/rootredcost/freq": -1,
+    "propagating/pseudoobj/freq": -1,
+    "conflict/enable": False,
+    "misc/usesymmetry": 0,
+    "misc/allowstrongdualreds": False,
+    "misc/allowweakdualreds": False,
+}
+ROOT_ONLY = {
+    "limits/nodes": 1,
+    "separating/maxroundsroot": -1,
+    "separating/maxstallroundsroot": 50,
+    "branching/mostinf/priority": 500_000,  # strong branching would raise the root's bound
+}
+
 ROOT_ROUNDS = "separating/maxroundsroot"
 # The parameters that can be honoured where SCIP does only a part of the work, by their start.
 _HONOURED = {
     "--root-only runs on the bare LP solver": (ROOT_ROUNDS,),
+    "--root-only runs only SCIP's cutting": ("separating/", "cutselection/", "display/", "lp/"),
     "a route model prices, cuts and branches by itself": (
         "display/", "limits/", "memory/", "nodeselection/", "randomization/", "timing/", "visual/",
     ),
     "the heuristic does not use SCIP": (),
 }  # fmt: skip
-BARE_LP, PRICING, NO_SOLVER = _HONOURED
+BARE_LP, ROOT_IN_SCIP, PRICING, NO_SOLVER = _HONOURED
+NO_CUTS_ON_ROUTES = "SCIP's cuts need all columns at once, which a route model never has"
 # These would bound each model of a run on its own, or only a part of one.
 _TIME_LIMITS = ("limits/time", "limits/softtime")
 
@@ -54,10 +76,14 @@ def remaining(parameters: Mapping[str, Any], nodes: int) -> dict[str, Any]:
     }
 
 
-def new_solver(tuned: bool, seed: int, *overrides: Mapping[str, Any]) -> pyscipopt.Model:
+def new_solver(
+    tuned: bool, seed: int, *overrides: Mapping[str, Any], log: Path | None = None
+) -> pyscipopt.Model:
     """A silent SCIP. A seed other than 0 also permutes the model."""
     scip = pyscipopt.Model("bac")
     scip.hideOutput()
+    if log is not None:
+        scip.setLogfile(str(log))
     # The deadline handles Ctrl-C: SCIP's handler prints, and knows nothing of the other phases.
     scip.setParam("misc/catchctrlc", False)
     scip.setParam("limits/memory", _TREE_SHARE * free_memory() / 2**20)

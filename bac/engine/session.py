@@ -1,12 +1,14 @@
 """One model with its plugins. It answers the solver's questions, and knows nothing of SCIP."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from bac.engine.context import Context
+from bac.engine.cut_rows import CutRow
 from bac.engine.guard import Guard
 from bac.engine.lazy_memory import LazyMemory, Withdrawn
 from bac.engine.program import Program
@@ -14,8 +16,10 @@ from bac.engine.record import Candidate, evaluate
 from bac.engine.relaxation import Relaxation
 from bac.engine.rows import Rows
 from bac.engine.running import Running
+from bac.plugins.candidates import Candidates
 from bac.plugins.expressions import Expression
 from bac.plugins.model import Model
+from bac.plugins.node import Subtree
 from bac.plugins.plan_values import PlanReader
 from bac.plugins.point import Point
 from bac.problem.checker import check_sequences
@@ -26,10 +30,13 @@ MIN_VIOLATION = 1e-4
 """A separator's cut enters if violated by this share of its largest coefficient, or of 1."""
 
 _FRACTIONAL = 1e-4
+_CUT_KINDS = ("separator", "rows", "scip")
 
+VariableBounds = Callable[[], tuple[np.ndarray, np.ndarray]]
+"""Gives the lower and upper bounds of the variables at a node."""
 
-Found = list[tuple[Running | None, Rows]]
-"""Rows in the solver's units, by the plugin that found them; None stands for the skeleton."""
+SKELETON = ""
+"""The family of the rows with which the skeleton itself cuts off an integer point."""
 
 
 class Session:
@@ -88,58 +95,44 @@ class Session:
             used[self.view_matrix.indices[first:last]] = True
         return np.flatnonzero(used)
 
+    @property
+    def families(self) -> list[str]:
+        """The plugins whose cuts are rows of the LP."""
+        return [r.plugin.name for r in self._running if r.plugin.kind in _CUT_KINDS]
+
     @cached_property
-    def upfront(self) -> Found:
+    def upfront(self) -> list[CutRow]:
         """The rows of the `rows` plugins."""
-        found: Found = []
+        found = []
         for running in self.of_kind("rows"):
             self.deadline.check()
-            made = self._cuts(running, self.point(running, np.zeros(self.space.size)))
-            self.guard.keep(running, made)
-            rows = self._translated(made)
-            rows = rows.take(np.flatnonzero(self._can_bind(rows)))
-            running.statistics.found += len(rows)
-            running.statistics.applied += len(rows)
-            found.append((running, rows))
+            for cut in self.cut_rows(running, self.point(running, np.zeros(self.space.size))):
+                self.guard.keep(running, cut)
+                running.statistics.found += 1
+                found.append(cut)
         return found
 
-    def separate(self, values: np.ndarray, depth: int, round: int) -> Found:
-        """The distinct violated cuts of each separator, most violated first. All must be added."""
-        if not self.context.observer.at_point(values, depth, round):
-            return []
-        entries = self.entries(values)
-        found: Found = []
-        seen: set[tuple[Any, ...]] = set()
-        separators = self.of_kind("separator", depth)
-        for running in (running for running in separators if round < running.max_rounds):
-            self.deadline.check()
-            point = self.point(running, entries, depth=depth, round=round)
-            if (made := _violated(self._cuts(running, point), entries)) is None:
-                continue
-            rows = self._translated(made)
-            violation = rows.violations(values)
-            enough = violation > MIN_VIOLATION * rows.fold(np.maximum, abs(rows.coefficients), 1.0)
-            length = np.sqrt(rows.fold(np.add, rows.coefficients**2, 1e-12))
-            keys = rows.keys()
-            order = np.argsort(-violation / length, kind="stable").tolist()
-            distinct = {keys[row]: row for row in order if enough[row] and keys[row] not in seen}
-            chosen = list(distinct.values())[: running.max_cuts]
-            seen.update(keys[row] for row in chosen)
-            running.statistics.found += len(distinct)
-            running.statistics.applied += len(chosen)
-            if chosen:
-                self.guard.keep(running, made.take(chosen))
-                found.append((running, rows.take(chosen)))
-        if depth == 0:
-            spent = ", ".join(r.plugin.name for r in separators if round >= r.max_rounds)
-            idle = f"max_rounds of {spent}" if spent else "no violated cut"
-            self.record.cutting_stopped = None if found else idle
-        return found
+    def cut_rows(
+        self, running: Running, point: Point, values: np.ndarray | None = None
+    ) -> list[CutRow]:
+        """The plugin's cuts that the point `values` violates; without one, all that can bind."""
+        made, local = self._cuts(running, point)
+        if made is not None and values is not None:
+            violated = np.flatnonzero(made.violations(point._values) > 0)
+            made, local = made.take(violated) if len(violated) else None, local[violated]
+        return [] if made is None else self._as_cut_rows(running, made, local, values)
 
-    def show(self, values: np.ndarray, depth: int = 0) -> None:
+    def show(
+        self,
+        values: np.ndarray,
+        depth: int = 0,
+        bounds: VariableBounds | None = None,
+        incumbent: float | None = None,
+    ) -> None:
         """Call the separators at a point, whatever its depth, and add nothing to the model."""
         for running in self.of_kind("separator"):
-            self._cuts(running, self.point(running, self.entries(values), depth=depth))
+            point = self.point(running, self.entries(values), bounds, incumbent, depth=depth)
+            self._cuts(running, point)
 
     def try_unused_plugins(self) -> None:
         """Call the user's plugins at the best plan, if the search ended before they could run.
@@ -155,6 +148,8 @@ class Session:
                 point = self.point(running, entries)
                 if running.plugin.kind == "separator":
                     self._cuts(running, point)
+                elif running.plugin.kind == "selector":
+                    running.call(point, Candidates(point, lambda: self.view_matrix, np.zeros(0)))
                 elif running.plugin.kind != "lazy":
                     running.call(point)
 
@@ -164,7 +159,7 @@ class Session:
         sides = entries[flows]
         return self.program.scaled(Rows(self.view_matrix[flows], sides, sides))
 
-    def judge(self, values: np.ndarray, objective: float, depth: int = 0) -> Found | None:
+    def judge(self, values: np.ndarray, objective: float, depth: int = 0) -> list[CutRow] | None:
         """None if the solver may take an integer point as its best; else the rows that cut it off.
 
         A big-M row magnifies the solver's tolerance, so the plan is timed anew from its stops. If
@@ -173,13 +168,17 @@ class Session:
         values = np.where(self.program.binary, np.round(values), values)
         decoded = self.model.decode(self.program.model_values(values))
         if decoded.cycles:
-            cycles = [(cycle, np.ones(len(cycle)), most) for cycle, most in decoded.cycles]
-            return [(None, Rows.at_most(len(values), cycles))]
+            return [
+                CutRow(SKELETON, np.asarray(cycle), np.ones(len(cycle)), -math.inf, most)
+                for cycle, most in decoded.cycles
+            ]
         routes = self.context.instance.assigned(decoded.routes)
         if routes is None:
             return self.exclude(values)
         if self._memories:
-            if found := self._lazy_cuts(np.round(self.entries(values)), decoded.routes, depth):
+            if found := self._lazy_cuts(
+                np.round(self.entries(values)), decoded.routes, depth, values
+            ):
                 return found
             if self._breaks_earlier(decoded.routes):
                 return self.exclude(values)
@@ -197,12 +196,11 @@ class Session:
         honest = candidate.objective <= claimed + self.record.slack / 2
         return None if honest else self.exclude(values)
 
-    def exclude(self, values: np.ndarray) -> Found:
+    def exclude(self, values: np.ndarray) -> list[CutRow]:
         """The row that removes one assignment of the binaries, and no other."""
         binaries = np.flatnonzero(self.program.binary)
         ones = values[binaries] > 0.5
-        row = (binaries, np.where(ones, 1.0, -1.0), ones.sum() - 1.0)
-        return [(None, Rows.at_most(len(values), [row]))]
+        return [CutRow(SKELETON, binaries, np.where(ones, 1.0, -1.0), -math.inf, ones.sum() - 1.0)]
 
     def offer(self, routes: Routes) -> bool:
         """Record a plan from outside the model if it is feasible. Its depots are the file's."""
@@ -282,28 +280,68 @@ class Session:
     def entries(self, values: np.ndarray) -> np.ndarray:
         return self.view_matrix @ self.program.model_values(values)
 
-    def point(self, running: Running | None, entries: np.ndarray, **place: Any) -> Point:
+    def point(
+        self,
+        running: Running | None,
+        entries: np.ndarray,
+        bounds: VariableBounds | None = None,
+        incumbent: float | None = None,
+        **place: Any,
+    ) -> Point:
         """What a plugin sees. For None it has all the views, and may ask for LP minima."""
         if running is None or running.plugin.kind == "rows":
             place["minimise"] = partial(self._minimum, running)
-        visible = None if running is None else running.visible
+        instance, visible = self.context.instance, None if running is None else running.visible
+        incumbent = self.record.objective if incumbent is None else incumbent
+        subtree = Subtree(
+            self.space, instance.stops, partial(self._entry_bounds, bounds), incumbent
+        )
         return Point(
-            self.context.instance, self.model.network, self.space, entries,
-            rng=self._rng, deadline=self.deadline, visible=visible, **place,
+            instance, self.model.network, self.space, entries,
+            rng=self._rng, deadline=self.deadline, visible=visible, subtree=subtree, **place,
         )  # fmt: skip
 
-    def _cuts(self, running: Running, point: Point) -> Rows | None:
-        """The plugin's cuts as rows over view entries, once the guard has seen them."""
-        if not (cuts := running.cuts(point, self.space)):
-            return None
+    def _entry_bounds(self, bounds: VariableBounds | None) -> tuple[np.ndarray, np.ndarray]:
+        program, matrix = self.program, self.view_matrix
+        ends = (program.lower, program.upper) if bounds is None else bounds()
+        least, most = (np.clip(program.model_values(end), -1e20, 1e20) for end in ends)
+        middle, spread = matrix @ (least + most), abs(matrix) @ (most - least)
+        return (middle - spread) / 2, (middle + spread) / 2
+
+    def _cuts(self, running: Running, point: Point) -> tuple[Rows | None, np.ndarray]:
+        """The plugin's cuts as rows over view entries, and which are local. The guard sees all."""
+        cuts = running.cuts(point, self.space)
+        local = np.array([cut.is_local for cut in cuts], dtype=bool)
+        if not cuts:
+            return None, local
         rows = running.as_rows(cuts, self.space)
         self.context.observer.yielded(running.plugin, point, cuts)
-        self.guard.examine(running, rows)
-        return rows
+        # A plugin with state may rest on an incumbent that it read earlier.
+        running.read_incumbent |= point.subtree.read_incumbent
+        point.subtree.read_incumbent = running.read_incumbent
+        if local.any():
+            self.guard.examine(running, rows.take(np.flatnonzero(local)), point.subtree)
+        self.guard.examine(running, rows.take(np.flatnonzero(~local)) if local.any() else rows)
+        return rows, local
 
-    def _translated(self, rows: Rows | None) -> Rows:
-        if rows is None:
-            return Rows.at_most(len(self.program), [])
+    def _as_cut_rows(
+        self, running: Running, made: Rows, local: np.ndarray, values: np.ndarray | None
+    ) -> list[CutRow]:
+        rows = self._translated(made)
+        violation = np.full(len(rows), np.nan) if values is None else rows.violations(values)
+        wanted = np.flatnonzero(self._can_bind(rows)) if values is None else range(len(rows))
+        return [
+            CutRow(
+                running.plugin.name,
+                *rows.row(k),
+                (self.space, made, k),
+                bool(local[k]),
+                violation[k],
+            )
+            for k in wanted
+        ]
+
+    def _translated(self, rows: Rows) -> Rows:
         return self.program.scaled(rows.substituted(self.view_matrix))
 
     def _can_bind(self, rows: Rows) -> np.ndarray:
@@ -313,12 +351,14 @@ class Session:
         least, most = (rows.fold(np.add, pick(*ends), 0.0) for pick in (np.minimum, np.maximum))
         return (least < rows.lower - FEASIBILITY) | (most > rows.upper + FEASIBILITY)
 
-    def _lazy_cuts(self, entries: np.ndarray, routes: list[list[int]], depth: int) -> Found:
-        found: Found = []
+    def _lazy_cuts(
+        self, entries: np.ndarray, routes: Routes, depth: int, values: np.ndarray | None = None
+    ) -> list[CutRow]:
+        values, found = np.zeros(len(self.program)) if values is None else values, []
         for running, memory in self._memories.items():
             point = self.point(running, entries, depth=depth, routes=[list(r) for r in routes])
             best, restricts = self.record.best, running.plugin in self.context.selection.restricting
-            news = memory.add(self._cuts(running, point))
+            news = memory.add(self._cuts(running, point)[0])
             if (
                 news
                 and restricts
@@ -328,7 +368,7 @@ class Session:
                 raise Withdrawn
             if len(rows := memory.broken_at(entries)):
                 running.statistics.found += len(rows)
-                found.append((running, self._translated(rows)))
+                found += self._as_cut_rows(running, rows, np.zeros(len(rows), bool), values)
         return found
 
     def _breaks_earlier(self, routes: Routes) -> bool:
@@ -340,9 +380,3 @@ class Session:
         if key not in self._timed:
             self._timed[key] = evaluate(self.context.instance.source, routes)
         return self._timed[key]
-
-
-def _violated(rows: Rows | None, entries: np.ndarray) -> Rows | None:
-    if rows is None or not len(chosen := np.flatnonzero(rows.violations(entries) > 0)):
-        return None
-    return rows.take(chosen)

@@ -2,12 +2,15 @@
 
 import ctypes
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import pyscipopt
 
-from bac.engine import root, scip_settings
+from bac.engine import root, scip_cuts, scip_settings
 from bac.engine.callbacks import Bridge
+from bac.engine.rows import Rows
+from bac.engine.separation import NO_CUT
 from bac.engine.session import Session
 from bac.engine.variables import Variables
 from bac.runtime.deadline import Stopped
@@ -22,29 +25,56 @@ class BranchAndCut:
     compact = True
 
     def search(self, session: Session) -> None:
+        session.context.ledger.begin(len(session.program))
         branch_and_cut(session)
 
     def cut_root(self, session: Session) -> None:
-        root.cut_root(session)
+        session.context.ledger.begin(len(session.program))
+        if not session.context.selection.needs_scip:
+            root.cut_root(session)
+            return
+        session.record.lp_bound = self.bare_bound(session)
+        session.prove(session.record.lp_bound)
+        solver = new_solver(session, scip_settings.NO_INFERENCE | scip_settings.ROOT_ONLY)
+        variables = Variables(solver, session.program, session.deadline)
+        cut_root_in_scip(session, lambda: Bridge(session, variables, root_only=True))
 
     def bare_bound(self, session: Session) -> float:
         return session.program.model_objective(session.minimum(session.program.cost))
 
 
-def new_solver(session: Session) -> pyscipopt.Model:
+def new_solver(session: Session, special: Mapping[str, Any] | None = None) -> pyscipopt.Model:
+    """SCIP for the session. With `special` settings, it starts from the tuned ones in any case."""
     context = session.context
-    tuned = context.selection.levers.settings
-    own = session.model.scip_settings if tuned else {}
-    users = scip_settings.remaining(context.scip, session.record.nodes)
-    return scip_settings.new_solver(tuned, context.seed, own, users)
+    tuned = context.selection.levers.settings or special is not None
+    return scip_settings.new_solver(
+        tuned,
+        context.seed,
+        session.model.scip_settings if tuned else {},
+        special or {},
+        scip_cuts.parameters_for(session.of_kind("scip")),
+        scip_settings.remaining(context.scip, session.record.nodes),
+        log=context.log,
+    )
 
 
-def load(session: Session) -> Variables:
-    """SCIP with the model and its up-front rows."""
+def load(session: Session, more: Rows | None = None) -> Variables:
+    """SCIP with the model, and perhaps more rows."""
     variables = Variables(new_solver(session), session.program, session.deadline)
-    for _, rows in session.upfront:
-        variables.load(rows)
+    if more is not None:
+        variables.load(more)
     return variables
+
+
+def cut_root_in_scip(session: Session, connect: Callable[[], Bridge]) -> None:
+    """Run a SCIP whose settings end it after the root."""
+    record = session.record
+    try:
+        branch_and_cut(session, connect)
+    except Stopped:
+        if record.stopped != "node limit":
+            raise
+    record.nodes, record.stopped = 1, None
 
 
 def branch_and_cut(session: Session, connect: Callable[[], Bridge] | None = None) -> None:
@@ -57,6 +87,11 @@ def branch_and_cut(session: Session, connect: Callable[[], Bridge] | None = None
         with record.phase("search"):
             optimise(bridge)
         record.nodes += scip.getNTotalNodes()
+        if scip.getStage() >= pyscipopt.SCIP_STAGE.SOLVING:
+            record.lp_iterations += scip.getNLPIterations()
+        scip_cuts.record_work(scip, session.of_kind("scip"))
+        if session.context.log is not None:
+            scip.printStatistics()
         if bridge.error is not None:
             raise bridge.error
         # "Infeasible" only means that nothing lies below the objective limit.
@@ -74,7 +109,9 @@ def branch_and_cut(session: Session, connect: Callable[[], Bridge] | None = None
     finally:
         if bridge.root_bound > -math.inf:
             record.root_bound = min(bridge.root_bound, session.ceiling, record.objective)
-        if record.cutting_stopped is None and not session.of_kind("separator"):
+        if record.cutting_stopped == NO_CUT and session.of_kind("scip"):
+            record.cutting_stopped = None
+        if not (record.cutting_stopped or session.of_kind("separator") or session.of_kind("scip")):
             record.cutting_stopped = "no separator"
         elif record.cutting_stopped is None and (
             bridge.left_root or record.stopped == "node limit"

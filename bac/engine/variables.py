@@ -1,11 +1,14 @@
 """The one place where a program's variables and rows meet SCIP's."""
 
 import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 import pyscipopt
 from pyscipopt.scip import Expr, ExprCons, Term
 
+from bac.engine.cut_rows import CutRow
 from bac.engine.program import Program
 from bac.engine.rows import Rows
 from bac.runtime.deadline import Deadline
@@ -34,13 +37,15 @@ class Variables:
             self._variables.append(scip.addVar(f"x{number}", kind, lower, _side(upper), cost))
         self.load(program.rows)
 
-    def load(self, rows: Rows) -> None:
+    def load(self, rows: Rows, names: Sequence[str] = ()) -> None:
         """Add rows before the solve."""
         add_term, variables = self.scip.addCoefLinear, self._variables
         for number, (numbers, coefficients, lower, upper) in enumerate(rows):
             if number % _CHECK_EVERY == 0:
                 self._deadline.check()
-            constraint = self.scip.addCons(ExprCons(Expr(), _side(lower), _side(upper)))
+            constraint = self.scip.addCons(
+                ExprCons(Expr(), _side(lower), _side(upper)), names[number] if names else ""
+            )
             for variable, coefficient in zip(numbers, coefficients, strict=True):
                 add_term(constraint, variables[variable], coefficient)
 
@@ -48,6 +53,18 @@ class Variables:
         # Not `getVal`, which reads the incumbent.
         values = map(pyscipopt.Variable.getLPSol, self._variables)
         return np.fromiter(values, float, len(self._variables))
+
+    def local_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The variables' lower and upper bounds at the current node."""
+        lower, upper = (
+            np.fromiter(map(side, self._transformed), float, len(self._variables))
+            for side in (pyscipopt.Variable.getLbLocal, pyscipopt.Variable.getUbLocal)
+        )
+        return lower, upper
+
+    @cached_property
+    def _transformed(self) -> list[pyscipopt.Variable]:
+        return [self.scip.getTransformedVar(variable) for variable in self._variables]
 
     def solution_values(self, solution: object, wanted: np.ndarray) -> np.ndarray:
         """The `wanted` values of a solution, or of the pseudo solution for None; 0 elsewhere."""
@@ -64,21 +81,24 @@ class Variables:
             variable = variable if original else self.scip.getTransformedVar(variable)
             self.scip.addVarLocksType(variable, kind, times, times)
 
-    def add_cuts(self, separator: pyscipopt.Sepa, name: str, rows: Rows) -> bool:
-        """Put global cuts into the LP, and say whether one shows the node to be infeasible."""
-        infeasible = False
-        for numbers, coefficients, lower, upper in rows:
-            row = self.scip.createEmptyRowSepa(
-                separator, name, _side(lower), _side(upper), local=False, removable=True
+    def add_cuts(
+        self, origin: pyscipopt.Sepa, cuts: dict[str, CutRow], forced: bool
+    ) -> Iterator[tuple[bool, bool]]:
+        """Hand SCIP these named cuts, and say of each if it is a mere bound, and if infeasible."""
+        scip = self.scip
+        for name, cut in cuts.items():
+            row = scip.createEmptyRowSepa(
+                origin, name, _side(cut.lower), _side(cut.upper), local=cut.local, removable=True
             )
-            self.scip.cacheRowExtensions(row)
-            for variable, coefficient in zip(numbers, coefficients, strict=True):
-                self.scip.addVarToRow(row, self._variables[variable], coefficient)
-            self.scip.flushRowExtensions(row)
-            infeasible |= bool(self.scip.addCut(row, forcecut=True))
-            self.scip.addPoolCut(row)
-            self.scip.releaseRow(row)
-        return infeasible
+            scip.cacheRowExtensions(row)
+            for number, factor in zip(
+                cut.variables.tolist(), cut.coefficients.tolist(), strict=True
+            ):
+                scip.addVarToRow(row, self._variables[number], factor)
+            scip.flushRowExtensions(row)
+            outcome = row.getNNonz() <= 1, bool(scip.addCut(row, forcecut=forced))
+            scip.releaseRow(row)
+            yield outcome
 
     def enforce(self, rows: Rows) -> None:
         """Add global constraints during the solve."""

@@ -56,11 +56,22 @@ class _Terms:
 class Cut(_Terms):
     """The inequality lower <= terms <= upper. Comparing two expressions makes one."""
 
-    __slots__ = ("lower", "upper")
+    __slots__ = ("is_local", "lower", "upper")
 
     def __init__(self, difference: "Expression", lower: float, upper: float) -> None:
         super().__init__(difference._space, difference._values, difference.by_entry())
         self.lower, self.upper = lower - difference.constant, upper - difference.constant
+        self.is_local = False
+
+    def local(self) -> "Cut":
+        """The same cut, for the node's subtree alone.
+
+        It need hold only for plans within the views' `lower` and `upper` that cost less than
+        `point.incumbent`.
+        """
+        cut = Cut(Expression(self._space, self._values, self.coefficients), self.lower, self.upper)
+        cut.is_local = True
+        return cut
 
     @property
     def violation(self) -> float:

@@ -8,10 +8,13 @@ from typing import Any, Literal
 import attrs
 
 from bac.errors import InputError
+from bac.plugins.controls import checked
 from bac.plugins.point import Point
 from bac.plugins.space import FLOW_VIEWS
 
-Kind = Literal["separator", "rows", "lazy", "heuristic", "branching", "formulation"]
+Kind = Literal[
+    "separator", "rows", "lazy", "selector", "heuristic", "branching", "formulation", "scip"
+]
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -33,7 +36,7 @@ class Plugin:
         return f"<{self.kind} {self.name}>"
 
     def __call__(self, point: Point, **parameters: Any) -> list[Any]:
-        """All that the plugin yields at `point`, with no solve."""
+        """All that a plugin of points yields at `point`, with no solve."""
         return list(self.bind(point.instance, point.network, parameters)(point) or ())
 
     @property
@@ -71,15 +74,34 @@ def separator(
     max_depth: int | None = None,
     max_cuts: int | None = None,
     max_rounds: int | None = None,
+    frequency: int = 1,
+    min_efficacy: float = 0.0,
+    priority: int = 0,
+    delayed: bool = False,
 ) -> Decorator:
     """Yield valid inequalities at each LP point; the skeleton keeps the violated ones.
 
-    It runs at nodes no deeper than `max_depth`, and at most its `max_cuts` most violated cuts
-    enter in a round, for at most `max_rounds` rounds at a node. None means no limit.
+    Args:
+        max_depth, frequency: it runs at every k-th depth up to that; at the root alone for k = 0.
+        max_cuts, max_rounds: the most cuts a round, and the most rounds at a node.
+        min_efficacy: the least distance of the point from a cut that counts.
+        priority: separators run in falling order of it.
+        delayed: run only in rounds in which no other separator has found a cut.
     """
     return _decorator(
-        "separator", name, needs, max_depth=max_depth, max_cuts=max_cuts, max_rounds=max_rounds
-    )
+        "separator", name, needs, max_depth=max_depth, max_cuts=max_cuts, max_rounds=max_rounds,
+        frequency=frequency, min_efficacy=min_efficacy, priority=priority, delayed=delayed,
+    )  # fmt: skip
+
+
+def selector(needs: Any = (), *, name: str | None = None, by_scip: bool = False) -> Any:
+    """Get a round's `CutCandidate`s, the most efficacious first, and yield those that enter.
+
+    With `by_scip`, those then go to SCIP's own selection. The parentheses may be left out.
+    """
+    if callable(needs):
+        return selector()(needs)
+    return _decorator("selector", name, needs, by_scip=by_scip)
 
 
 def rows(needs: Iterable[str] = (), *, name: str | None = None) -> Decorator:
@@ -134,8 +156,9 @@ def _decorator(kind: Kind, name: str | None, views: Iterable[str], **controls: A
     def decorate(target: Callable[..., Any]) -> Plugin:
         # A plugin's own parameter keeps its meaning, whatever controls are added.
         own = set(inspect.signature(target).parameters) - {"max_depth", "max_cuts"}
-        applied = {control: value for control, value in controls.items() if control not in own}
-        plugin = Plugin(kind, name or target.__name__, target, names, applied)
+        label = name or target.__name__
+        applied = {c: checked(label, c, value) for c, value in controls.items() if c not in own}
+        plugin = Plugin(kind, label, target, names, applied)
         if kind in ("lazy", "branching") and (others := sorted(names - FLOW_VIEWS)):
             raise InputError(
                 f"{kind} plugin '{plugin.name}' needs {', '.join(others)}, but may use only flow "

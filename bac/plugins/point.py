@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from bac.plugins.expressions import Expression
+from bac.plugins.node import Subtree
 from bac.plugins.space import LEG_VIEWS, Space
 from bac.plugins.views import View
 from bac.runtime.deadline import Deadline
@@ -43,6 +44,18 @@ class Point:
     deadline: Deadline = attrs.field(factory=Deadline)
     _visible: Collection[str] | None = None
     _minimise: Callable[[Expression], float] | None = None
+    _subtree: Subtree | None = None
+
+    @cached_property
+    def subtree(self) -> Subtree:
+        """The plans that a local cut must keep."""
+        return self._subtree or Subtree(self._space, self.instance.stops)
+
+    @property
+    def incumbent(self) -> float:
+        """The objective of the best plan so far; infinite without one."""
+        self.subtree.read_incumbent = True
+        return self.subtree.incumbent
 
     def __getattr__(self, name: str) -> View:
         if name.startswith("_"):
@@ -51,7 +64,9 @@ class Point:
             raise AttributeError(
                 f"the point has no '{name}'; if that is a view, list it in the plugin's `needs`"
             )
-        view = self.__dict__[name] = View(self._space, name, self._values, self.routes is not None)
+        view = self.__dict__[name] = View(
+            self._space, name, self._values, self.routes is not None, lambda: self.subtree.bounds
+        )
         return view
 
     @cached_property

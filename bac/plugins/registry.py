@@ -11,6 +11,7 @@ from pathlib import Path
 from types import ModuleType
 
 from bac.errors import BacError, InputError, PluginError, unknown_name
+from bac.plugins import scip_families
 from bac.plugins.plugin import CutSet, Plugin
 from bac.runtime import startup
 
@@ -92,7 +93,7 @@ def _normalised(source: Plugin | str | Path) -> Plugin | Path:
 
 @functools.cache
 def _installed() -> list[tuple[str, Plugin | CutSet]]:
-    found = []
+    found = [(BUILT_IN, item) for item in scip_families.members()]
     for package in map(importlib.import_module, _PACKAGES):
         for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
             found += [(BUILT_IN, item) for item in _members(importlib.import_module(module.name))]

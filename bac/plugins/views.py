@@ -1,6 +1,6 @@
 """Views: families of linear expressions, keyed by stops, events or fragments."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bac.plugins.expressions import Expression
-from bac.plugins.space import NETWORK_VIEWS, Key, Space
+from bac.plugins.space import FLOW_VIEWS, NETWORK_VIEWS, Key, Space
 
 SUPPORT = 1e-6
 
@@ -20,9 +20,16 @@ class View:
     `exact`, for constraints that define the problem, both must also have the same coefficient.
     """
 
-    def __init__(self, space: Space, name: str, values: np.ndarray, exact: bool = False) -> None:
+    def __init__(
+        self,
+        space: Space,
+        name: str,
+        values: np.ndarray,
+        exact: bool,
+        bounds: Callable[[], np.ndarray],
+    ) -> None:
         self._space, self._table, self._values = space, space.tables[name], values
-        self._exact = exact
+        self._exact, self._bounds = exact, bounds
 
     def __getitem__(self, key: int | Key) -> Expression:
         key = key if isinstance(key, tuple) else (key,)
@@ -48,6 +55,16 @@ class View:
     def present(self) -> np.ndarray:
         """Like `values`: whether the model has each entry."""
         return self._spread(np.ones(len(self._table.flat_keys), dtype=bool))
+
+    @cached_property
+    def lower(self) -> np.ndarray:
+        """Like `values`: the least flow in the node's subtree. A cut that rests on it is local."""
+        return self._bound(0)
+
+    @cached_property
+    def upper(self) -> np.ndarray:
+        """The greatest such flow; 0 where the node has ruled it out."""
+        return self._bound(1)
 
     def keys(self) -> list[Any]:
         """Every key that the model has: tuples, or plain ids for a view of one axis."""
@@ -176,6 +193,13 @@ class View:
         if ids.dtype.kind not in "iu" and (odd := ids[ids % 1 != 0]).size:
             raise IndexError(f"{odd[0]} is no id in view '{self._table.name}'")
         return ids.astype(np.int64, copy=False)
+
+    def _bound(self, side: int) -> np.ndarray:
+        if self._table.name not in FLOW_VIEWS:
+            raise TypeError(
+                f"only flow views have a node's bounds, and '{self._table.name}' is none"
+            )
+        return self._spread(self._bounds()[side, self._table.entries])
 
     def _spread(self, values: np.ndarray) -> np.ndarray:
         array = np.zeros(self._table.shape, dtype=values.dtype)

@@ -28,8 +28,8 @@ class PricingBridge(Bridge):
     nodes and after a finished solve.
     """
 
-    def __init__(self, session: Session, columns: RouteColumns) -> None:
-        super().__init__(session, columns)
+    def __init__(self, session: Session, columns: RouteColumns, root_only: bool) -> None:
+        super().__init__(session, columns, root_only)
         self.columns, self._levers = columns, session.context.selection.levers
         self._search = RouteSearch(columns.network, session.deadline)
         self._search.set_subsets(columns.subsets)
@@ -51,7 +51,8 @@ class PricingBridge(Bridge):
         return self._proven
 
     def prove_root_lp(self) -> None:
-        """Nothing to do: `price` records the root's bound, which its LP value need not be."""
+        """`price` proves the root's bound, which its LP value need not be."""
+        self.raise_root_bound(self.session.record.bound)
 
     def enter(self, node: Any) -> int:
         self.session.deadline.check()

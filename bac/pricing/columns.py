@@ -1,6 +1,6 @@
 """A route model in SCIP: its columns are routes, and every row on arcs is spread over them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -9,6 +9,7 @@ import pyscipopt
 from pyscipopt.scip import Expr, ExprCons
 from scipy import sparse
 
+from bac.engine.cut_rows import CutRow, as_rows
 from bac.engine.rows import Rows
 from bac.engine.variables import Variables
 from bac.pricing.closing import Certificate
@@ -151,23 +152,36 @@ class RouteColumns(Variables):
     def lock(self, wanted: np.ndarray, original: bool, kind: int, times: int) -> None:
         """Nothing to do: presolving, propagation and SCIP's heuristics are all off."""
 
-    def load(self, rows: Rows) -> None:
-        self._add_block(self._narrowed(rows))
+    def local_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the whole model, since every cut stays for all nodes here."""
+        return np.zeros(self._width), np.ones(self._width)
 
-    enforce = load
+    def load(self, rows: Rows, names: Sequence[str] = ()) -> None:
+        self._add_block(self._narrowed(rows), names)
 
-    def add_cuts(self, separator: pyscipopt.Sepa, name: str, rows: Rows) -> bool:
+    def enforce(self, rows: Rows) -> None:
+        self.load(rows)
+
+    def add_cuts(
+        self, origin: pyscipopt.Sepa, cuts: dict[str, CutRow], forced: bool
+    ) -> Iterator[tuple[bool, bool]]:
         handles = [
             self.scip.createEmptyRowSepa(
-                separator, name, *_sides(lower, upper), local=False, modifiable=True, removable=True
+                origin,
+                name,
+                *_sides(cut.lower, cut.upper),
+                local=False,
+                modifiable=True,
+                removable=True,
             )
-            for lower, upper in zip(rows.lower, rows.upper, strict=True)
+            for name, cut in cuts.items()
         ]
-        self._blocks.append(_Block(self._narrowed(rows), handles, cuts=True))
+        rows = self._narrowed(as_rows(list(cuts.values()), self._width))
+        self._blocks.append(_Block(rows, handles, cuts=True))
         self._spread(self._blocks[-1])
         for row in handles:
-            self.scip.addCut(row, forcecut=True)
-        return False
+            self.scip.addCut(row, forcecut=forced)
+            yield False, False
 
     def release(self) -> None:
         """Let go of the cuts, which had to outlive their stay in the LP."""
@@ -197,13 +211,13 @@ class RouteColumns(Variables):
     def _active(self) -> list[_Block]:
         return self._blocks + [node.block for node in self.node.path() if node.block is not None]
 
-    def _add_block(self, rows: Rows) -> None:
-        handles = [self._add_empty(*sides) for sides in zip(rows.lower, rows.upper, strict=True)]
+    def _add_block(self, rows: Rows, names: Sequence[str] = ()) -> None:
+        handles = list(map(self._add_empty, rows.lower, rows.upper, names or [""] * len(rows)))
         self._blocks.append(_Block(rows, handles))
         self._spread(self._blocks[-1])
 
-    def _add_empty(self, lower: float, upper: float) -> Any:
-        return self.scip.addCons(ExprCons(Expr(), *_sides(lower, upper)), modifiable=True)
+    def _add_empty(self, lower: float, upper: float, name: str = "") -> Any:
+        return self.scip.addCons(ExprCons(Expr(), *_sides(lower, upper)), name, modifiable=True)
 
     def _spread(self, block: _Block) -> None:
         """Give the block's rows their entries in the columns that they lack."""

@@ -48,7 +48,7 @@ class Master:
         self.columns = RouteSet.of(network, np.zeros((0, 2 * network.instance.n + 1), np.int32))
         self.values = np.zeros(0)
         self.duals = np.zeros(len(network.demand))
-        self.objective, self.boxed = np.inf, True
+        self.objective, self.boxed, self.iterations = np.inf, True, 0
         self._unit = network.instance.scale.cost
         self._box = np.zeros(2 * network.equations)
         self._rows_are_new = False
@@ -81,6 +81,7 @@ class Master:
     def solve(self) -> None:
         """Update `objective`, `values`, `duals` and `boxed`, which says if the box still binds."""
         self.objective = self._lp.solve(dual=self._rows_are_new) * self._unit
+        self.iterations += self._lp.getNIterations()
         self._rows_are_new = False
         values = np.array(self._lp.getPrimal())
         self.values = values[len(self._box) :]

@@ -12,33 +12,15 @@ from bac.engine.record import Record
 from bac.engine.rows import Rows
 from bac.engine.running import Running
 from bac.engine.session import Session
+from bac.errors import UnsupportedError
 from bac.pricing.callbacks import PricingBridge
 from bac.pricing.columns import RouteColumns
 from bac.pricing.network import RouteNetwork
 from bac.pricing.root import Root
 from bac.pricing.search import Duals
 from bac.pricing.subset_rows import TripleRule
-from bac.runtime.deadline import Stopped
 
-# Pricing cannot honour a bound that SCIP infers for a single route.
-_NO_INFERENCE = {
-    "presolving/maxrounds": 0,
-    "propagating/maxrounds": 0,
-    "propagating/maxroundsroot": 0,
-    "propagating/redcost/freq": -1,
-    "propagating/rootredcost/freq": -1,
-    "propagating/pseudoobj/freq": -1,
-    "conflict/enable": False,
-    "misc/usesymmetry": 0,
-    "misc/allowstrongdualreds": False,
-    "misc/allowweakdualreds": False,
-}
 _STALLED = "subset rows gained too little"
-_ROOT_ONLY = {
-    "limits/nodes": 1,
-    "separating/maxroundsroot": -1,
-    "separating/maxstallroundsroot": 50,
-}
 
 
 class BranchAndPrice:
@@ -56,7 +38,7 @@ class BranchAndPrice:
             session.record.nodes -= 1  # SCIP counts the root again
             proven, why = session.record.bound, session.record.cutting_stopped
             try:
-                tree.branch_and_cut(session, lambda: _bridge(session, root, {}))
+                tree.branch_and_cut(session, lambda: _bridge(session, root, root_only=False))
             finally:
                 session.record.root_bound = max(session.record.root_bound or proven, proven)
                 session.record.cutting_stopped = (
@@ -68,12 +50,7 @@ class BranchAndPrice:
         record = session.record
         root = self._solve_root(session, record, fixing=False)
         if root.bound < math.inf:
-            try:
-                tree.branch_and_cut(session, lambda: _bridge(session, root, _ROOT_ONLY))
-            except Stopped:
-                if record.stopped != "node limit":
-                    raise
-            record.nodes = 1
+            tree.cut_root_in_scip(session, lambda: _bridge(session, root, root_only=True))
             record.stopped = _STALLED if root.stalled else None
             record.cutting_stopped = record.stopped or record.cutting_stopped
 
@@ -84,15 +61,20 @@ class BranchAndPrice:
 
     def _solve_root(self, session: Session, record: Record, fixing: bool) -> Root:
         scip_settings.require_honoured(session.context.scip, scip_settings.PRICING)
+        if session.of_kind("scip"):
+            raise UnsupportedError(scip_settings.NO_CUTS_ON_ROUTES)
         sweeps = fixing and session.context.selection.levers.dominance
         root = Root(self._network, record, session.deadline, sweeps=sweeps)
         record.nodes += 1
+        session.context.ledger.begin(len(session.program))
         try:
             with record.phase("root"):
                 root.solve(_subset_rule(session), fixing=fixing)
         finally:
             record.lp_bound = record.lp_bound if root.lp_bound is None else root.lp_bound
             record.root_bound = min(record.bound, record.objective)
+            record.lp_iterations += root.relaxation.master.iterations
+            session.context.ledger.root_round(record.root_bound, last=True)
         if root.closed or root.stalled:
             record.cutting_stopped = tree.SOLVED_AT_ROOT if root.closed else _STALLED
         return root
@@ -102,22 +84,29 @@ def _subset_rule(session: Session) -> TripleRule | None:
     """The chosen separator that also works on whole routes, with its calls timed and counted."""
     for running in session.of_kind("separator"):
         if hasattr(running.function, "on_routes"):
-            return partial(_ask, running)
+            return partial(_ask, session, running)
     return None
 
 
-def _ask(running: Running, serves: np.ndarray, values: np.ndarray, room: int) -> np.ndarray:
+def _ask(
+    session: Session, running: Running, serves: np.ndarray, values: np.ndarray, room: int
+) -> np.ndarray:
+    session.context.ledger.root_round(session.record.bound)
     triples = running.timed(lambda: running.function.on_routes(serves, values, room))
     running.statistics.calls += 1
     running.statistics.found += len(triples)
-    running.statistics.applied += len(triples)
+    session.context.ledger.count(running.plugin.name, len(triples), at_root=True)
     return triples
 
 
-def _bridge(session: Session, root: Root, settings: dict[str, int]) -> PricingBridge:
+def _bridge(session: Session, root: Root, root_only: bool) -> PricingBridge:
     """SCIP with the arcs, subset rows and routes that the root has left."""
     context, master, kept = session.context, root.relaxation.master, root.relaxation.search.allowed
-    scip = scip_settings.new_solver(True, context.seed, settings, context.scip, _NO_INFERENCE)
+    settings = scip_settings.ROOT_ONLY if root_only else {}
+    # Pricing cannot honour a bound that SCIP infers for a single route.
+    scip = scip_settings.new_solver(
+        True, context.seed, settings, context.scip, scip_settings.NO_INFERENCE, log=context.log
+    )
     scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
     scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
     scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
@@ -127,12 +116,10 @@ def _bridge(session: Session, root: Root, settings: dict[str, int]) -> PricingBr
     certificate = certificate._replace(duals=Duals(arcs[kept], prices[binding]))
     columns = RouteColumns(scip, root.network, kept, master.subsets[binding], certificate)
     columns.load(_idle_limits(root.network))
-    for _, rows in session.upfront:
-        columns.load(rows)
     paths = master.columns.paths[root.relaxation.promising()]
     renumbered = np.append(np.cumsum(kept) - 1, -1).astype(np.int32)
     columns.add_routes(renumbered[paths], priced=False)
-    return PricingBridge(session, columns)
+    return PricingBridge(session, columns, root_only)
 
 
 def _idle_limits(network: RouteNetwork) -> Rows:

@@ -59,6 +59,21 @@ def nearest_schedule(instance: Instance, routes: Routes) -> Plan:
     return Plan(tuple(timed))
 
 
+def without_idle_visits(instance: Instance, plan: Plan) -> list[list[int]]:
+    """The plan's routes, less the visits to stations that neither charge nor shorten them."""
+    routes, tolerance = plan.nodes, instance.tolerance
+    for vehicle, stops in enumerate(plan.routes):
+        for at in reversed(range(1, len(stops) - 1)):
+            nodes = routes[vehicle]
+            if nodes[at] in instance.stations and stops[at].charge <= tolerance.time:
+                i, k, j = nodes[at - 1 : at + 2]
+                shorter = [*nodes[:at], *nodes[at + 1 :]]
+                saved = instance.cost(i, j) - instance.cost(i, k) - instance.cost(k, j)
+                if saved <= 1e-6 * tolerance.time and schedule_route(instance, vehicle, shorter):
+                    routes[vehicle] = shorter
+    return routes
+
+
 def _plainly_infeasible(route: Route) -> bool:
     """Whether a window, a ride limit or the battery fails even if the others are ignored."""
     tolerance = route.instance.tolerance

@@ -7,9 +7,14 @@ from contextlib import contextmanager
 
 
 class Stopwatch:
-    """Total time inside sections, which may nest."""
+    """Total time inside sections, which may nest.
+
+    Attributes:
+        cpu_seconds: the processor time of those that have ended.
+    """
 
     def __init__(self) -> None:
+        self.cpu_seconds = self._cpu_since = 0.0
         self._lock = threading.Lock()
         self._depth = 0
         self._since = 0.0
@@ -23,7 +28,7 @@ class Stopwatch:
     def enter(self) -> None:
         with self._lock:
             if self._depth == 0:
-                self._since = time.monotonic()
+                self._since, self._cpu_since = time.monotonic(), time.process_time()
             self._depth += 1
 
     def leave(self) -> None:
@@ -31,6 +36,7 @@ class Stopwatch:
             self._depth -= 1
             if self._depth == 0:
                 self._finished += time.monotonic() - self._since
+                self.cpu_seconds += time.process_time() - self._cpu_since
 
     @contextmanager
     def running(self) -> Iterator[None]:

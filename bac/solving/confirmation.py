@@ -7,11 +7,13 @@ So the model must itself have the reported plan, or one as good, at the checker'
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import attrs
 
 from bac.engine import tree
-from bac.engine.record import Candidate, Record
+from bac.engine.callbacks import Bridge
+from bac.engine.record import Candidate
 from bac.engine.session import Session
 from bac.errors import ChangedProblemError
 
@@ -61,17 +63,14 @@ def _own_plan(
     for session in models():
         context, most = session.context, best.objective + _AGREEMENT * session.record.slack
         lazy = {p: values for p, values in context.selection.plugins.items() if p.kind == "lazy"}
-        context = attrs.evolve(
-            context, selection=attrs.evolve(context.selection, plugins=lazy), scip={},
-            record=Record(context.instance.source), reference=None, witness=None,
-        )  # fmt: skip
-        trial = Session(context, session.model, ceiling=most)
-        if pinned:
-            if (entries := session.guard.best_values) is None:
-                continue
-            trial.upfront = [(None, trial.pinned(entries))]
+        context = context.apart(attrs.evolve(context.selection, plugins=lazy))
+        trial = Session(attrs.evolve(context, scip={}, witness=None), session.model, ceiling=most)
+        entries = session.guard.best_values if pinned else None
+        if pinned and entries is None:
+            continue
         with session.record.phase("confirmation"):
-            tree.branch_and_cut(trial)
+            variables = tree.load(trial, None if entries is None else trial.pinned(entries))
+            tree.branch_and_cut(trial, partial(Bridge, trial, variables))
         if trial.own_value <= most:
             as_good = trial.record.objective <= best.objective + session.record.slack / 2
             return trial.record.best if as_good else best

@@ -4,20 +4,28 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import attrs
+
+from bac.engine.ledger import Ledger
 from bac.engine.record import Progress, Record, evaluate
 from bac.engine.session import Session
 from bac.engine.solver import Observer
 from bac.errors import InputError, SolverError, UnsupportedError, solver_errors
+from bac.io.output import check_writable, write_atomically
 from bac.plugins.plugin import Plugin
 from bac.problem.checker import check, check_sequences
 from bac.problem.instance import Instance
 from bac.problem.plan import Plan, Routes
 from bac.problem.scheduling import nearest_schedule
 from bac.runtime.deadline import Deadline, Stopped
+from bac.solving import cut_files
+from bac.solving.ceiling import ceiling_of
 from bac.solving.outcome import result_of
 from bac.solving.pipeline import Pipeline
 from bac.solving.result import Result
 from bac.solving.settings import Cuts, Resolver, Settings, is_choice
+
+_NO_LOG = "SCIP did not run: the heuristic, pricing or --root-only's LP solver did all the work.\n"
 
 
 class Interrupted(KeyboardInterrupt):
@@ -42,6 +50,8 @@ def solve(
     parameters: Mapping[str, Any] | None = None,
     verify_cuts: Plan | Routes | None = None,
     progress: Callable[[Progress], None] | None = None,
+    log: str | Path | None = None,
+    save_cuts: str | Path | None = None,
 ) -> Result:
     """Solve an instance. The arguments are the options of `bac solve`.
 
@@ -52,6 +62,7 @@ def solve(
         parameters: the values of `--set`, by name.
         verify_cuts: a feasible plan; the first cut that removes it raises `PluginError`.
         progress: called whenever the phase, the best plan or the bound changes.
+        log, save_cuts: files for SCIP's log, and for every cut; `load_cuts` reads the latter.
 
     Raises:
         InputError: for a wrong name or value, or a feature that the model cannot honour.
@@ -62,7 +73,10 @@ def solve(
         formulation=formulation, cuts=cuts, plugins=plugins, plain=plain, root_only=root_only,
         time_limit=time_limit, seed=seed, parameters=parameters or {},
     )  # fmt: skip
-    return run(instance, settings, start=start, verify_cuts=verify_cuts, progress=progress)
+    return run(
+        instance, settings, start=start, verify_cuts=verify_cuts, progress=progress, log=log,
+        save_cuts=save_cuts,
+    )  # fmt: skip
 
 
 def run(
@@ -72,19 +86,29 @@ def run(
     start: Plan | Routes | None = None,
     verify_cuts: Plan | Routes | None = None,
     lp_bound: bool = False,
+    ceiling: bool = False,
     witness: Routes | None = None,
+    log: str | Path | None = None,
+    save_cuts: str | Path | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Result:
     """`solve`, given `Settings`. With `lp_bound` it also solves the bare relaxation.
 
-    Cuts and bounds are held against the plan `witness`, which has no effect on the search.
+    Cuts and bounds are held against the plan `witness`, which has no effect on the search. The
+    `ceiling` is found after the run, as it always is after one of the root alone.
     """
     if not isinstance(instance, Instance):
         raise InputError(f"expected an instance, not {instance!r}; `bac.read` makes one")
+    for path in filter(None, (log, save_cuts)):
+        check_writable(Path(path))
     record = Record(instance, progress)
     with Deadline(settings.time_limit) as deadline:
         pipeline = Pipeline(Resolver(settings), record, deadline)
         pipeline.wants_lp_bound = lp_bound
+        pipeline.ledger = Ledger(record, saving=save_cuts is not None)
+        if log is not None:
+            pipeline.log = Path(log)
+            write_atomically(pipeline.log, "")
         if start is not None:
             pipeline.start = _feasible(instance, start, "--start").nodes
         if verify_cuts is not None:
@@ -103,9 +127,21 @@ def run(
         if deadline.interrupted:
             record.stopped = "interrupted"
         result = result_of(pipeline)
+        # The route relaxation knows nothing of lazy constraints.
+        if (ceiling or settings.root_only) and not pipeline.resolver.lazy_constraints():
+            result = attrs.evolve(result, ceiling=ceiling_of(instance, deadline))
+    _write_files(pipeline, result, save_cuts)
     if deadline.interrupted:
         raise Interrupted(result)
     return result
+
+
+def _write_files(pipeline: Pipeline, result: Result, cuts: str | Path | None) -> None:
+    if pipeline.log is not None and not pipeline.log.stat().st_size:
+        write_atomically(pipeline.log, _NO_LOG)
+    if cuts is not None:
+        facts = {"instance": result.instance, "formulation": result.formulation}
+        cut_files.save_cuts(Path(cuts), pipeline.ledger.entries or (), **facts)
 
 
 def open_session(

@@ -3,6 +3,7 @@
 import tempfile
 from pathlib import Path
 
+from bac.engine.cut_rows import as_rows
 from bac.engine.tree import load
 from bac.errors import InputError, UnsupportedError
 from bac.io.output import write_atomically
@@ -24,7 +25,7 @@ def export(instance: Instance, settings: Settings, path: Path) -> list[str]:
     program = session.program
     # In the file the objective is the instance's own, whatever units the variables have.
     program.cost = program.cost * program.cost_unit
-    scip = load(session).scip
+    scip = load(session, as_rows(session.upfront, len(program))).scip
     scip.addObjoffset(program.constant)
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder) / f"model{path.suffix.lower()}"

@@ -10,7 +10,7 @@ import attrs
 
 from bac.engine import scip_settings
 from bac.engine.record import Record, evaluate, known
-from bac.problem.scheduling import nearest_schedule
+from bac.problem.scheduling import nearest_schedule, without_idle_visits
 from bac.problem.tolerance import OPTIMALITY
 from bac.solving.parameters import storable
 from bac.solving.pipeline import Pipeline
@@ -24,6 +24,7 @@ _REMEDY = "`bac audit` finds the cause"
 def result_of(pipeline: Pipeline) -> Result:
     record, selection, formulation = pipeline.record, pipeline.selection, pipeline.formulation
     _withhold_doubtful_bounds(pipeline)
+    _drop_idle_visits(pipeline)
     _note_unchecked_plugins(pipeline)
     status, bound = _verdict(record, record.bound)
     claims: dict[str, Any] = {
@@ -39,6 +40,11 @@ def result_of(pipeline: Pipeline) -> Result:
         within = _verdict(record, record.restricted_bound)
         claims["restriction"] = Restriction(formulation.restriction, *within)
     chosen = [plugin.name for plugin in selection.plugins] if selection else []
+    for plugin in selection.plugins if selection else ():
+        if plugin.kind in ("separator", "rows", "lazy", "scip"):
+            counts = record.statistics[plugin.name]
+            for name in ("applied_at_root", "returned", "as_bounds"):
+                setattr(counts, name, getattr(counts, name) or 0)
     return Result(
         **claims,
         formulation=selection.formulation.name if selection else "heuristic",
@@ -48,6 +54,9 @@ def result_of(pipeline: Pipeline) -> Result:
         nodes=record.nodes,
         seconds=record.seconds,
         startup_seconds=record.startup_seconds,
+        cpu_seconds=record.cpu_seconds,
+        lp_iterations=record.lp_iterations,
+        rounds=tuple(record.rounds),
         network={"events": None, "event_arcs": None, "fragments": None, **record.network},
         model=record.model,
         cuts={name: record.statistics[name] for name in chosen},
@@ -86,6 +95,16 @@ def _withhold_doubtful_bounds(pipeline: Pipeline) -> None:
         record.notes.insert(0, f"{record.refuted}. No bound is reported; {_REMEDY}")
     if record.doubt or record.refuted:
         record.forget_bounds()
+
+
+def _drop_idle_visits(pipeline: Pipeline) -> None:
+    """A user's lazy constraint may ask for such a visit, so then the plan stays as it is."""
+    record = pipeline.record
+    if record.best is not None and not pipeline.resolver.lazy_constraints():
+        routes = without_idle_visits(record.instance, record.best.plan)
+        tidy = evaluate(record.instance, routes) if routes != record.best.plan.nodes else None
+        if tidy is not None and tidy.objective <= record.objective + record.slack / 1000:
+            record.best = tidy
 
 
 def _note_unchecked_plugins(pipeline: Pipeline) -> None:
@@ -147,6 +166,7 @@ def _settings(pipeline: Pipeline) -> dict[str, Any]:
         for name, value in values.items()
     }
     parameters |= {f"scip.{name}": value for name, value in pipeline.resolver.scip.items()}
+    parameters |= {f"pool.{name}": v for name, v in attrs.asdict(pipeline.resolver.pool).items()}
     return {
         "formulation": settings.formulation,
         "cuts": pipeline.resolver.terms,

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 
 import attrs
 
 from bac.engine import scip_settings
 from bac.engine.context import Context
 from bac.engine.lazy_memory import LazyMemory, Withdrawn
+from bac.engine.ledger import Ledger
 from bac.engine.record import Candidate, Record
 from bac.engine.running import guarded
 from bac.engine.session import Session
@@ -47,7 +49,7 @@ class Pipeline:
 
     Attributes:
         start, reference: the plans of `--start` and `--verify-cuts`.
-        witness, observer: see `Context`.
+        witness, observer, ledger, log: see `Context`.
         wants_lp_bound: whether to solve the bare relaxation too.
         selection, formulation, latest: those in use, and the last session, once there are any.
     """
@@ -59,7 +61,8 @@ class Pipeline:
         self.witness: Candidate | None = None
         self.latest: Session | None = None
         self._memories: list[LazyMemory] = []
-        self.observer = Observer()
+        self.observer, self.ledger = Observer(), Ledger(record)
+        self.log: Path | None = None
         self.wants_lp_bound = False
         self.selection: Selection | None = None
         self.formulation: Formulation | None = None
@@ -102,9 +105,10 @@ class Pipeline:
         formulation = guarded(plugin, lambda: plugin.target(self._tightened, **selection.arguments))
         self.formulation = formulation
         return Context(
-            self._tightened, selection, self.record, deadline, self.resolver.settings.seed,
+            self._tightened, selection, self.record, deadline, self.ledger,
+            self.resolver.settings.seed,
             self.resolver.scip, self.reference, formulation.approximate, self.witness,
-            self._memories, self.observer,
+            self._memories, self.observer, self.resolver.pool, self.log,
         )  # fmt: skip
 
     def session(self, context: Context, core: Core = WHOLE, remainder: bool = False) -> Session:
@@ -221,13 +225,12 @@ class Pipeline:
 
         It has a record of its own, so that the result's counts stay those of the formulation.
         """
-        selection, apart = context.selection, Record(self.instance)
-        apart.best = self.record.best
+        selection = context.selection
         plugins = {p: values for p, values in selection.plugins.items() if p.kind == "lazy"}
         plugins |= self.resolver.built_in_rows(selection.formulation)
         views = selection.views.union(*(plugin.views for plugin in plugins))
-        selection = attrs.evolve(selection, plugins=plugins, views=views)
-        context = attrs.evolve(context, selection=selection, record=apart, reference=None)
+        context = context.apart(attrs.evolve(selection, plugins=plugins, views=views))
+        context.record.best = self.record.best
         return self.session(context, core, remainder=True)
 
     def _search_remainder(self, context: Context, core: Core) -> None:

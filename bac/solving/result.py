@@ -31,7 +31,9 @@ class Result:
         status: `optimal` and `infeasible` are proven for the problem as it was posed.
         bound: no plan is cheaper.
         lp_bound, root_bound: the model's bare relaxation, and its bound after the root.
-        seconds: the whole solve, without `startup_seconds`.
+        ceiling: the route relaxation's bound; about as far as cuts on single routes can go.
+        rounds: for each round at the root, its `bound`, `seconds` and the `cuts` before it.
+        seconds, cpu_seconds: the whole solve, without `startup_seconds`.
         startup_seconds: importing plugins and loading or compiling kernels, once a process.
         network: the counts of events, event arcs and fragments.
         model: the counts of rows, columns and nonzeros, before any cut.
@@ -58,6 +60,10 @@ class Result:
     nodes: int = 0
     seconds: float = 0.0
     startup_seconds: float = 0.0
+    cpu_seconds: float | None = None
+    lp_iterations: int | None = None
+    ceiling: float | None = None
+    rounds: tuple[Mapping[str, Any], ...] = attrs.field(default=(), repr=False)
     network: Mapping[str, int | None] = attrs.field(factory=dict)
     model: Mapping[str, int] = attrs.field(factory=dict)
     cuts: Mapping[str, PluginStatistics] = attrs.field(factory=dict)
@@ -88,7 +94,11 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result in the form that `--json` writes."""
-        return {"format": FORMAT, **_plain(attrs.asdict(self))}
+        stored = {"format": FORMAT, **_plain(attrs.asdict(self))}
+        # Results from before the ledger have no CPU time, and go back as they came.
+        for name, counts in stored["cuts"].items() if self.cpu_seconds is None else ():
+            stored["cuts"][name] = {key: n for key, n in counts.items() if n is not None}
+        return stored
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
@@ -102,6 +112,7 @@ class Result:
         fields.setdefault(
             "fixing", stored.get("settings", {}).get("levers", {}).get("fixing", False)
         )
+        fields["rounds"] = tuple(stored.get("rounds", ()))
         fields["notes"] = tuple(stored.get("notes", ()))
         fields["trace"] = tuple(tuple(entry) for entry in stored.get("trace", ()))
         if stored.get("routes") is not None:

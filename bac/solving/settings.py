@@ -9,7 +9,9 @@ import attrs
 
 from bac.engine import scip_settings
 from bac.engine.context import Selection
+from bac.engine.pool import PoolSettings
 from bac.errors import InputError, UnsupportedError, unknown_name
+from bac.plugins.controls import SWITCHES, checked
 from bac.plugins.formulation import Choice, Levers
 from bac.plugins.plugin import Plugin, as_names
 from bac.plugins.registry import BUILT_IN, Registry
@@ -70,6 +72,7 @@ class Resolver:
         self.registry = Registry([*settings.plugins, *objects])
         self.formulation = self.registry.formulation(settings.formulation)
         self.scip: dict[str, Any] = {}
+        self.pool = PoolSettings()
         self._levers: dict[str, bool] = {}
         self._parameters: dict[Plugin, dict[str, Any]] = {}
         for name, value in settings.parameters.items():
@@ -78,15 +81,11 @@ class Resolver:
         for term in self.terms:
             if term.removeprefix("-") not in self.registry.set_names:
                 self.registry.plugin(term.removeprefix("-"))
-        if settings.root_only:
-            scip_settings.require_honoured(self.scip, scip_settings.BARE_LP)
         if not is_choice(self.formulation):
             self.select(self.formulation)
 
     def select(self, formulation: Plugin) -> Selection:
         """Raises `UnsupportedError` if a plugin that must run needs a view that is not offered."""
-        if getattr(formulation.target, "prices", False):
-            scip_settings.require_honoured(self.scip, scip_settings.PRICING)
         required = [self.registry.plugin(n) for n in getattr(formulation.target, "requires", ())]
         named = self._expand(self.terms, formulation)
         chosen = list(dict.fromkeys([*named, *self.lazy_constraints(), *required]))
@@ -95,7 +94,7 @@ class Resolver:
                 raise UnsupportedError(self._lacks(formulation, plugin, missing[0]))
         restricting = tuple(p for p in chosen if p.kind == "lazy" and p not in required)
         wanted = LEG_VIEWS.union(self.settings.views, *(plugin.views for plugin in chosen))
-        return Selection(
+        selection = Selection(
             formulation=formulation,
             arguments=self._parameters.get(formulation, {}),
             plugins={p: {**p.parameters, **self._parameters.get(p, {})} for p in chosen},
@@ -108,6 +107,14 @@ class Resolver:
                 restricted=bool(restricting),
             ),
         )
+        if getattr(formulation.target, "prices", False):
+            scip_settings.require_honoured(self.scip, scip_settings.PRICING)
+            if any(plugin.kind == "scip" for plugin in chosen):
+                raise UnsupportedError(f"{formulation.name}: {scip_settings.NO_CUTS_ON_ROUTES}")
+        if self.settings.root_only:
+            mode = scip_settings.ROOT_IN_SCIP if selection.needs_scip else scip_settings.BARE_LP
+            scip_settings.require_honoured(self.scip, mode)
+        return selection
 
     def lazy_constraints(self) -> list[Plugin]:
         """Those that the user gave or named, be it through a set."""
@@ -186,7 +193,9 @@ class Resolver:
         return f"'{plugin.name}' needs an {unknown_name('view', view, known)}"
 
     def _assign(self, name: str, value: Any) -> None:
-        owner, dot, parameter = name.partition(".")
+        owner, dot, parameter = name.rpartition(".")
+        if owner not in self.registry.plugins:
+            owner, dot, parameter = name.partition(".")
         if not dot:
             raise InputError(f"parameter '{name}': expected OWNER.NAME, as in fork.max_length")
         if owner == "scip":
@@ -196,18 +205,26 @@ class Resolver:
             if parameter not in attrs.fields_dict(Levers):
                 raise unknown_name("lever", parameter, attrs.fields_dict(Levers))
             self._levers[parameter] = converted(name, value, True)
+        elif owner == "pool" and owner not in self.registry.plugins:
+            if parameter not in attrs.fields_dict(PoolSettings):
+                raise unknown_name(
+                    "parameter of the pool", parameter, attrs.fields_dict(PoolSettings)
+                )
+            value = checked(owner, parameter, converted(name, value, 0))
+            self.pool = attrs.evolve(self.pool, **{parameter: value})
         else:
             owners = {**self.registry.formulations, **self.registry.plugins}
             if owner not in owners:
-                raise unknown_name("plugin", owner, [*owners, "engine", "scip"])
+                raise unknown_name("plugin", owner, [*owners, "engine", "pool", "scip"])
             defaults = owners[owner].parameters
             if parameter not in defaults:
                 raise unknown_name(f"parameter of {owner}", parameter, defaults)
-            # A limit that has a default may still be lifted, so it is typed like one without.
-            is_limit = parameter in owners[owner].controls
-            value = converted(name, value, None if is_limit else defaults[parameter])
-            if is_limit and value is not None and (not isinstance(value, int) or value < 0):
-                raise InputError(f"{name}={value}: expected a whole number, 0 or more, or none")
+            if parameter in owners[owner].controls:
+                # A limit that has a default may still be lifted, so it is typed like one without.
+                like = False if parameter in SWITCHES else None
+                value = checked(owner, parameter, converted(name, value, like))
+            else:
+                value = converted(name, value, defaults[parameter])
             self._parameters.setdefault(owners[owner], {})[parameter] = value
 
 

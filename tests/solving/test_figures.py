@@ -135,3 +135,14 @@ def test_a_large_instance_is_not_sent_to_the_heuristic_that_just_ran():
     result = bac.solve(bac.generate(1200, 60, 0), time_limit=0.5)
     assert result.stopped == "time limit"
     assert "--formulation heuristic" not in " ".join(result.notes)
+
+
+def test_a_plan_shows_no_visit_that_neither_charges_nor_shortens_the_route():
+    instance = bac.read(CASES / "five.txt", gamma=0)
+    routes = bac.solve(instance).plan.nodes
+    at_the_depot = 17
+    start = [[route[0], at_the_depot, *route[1:]] for route in routes]
+    result = bac.solve(instance, formulation="iebf", plain=True, start=start)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(bac.check(instance, start).objective)
+    assert not {node for route in result.plan.nodes for node in route} & set(instance.stations)

@@ -193,6 +193,11 @@ def _explained(found: Counterexample) -> Iterator[str]:
     used = [f"{name} = {value:.6g}" for name, value in found.values.items() if abs(value) > 1e-9]
     where = "up front" if found.origin == UP_FRONT else f"at a {found.origin} point"
     yield f"cut, made {where}: {found.cut}"
+    subtree = found.point.subtree
+    if found.cut.is_local:
+        yield "the cut is local, and the plan lies within the bounds of its node"
+    elif "bounds" in vars(subtree) or subtree.read_incumbent:
+        yield "the separator read the node's bounds or the incumbent; is the cut meant `.local()`?"
     yield f"at the plan its left side is {found.activity:.6g}: " + (
         ", ".join(used[:_MOST_TERMS]) + ", ..." * (len(used) > _MOST_TERMS) or "all terms are 0"
     )

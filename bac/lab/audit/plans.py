@@ -13,7 +13,9 @@ import attrs
 import numpy as np
 
 from bac.lab.audit.schedules import Schedules
+from bac.plugins.node import Subtree
 from bac.plugins.plan_values import PlanReader
+from bac.problem.checker import check
 from bac.problem.enumerator import FeasibleRoute, combine, feasible_routes
 from bac.problem.instance import Instance
 from bac.problem.plan import Plan
@@ -101,11 +103,15 @@ class PlanTable:
         timed = own @ schedules.highest(own)[1] if own.any() else 0.0
         return float(self.flows[route] @ weights + timed)
 
-    def exceeding(self, weights: np.ndarray, limit: float) -> Worst | None:
-        """A plan and schedule at which the weighted sum is above `limit`, if there is one."""
+    def exceeding(
+        self, weights: np.ndarray, limit: float, subtree: Subtree | None = None
+    ) -> Worst | None:
+        """A plan and schedule, in the `subtree`, at which the weighted sum is above `limit`."""
         room = limit - self.base @ weights
         shares = self.ceilings(weights)
         suspects = np.flatnonzero(shares[self.plans].sum(axis=1) > room)
+        if subtree is not None and len(suspects):
+            suspects = suspects[subtree.holds(self.flows[self.plans[suspects]].sum(axis=1))]
         for route in np.unique(self.plans[suspects]).tolist():
             shares[route] = self.highest(route, weights)
         totals = shares[self.plans[suspects]].sum(axis=1)
@@ -113,6 +119,10 @@ class PlanTable:
         # The plan with the fewest stops is the easiest to read.
         for index in sorted(guilty, key=lambda i: sum(len(r.nodes) for r in self._choices[i])):
             plan = self._worst_schedule(index, weights)
+            if subtree is not None and not self._cheaper(plan, subtree.cutoff):
+                plan = Plan(tuple(route.stops for route in self._choices[index]))
+                if not self._cheaper(plan, subtree.cutoff):
+                    continue
             values = self._reader.values(plan)
             if values is not None and np.nan_to_num(values) @ weights > limit:
                 return Worst(plan, values)
@@ -133,6 +143,9 @@ class PlanTable:
             for side, values in zip(ranges, schedules.ranges(), strict=True):
                 np.add.at(side[route], schedules.entries, values)
         return ranges
+
+    def _cheaper(self, plan: Plan, cutoff: float) -> bool:
+        return cutoff == np.inf or (check(self._instance.source, plan).objective or 0.0) < cutoff
 
     def _worst_schedule(self, index: int, weights: np.ndarray) -> Plan:
         routes = []

@@ -20,17 +20,20 @@ _MIXTURES = 3
 _FACTORS = (1.3, 0.6, 1.9)
 
 
-def tree_points(session: Session, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, int]]:
-    """The LP optima along some paths down a branch-and-bound tree, each with its depth."""
+def tree_points(
+    session: Session, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, int, np.ndarray]]:
+    """The LP optima along some paths down a tree, each with its depth and variables' bounds."""
     program = session.program
     for _ in range(_DIVES):
         relaxation = Relaxation(program, session.deadline)
+        bounds = np.array([program.lower, program.upper])
         for depth in range(_DEPTH + 1):
             if relaxation.solve() == np.inf:
                 break
             values = relaxation.values()
             if depth:
-                yield values, depth
+                yield values, depth, bounds.copy()
             used = np.flatnonzero(program.binary & (values > 1e-6))
             if not len(used):
                 break
@@ -38,8 +41,18 @@ def tree_points(session: Session, rng: np.random.Generator) -> Iterator[tuple[np
             # At an integer point the tree goes on as it would if the plan were rejected.
             variable = rng.choice(fractional if len(fractional) else used)
             side = float(rng.integers(2)) if len(fractional) else 0.0
+            bounds[:, variable] = side
             row = sparse.csr_array(([1.0], [variable], [0, 1]), shape=(1, len(program)))
             relaxation.add(Rows(row, np.array([side]), np.array([side])))
+
+
+def bounds_around(session: Session, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The variables' bounds at a node that has fixed some of the binaries whole in `values`."""
+    program = session.program
+    bounds, chance = np.array([program.lower, program.upper]), rng.random(len(program))
+    bounds[0, program.binary & (values > 1 - 1e-6) & (chance < rng.uniform(0.2, 0.7))] = 1.0
+    bounds[1, program.binary & (values < 1e-6) & (chance < 0.1)] = 0.0
+    return bounds
 
 
 def perturbed_points(session: Session, rng: np.random.Generator) -> Iterator[np.ndarray]:

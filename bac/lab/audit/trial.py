@@ -109,7 +109,11 @@ def run_trial(
     for index in rng.permutation(len(fired))[:faces]:
         cut = fired[index].cut
         views = {view for view, _ in cut.terms}
-        if views and (face := face_of(table, *next(_sides(cut, table)), views)):
+        if (
+            views
+            and not cut.is_local
+            and (face := face_of(table, *next(_sides(cut, table)), views))
+        ):
             trial.faces.append(face)
     return trial
 
@@ -125,7 +129,12 @@ def _collect(
                 size = max(map(abs, cut.coefficients.values()), default=0.0)
                 violated = cut.violation > MIN_VIOLATION * max(1.0, size)
                 fired = violated or (origin == UP_FRONT and size > 0)
-                key = (frozenset(cut.coefficients.items()), cut.lower, cut.upper)
+                key: tuple[object, ...] = (
+                    frozenset(cut.coefficients.items()),
+                    cut.lower,
+                    cut.upper,
+                )
+                key += (call.point if cut.is_local else None,)
                 if key not in distinct or fired > distinct[key].fired:
                     distinct[key] = _Yielded(cut, call.point, origin, fired)
         recording.calls.clear()
@@ -142,16 +151,24 @@ def _show_points(
         return
     recording.cut_root()
     yield ROOT, len(recording.rounds)
-    for values, depth in points.tree_points(session, rng):
-        session.show(values, depth)
+    # A generator of its own, so that the points do not depend on what a local cut reads.
+    node_rng = rng.spawn(1)[0]
+
+    def show(values: np.ndarray, depth: int = 0, bounds: np.ndarray | None = None) -> None:
+        lower, upper = points.bounds_around(session, values, node_rng) if bounds is None else bounds
+        value = session.program.model_objective(session.program.cost @ values)
+        session.show(values, depth, lambda: (lower, upper), value * node_rng.uniform(1.0, 1.6))
+
+    for node in points.tree_points(session, rng):
+        show(*node)
         yield TREE, 1
     for values in points.perturbed_points(session, rng):
-        session.show(values)
+        show(values)
         yield PERTURBED, 1
     for values in points.stray_points(session, rng):
         # A separator may rely on the model's rows, so it may fail where they do not hold.
         with suppress(PluginError):
-            session.show(values)
+            show(values)
         yield STRAY, 1
 
 
@@ -169,9 +186,10 @@ def _sides(cut: Cut, table: PlanTable) -> Iterator[tuple[np.ndarray, float]]:
 def _refute(
     item: _Yielded, table: PlanTable, instance: Instance, settings: Settings
 ) -> Counterexample | None:
-    cut = item.cut
+    cut, subtree = item.cut, item.point.subtree if item.cut.is_local else None
     for weights, limit in _sides(cut, table):
-        if (worst := table.exceeding(weights, limit + FEASIBILITY * max(1.0, abs(limit)))) is None:
+        worst = table.exceeding(weights, limit + FEASIBILITY * max(1.0, abs(limit)), subtree)
+        if worst is None:
             continue
         if violations := check(instance, worst.plan).violations:
             raise BacError(

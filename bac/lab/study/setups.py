@@ -134,7 +134,7 @@ class Library:
         used = _used(resolver)
         files = self._needed_files(resolver, used)
         # A parameter of a plugin that is switched off must not make two runs of one.
-        owners = {"engine", "scip", *(plugin.name for plugin in used)}
+        owners = {"engine", "pool", "scip", *(plugin.name for plugin in used)}
         plain = attrs.asdict(settings, filter=attrs.filters.exclude("plugins", "seed"))
         plain["parameters"] = {
             name: value
