@@ -102,7 +102,7 @@ def test_doubt_names_the_numbers_and_a_remedy(change, size, words):
 
 def test_a_shortfall_counts_beside_a_huge_battery_that_driving_does_not_drain():
     parked = attrs.evolve(tiny_instance(0), discharge_rate=0.0, max_visits=0)
-    instance = refitted(parked, lambda *_: (1e8 - 1, 1e8, 1e8))
+    instance = refitted(parked, lambda *_: (1e7 - 0.5, 1e7, 1e7))
     assert optimum(instance) is None
     assert bac.solve(instance).status == "infeasible"
 

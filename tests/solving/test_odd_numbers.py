@@ -1,11 +1,12 @@
 """Huge batteries, windows and limits, with renumbered nodes: a true proof, or none."""
 
 import pytest
-from odd_numbers import exact_formulations, odd_instance
+from odd_numbers import exact_formulations, far_apart, odd_instance
 
 import bac
 from bac.kit import Tightened
 from bac.problem.enumerator import optimum
+from bac.problem.tiny import tiny_instance
 from bac.problem.variation import vary
 from support import ROOT, assert_proves, seeds
 
@@ -41,3 +42,10 @@ def test_files_that_once_got_a_false_proof(formulation, file, battery_scale, exp
         result = bac.solve(instance, formulation=formulation, **options)
         assert result.objective == pytest.approx(expected, abs=0.005)
         assert_proves(result, instance, result.objective)
+
+
+def test_windows_too_far_apart_give_a_plan_and_no_claim():
+    instance = far_apart(tiny_instance(0), 1e8, None)
+    result = bac.solve(instance, formulation="iebf")
+    assert (result.status, result.bound) == ("feasible", None)
+    assert any(Tightened(instance).doubt in note for note in result.notes)
