@@ -80,7 +80,8 @@ class Bridge:
 
     def prove_root_lp(self) -> None:
         """Record the root's LP between two rounds of cuts, which SCIP's bound does not follow."""
-        self.raise_root_bound(self.in_model_units(self.scip.getLPObjVal()))
+        # `getLPObjVal` would be in the units to which SCIP has rescaled the objective.
+        self.raise_root_bound(self.in_model_units(self.scip.getSolObjVal(None)))
         self.session.prove(self.root_bound)
 
     def raise_root_bound(self, bound: float) -> None:
