@@ -3,11 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numba
 from numba.core import cgutils, types
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
-from numba.core.compiler_machinery import register_pass
-from numba.core.lowering import Lower
-from numba.core.typed_passes import NativeLowering
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
@@ -20,40 +17,12 @@ from numba.extending import (
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Add a version once the heuristic's tests pass on it. The others only take longer to compile.
+if numba.version_info.short in {(0, 62), (0, 68)}:
+    from bac.runtime.compact_compiler import CompactCompiler
 
-class _CompactLower(Lower):
-    """Each level of callers optimises a routine again, so unrolled loops would grow and grow."""
-
-    def pre_lower(self) -> None:
-        super().pre_lower()
-        self.function.attributes.add("optsize")
-        if not self.flags.forceinline:
-            self.function.attributes.add("noinline")
-
-
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _CompactLowering(NativeLowering):
-    _name = "bac_compact_lowering"
-    lowering_class = _CompactLower
-
-
-class _CompactCompiler(CompilerBase):
-    def define_pipelines(self) -> list[Any]:
-        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.passes = [
-            (_CompactLowering if step is NativeLowering else step, description)
-            for step, description in pipeline.passes
-        ]
-        pipeline.finalize()
-        return [pipeline]
-
-
-_OPTIONS = {
-    "_nrt": False,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "pipeline_class": _CompactCompiler,
-}
+    _OPTIONS["pipeline_class"] = CompactCompiler
 
 
 def routine(function: Function) -> Function:
