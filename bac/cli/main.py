@@ -24,6 +24,7 @@ _MODULES = {
     "generate": "generate",
     "convert": "convert",
     "export": "export",
+    "warm": "warm",
 }
 
 app = typer.Typer(

@@ -17,6 +17,7 @@ import numba
 import numpy as np
 from numba.core import caching, config, serialize, sigutils
 
+from bac.runtime import background
 from bac.runtime.fingerprint import fingerprint
 
 _FORMAT = 1
@@ -54,6 +55,7 @@ class KernelCache(caching.NullCache):
         return self._store and self._store.locator.get_cache_path()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        background.enrol()
         context.refresh()
         if self._store is None:
             return None
@@ -80,6 +82,8 @@ class KernelCache(caching.NullCache):
             path.parent.mkdir(parents=True, exist_ok=True)
             partial.write_bytes(_checksum(path, payload) + payload)
             partial.replace(path)
+            if str(self._kernel.__module__).startswith("bac."):
+                background.set_pending(True)
         except OSError as error:
             _report_unwritable(f"{path.parent}: {error.strerror}")
         with suppress(OSError):

@@ -1,5 +1,6 @@
 """Numba kernels: cached, stoppable, and announced when they first compile."""
 
+import gc
 import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -86,7 +87,7 @@ class _AnnouncingTimer(_Timer):
     def on_start(self, details: Any) -> None:
         if self._stopwatch.seconds == 0:
             logging.getLogger("bac").warning(
-                "Compiling kernels for their first run. This can take a minute or two; "
+                "Compiling kernels for their first run. This can take up to a minute; "
                 "they are cached for later runs."
             )
         super().on_start(details)
@@ -102,6 +103,21 @@ class _Interrupter(event.Listener):
         pass
 
 
+class _RareCollection(event.Listener):
+    """The compiler makes objects so fast that collecting garbage would take a tenth of its time."""
+
+    def __init__(self) -> None:
+        self._thresholds: list[tuple[int, int, int]] = []
+
+    def on_start(self, _: Any) -> None:
+        self._thresholds.append(gc.get_threshold())
+        gc.set_threshold(200_000)
+
+    def on_end(self, _: Any) -> None:
+        gc.set_threshold(*self._thresholds.pop())
+
+
+event.register("numba:compile", _RareCollection())
 event.register("numba:run_pass", _Interrupter())
 event.register("numba:compiler_lock", _Timer(startup.loading))
 event.register("numba:compile", _AnnouncingTimer(startup.compiling))

@@ -1,0 +1,98 @@
+"""`bac warm`."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from contextlib import suppress
+from typing import Annotated, Any
+
+import typer
+
+import bac
+
+# More would spend their time on the kernels that all jobs share.
+_MOST_PROCESSES = 4
+# Its relaxations are fractional, so that separators and the search of routes have work to do.
+_EXAMPLE = "campus"
+# Between them they offer every view. A separator runs on the first that will do.
+_HOSTS = ("iebf", "rebf", "rounded")
+
+
+def command(background: Annotated[bool, typer.Option(hidden=True)] = False) -> None:
+    """Compile all kernels now, so that no later run waits for them."""
+    from bac.runtime.background import cache_folder, set_pending, take_over
+
+    if cache_folder() is None:
+        raise bac.BacError(
+            "kernels cannot be cached; set NUMBA_CACHE_DIR to a folder that you can write to"
+        )
+    if not background:
+        _in_parallel(_jobs())
+        set_pending(False)
+        print("All kernels are compiled.")
+    elif take_over():
+        try:
+            for job in _jobs():
+                _run(job)
+        finally:  # a job that fails would fail again
+            set_pending(False)
+
+
+def _jobs() -> list[dict[str, Any]]:
+    """Short solves that between them call every kernel. The longest to compile come first."""
+    from bac.plugins.registry import BUILT_IN, Registry
+
+    registry = Registry()
+    models = [each for each in registry.formulations.values() if registry.origin[each] == BUILT_IN]
+    jobs: list[dict[str, Any]] = [{}, {"formulation": "heuristic", "time_limit": 0.1}]
+    jobs += [{"formulation": model.name, "time_limit": 0.5} for model in models if model.views]
+    for plugin in registry.plugins.values():
+        if plugin.kind == "separator" and registry.origin[plugin] == BUILT_IN:
+            host = next(name for name in _HOSTS if plugin.views <= registry.formulation(name).views)
+            jobs.append({"formulation": host, "cuts": [plugin.name], "root_only": True})
+    return jobs
+
+
+def _run(job: dict[str, Any]) -> None:
+    with suppress(bac.UnsupportedError):
+        instance = bac.read(_EXAMPLE, gamma=0.7)
+        bac.solve(instance, parameters={"engine.warm_start": False}, **job)
+
+
+def _in_parallel(jobs: list[dict[str, Any]]) -> None:
+    from rich.progress import Progress
+
+    from bac.cli.display import console
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(
+        min(cores or 1, _MOST_PROCESSES), multiprocessing.get_context("spawn"), _start_worker
+    )
+    terminal = console(to_stderr=True)
+    try:
+        with Progress(console=terminal, transient=True, disable=not terminal.is_terminal) as bar:
+            done = as_completed([pool.submit(_run, job) for job in jobs])
+            for job in bar.track(done, len(jobs), description="Compiling kernels"):
+                job.result()
+    except BrokenExecutor:
+        raise bac.BacError("a compiling process died, perhaps for lack of memory") from None
+    finally:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
+        pool.shutdown()
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logging.getLogger("bac").addFilter(lambda record: not record.msg.startswith("Compiling"))
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if (parent := multiprocessing.parent_process()) is not None:
+        parent.join()
+        os._exit(1)
