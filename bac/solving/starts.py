@@ -1,14 +1,22 @@
-"""Plans from outside the models: the user's, and the heuristic's."""
+"""Plans from outside the models: the user's, the heuristic's and the route relaxation's."""
 
 import math
 
-from bac.engine.record import Record
+from bac.engine.record import Record, evaluate
+from bac.errors import UnsupportedError
 from bac.heuristics.lns import search, warm_start_iterations
+from bac.network.fragments import enumerate_fragments
+from bac.network.tightened import Tightened
+from bac.pricing.network import RouteNetwork
+from bac.pricing.root import Root
+from bac.pricing.subset_rows import SubsetRows
 from bac.problem.plan import Routes
 from bac.runtime.deadline import Deadline
 
 # The time for each request that the heuristic leaves, to schedule, check and write its plan.
 _FINISH_SECONDS = 5e-4
+# An instance is easy with so few requests, if none can mingle with more than so many others.
+_EASY_REQUESTS, _EASY_NEIGHBOURS = 24, 4
 
 
 class Starts:
@@ -29,6 +37,20 @@ class Starts:
         elif routes is not None:
             self._record.consider(routes)
 
+    def spares_heuristic(self, instance: Tightened, deadline: Deadline, relaxes: bool) -> bool:
+        """Whether the route relaxation gives the first plan: here, or later if the run `relaxes`.
+
+        On an easy instance it is as quick as the heuristic, which takes far longer to compile.
+        """
+        if not _is_easy(instance):
+            return False
+        if relaxes:
+            return True
+        with self._record.phase("heuristic"):
+            routes = _whole_relaxation(instance, deadline)
+        self.add(routes)
+        return routes is not None
+
     def warm_up(self, deadline: Deadline, effort: float = 1.0) -> None:
         """Run the heuristic for a share of its usual work, unless it has had as much before."""
         if effort > self._effort:
@@ -45,3 +67,22 @@ class Starts:
                 record.instance, seed=self._seed, deadline=share, iterations=iterations, start=start
             )
         self.add(found)
+
+
+def _is_easy(instance: Tightened) -> bool:
+    precedes = instance.pair_orders[0]
+    neighbours = (instance.overlapping | (precedes & precedes.T)).sum(axis=1).max()
+    return instance.one_rate and instance.n <= _EASY_REQUESTS and neighbours <= _EASY_NEIGHBOURS
+
+
+def _whole_relaxation(instance: Tightened, deadline: Deadline) -> Routes | None:
+    """The solution of the route relaxation with subset rows, if that is a plan."""
+    try:
+        network = RouteNetwork.of(instance, enumerate_fragments(instance, deadline))
+        root = Root(network, Record(instance.source), deadline)
+        root.solve(SubsetRows().on_routes, fixing=False)
+    except UnsupportedError:
+        return None
+    paths = root.relaxation.whole_paths() if root.bound < math.inf else None
+    routes = instance.assigned([network.stops(path) for path in paths]) if paths else None
+    return routes if routes is not None and evaluate(instance.source, routes) else None
