@@ -38,7 +38,7 @@ def first_steps(venv: Path, example: str) -> list[tuple[float, float]]:
     python = venv / "bin" / "python"
     with tempfile.TemporaryDirectory() as folder:
         # pip writes bytecode as it installs, and other installers do not.
-        imports = "import bac.cli.main, bac.engine.solving, numba, scipy.linalg"
+        imports = "import bac.cli.main, bac, numba, scipy.linalg; bac.solve"
         timed([python, "-c", f"{imports}; numba.njit(lambda: 0)()"], folder)
         first = timed([venv / "bin" / "bac", "solve", "town"], folder)
         second = timed([python, "-c", example], folder)

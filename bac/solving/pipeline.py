@@ -209,7 +209,7 @@ class Pipeline:
         warms = takes_plans and levers.warm_start
         if takes_plans:
             self._starts.add(self.start)
-        if warms:
+        if warms and not self._starts.spares_heuristic(context.instance, deadline, levers.fixing):
             short = levers.fixing and context.instance.one_rate and self.instance.n <= _FEW_REQUESTS
             self._starts.warm_up(deadline, _SHORT_START if short else 1.0)
         if not levers.fixing or formulation.prices or formulation.approximate:
