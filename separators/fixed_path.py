@@ -21,19 +21,23 @@ def fixed_path(point: bac.Point) -> Iterator[bac.Cut]:
     stop's legs. After Ascheuer, Fischetti and Groetschel (2000).
     """
     x, instance = point.direct, point.instance
-    fixed = [leg for leg in np.argwhere(x.lower > 0).tolist() if set(leg) <= set(instance.stops)]
-    following = dict(map(tuple, fixed))
-    for first in following.keys() - following.values():
+    legs = np.argwhere(x.lower > 0).tolist()
+    following = {i: j for i, j in legs if i in instance.stops and j in instance.stops}
+    for first in sorted(following.keys() - following.values()):
         path = [first]
         while path[-1] in following and len(path) <= len(following):
             path.append(following[path[-1]])
-        for flows, present, extended, leg in (
-            (x.values[:, first], x.present[:, first], lambda v, p=path: [v, *p], 0),
-            (x.values[path[-1]], x.present[path[-1]], lambda v, p=path: [*p, v], 1),
-        ):
-            if any(_fails(point, extended(v)) for v in np.flatnonzero(flows > MARGIN)):
-                barred = [v for v in np.flatnonzero(present) if _fails(point, extended(v))]
-                yield ((x.sum(path[-1], barred) if leg else x.sum(barred, first)) <= 0).local()
+        last = path[-1]
+        if any(_fails(point, [a, *path]) for a in _nodes(x.values[:, first])):
+            before = [a for a in _nodes(x.present[:, first]) if _fails(point, [a, *path])]
+            yield (x.sum(before, first) <= 0).local()
+        if any(_fails(point, [*path, b]) for b in _nodes(x.values[last])):
+            after = [b for b in _nodes(x.present[last]) if _fails(point, [*path, b])]
+            yield (x.sum(last, after) <= 0).local()
+
+
+def _nodes(flows: np.ndarray) -> list[int]:
+    return list(np.flatnonzero(flows > MARGIN).tolist())
 
 
 def _fails(point: bac.Point, nodes: list[int]) -> bool:

@@ -14,6 +14,7 @@ from bac.errors import InputError
 from bac.plugins.node import Subtree
 from bac.plugins.plan_values import PlanReader
 from bac.problem.checker import check
+from bac.problem.scheduling import nearest_schedule
 from bac.problem.tolerance import FEASIBILITY
 
 
@@ -37,11 +38,14 @@ class Guard:
         self._known: dict[str, tuple[Candidate, np.ndarray | None]] = {}
         self._settled: Candidate | None = None
         self._reference, self._reference_cost = None, 0.0
-        if context.reference is not None:
-            self._reference_cost = (
-                check(context.instance.source, context.reference).objective or 0.0
-            )
-            self._reference = reader.values(context.reference)
+        if (reference := context.reference) is not None:
+            source, clamped = context.instance.source, context.instance.clamped
+            windows = [(each.earliest, each.latest) for each in (source, clamped)]
+            if source.vehicles != clamped.vehicles or not np.array_equal(*windows):
+                # Its own times and charges may lie beyond those that the model keeps.
+                reference = nearest_schedule(source, reference.nodes)
+            self._reference_cost = check(source, reference).objective or 0.0
+            self._reference = reader.values(reference)
             if self._reference is None:
                 name = context.selection.formulation.name
                 raise InputError(f"--verify-cuts: that plan is not in the network of {name}")

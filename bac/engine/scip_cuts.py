@@ -17,7 +17,7 @@ _PARAMETERS = {"frequency": "freq", "priority": "priority", "delayed": "delay"}
 
 def parameters_for(chosen: list[Running]) -> dict[str, Any]:
     """SCIP's parameters that run these families, as often as SCIP would unless told otherwise."""
-    parameters = {}
+    parameters: dict[str, Any] = {}
     for running in chosen:
         family = FAMILIES[running.plugin.name]
         for separator in (family.separator, family.parent):

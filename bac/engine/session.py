@@ -329,7 +329,7 @@ class Session:
     ) -> list[CutRow]:
         rows = self._translated(made)
         violation = np.full(len(rows), np.nan) if values is None else rows.violations(values)
-        wanted = np.flatnonzero(self._can_bind(rows)) if values is None else range(len(rows))
+        wanted = self._can_bind(rows) if values is None else np.ones(len(rows), dtype=bool)
         return [
             CutRow(
                 running.plugin.name,
@@ -338,7 +338,7 @@ class Session:
                 bool(local[k]),
                 violation[k],
             )
-            for k in wanted
+            for k in np.flatnonzero(wanted).tolist()
         ]
 
     def _translated(self, rows: Rows) -> Rows:

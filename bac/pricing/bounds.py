@@ -12,7 +12,7 @@ from bac.network.fragments import Fragments, enumerate_fragments
 from bac.network.tightened import Tightened
 from bac.pricing.network import RouteNetwork
 from bac.pricing.root import Root
-from bac.pricing.subset_rows import SubsetRows
+from bac.pricing.subset_rows import USUAL_RULE
 from bac.problem.plan import Routes
 from bac.runtime.deadline import Deadline, Stopped
 
@@ -57,7 +57,7 @@ def route_bounds(
     try:
         fragments = enumerate_fragments(tightened, deadline, dominance=dominance)
         root = Root(RouteNetwork.of(tightened, fragments), record, deadline, sweeps=dominance)
-        root.solve(SubsetRows().on_routes, fixing=True)
+        root.solve(USUAL_RULE, fixing=True)
         if root.bound < math.inf:
             root.fix()
     except (UnsupportedError, Stopped):

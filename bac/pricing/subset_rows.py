@@ -52,9 +52,12 @@ class SubsetRows:
     route model calls `on_routes`, and prices the rows itself.
     """
 
-    def __init__(self, per_round: int = 30, per_request: int = 3) -> None:
+    def __init__(self, per_round: int, per_request: int) -> None:
         self.per_round, self.per_request = per_round, per_request
 
     def on_routes(self, serves: np.ndarray, values: np.ndarray, room: int) -> np.ndarray:
         """At most `room` triples of requests, given which each route serves, and its value."""
         return violated_triples(serves, values, min(room, self.per_round), self.per_request)
+
+
+USUAL_RULE: TripleRule = SubsetRows(per_round=30, per_request=3).on_routes

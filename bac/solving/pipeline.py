@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import attrs
@@ -209,7 +210,10 @@ class Pipeline:
         warms = takes_plans and levers.warm_start
         if takes_plans:
             self._starts.add(self.start)
-        if warms and not self._starts.spares_heuristic(context.instance, deadline, levers.fixing):
+        # Whoever turns fixing off by name wants a run in which no route is priced.
+        may_price = levers.fixing or "engine.fixing" not in self.resolver.settings.parameters
+        spare = partial(self._starts.spares_heuristic, context.instance, deadline, levers.fixing)
+        if warms and not (may_price and spare()):
             short = levers.fixing and context.instance.one_rate and self.instance.n <= _FEW_REQUESTS
             self._starts.warm_up(deadline, _SHORT_START if short else 1.0)
         if not levers.fixing or formulation.prices or formulation.approximate:

@@ -9,7 +9,7 @@ from bac.network.fragments import enumerate_fragments
 from bac.network.tightened import Tightened
 from bac.pricing.network import RouteNetwork
 from bac.pricing.root import Root
-from bac.pricing.subset_rows import SubsetRows
+from bac.pricing.subset_rows import USUAL_RULE
 from bac.problem.plan import Routes
 from bac.runtime.deadline import Deadline
 
@@ -80,7 +80,7 @@ def _whole_relaxation(instance: Tightened, deadline: Deadline) -> Routes | None:
     try:
         network = RouteNetwork.of(instance, enumerate_fragments(instance, deadline))
         root = Root(network, Record(instance.source), deadline)
-        root.solve(SubsetRows().on_routes, fixing=False)
+        root.solve(USUAL_RULE, fixing=False)
     except UnsupportedError:
         return None
     paths = root.relaxation.whole_paths() if root.bound < math.inf else None

@@ -15,6 +15,7 @@ from bac.lab.audit.shrinking import shrink
 from bac.lab.audit.trial import Trial, run_trial
 from bac.plugins.plugin import Plugin
 from bac.plugins.registry import Registry
+from bac.problem.clamping import clamped
 from bac.problem.instance import Instance
 from bac.problem.tiny import KINDS
 from bac.solving.settings import Resolver, Settings, is_choice
@@ -137,6 +138,8 @@ def _instance_counts(registry: Registry, names: list[str], thorough: bool) -> di
 
 
 def _enumerable(instance: Instance) -> Instance:
+    """As the models see it, so that its plans have their times and charges."""
+    instance = clamped(instance)
     if instance.n > _MOST_REQUESTS or enumerated(instance, Limits()) is None:
         raise InputError(
             f"{instance.name} is too large to audit: the limits are {_MOST_REQUESTS} requests and "

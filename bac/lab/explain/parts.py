@@ -14,6 +14,7 @@ from bac.network.tightened import require_uniform_fleet
 from bac.problem.checker import check
 from bac.problem.instance import Instance, round_to
 from bac.problem.naming import node_name
+from bac.problem.numbering import depots_and_stations, with_nodes
 from bac.problem.scheduling import schedule
 from bac.problem.validation import MAX_MATRIX_NODES
 from bac.runtime import startup
@@ -54,24 +55,9 @@ def with_shortcuts(instance: Instance, vias: Sequence[int], deadline: Deadline) 
 
 def only(instance: Instance, requests: Sequence[int]) -> Instance:
     """The instance with just these requests, numbered from 1 in this order."""
-    starts = [vehicle.depot for vehicle in instance.vehicles]
-    others = list(dict.fromkeys([*starts, *instance.end_depots, *instance.stations]))
-    kept = [0, *stops_of(instance, requests), *others]
-    new = {node: at for at, node in enumerate(kept)}
-    arrays = ("service", "load", "earliest", "latest", "ride_limit", "charge_rate", "coordinates")
-    present = [name for name in arrays if getattr(instance, name) is not None]
-    columns = {name: getattr(instance, name)[kept] for name in present}
-    columns["charge_rate"][0] = 0  # the new id 0 is unused, even if the old one is a station
-    return attrs.evolve(
-        instance,
-        n=len(requests),
-        vehicles=tuple(attrs.evolve(car, depot=new[car.depot]) for car in instance.vehicles),
-        end_depots=[new[node] for node in instance.end_depots],
-        stations=[new[node] for node in instance.stations],
-        matrix=None if instance.matrix is None else instance.matrix[np.ix_(kept, kept)],
-        names=tuple(node_name(instance, node) for node in kept),
-        **columns,
-    )
+    kept = [0, *stops_of(instance, requests), *depots_and_stations(instance)]
+    names = [node_name(instance, node) for node in kept]
+    return attrs.evolve(with_nodes(instance, kept, len(requests)), names=tuple(names))
 
 
 def part(instance: Instance, requests: Sequence[int], deadline: Deadline) -> Instance:

@@ -1,7 +1,5 @@
 """The sizes of an instance's networks, counted as in appendix D of the paper."""
 
-import numpy as np
-
 from bac.network.event_building import build_events
 from bac.network.fragments import enumerate_fragments
 from bac.network.tightened import Tightened
@@ -20,6 +18,6 @@ def network_sizes(instance: Instance) -> dict[str, int]:
     events = build_events(tightened, deadline)
     return {
         "fragments": len(enumerate_fragments(tightened, deadline)),
-        "events": int(np.count_nonzero(events.stop <= 2 * instance.n)),
+        "events": events.request_events,
         "event_arcs": events.arc_count,
     }
