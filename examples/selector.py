@@ -1,4 +1,4 @@
-"""A selector: `bac solve campus --formulation iebf --plugin selector.py --cuts all`."""
+"""A selector: `bac solve small --formulation rebf --max-visits 1 --plugin selector.py`."""
 
 import bac
 

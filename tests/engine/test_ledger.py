@@ -8,12 +8,12 @@ import pytest
 import bac
 
 COLD = {"engine.warm_start": False, "engine.fixing": False}
-OURS = "upfront,tournament,fork,fixed_path"
+OURS = "upfront,tournament,fork,node_bounds"
 
 
 @pytest.fixture(scope="module")
 def instance():
-    return bac.read("town", gamma=0.2, max_visits=1)
+    return bac.read("village", gamma=0.2, max_visits=1)
 
 
 def applied_by_scip(log):
@@ -34,7 +34,7 @@ def test_the_counts_agree_with_scip_and_with_the_saved_cuts(instance, formulatio
     result = bac.solve(instance, formulation=formulation, cuts=cuts, parameters=limits, **files)
     log, saved = files["log"].read_text(), bac.load_cuts(files["save_cuts"])
     scips = applied_by_scip(log)
-    assert result.cuts["tournament"].applied > 0
+    assert len(saved[saved["round"] > 0]) > 0
     for name, counts in result.cuts.items():
         if name.startswith("select"):
             continue
@@ -52,7 +52,7 @@ def test_the_counts_agree_with_scip_and_with_the_saved_cuts(instance, formulatio
     rounds = [entry["cuts"] for entry in result.rounds if entry["cuts"]]
     assert [by_round[number].to_dict() for number in by_round.index.levels[0]] == rounds
     assert (saved.violation[saved["round"] > 0] > 0).all()
-    assert saved.local[saved.family == "fixed_path"].all()
+    assert saved.local[saved.family == "node_bounds"].all()
     if cuts.endswith(",scip"):
         assert sum(c.applied for name, c in result.cuts.items() if name.startswith("scip.")) > 0
 

@@ -155,10 +155,12 @@ def test_select_all_changes_nothing(small):
 
 @pytest.mark.parametrize("formulation", ["iebf", "rebf"])
 @pytest.mark.parametrize(
-    ("name", "base"), [("sparse_first", "upfront,tournament,fork"), ("after_fixed_leg", "none")]
+    ("name", "base"),
+    [("sparse_first", "upfront,lifted_soc,time_conflict"), ("charge_to_leave", "upfront")],
 )
 def test_the_examples_change_the_search_and_keep_the_optimum(formulation, name, base):
-    instance = bac.read("suburb", gamma=0.1, max_visits=1)
+    example, gamma = ("village", 0.2) if formulation == "iebf" else ("small", 0.4)
+    instance = bac.read(example, gamma=gamma, max_visits=1)
     without, using = (
         bac.solve(instance, formulation=formulation, plugins=EXAMPLES, cuts=cuts, parameters=COLD)
         for cuts in (base, f"{base},{name}")
@@ -172,7 +174,7 @@ def test_the_examples_change_the_search_and_keep_the_optimum(formulation, name, 
 @pytest.mark.parametrize("formulation", ["iebf", "rebf"])
 def test_local_cuts_and_scips_match_the_enumerator(formulation, seed):
     instance, expected = enumerated(seed)
-    cuts = "fixed_path,after_fixed_leg" + ",scip,select_scip" * (seed % 2)
+    cuts = "node_bounds,charge_to_leave" + ",scip,select_scip" * (seed % 2)
     options = {"plugins": EXAMPLES, "cuts": cuts, "parameters": COLD}
     assert_proves(bac.solve(instance, formulation=formulation, **options), instance, expected)
 
@@ -190,7 +192,8 @@ def test_a_point_has_the_bounds_of_its_node(small, best):
     bac.solve(small, formulation="rebf", cuts=[look], parameters=COLD)
     assert seen[0][::2] == (0, np.inf)
     assert max(fixed for _, fixed, _ in seen) > seen[0][1]
-    assert best - 1e-6 <= seen[-1][2] < np.inf
+    bac.solve(small, formulation="rebf", cuts=[look], start=bac.solve(small).plan)
+    assert seen[-1][2] == pytest.approx(best)
 
 
 def test_a_local_cut_stays_in_its_subtree(small, best):
@@ -199,20 +202,17 @@ def test_a_local_cut_stays_in_its_subtree(small, best):
     def echo(declare):
         def cuts(point):
             x = point.direct
-            for i, j in np.argwhere((x.lower > 0) * (point.depth > 0)):
-                for k, m in x.support():
-                    if k == j and point.instance.impossible([i, j, m]):
-                        yield declare(x[j, m] <= 0)
+            if point.depth and (closed := x.present & (x.upper == 0)).any():
+                yield declare(x.dot(closed) <= 0)
 
         return bac.separator(name="echo")(cuts)
 
-    instance = bac.read("suburb", gamma=0.1, max_visits=1)
     local, wrong = (
-        bac.solve(instance, formulation="iebf", cuts=[echo(declare)])
+        bac.solve(small, formulation="rebf", cuts=[echo(declare)])
         for declare in (bac.Cut.local, lambda cut: cut)
     )
-    assert local.cuts["echo"].applied
-    assert (local.status, wrong.refuted) == ("optimal", True)
+    assert_proves(local, small, best)
+    assert wrong.refuted
 
 
 @pytest.mark.parametrize("kind", [bac.rows, bac.lazy])

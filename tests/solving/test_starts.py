@@ -48,3 +48,8 @@ def test_a_start_from_the_relaxation_is_optimal():
             assert record.objective == pytest.approx(optimum, rel=2e-6, abs=2e-6)
         assert record.bound == -float("inf")
     assert spared >= 10
+
+
+def test_no_route_is_priced_where_fixing_is_turned_off_by_name(searches):
+    bac.solve(bac.read("small"), formulation="iebf", parameters={"engine.fixing": "off"})
+    assert len(searches) == 1

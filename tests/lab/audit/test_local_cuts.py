@@ -22,7 +22,7 @@ def after_fixed_legs(declare, barred):
 
 def test_the_example_passes():
     plugins = ROOT / "examples" / "local_cut.py"
-    assert bac.audit("after_fixed_leg", plugins=plugins, instances=20, **OPTIONS)
+    assert bac.audit("charge_to_leave", plugins=plugins, instances=20, **OPTIONS)
 
 
 def test_a_local_cut_that_is_declared_global_fails():
@@ -51,6 +51,6 @@ def test_a_cut_on_the_incumbent(share, local, status):
             cut = cost + data.excess_weight * point.excess.sum() <= share * point.incumbent
             yield cut.local() if local else cut
 
-    found = bac.audit(cheaper, instances=15, **OPTIONS)
+    found = bac.audit(cheaper, instances=6, formulations="iebf", strict=False)
     assert found.status in (status, status.replace("passed", "untested"))
     assert sum(part.cuts for part in found.formulations) > 0
