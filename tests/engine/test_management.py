@@ -156,7 +156,10 @@ def test_select_all_changes_nothing(small):
 @pytest.mark.parametrize("formulation", ["iebf", "rebf"])
 @pytest.mark.parametrize(
     ("name", "base"),
-    [("sparse_first", "upfront,lifted_soc,time_conflict"), ("charge_to_leave", "upfront")],
+    [
+        ("sparse_first", "upfront,tournament,fork,state_debt,reachability"),
+        ("charge_to_leave", "upfront"),
+    ],
 )
 def test_the_examples_change_the_search_and_keep_the_optimum(formulation, name, base):
     example, gamma = ("village", 0.2) if formulation == "iebf" else ("small", 0.4)
@@ -196,8 +199,8 @@ def test_a_point_has_the_bounds_of_its_node(small, best):
     assert seen[-1][2] == pytest.approx(best)
 
 
-def test_a_local_cut_stays_in_its_subtree(small, best):
-    """Declared global, the same cuts remove the optimum."""
+def test_the_guard_holds_a_local_cut_against_its_subtree_alone(small, best):
+    """Declared global, the same cuts remove the best plan."""
 
     def echo(declare):
         def cuts(point):
