@@ -1,10 +1,11 @@
 """The lazy constraint that makes `rounded` exact."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import bac
-from bac.kit import Tightened
+from bac.kit.resources import Charge, behind, drive, in_time, may_pass, plug_in
 
 
 class _Step(NamedTuple):
@@ -63,80 +64,40 @@ def _use(point: bac.Point, step: _Step) -> bac.Expression:
 
 def _first_failure(point: bac.Point, steps: list[_Step]) -> int | None:
     """The length of the shortest beginning of `steps` that has no schedule."""
-    instance, fragments = point.instance, point.network
-    vehicle = _Vehicle(instance, steps[0].tail) if steps else None
+    instance, fragments, tolerance = point.instance, point.network, point.instance.tolerance
+    if not steps:
+        return None
+    # The tolerance is granted once, as more charge at the start and in the battery.
+    level = instance.soc_max[steps[0].tail] + tolerance.energy
+    battery = instance.battery + tolerance.energy
+    charges = [Charge(instance.earliest[steps[0].tail], level, level, 0.0)]
+
+    def after(earliest: float, latest: float, time: float, energy: float) -> list[Charge]:
+        window = earliest, latest + tolerance.time
+        moved = (drive(c, *window, time, energy) for c in charges if in_time(c, *window))
+        return [charge for charge in moved if charge.top >= 0]
+
     for length, (tail, head, f, station) in enumerate(steps, start=1):
-        assert vehicle is not None
         if f is not None:
-            vehicle.serve(fragments.earliest[f], fragments.latest[f])
-            vehicle.drive(fragments.duration[f], fragments.energy[f])
+            window = fragments.earliest[f], fragments.latest[f]
+            charges = after(*window, fragments.duration[f], fragments.energy[f])
         else:
-            if station is not None:
-                vehicle.drive(instance.travel_time[tail, station], instance.energy[tail, station])
-                vehicle.serve(instance.earliest[station], instance.latest[station])
-                vehicle.plug_in(instance.charge_rate[station])
-                tail = station
-            vehicle.drive(instance.travel_time[tail, head], instance.energy[tail, head])
-        vehicle.serve(instance.earliest[head], instance.latest[head])
-        vehicle.hold(instance.soc_min[head])
-        if vehicle.failed:
+            for i, j in pairwise((tail, head) if station is None else (tail, station, head)):
+                time = instance.travel_time[i, j]
+                window = instance.earliest[j] - time, instance.latest[j] - time
+                charges = after(*window, time, instance.energy[i, j])
+                if j == station:
+                    charges = _at_station(charges, instance.charge_rate[j], battery)
+        if all(charge.top < instance.soc_min[head] for charge in charges):
             return length
     return None
 
 
-class _Vehicle:
-    """The earliest time at a stop, the charge then, and what more it gets by coming later.
-
-    `options` lists, fastest first, the rate and the time of the charging that it could still have
-    added at earlier stations.
-    """
-
-    def __init__(self, instance: Tightened, stop: int) -> None:
-        self._battery, self._tolerance = instance.battery, instance.tolerance
-        self.time, self.charge = instance.earliest[stop], instance.soc_max[stop]
-        self.options: list[tuple[float, float]] = []
-        self.failed = False
-
-    def serve(self, earliest: float, latest: float) -> None:
-        latest += self._tolerance.time
-        while self.options and self.time < earliest:
-            if not self._spend(earliest - self.time):
-                break
-        self.time = max(self.time, earliest)
-        self.failed |= self.time > latest
-        left, kept = latest - self.time, []
-        for rate, time in self.options:
-            if left > 0:
-                kept.append((rate, min(time, left)))
-            left -= time
-        self.options = kept
-
-    def drive(self, time: float, energy: float) -> None:
-        self.hold(energy)
-        self.time += time
-        self.charge -= energy
-
-    def hold(self, charge: float) -> None:
-        """Come as much later as it takes to have this charge."""
-        charge -= self._tolerance.energy
-        while self.charge < charge:
-            if not self.options:
-                self.failed = True
-                return
-            if not self._spend((charge - self.charge) / self.options[0][0]):
-                return
-
-    def plug_in(self, rate: float) -> None:
-        self.options = [option for option in self.options if option[0] > rate]
-        room = self._battery - self.charge - sum(faster * time for faster, time in self.options)
-        self.options.append((rate, max(room, 0.0) / rate))
-
-    def _spend(self, wanted: float) -> bool:
-        """Charge for up to this time on the fastest option, and say whether that ran out."""
-        rate, available = self.options.pop(0)
-        time = min(wanted, available)
-        self.time += time
-        self.charge += rate * time
-        if available > wanted:
-            self.options.insert(0, (rate, available - wanted))
-        return available < wanted
+def _at_station(charges: list[Charge], rate: float, battery: float) -> list[Charge]:
+    """The undominated ways to charge at a station or to pass it by."""
+    ways = [plug_in(charge, rate, battery) for charge in charges]
+    kept: list[Charge] = []
+    for way in sorted(ways + [charge for charge in charges if may_pass(charge, rate)]):
+        if all(behind(sooner, way) > 0 for sooner in kept):
+            kept.append(way)
+    return kept

@@ -29,6 +29,9 @@ PUBLIC = {
         NONE FlowArcs Grid Layout TimeSpace contracted lay_out ranges reachable require_room
         require_room_for_links with_levels without_levels
     """,
+    "bac.kit.resources": """
+        Charge behind drive in_time may_pass plug_in
+    """,
     "bac.kit.routes": """
         ROUTE_VIEWS SubsetRows common_rate route_model violated_triples
     """,

@@ -1,8 +1,7 @@
 """Labelling over the empty legs of one route, each driven directly or through a station.
 
-A label is the earliest `time` at a stop, the `soc` then, and the `top` charge that longer charging
-at the last station would give, at that station's `rate`. Energy that no charging can supply is a
-`deficit`, bought at the run's price, so that the search can pass through plans that lack it.
+A label is a cost and a `Charge`. Energy that no charging can supply is a `deficit`, bought at the
+run's price, so that the search can pass through plans that lack it.
 
 Labels before the empty leg g fill block g of `s.labels`. Block 0 needs only the root, so it also
 holds the label being extended and the best one.
@@ -13,6 +12,7 @@ import numpy as np
 from bac.heuristics.compiled import assign, inlined, routine
 from bac.heuristics.problem import Problem, leg
 from bac.heuristics.state import LABELS, NONE, Record, State
+from bac.resources.charge import Charge, behind, drive, in_time, may_pass, most_by, plug_in
 
 _ROOT, _NEW, _WINNER = range(3)
 
@@ -22,8 +22,8 @@ def label_route(p: Problem, s: State, row: int, count: int, targets: int, bound:
     """Write the cheapest way below `bound` through the empty legs into the route, if any."""
     route, root = s.routes[row], s.labels[_ROOT]
     root.parent, root.station, root.scarce = NONE, NONE, 0
-    root.time, root.rate = p.nodes[s.pieces[0].tail].earliest, 1.0
-    root.soc = root.top = route.start_soc
+    root.time, root.rate = p.nodes[s.pieces[0].tail].earliest, 0.0
+    root.level = root.top = route.start_soc
     root.cost = root.deficit = 0.0
     alive = 1
     for gap in range(count + 1):
@@ -66,8 +66,7 @@ def _extend(
         if old.cost + price * old.deficit + cost + piece.floor >= bound:
             continue
         # After a faster station, the vehicle either fills up there first or does not charge here.
-        ways = 2 if station != NONE and old.rate > plug.rate and old.top > old.soc else 1
-        for way in range(ways):
+        for way in range(2 if station != NONE and may_pass(_charge(old), plug.rate) else 1):
             assign(new, old)
             new.parent, new.station, new.cost = parent, station, old.cost + cost
             if station != NONE:
@@ -76,7 +75,8 @@ def _extend(
                 if not (on_time and _take_visit(s, new, count)):
                     break
                 if way == 0:
-                    _plug_in(new, plug.rate, p.battery)
+                    charge = plug_in(_charge(new), plug.rate, p.battery)
+                    new.time, new.level, new.top, new.rate = charge
             if _arrive(p, new, piece.opens, closes, time, energy + piece.energy):
                 new.time += piece.duration
                 bound = _finish(p, s, route, piece, s.pieces[max(index, count)].end, bound)
@@ -100,22 +100,23 @@ def _finish(p: Problem, s: State, route: Record, piece: Record, end: int, bound:
 
 
 @inlined
+def _charge(label: Record) -> Charge:
+    return Charge(label.time, label.level, label.top, label.rate)
+
+
+@inlined
 def _arrive(
     p: Problem, label: Record, opens: float, closes: float, time: float, energy: float
 ) -> bool:
     """Move `label` along a leg to a window. Return whether it is on time."""
-    arrival = label.time + time
-    start = max(arrival, opens)
-    if start > closes + p.time_noise:
+    # With the leg's time added first, labels that wait for `opens` tie exactly, and so dominate.
+    charge = Charge(label.time + time, label.level, label.top, label.rate)
+    if not in_time(charge, opens, closes + p.time_noise):
         return False
-    top = min(label.top, label.soc + label.rate * max(0.0, closes - arrival))
-    soc = min(top, label.soc + label.rate * (start - arrival))
-    if soc < energy:
-        start += (min(top, energy) - soc) / label.rate
-        soc = energy
-        if top < energy - p.energy_noise:
-            label.deficit += energy - top
-    label.time, label.soc, label.top = start, soc - energy, max(0.0, top - energy)
+    after = drive(charge, opens, closes, 0.0, energy)
+    if after.top < -p.energy_noise:
+        label.deficit -= after.top
+    label.time, label.level, label.top = after.time, max(0.0, after.level), max(0.0, after.top)
     return True
 
 
@@ -135,19 +136,11 @@ def _take_visit(s: State, label: Record, count: int) -> bool:
 
 
 @inlined
-def _plug_in(label: Record, rate: float, battery: float) -> None:
-    if label.rate > rate:
-        label.time += (label.top - label.soc) / label.rate
-        label.soc = label.top
-    label.top, label.rate = battery, rate
-
-
-@inlined
 def _lacking_if_direct(p: Problem, label: Record, piece: Record) -> float:
     """The deficit of finishing with no further station; infinite if that is too late."""
     if label.time > piece.direct_late + p.time_noise:
         return np.inf
-    top = min(label.top, label.soc + label.rate * max(0.0, piece.direct_late - label.time))
+    top = most_by(_charge(label), piece.direct_late)
     return piece.direct_need - top if top < piece.direct_need - p.energy_noise else 0.0
 
 
@@ -156,11 +149,8 @@ def _dominates(one: Record, other: Record, price: float) -> bool:
     """Whether `one` is no later, and no dearer even if it buys the charge that it is behind by."""
     if one.time > other.time or one.scarce & ~other.scarce:
         return False
-    soc = one.soc + one.rate * (other.time - one.time)
-    behind = max(0.0, other.top - one.top, other.soc - soc)
-    if one.rate < other.rate:
-        behind = max(behind, other.top - soc - one.rate * (other.top - other.soc) / other.rate)
-    return one.cost + price * (one.deficit + behind - other.deficit) <= other.cost
+    lag = max(0.0, behind(_charge(one), _charge(other)))
+    return one.cost + price * (one.deficit + lag - other.deficit) <= other.cost
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""A hash table of labelling results, as the search meets the same routes again and again."""
+"""A hash table of results, as the search meets the same routes again and again."""
 
 import numpy as np
 

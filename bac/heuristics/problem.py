@@ -1,11 +1,12 @@
 """The instance as the search's kernels read it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from bac.heuristics.compiled import inlined
-from bac.problem.instance import Instance
+from bac.problem.instance import Instance, round_to
 
 _MATRIX_NODES = 1000
 """Beyond this many nodes, distances are computed on demand."""
@@ -18,6 +19,8 @@ _SHORTCUT = 1e-3
 
 _NODE_FLOATS = ("x", "y", "service", "earliest", "latest", "ride_limit", "rate", "home")
 _NODE = np.dtype([*((name, "f8") for name in _NODE_FLOATS), ("load", "i8")], align=True)
+
+_round_to: Callable = inlined(round_to)
 
 
 class Problem(NamedTuple):
@@ -67,16 +70,13 @@ def drive(p: Problem, tail: int, head: int) -> float:
 
 
 @inlined
-def rounded(p: Problem, value: float) -> float:
-    return np.floor(value / p.unit + 0.5 + 1e-9) * p.unit if p.unit > 0 else value
-
-
-@inlined
 def leg(p: Problem, tail: int, head: int) -> tuple[float, float, float]:
     """The cost, time and energy of a leg."""
     driven = drive(p, tail, head)
-    time = rounded(p, driven + p.nodes[tail].service)
-    return p.travel_weight * driven, time, p.discharge * rounded(p, driven)
+    time, draining = driven + p.nodes[tail].service, driven
+    if p.unit > 0:
+        time, draining = _round_to(time, p.unit), _round_to(driven, p.unit)
+    return p.travel_weight * driven, time, p.discharge * draining
 
 
 @inlined
@@ -158,10 +158,9 @@ def _nodes(instance: Instance, ends: list[int]) -> np.ndarray:
     if instance.coordinates is not None:
         nodes["x"], nodes["y"] = instance.coordinates.T
     nodes["service"], nodes["load"] = instance.service, instance.load
-    nodes["ride_limit"] = instance.ride_limit
-    # Labels divide by the rate, and multiply it by windows that may have no end.
-    nodes["rate"] = np.maximum(instance.charge_rate, 1e-100)
+    nodes["ride_limit"], nodes["rate"] = instance.ride_limit, instance.charge_rate
     nodes["home"] = instance.cost(np.arange(instance.size)[:, None], ends).min(axis=1)
+    # Labels multiply a rate, which may be zero, by windows that may have no end.
     earliest, latest = instance.earliest.copy(), np.minimum(instance.latest, 1e30)
     up, off = slice(1, instance.n + 1), slice(instance.n + 1, 2 * instance.n + 1)
     earliest[up] = np.maximum(earliest[up], earliest[off] - instance.ride_limit[up])

@@ -100,7 +100,7 @@ def locate(p: Problem, s: State, vehicle: int) -> None:
     """Tell the route's requests where they are."""
     for position in range(1, s.routes[vehicle].length):
         stop = s.stops[vehicle, position]
-        if stop.node <= p.n:
+        if 0 < stop.node <= p.n:
             request = s.requests[stop.node]
             request.vehicle, request.position, request.time = vehicle, position, stop.early
 
@@ -130,8 +130,8 @@ def _describe_stops(p: Problem, s: State, vehicle: int) -> None:
         node = p.nodes[stop.node]
         stop.early = max(node.earliest, before.early + least_time(p, before.node, stop.node))
         stop.load, stop.slack = before.load + node.load, np.inf
-        stop.aboard = before.aboard + (1 if stop.node <= p.n else -1)
-        if stop.node > p.n:
+        stop.aboard = before.aboard + (1 if 0 < stop.node <= p.n else -1)
+        if p.n < stop.node <= 2 * p.n:
             pickup, slack = position, p.nodes[stop.node - p.n].ride_limit + p.time_noise
             while s.stops[vehicle, pickup].node != stop.node - p.n:
                 pickup -= 1

@@ -126,7 +126,7 @@ def _remove_strings(p: Problem, s: State, seed: int, size: int) -> None:
         first = max(1, min(centre - below(run, span + 1), length - span))
         for position in range(first, min(length, first + span)):
             node = s.stops[vehicle, position].node
-            _remove(p, s, node if node <= p.n else node - p.n)
+            _remove(p, s, node if 0 < node <= p.n else node - p.n)
 
 
 @inlined
@@ -135,7 +135,7 @@ def _close_gaps(p: Problem, s: State, vehicle: int) -> None:
     length = 1
     for position in range(1, s.routes[vehicle].length):
         node = s.stops[vehicle, position].node
-        if s.requests[node if node <= p.n else node - p.n].vehicle != NONE:
+        if s.requests[node if 0 < node <= p.n else node - p.n].vehicle != NONE:
             assign(s.stops[vehicle, length], s.stops[vehicle, position])
             length += 1
     s.routes[vehicle].length = length
@@ -148,7 +148,7 @@ def _first_fragment_from(p: Problem, s: State, vehicle: int, time: float) -> int
         stop = s.stops[vehicle, position]
         if aboard == 0 and stop.early >= time:
             return position
-        aboard += 1 if stop.node <= p.n else -1
+        aboard += 1 if 0 < stop.node <= p.n else -1
     return s.routes[vehicle].length
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from bac.heuristics.compiled import inlined
 from bac.heuristics.problem import Problem
+from bac.resources.timing import TIMING, Scratch
 
 Record = Any
 """One element of a structured array. In a kernel it is a reference, with fields as attributes."""
@@ -51,10 +52,9 @@ The rest of the route, after the piece, must start by `late`, needs at least the
 costs at least `floor`, or `detour` more if it charges. `direct_*` are exact for no more stations.
 """
 
-_LABEL = _record("parent station scarce", "cost time soc top rate deficit")
+_LABEL = _record("parent station scarce", "cost time level top rate deficit")
 _MEMO = _record("key end visits", "cost deficit")
 _CANDIDATE = _record("vehicle pickup dropoff", "estimate")
-_SLOT = _record("pickup aboard", "offset low high wait")
 _QUEUED = _record("request", "key")
 _RUN = _record(
     "random iteration queued banked unserved touched charged level started",
@@ -79,7 +79,8 @@ class State(NamedTuple):
     queue: np.ndarray
     candidates: np.ndarray
     pieces: np.ndarray
-    slots: np.ndarray
+    timing: np.ndarray
+    scratch: Scratch
     labels: np.ndarray
     memo: np.ndarray
     run: np.ndarray
@@ -98,7 +99,8 @@ def empty_state(p: Problem, seed: int, longest_route: int = 0) -> State:
         queue=np.zeros(p.n + 1, dtype=_QUEUED),
         candidates=np.zeros(CANDIDATES, dtype=_CANDIDATE),
         pieces=np.zeros(width // 2 + len(p.places) + 1, dtype=_PIECE),
-        slots=np.zeros(width, dtype=_SLOT),
+        timing=np.zeros(width, dtype=TIMING),
+        scratch=Scratch.with_room(width),
         labels=np.zeros((width // 2 + 2) * LABELS, dtype=_LABEL),
         memo=np.zeros(1 << min(16, 6 + p.n // 2), dtype=_MEMO),
         run=np.zeros(1, dtype=_RUN),

@@ -4,10 +4,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bac.network.fragment_timing import Scratch, Timing, can_wait, least_excess
+from bac.resources.timing import (
+    TIMING,
+    Scratch,
+    has_schedule,
+    least_excess,
+    must_wait,
+    ride,
+    span,
+    visit,
+)  # fmt: skip
 from bac.runtime.kernels import inner, lean_kernel, stopped, wide
 
-EARLIEST, LATEST, DURATION, TRAVEL, EXCESS, ENERGY, COST = range(7)
+FIGURES = "earliest", "latest", "duration", "travel", "excess", "energy", "cost"
+EARLIEST, LATEST, DURATION, TRAVEL, EXCESS, ENERGY, COST = range(len(FIGURES))
 """The columns of a fragment's figures."""
 
 _DROPPED = -2
@@ -32,34 +42,27 @@ class Rules(NamedTuple):
     most_energy: np.ndarray
     """At [first, stop], the most that a fragment may have used between the two."""
     follows: np.ndarray
-    """Row i lists the stops that a loaded vehicle may drive to from i, and then a zero."""
+    """Row i lists the stops that a loaded vehicle may drive to from i, and then -1."""
     keys: np.ndarray
     """Random numbers whose sum over a fragment's stops is its hash."""
 
 
 class Path(NamedTuple):
-    """The stops so far, by position; `aboard` and `seen` go by node id.
-
-    `earliest` and `latest` bound the start at which the stops up to there need no waiting.
-    """
+    """The stops so far, by position; `seen` goes by node id."""
 
     stop: np.ndarray
     load: np.ndarray
-    aboard: np.ndarray
     seen: np.ndarray
     cursor: np.ndarray
     """How many of each stop's successors have been tried."""
-    offset: np.ndarray
     energy: np.ndarray
-    earliest: np.ndarray
-    latest: np.ndarray
-    timing: Timing
+    timing: np.ndarray
     scratch: Scratch
 
     @classmethod
     def with_room(cls, length: int) -> "Path":
-        arrays: list[Any] = [*np.zeros((5, length), np.int64), *np.zeros((4, length))]
-        return cls._make([*arrays, Timing.with_room(length), Scratch.with_room(length)])
+        arrays: list[Any] = [*np.zeros((4, length), np.int64), np.zeros(length)]
+        return cls._make([*arrays, np.zeros(length, TIMING), Scratch.with_room(length)])
 
 
 class Found(NamedTuple):
@@ -101,29 +104,28 @@ def search_from(
 ) -> tuple[int, int]:
     """Fill `found`. Returns its count (-1 when it is full) and how many of `steps` are left."""
     found.newest[:] = -1
-    path.aboard[:] = 0
     path.seen[:] = 0
     cursor, count, depth = path.cursor, wide(0), wide(0)
     cursor[0] = 0
     if not _append(rules, path, depth, first):
         return count, steps
-    _mark(rules, path, first, 1)
-    riders = 1
+    path.seen[first], riders = 1, 1
     while depth >= 0 and steps > 0:
         tail = path.stop[depth]
-        head = rules.follows[tail, cursor[depth]] if riders else 0
+        head = rules.follows[tail, cursor[depth]] if riders else -1
         cursor[depth] += 1
-        if head == 0:
-            riders -= _mark(rules, path, tail, 0)
+        if head < 0:
+            path.seen[tail] = 0
+            riders -= 1 if 0 < tail <= rules.n else -1
             depth -= 1
             steps = 0 if stopped(flag) else steps
-        elif not path.seen[head] and (head <= rules.n or path.aboard[head - rules.n]):
+        elif not path.seen[head] and (0 < head <= rules.n or path.seen[head - rules.n]):
             steps -= 1
             if not _append(rules, path, depth + 1, head):
                 continue
             depth += 1
-            cursor[depth] = 0
-            riders += _mark(rules, path, head, 1)
+            cursor[depth], path.seen[head] = 0, 1
+            riders += 1 if 0 < head <= rules.n else -1
             if riders == 0:
                 if count == len(found.older) or found.offsets[count] + depth >= len(found.stops):
                     return -1, steps
@@ -133,68 +135,44 @@ def search_from(
 
 
 @inner
-def _mark(rules: Rules, path: Path, stop: int, visited: int) -> int:
-    """Record or undo a visit. Returns what the visit adds to the number of requests aboard."""
-    path.seen[stop] = visited
-    if stop <= rules.n:
-        path.aboard[stop] = visited
-        return 1
-    path.aboard[stop - rules.n] = 1 - visited
-    return -1
-
-
-@inner
 def _append(rules: Rules, path: Path, at: int, stop: int) -> bool:
     """Put `stop` at a position, and say whether everyone aboard can still arrive in time."""
-    timing = path.timing
-    offset, energy, load = 0.0, 0.0, rules.load[stop]
-    earliest, latest, tolerance = -np.inf, np.inf, rules.time_tolerance
+    timing, tolerance = path.timing, rules.time_tolerance
+    offset, energy, load, latest = 0.0, 0.0, rules.load[stop], rules.latest[stop]
     if at:
         tail = path.stop[at - 1]
-        offset = path.offset[at - 1] + rules.time[tail, stop]
+        offset = timing[at - 1].offset + rules.time[tail, stop]
         energy = path.energy[at - 1] + rules.energy[tail, stop]
         load += path.load[at - 1]
-        earliest, latest = path.earliest[at - 1], path.latest[at - 1]
-    path.stop[at], path.offset[at], path.energy[at], path.load[at] = stop, offset, energy, load
+    path.stop[at], path.energy[at], path.load[at] = stop, energy, load
     if load > rules.seats or energy > rules.most_energy[path.stop[0], stop]:
         return False
-    least, most = rules.earliest[stop] - offset, rules.latest[stop] - offset
-    timing.mate[at] = -1
     for k in range(at):
         pickup = path.stop[k]
-        if pickup <= rules.n and path.aboard[pickup]:
+        if 0 < pickup <= rules.n and not path.seen[pickup + rules.n]:
             dropoff = pickup + rules.n
-            arrival = offset + (0.0 if stop == dropoff else rules.shortest_time[stop, dropoff])
-            ride = arrival - path.offset[k]
-            if ride > rules.ride_limit[pickup] + tolerance:
+            rest, direct = rules.shortest_time[stop, dropoff], rules.time[pickup, dropoff]
+            if not ride(timing[k], at, offset + rest, rules.ride_limit[pickup], direct, tolerance):
                 return False
-            most = min(most, rules.latest[dropoff] - arrival)
-            timing.mate[k], timing.slack[k] = at, max(0.0, rules.ride_limit[pickup] - ride)
-            timing.detour[k] = ride - rules.time[pickup, dropoff]
-    earliest, latest = max(earliest, least), min(latest, most)
-    timing.least[at], timing.most[at] = least, most
-    path.earliest[at], path.latest[at] = earliest, latest
-    if earliest <= latest + tolerance:
-        return True
-    return earliest <= most + tolerance and can_wait(timing, at + 1, tolerance)
+            latest = min(latest, rules.latest[dropoff] - rest)
+    if not visit(timing, at, offset, rules.earliest[stop], latest, tolerance):
+        return False
+    return not must_wait(timing[at], tolerance) or has_schedule(timing, at + 1, tolerance)
 
 
 @inner
 def _measure(rules: Rules, path: Path, length: int, figures: np.ndarray, row: int) -> None:
-    """Any schedule can be squeezed to the start window and duration found here, at no cost."""
-    earliest, latest = path.earliest[length - 1], path.latest[length - 1]
     timing, travel, excess = path.timing, 0.0, 0.0
     for k in range(length - 1):
         travel += rules.cost[path.stop[k], path.stop[k + 1]]
-        if timing.mate[k] >= 0:
-            excess += max(0.0, timing.detour[k])
-    if earliest > latest + rules.time_tolerance:
+        if timing[k].mate >= 0:
+            excess += max(0.0, timing[k].detour)
+    if must_wait(timing[length - 1], rules.time_tolerance):
         excess = least_excess(timing, length, path.scratch)
-    figures[row, EARLIEST], figures[row, LATEST] = min(earliest, latest), latest
-    figures[row, DURATION] = path.offset[length - 1] + max(0.0, earliest - latest)
-    figures[row, TRAVEL], figures[row, EXCESS] = travel, max(0.0, excess)
+    figures[row, EARLIEST], figures[row, LATEST], figures[row, DURATION] = span(timing[length - 1])
+    figures[row, TRAVEL], figures[row, EXCESS] = travel, excess
     figures[row, ENERGY] = path.energy[length - 1]
-    figures[row, COST] = rules.travel_weight * travel + rules.excess_weight * figures[row, EXCESS]
+    figures[row, COST] = rules.travel_weight * travel + rules.excess_weight * excess
 
 
 @inner

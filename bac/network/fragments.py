@@ -67,7 +67,7 @@ class Fragments:
 
     def requests(self, f: int) -> list[int]:
         """The requests that fragment f serves, in the order of their pickups."""
-        return [stop for stop in self.stops(f) if stop <= self.n]
+        return [stop for stop in self.stops(f) if 0 < stop <= self.n]
 
     def find(self, stops: Sequence[int]) -> int | None:
         """The fragment with these stops, or None if it is infeasible or was dominated."""
@@ -78,7 +78,7 @@ class Fragments:
     @cached_property
     def served(self) -> tuple[np.ndarray, np.ndarray]:
         """Two arrays, (fragment, request), with an entry for each request of each fragment."""
-        pickup = self.all_stops <= self.n
+        pickup = (self.all_stops > 0) & (self.all_stops <= self.n)
         return self._owners[pickup], self.all_stops[pickup]
 
     @cached_property
@@ -123,21 +123,14 @@ def enumerate_fragments(
         steps, held = left, held + len(parts[-1][1])
     stops, lengths, figures = (np.concatenate(column) for column in zip(*parts, strict=True))
     offsets = np.concatenate([[0], np.cumsum(lengths)])
-    figures = np.ascontiguousarray(figures.T)
     return Fragments(
         n=tightened.n,
         first=stops[offsets[:-1]].astype(np.int64),
         last=stops[offsets[1:] - 1].astype(np.int64),
-        earliest=figures[search.EARLIEST],
-        latest=figures[search.LATEST],
-        duration=figures[search.DURATION],
-        travel=figures[search.TRAVEL],
-        excess=figures[search.EXCESS],
-        cost=figures[search.COST],
-        energy=figures[search.ENERGY],
         all_stops=stops.astype(np.int64),
         offsets=offsets,
         complete=not dominance,
+        **dict(zip(search.FIGURES, np.ascontiguousarray(figures.T), strict=True)),
     )
 
 
@@ -180,6 +173,6 @@ def _successors(tightened: Tightened) -> np.ndarray:
     arrival = tightened.earliest[stops, None] + tightened.travel_time[stops, stops]
     allowed &= arrival <= tightened.latest[stops] + tightened.tolerance.time
     tails, heads = np.nonzero(allowed)
-    follows = np.zeros((2 * n + 1, 2 * n + 1), np.int64)
+    follows = np.full((2 * n + 1, 2 * n + 1), -1, np.int64)
     follows[tails + 1, np.cumsum(allowed, axis=1)[tails, heads] - 1] = heads + 1
     return follows

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bac.resources.timing import TIMING, has_schedule, ride, visit
 from bac.runtime.kernels import kernel, stopped
 
 
@@ -27,44 +28,28 @@ def impossible_order(rules: OrderRules, order: np.ndarray) -> bool:
     It tests precedence, seats, windows and ride limits, but not the battery. Only requests with
     both stops listed take seats, since the others may board or leave in between.
     """
-    length = len(order)
-    boarded_at = np.full(length, -1)
-    seats_taken = np.zeros(length, dtype=np.int64)
-    for later in range(length):
-        for earlier in range(later):
-            a, b = order[earlier], order[later]
-            if 1 <= b <= 2 * rules.n and (a == b or (b <= rules.n and a == b + rules.n)):
+    n, tolerance = rules.n, rules.tolerance
+    timing, offset = np.empty(len(order), TIMING), 0.0
+    for at in range(len(order)):
+        stop = order[at]
+        offset += rules.shortest_time[order[at - 1], stop] if at else 0.0
+        if not visit(timing, at, offset, rules.earliest[stop], rules.latest[stop], tolerance):
+            return True
+        for k in range(at if 0 < stop <= 2 * n else 0):
+            if order[k] == stop or (0 < stop <= n and order[k] == stop + n):
                 return True
-            if 1 <= a <= rules.n and b == a + rules.n:
-                boarded_at[later] = earlier
-                for position in range(earlier, later):
-                    seats_taken[position] += rules.load[a]
-                    if seats_taken[position] > rules.seats:
-                        return True
-
-    # Bellman-Ford on the earliest times: a ride limit may delay a pickup, and with it all after.
-    time = np.full(length, -np.inf)
-    for _ in range(length + 1):
-        for position in range(length):
-            stop = order[position]
-            start = max(time[position], rules.earliest[stop])
-            if position > 0:
-                gap = rules.shortest_time[order[position - 1], stop]
-                start = max(start, time[position - 1] + gap)
-            if start > rules.latest[stop] + rules.tolerance:
-                return True
-            time[position] = start
-        delayed = False
-        for position in range(length):
-            pickup = boarded_at[position]
-            if pickup >= 0:
-                start = time[position] - rules.ride_limit[order[pickup]]
-                if start > time[pickup] + rules.tolerance:
-                    time[pickup] = start
-                    delayed = True
-        if not delayed:
-            return False
-    return True
+            if 0 < order[k] == stop - n:
+                limit = rules.ride_limit[order[k]]
+                if not ride(timing[k], at, offset, limit, 0.0, tolerance):
+                    return True
+    load = 0
+    for at in range(len(order)):
+        for k in range(at):
+            load -= rules.load[order[k]] if timing[k].mate == at else 0
+        load += rules.load[order[at]] if timing[at].mate >= 0 else 0
+        if load > rules.seats:
+            return True
+    return not has_schedule(timing, len(order), tolerance)
 
 
 @kernel

@@ -9,11 +9,10 @@ from bac.pricing.labels import (
     COST,
     Battery,
     Front,
-    Label,
     Prices,
     Side,
     cheapest_completion,
-    drive,
+    extend,
     flip,
     no_worse,
     read,
@@ -21,6 +20,7 @@ from bac.pricing.labels import (
 )
 from bac.pricing.network import FAR
 from bac.pricing.search import RouteSearch, pack
+from bac.resources.charge import Charge
 from bac.runtime.kernels import inner, lean_kernel, stopped, wide
 
 _DROPPED = -2
@@ -116,7 +116,8 @@ def _grow(
     """Extend labels breadth first. Returns their number, or -1 if the tree is full."""
     (arc_cost, marks), count = arcs, wide(0)
     for node in side.starts:
-        write(tree.values, 0, count, (0.0, -FAR, battery.capacity, battery.capacity))
+        full = Charge(-FAR, battery.capacity, battery.capacity, battery.rate)
+        write(tree.values, 0, count, 0.0, full)
         for word in range(tree.bits.shape[1]):
             tree.bits[count, word] = 0
         tree.mark[count, 0], tree.mark[count, 1] = 0, 0
@@ -127,54 +128,53 @@ def _grow(
         parent += 1
         if tree.older[parent] == _DROPPED:
             continue
-        before = read(tree.values, 0, parent)
+        spent, before = read(tree.values, 0, parent, battery)
         for slot in range(side.begin[tree.node[parent]], side.begin[tree.node[parent] + 1]):
             arc, head = side.arc[slot], side.head[slot]
-            cost = before[COST] + prices.arc[arc]
+            cost = spent + prices.arc[arc]
             if backward.size[head] == 0 or cost + backward.values[head, 0, COST] >= limit:
                 continue
-            failed, time, charge, top = drive(before, side, slot, battery)
-            if failed == np.inf:
+            feasible, charge = extend(before, side, slot, battery)
+            if not feasible:
                 continue
-            cost += flip(tree.bits, parent, count, prices, arc, head, time)
-            label = (cost, time, charge, top)
+            cost += flip(tree.bits, parent, count, prices, arc, head, charge.time)
             _, partner = cheapest_completion(
-                label, tree.bits, count, backward, head, prices.penalty, battery, limit
+                cost, charge, tree.bits, count, backward, head, prices, battery, limit
             )
             if partner < 0:
                 continue
             if side.begin[head] == side.begin[head + 1]:
-                label = (cost, 0.0, 0.0, 0.0)
+                charge = Charge(0.0, 0.0, 0.0, battery.rate)
             for half in range(2):
                 tree.mark[count, half] = tree.mark[parent, half] + marks[arc, half]
             tree.node[count], tree.parent[count], tree.via[count] = head, parent, arc
             tree.cost[count] = tree.cost[parent] + arc_cost[arc]
-            count += _admit(tree, count, label, battery)
+            count += _admit(tree, count, cost, charge, battery)
             if count == len(tree.node) or stopped(flag):
                 return -1
     return count
 
 
 @inner
-def _admit(tree: _Tree, row: int, label: Label, battery: Battery) -> bool:
+def _admit(tree: _Tree, row: int, cost: float, charge: Charge, battery: Battery) -> bool:
     """Keep a label unless one with the same node and column dominates it."""
     noise = 1e-4 * battery.energy_tolerance
     key = (wide(tree.mark[row, 0] >> np.uint64(2)) + tree.node[row]) % len(tree.newest)
     newer, rival = -1, wide(tree.newest[key])
     while rival >= 0:
         older = wide(tree.older[rival])
-        other = read(tree.values, 0, rival)
+        other_cost, other = read(tree.values, 0, rival, battery)
         alike = (
             tree.mark[rival, 0] == tree.mark[row, 0]
             and tree.mark[rival, 1] == tree.mark[row, 1]
             and tree.node[rival] == tree.node[row]
         )
         # Under cuts on arcs, the reduced and the true cost need not rank two labels alike.
-        dearer = label[COST] - other[COST], tree.cost[row] - tree.cost[rival]
+        dearer = cost - other_cost, tree.cost[row] - tree.cost[rival]
         tie = 1e-12 * tree.cost[row]
-        if alike and min(dearer) >= -tie and no_worse(other, label, battery, noise):
+        if alike and min(dearer) >= -tie and no_worse(other, charge, noise):
             return False
-        if alike and max(dearer) <= tie and no_worse(label, other, battery, noise):
+        if alike and max(dearer) <= tie and no_worse(charge, other, noise):
             tree.older[rival] = _DROPPED
             if newer < 0:
                 tree.newest[key] = older
@@ -183,7 +183,7 @@ def _admit(tree: _Tree, row: int, label: Label, battery: Battery) -> bool:
         else:
             newer = rival
         rival = older
-    write(tree.values, 0, row, label)
+    write(tree.values, 0, row, cost, charge)
     tree.older[row], tree.newest[key] = tree.newest[key], row
     return True
 

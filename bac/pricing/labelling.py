@@ -9,11 +9,10 @@ from bac.pricing.labels import (
     TIME,
     Battery,
     Front,
-    Label,
     Prices,
     Side,
     cheapest_completion,
-    drive,
+    extend,
     flip,
     handicap,
     no_worse,
@@ -21,6 +20,7 @@ from bac.pricing.labels import (
     write,
 )
 from bac.pricing.network import FAR
+from bac.resources.charge import Charge
 from bac.runtime.kernels import inner, kernel, lean_kernel, stopped, wide
 
 DONE, NODE_FULL, ALL_FULL, STOPPED = range(4)
@@ -68,8 +68,8 @@ def label_pass(
     for node in side.starts:
         front.bits[count] = 0
         front.parent[count], front.extended[count] = -1, False
-        full = (0.0, -FAR, battery.capacity, battery.capacity)
-        _insert(front, node, full, count, prices, battery, effort)
+        full = Charge(-FAR, battery.capacity, battery.capacity, battery.rate)
+        _insert(front, node, 0.0, full, count, prices, battery, effort)
         waiting[node], count = -FAR, count + 1
     while not stopped(flag):
         node, size = _next_batch(front, effort.stride)
@@ -81,18 +81,16 @@ def label_pass(
                 continue
             dearest = effort.limit - prices.arc[arc] - other.values[head, 0, COST]
             for k in range(size):
-                if front.values[node, batch[k], COST] >= dearest:
+                cost, charge = read(front.values, node, batch[k], battery)
+                if cost >= dearest:
                     break
-                cost, time, charge, top = drive(
-                    read(front.values, node, batch[k]), side, slot, battery
-                )
-                if cost == np.inf:
+                feasible, charge = extend(charge, side, slot, battery)
+                if not feasible:
                     continue
-                parent = wide(front.label[node, batch[k]])
+                parent, time = wide(front.label[node, batch[k]]), charge.time
                 cost += prices.arc[arc] + flip(front.bits, parent, count, prices, arc, head, time)
-                label = (cost, time, charge, top)
                 total, partner = cheapest_completion(
-                    label, front.bits, count, other, head, prices.penalty, battery, effort.limit
+                    cost, charge, front.bits, count, other, head, prices, battery, effort.limit
                 )
                 if partner < 0:
                     continue
@@ -101,7 +99,7 @@ def label_pass(
                     through.before[arc], through.after[arc] = parent, partner
                 if side.begin[head] == side.begin[head + 1]:
                     continue
-                if _insert(front, head, label, count, prices, battery, effort):
+                if _insert(front, head, cost, charge, count, prices, battery, effort):
                     front.parent[count], front.via[count] = parent, arc
                     front.extended[count] = False
                     waiting[head], count = min(waiting[head], time), count + 1
@@ -139,7 +137,8 @@ def _next_batch(front: Front, stride: float) -> tuple[int, int]:
 def _insert(
     front: Front,
     node: int,
-    label: Label,
+    cost: float,
+    charge: Charge,
     row: int,
     prices: Prices,
     battery: Battery,
@@ -147,31 +146,30 @@ def _insert(
 ) -> bool:
     """Add an undominated label in order of cost, and drop those that it dominates."""
     size, place = front.size[node], 0
-    while place < size and front.values[node, place, COST] <= label[COST]:
-        rival = read(front.values, node, place)
-        if no_worse(rival, label, battery, effort.blur):
+    while place < size and front.values[node, place, COST] <= cost:
+        rival_cost, rival = read(front.values, node, place, battery)
+        if no_worse(rival, charge, effort.blur):
             if not effort.careful:
                 return False
             first = wide(front.label[node, place])
-            owed = handicap(front.bits, first, row, prices, node, label[TIME])
-            if rival[COST] + owed <= label[COST]:
+            if rival_cost + handicap(front.bits, first, row, prices, node, charge.time) <= cost:
                 return False
         place += 1
-    while place > 0 and front.values[node, place - 1, COST] == label[COST]:
+    while place > 0 and front.values[node, place - 1, COST] == cost:
         place -= 1
-    held, held_row = label, row
+    held_cost, held, held_row = cost, charge, row
     for at in range(place, size):
-        rival, rival_row = read(front.values, node, at), wide(front.label[node, at])
-        if no_worse(label, rival, battery, effort.blur):
+        rival_cost, rival = read(front.values, node, at, battery)
+        rival_row = wide(front.label[node, at])
+        if no_worse(charge, rival, effort.blur):
             if not effort.careful:
                 continue
-            owed = handicap(front.bits, row, rival_row, prices, node, rival[TIME])
-            if label[COST] + owed <= rival[COST]:
+            if cost + handicap(front.bits, row, rival_row, prices, node, rival.time) <= rival_cost:
                 continue
-        write(front.values, node, place, held)
+        write(front.values, node, place, held_cost, held)
         front.label[node, place] = held_row
-        held, held_row, place = rival, rival_row, place + 1
-    write(front.values, node, place, held)
+        held_cost, held, held_row, place = rival_cost, rival, rival_row, place + 1
+    write(front.values, node, place, held_cost, held)
     front.label[node, place], front.size[node] = held_row, place + 1
     return True
 

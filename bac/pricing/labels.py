@@ -1,8 +1,7 @@
 """Labels, which describe partial routes, and the operations on one or two of them.
 
-A label is (cost, time, charge, top): the earliest time at its node, the charge then, and the most
-charge to be had by stretching earlier stays at stations. Reversed in time, with the charge counted
-down from a full battery, the problem is the same, so the same labels serve both directions.
+A label is a cost and a `Charge`. Reversed in time, with the charge counted down from a full
+battery, the problem is the same, so the same labels serve both directions.
 
 A label also has bits, one for each request and each subset row. An arc flips some, and flipping
 a set bit costs its penalty: infinite for a request, and the row's dual price for a subset row.
@@ -13,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from bac.resources.charge import Charge, behind, drive, in_time, most_joined, plug_in, wait
 from bac.runtime.kernels import inner, wide
 
-Label = tuple[float, float, float, float]
-COST, TIME, CHARGE, TOP = range(4)
+COST, TIME, LEVEL, TOP = range(4)
+"""The columns of a stored label. Its rate is that of the `Battery`."""
 
 
 class Battery(NamedTuple):
@@ -80,37 +80,31 @@ class Front(NamedTuple):
 
 
 @inner
-def read(values: np.ndarray, node: int, at: int) -> Label:
-    return values[node, at, 0], values[node, at, 1], values[node, at, 2], values[node, at, 3]
+def read(values: np.ndarray, node: int, at: int, battery: Battery) -> tuple[float, Charge]:
+    time, level, top = values[node, at, TIME], values[node, at, LEVEL], values[node, at, TOP]
+    return values[node, at, COST], Charge(time, level, top, battery.rate)
 
 
 @inner
-def write(values: np.ndarray, node: int, at: int, label: Label) -> None:
-    values[node, at, 0], values[node, at, 1], values[node, at, 2], values[node, at, 3] = label
+def write(values: np.ndarray, node: int, at: int, cost: float, charge: Charge) -> None:
+    values[node, at, COST], values[node, at, TIME] = cost, charge.time
+    values[node, at, LEVEL], values[node, at, TOP] = charge.level, charge.top
 
 
 @inner
-def drive(label: Label, side: Side, slot: int, battery: Battery) -> Label:
-    """The label after the arc in `slot`, before its price is paid. It costs inf if it fails."""
-    cost, time, charge, top = label
+def extend(charge: Charge, side: Side, slot: int, battery: Battery) -> tuple[bool, Charge]:
+    """Whether the arc in `slot` can be driven, and the charge after it."""
+    moves = side.moves
     for leg in range(1 + side.charges[slot]):
-        earliest, latest = side.moves[slot, leg, 0], side.moves[slot, leg, 1]
-        energy = side.moves[slot, leg, 3] * battery.drain
         if leg:
-            top = battery.capacity
-        if time < earliest:
-            time, charge = earliest, min(top, charge + battery.rate * (earliest - time))
-        top = min(top, charge + battery.rate * max(0.0, latest - time))
-        if time > latest + battery.time_tolerance or top < energy - battery.energy_tolerance:
-            return np.inf, time, charge, top
-        lacking = min(energy, top) - charge
-        if lacking > 0:
-            time, charge = time + lacking / battery.rate, charge + lacking
-        time, charge, top = time + side.moves[slot, leg, 2], charge - energy, top - energy
-    opens = side.opens[side.head[slot]]
-    if time < opens:
-        time, charge = opens, min(top, charge + battery.rate * (opens - time))
-    return cost, time, charge, top
+            charge = plug_in(charge, battery.rate, battery.capacity)
+        earliest, latest, duration = moves[slot, leg, 0], moves[slot, leg, 1], moves[slot, leg, 2]
+        if not in_time(charge, earliest, latest + battery.time_tolerance):
+            return False, charge
+        charge = drive(charge, earliest, latest, duration, moves[slot, leg, 3] * battery.drain)
+        if charge.top < -battery.energy_tolerance:
+            return False, charge
+    return True, wait(charge, side.opens[side.head[slot]])
 
 
 @inner
@@ -137,12 +131,13 @@ def flip(
 
 @inner
 def cheapest_completion(
-    label: Label,
+    cost: float,
+    charge: Charge,
     bits: np.ndarray,
     row: int,
     other: Front,
     node: int,
-    penalty: np.ndarray,
+    prices: Prices,
     battery: Battery,
     limit: float,
 ) -> tuple[float, int]:
@@ -150,23 +145,18 @@ def cheapest_completion(
 
     Returns its cost and that label, or -1 if there is none.
     """
-    cost, time, charge, top = label
     enough, partner = battery.capacity - battery.energy_tolerance, -1
     for at in range(other.size[node]):
-        total = cost + other.values[node, at, COST]
+        rest_cost, rest = read(other.values, node, at, battery)
+        total = cost + rest_cost
         if total >= limit:
             break
-        spare = -time - other.values[node, at, TIME]
-        if (
-            spare < -battery.time_tolerance
-            or top + other.values[node, at, TOP] < enough
-            or charge + other.values[node, at, CHARGE] + battery.rate * max(spare, 0.0) < enough
-        ):
+        if charge.time + rest.time > battery.time_tolerance or most_joined(charge, rest) < enough:
             continue
         for word in range(bits.shape[1]):
             both = bits[row, word] & other.bits[other.label[node, at], word]
             while both:
-                total += penalty[64 * word + wide(trailing_zeros(both))]
+                total += prices.penalty[64 * word + wide(trailing_zeros(both))]
                 both &= both - np.uint64(1)
         if total < limit:
             limit, partner = total, other.label[node, at]
@@ -174,14 +164,9 @@ def cheapest_completion(
 
 
 @inner
-def no_worse(first: Label, second: Label, battery: Battery, blur: float) -> bool:
-    """Whether `first` can do all that `second` can in time and charge, give or take `blur`."""
-    ahead = second[TIME] - first[TIME]
-    return (
-        (ahead >= 0)
-        & (first[TOP] + blur >= second[TOP])
-        & (first[CHARGE] + battery.rate * ahead + blur >= second[CHARGE])
-    )
+def no_worse(first: Charge, second: Charge, blur: float) -> bool:
+    """Whether `first` can do all that `second` can, give or take `blur` in charge."""
+    return (first.time <= second.time) & (behind(first, second) <= blur)
 
 
 @inner

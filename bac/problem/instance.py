@@ -32,8 +32,11 @@ def _read_only(array: np.ndarray) -> np.ndarray:
 
 
 def round_to(values: ArrayLike, unit: float) -> np.ndarray:
-    """The nearest multiples of `unit`, halves up, also where a half is stored a hair short."""
-    return np.floor(np.asarray(values) / unit + 0.5 + 1e-9) * unit
+    """The nearest multiples of `unit`, halves up, also where a half is stored a hair short.
+
+    The heuristic compiles this, so it must stay within what Numba can do without allocating.
+    """
+    return np.floor(np.divide(values, unit) + 0.5 + 1e-9) * unit
 
 
 @attrs.frozen

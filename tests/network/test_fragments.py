@@ -4,12 +4,10 @@ from itertools import combinations, pairwise
 import attrs
 import numpy as np
 import pytest
-from scipy.optimize import linprog
 
 from bac.errors import TooLargeError
 from bac.io.reading import read
 from bac.network import fragments as module
-from bac.network.fragment_timing import Scratch, Timing, can_wait, least_excess
 from bac.network.fragments import enumerate_fragments
 from bac.network.tightened import Tightened
 from bac.problem.enumerator import feasible_plans
@@ -69,33 +67,6 @@ def test_each_dropped_fragment_has_a_kept_one_that_is_no_worse(seed):
             for g in np.flatnonzero((kept.first == every.first[f]) & (kept.last == every.last[f]))
             if set(kept.requests(g)) == set(every.requests(f))
         )
-
-
-def test_waiting_is_placed_as_a_linear_program_places_it():
-    rng, feasible = np.random.default_rng(0), 0
-    for _ in range(150):
-        rides = int(rng.integers(2, 6))
-        length = 2 * rides
-        pairs = np.sort(rng.permutation(length).reshape(rides, 2), axis=1)
-        mate = np.full(length, -1)
-        mate[pairs[:, 0]] = pairs[:, 1]
-        least = np.sort(rng.integers(0, 12, length)) - rng.integers(0, 6, length) * 1.0
-        most = least + rng.integers(2, 10, length)
-        slack, detour = rng.integers(0, 9, length) * 1.0, rng.integers(-4, 4, length) * 1.0
-        unit = np.eye(length + rides)
-        rows = [(unit[u] - unit[v], 0.0) for u, v in pairwise(range(length))]
-        for ride, (u, v) in enumerate(pairs):
-            rows.append((unit[v] - unit[u], slack[u]))
-            rows.append((unit[v] - unit[u] - unit[length + ride], -detour[u]))
-        bounds = [*zip(least, most, strict=True), *[(0, None)] * rides]
-        truth = linprog(unit[length:].sum(axis=0), *zip(*rows, strict=True), bounds=bounds)
-        timing = Timing(least, most, mate, slack, detour, np.zeros(length))
-        assert can_wait(timing, length, 1e-9) == truth.success
-        if truth.success:
-            feasible += 1
-            found = least_excess(timing, length, Scratch.with_room(length))
-            assert found == pytest.approx(truth.fun, abs=1e-7)
-    assert 30 < feasible < 140
 
 
 def test_legs_and_requests_agree_with_the_stops():
