@@ -5,14 +5,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from bac.network.columns import Columns, followed, ranges
+from bac.network.columns import ColumnTable, followed, ranges
 from bac.network.layout import NONE
 from bac.network.time_space import TimeSpace
 from bac.runtime.deadline import Deadline
 
 
 @attrs.frozen(eq=False, repr=False)
-class FlowArcs(Columns):
+class FlowArcs(ColumnTable):
     """Arcs from state to state, where `NONE` stands for a depot, each with its item or `NONE`."""
 
     tail: np.ndarray

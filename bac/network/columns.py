@@ -7,7 +7,7 @@ import numpy as np
 
 
 @attrs.frozen(eq=False, repr=False)
-class Columns:
+class ColumnTable:
     """A base for classes whose attributes are all arrays of one length."""
 
     def __len__(self) -> int:

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bac.network.columns import Columns
+from bac.network.columns import ColumnTable
 from bac.network.fragments import Fragments
 from bac.network.tightened import Tightened
 from bac.network.usable import Usable
@@ -16,7 +16,7 @@ NONE = -1
 
 
 @attrs.frozen(eq=False, repr=False)
-class Places(Columns):
+class Places(ColumnTable):
     """The nodes by id, then any bays. A place that no move touches has `latest` below `earliest`.
 
     Attributes:
@@ -32,7 +32,7 @@ class Places(Columns):
 
 
 @attrs.frozen(eq=False, repr=False)
-class Moves(Columns):
+class Moves(ColumnTable):
     """A vehicle at `tail` at time t <= `due` can be at `head` by max(t, `release`) + `duration`.
 
     It uses the energy `before`, charges `gain` and at `rate` for the time that it has to spare, and
@@ -57,7 +57,7 @@ class Moves(Columns):
 
 
 @attrs.frozen(eq=False, repr=False)
-class Items(Columns):
+class Items(ColumnTable):
     """Fragments, and the links from a depot or a fragment's end to the next, direct or by station.
 
     A link from depot to depot appears once for each vehicle that could take it.

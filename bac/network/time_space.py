@@ -5,7 +5,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from bac.network.columns import Columns, followed, ranges
+from bac.network.columns import ColumnTable, followed, ranges
 from bac.network.layout import NONE, Layout
 from bac.runtime.deadline import Deadline
 
@@ -16,7 +16,7 @@ _WORTHWHILE = 0.95
 
 
 @attrs.frozen(eq=False, repr=False)
-class Arcs(Columns):
+class Arcs(ColumnTable):
     """Copies of moves, and waiting, from state to state.
 
     An arc turns charge b into min(b - `before` + `gain`, battery) - `after`.
