@@ -9,6 +9,7 @@ import numpy as np
 
 from bac.errors import TooLargeError
 from bac.network.events import DIRECT, EventNetwork
+from bac.network.links import empty_links
 from bac.network.tightened import Tightened
 from bac.network.usable import Usable
 from bac.runtime.deadline import Deadline
@@ -46,7 +47,8 @@ def build_events(
         head=head,
         station=station,
     )
-    return _with_arcs(network, fits_windows(network))
+    kept = fits_windows(network)
+    return attrs.evolve(network, tail=tail[kept], head=head[kept], station=station[kept])
 
 
 def fits_windows(network: EventNetwork) -> np.ndarray:
@@ -55,11 +57,6 @@ def fits_windows(network: EventNetwork) -> np.ndarray:
     return (network.first <= network.latest[network.head] + slack) & (
         network.last >= network.earliest[network.tail] - slack
     )
-
-
-def _with_arcs(network: EventNetwork, kept: np.ndarray) -> EventNetwork:
-    arcs = {name: getattr(network, name)[kept] for name in ("tail", "head", "station")}
-    return attrs.evolve(network, **arcs)
 
 
 def _compatible_events(instance: Tightened, deadline: Deadline, cliques: bool) -> list[Event]:
@@ -92,7 +89,9 @@ def _loaded_arcs(instance: Tightened, events: list[Event], deadline: Deadline) -
     n, arriving = instance.n, defaultdict(list)
     for event, (stop, aboard) in enumerate(events):
         if 1 <= stop <= 2 * n:
-            arriving[aboard - {stop} if stop <= n else aboard | {stop - n}].append(event)
+            arriving[aboard - {stop} if stop in instance.pickups else aboard | {stop - n}].append(
+                event
+            )
     tails: list[int] = []
     heads: list[int] = []
     for event, (stop, aboard) in enumerate(events):
@@ -115,7 +114,7 @@ def _from_fragments(
         deadline.check()
         aboard, path = _NOBODY, []
         for stop in usable.fragments.stops(fragment):
-            aboard = aboard | {stop} if stop <= instance.n else aboard - {stop - instance.n}
+            aboard = aboard | {stop} if stop in instance.pickups else aboard - {stop - instance.n}
             path.append(number.setdefault((stop, aboard), len(number)))
         arcs.update((tail, head, DIRECT) for tail, head in pairwise(path))
     return list(number), np.array(sorted(arcs), dtype=np.int64).reshape(-1, 3).T
@@ -125,21 +124,17 @@ def _empty_arcs(
     instance: Tightened, events: list[Event], stop: np.ndarray, usable: Usable | None
 ) -> np.ndarray:
     """Tails, heads and stations of the arcs of an empty vehicle."""
-    n, ends = instance.n, np.isin(stop, instance.end_depots)
     riders = np.array([len(aboard) for _, aboard in events])
-    tails = np.flatnonzero((riders == 0) & ~ends)
-    heads = np.flatnonzero(ends | ((riders == 1) & (stop >= 1) & (stop <= n)))
-    stations = np.array([DIRECT, *instance.stations], dtype=np.int64)
-    _require_fewer(instance, len(tails) * len(heads) * len(stations), 2 * MAX_ARCS, "event arcs")
-    i, j = stop[tails], stop[heads]
-    allowed = np.ones((len(tails), len(stations), len(heads)), dtype=bool)
-    allowed &= ~((i[:, None] == j + n) & ~ends[heads])[:, None]
-    allowed[:, 1:] &= instance.max_visits != 0
-    if usable is not None:
-        allowed[:, 0] &= usable.direct[np.ix_(i, j)]
-        allowed[:, 1:] &= usable.charging[i][:, :, j]
-    tail, station, head = np.nonzero(allowed)
-    return np.array([tails[tail], heads[head], stations[station]])
+    empty = np.flatnonzero(riders == np.isin(stop, instance.pickups))
+    entered = int(np.isin(stop[empty], [*instance.pickups, *instance.end_depots]).sum())
+    most = (len(empty) - entered) * entered * (1 + len(instance.stations))
+    _require_fewer(instance, most, 2 * MAX_ARCS, "event arcs")
+    event = np.full(instance.size, -1)
+    event[stop[empty]] = empty
+    links = empty_links(instance, instance.earliest, instance.latest, instance.travel_time, usable)
+    arcs = np.array([event[links.tail], event[links.head], links.station])
+    arcs = arcs[:, (arcs[:2] >= 0).all(axis=0)]
+    return arcs[:, np.lexsort((arcs[1], arcs[2], arcs[0]))]
 
 
 def _require_fewer(instance: Tightened, count: int, most: int, what: str) -> None:

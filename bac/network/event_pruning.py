@@ -5,6 +5,7 @@ import numpy as np
 
 from bac.network.event_building import fits_windows
 from bac.network.events import DIRECT, EventNetwork
+from bac.network.links import EmptyLinks
 from bac.runtime.deadline import Deadline
 
 # Every round leaves the bounds true, and on cycles they can creep for long.
@@ -43,71 +44,19 @@ def undominated(network: EventNetwork, *, capped: bool) -> EventNetwork:
 
     `capped` says that the visits to a station are limited, so that a replacement may add none.
     """
-    instance, detour = network.instance, network.station != DIRECT
-    if not detour.any():
+    instance = network.instance
+    if (network.station == DIRECT).all():
         return network
-    # One row for each pair of events: its direct arc, then its arc through each station, or -1.
-    column = np.zeros(instance.size, dtype=np.int64)
-    column[list(instance.stations)] = np.arange(1, len(instance.stations) + 1)
-    pair = np.unique(network.tail * network.event_count + network.head, return_inverse=True)[1]
-    table = np.full((pair.max() + 1, len(instance.stations) + 1), -1)
-    table[pair, np.where(detour, column[network.station], 0)] = np.arange(network.arc_count)
-    table = table[(table[:, 1:] >= 0).any(axis=1)]
-
-    rules = _Replacements(network)
-    stations = range(1, table.shape[1])
-    tests = [(k, 0, rules.direct_for_station) for k in stations]
-    if not capped:
-        tests += [(k, h, rules.station_for_station) for k in stations for h in stations if k != h]
-        tests += [(0, k, rules.station_for_direct) for k in stations]
+    arcs = np.flatnonzero(np.isin(network.tail, network.riders[0], invert=True))
+    ends = np.union1d(network.tail[arcs], network.head[arcs])
+    earliest, latest = instance.earliest.copy(), instance.latest.copy()
+    earliest[network.stop[ends]] = network.earliest[ends]
+    latest[network.stop[ends]] = network.latest[ends]
+    nodes = network.tail_stop[arcs], network.station[arcs], network.head_stop[arcs]
+    links = EmptyLinks.along(instance, nodes, earliest, latest, instance.travel_time)
     kept = np.ones(network.arc_count, dtype=bool)
-    # In turn, and only by arcs that are still there, so that equal arcs do not drop each other.
-    for old_column, new_column, replaces in tests:
-        old, new = table[:, old_column], table[:, new_column]
-        both = (old >= 0) & (new >= 0) & kept[new]
-        old, new = old[both], new[both]
-        kept[old[(network.cost[new] <= network.cost[old]) & replaces(new, old)]] = False
+    kept[arcs] = links.undominated(instance, latest, capped=capped)
     return network.keeping(kept)
-
-
-class _Replacements:
-    """Whether arc `new` arrives as soon and as full as arc `old` can, in every plan."""
-
-    def __init__(self, network: EventNetwork) -> None:
-        self._network, self._instance = network, network.instance
-        self._time_to, self._time_on = network.legs(network.instance.travel_time)
-        self._energy_to, self._energy_on = network.legs(network.instance.energy)
-        station = network.station
-        self._opens, self._closes = self._instance.earliest[station], self._instance.latest[station]
-        self._soonest = network.earliest[network.tail] + self._time_to
-        self._last = network.latest[network.head] - self._time_on
-
-    def direct_for_station(self, new: np.ndarray, old: np.ndarray) -> np.ndarray:
-        network, instance = self._network, self._instance
-        cannot_repay_detour = network.gain[old] <= network.energy[old] - network.energy[new]
-        least_direct = instance.soc_min[network.tail_stop[new]] - network.energy[new]
-        cannot_arrive_fuller = instance.battery - self._energy_on[old] <= least_direct
-        sooner = network.time[new] <= network.time[old]
-        return sooner & (cannot_repay_detour | cannot_arrive_fuller)
-
-    def station_for_station(self, new: np.ndarray, old: np.ndarray) -> np.ndarray:
-        rate = self._instance.charge_rate[self._network.station]
-        legs = (self._time_to, self._time_on, self._energy_to, self._energy_on)
-        return (
-            np.all([leg[new] <= leg[old] for leg in legs], axis=0)
-            & (rate[new] >= rate[old])
-            & (self._opens[new] <= np.maximum(self._opens[old], self._soonest[old]))
-            & (self._closes[new] >= np.minimum(self._closes[old], self._last[old]))
-        )
-
-    def station_for_direct(self, new: np.ndarray, old: np.ndarray) -> np.ndarray:
-        network = self._network
-        return (
-            (network.time[new] <= network.time[old])
-            & (network.energy[new] <= network.energy[old])
-            & (self._opens[new] <= self._soonest[new])
-            & (self._closes[new] >= self._last[new])
-        )
 
 
 def _within_rides(network: EventNetwork) -> EventNetwork:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from bac.network.columns import ColumnTable
 from bac.network.fragments import Fragments
+from bac.network.links import empty_links
 from bac.network.tightened import Tightened
 from bac.network.usable import Usable
 from bac.runtime.deadline import Deadline
@@ -17,7 +18,7 @@ NONE = -1
 
 @attrs.frozen(eq=False, repr=False)
 class Places(ColumnTable):
-    """The nodes by id, then any bays. A place that no move touches has `latest` below `earliest`.
+    """The nodes by id, then any station copies. An unused place has `latest` below `earliest`.
 
     Attributes:
         rate: what waiting there charges in a unit of time.
@@ -100,9 +101,9 @@ class Layout:
     def with_bays(self) -> Self:
         """The same plans, with each link from stop to station to stop cut in three.
 
-        A bay is a copy of a station that belongs to one stop and keeps that stop's clock. A link
-        runs from its tail's bay to its head's, and waiting in either is charging. So a link needs
-        no copy for each pair of times, and just one if the two windows are far apart.
+        Each stop gets its own copy of a station, which keeps that stop's clock. A link runs from
+        its tail's copy to its head's, and waiting in either is charging. So a link needs no arc
+        for each pair of times, and just one if the two windows are far apart.
         """
         moves, places, size = self.moves, self.places, self.instance.size
         stops = self.instance.stops
@@ -117,34 +118,35 @@ class Layout:
         due = np.full(len(into), -np.inf)
         np.maximum.at(due, first, links.due)
         closes = np.maximum(into.release, np.minimum(due, places.latest[into.tail]))
-        bay_in = len(places) + np.arange(len(into))
-        bay_out = len(places) + len(into) + np.arange(len(out))
+        entered = len(places) + np.arange(len(into))
+        left = len(places) + len(into) + np.arange(len(out))
         opens, latest = places.earliest[out.head], places.latest[out.head]
         nothing = np.zeros(len(links))
         between = attrs.evolve(
-            links, tail=bay_in[first], head=bay_out[second], before=nothing, after=nothing,
+            links, tail=entered[first], head=left[second], before=nothing, after=nothing,
             stretches=nothing > 0,
         )  # fmt: skip
         return attrs.evolve(
             self,
             places=places.joined(
-                self._bays(into.release, closes, into.rate), self._bays(opens, latest, out.rate)
+                self._copies(into.release, closes, into.rate), self._copies(opens, latest, out.rate)
             ),
             moves=moves.take(~cut).joined(
                 between,
-                _drives(into.tail, bay_in, into.release, due, 0.0, into.before),
-                _drives(bay_out, out.head, opens, latest, 0.0, out.after),
+                _drives(into.tail, entered, into.release, due, 0.0, into.before),
+                _drives(left, out.head, opens, latest, 0.0, out.after),
             ),
         )
 
     def with_instant_charging(self) -> Self:
         """A relaxation, where a link takes no time to charge all that its windows allow."""
         moves = self.moves
-        gain, nothing = _most_gain(self.places, moves), np.zeros(len(moves))
+        spare = self.places.latest[moves.head] - moves.release - moves.duration
+        gain, nothing = moves.rate * np.maximum(spare, 0.0), np.zeros(len(moves))
         moves = attrs.evolve(moves, gain=gain, rate=nothing, stretches=nothing > 0)
         return attrs.evolve(self, moves=moves)
 
-    def _bays(self, earliest: np.ndarray, latest: np.ndarray, rate: np.ndarray) -> Places:
+    def _copies(self, earliest: np.ndarray, latest: np.ndarray, rate: np.ndarray) -> Places:
         return Places(earliest, latest, rate, np.zeros(len(rate)), np.full(len(rate), self.battery))
 
 
@@ -159,7 +161,7 @@ def lay_out(
 ) -> Layout:
     """The fragments and links that are `usable`, with the windows that those fragments allow.
 
-    With `dominance`, a link by a station is left out if another link can always replace it.
+    With `dominance`, a link is left out if another link can always replace it.
     """
 
     def timed(times: np.ndarray) -> np.ndarray:
@@ -175,18 +177,28 @@ def lay_out(
     )  # fmt: skip
     earliest, latest = timed(instance.earliest), timed(instance.latest)
     places = _places(instance, rides, earliest, latest)
-    items, links = _links(instance, places, timed(instance.travel_time), earliest, latest)
+    ends = np.isin(np.arange(instance.size), instance.stations, invert=True)
+    earliest = np.where(ends, np.where(places.latest > -np.inf, places.earliest, np.inf), earliest)
+    latest = np.where(ends, places.latest, latest)
+    links = empty_links(instance, earliest, latest, timed(instance.travel_time), usable)
+    links = links.within_battery(instance, places.least, places.most)
     deadline.check()
-    possible = _possible(instance, places, items, links, usable)
     if dominance:
-        possible &= ~_dominated(instance, places, items, links, possible)
+        capped = instance.max_visits is not None
+        links = links.take(links.undominated(instance, latest, capped=capped))
+    links = links.take(
+        np.lexsort((links.head, links.tail, instance.count[links.tail] == 0))
+    ).per_vehicle(instance)
     deadline.check()
-    copies = np.maximum(1, np.minimum(instance.count[items.tail], instance.count[items.head]))
-    chosen = np.repeat(np.arange(len(items)), copies * possible)
+    none = np.full(len(links), NONE)
     items = Items(first, last, np.full(len(kept), NONE), kept, fragments.cost[kept]).joined(
-        items.take(chosen)
+        Items(links.tail, links.head, links.station, none, links.cost)
     )
-    moves = attrs.evolve(rides.joined(links.take(chosen)), item=np.arange(len(items)))
+    empty = Moves(
+        links.tail, links.head, links.release, links.due, links.duration, links.before,
+        links.after, np.zeros(len(links)), links.rate, links.station != NONE, none,
+    )  # fmt: skip
+    moves = attrs.evolve(rides.joined(empty), item=np.arange(len(items)))
     return Layout(
         instance, fragments, items, places, moves, instance.battery, instance.tolerance.energy
     )
@@ -198,10 +210,6 @@ def _drives(tail: np.ndarray, head: np.ndarray, *figures: ArrayLike) -> Moves:
     nothing, no_item = np.zeros(len(tail)), np.full(len(tail), NONE)
     no_charging = (nothing, nothing, nothing, nothing > 0)
     return Moves(tail, head, release, due, duration, energy, *no_charging, no_item)
-
-
-def _most_gain(places: Places, moves: Moves) -> np.ndarray:
-    return moves.rate * np.maximum(places.latest[moves.head] - moves.release - moves.duration, 0.0)
 
 
 def _places(instance: Tightened, rides: Moves, opens: np.ndarray, closes: np.ndarray) -> Places:
@@ -218,76 +226,3 @@ def _places(instance: Tightened, rides: Moves, opens: np.ndarray, closes: np.nda
     least[starts] = most[starts] = instance.start_soc[starts]
     least[ends] = instance.end_soc
     return Places(earliest, latest, np.zeros(size), least, most)
-
-
-def _links(
-    instance: Tightened, places: Places, time: np.ndarray, opens: np.ndarray, closes: np.ndarray
-) -> tuple[Items, Moves]:
-    """For each pair that has the time for it: the direct link, then one by each station."""
-    tails = np.array([*instance.start_depots, *instance.dropoffs])
-    heads = np.array([*instance.pickups, *instance.end_depots])
-    in_order = places.earliest[tails, None] <= places.latest[heads] + instance.tolerance.time
-    in_order &= places.latest[tails, None] > -np.inf
-    own = np.arange(instance.n)
-    in_order[len(instance.start_depots) + own, own] = False
-    ways = np.array([NONE, *instance.stations])
-    tail, head = (
-        np.repeat(ids[at], len(ways))
-        for ids, at in zip((tails, heads), np.nonzero(in_order), strict=True)
-    )
-    station = np.tile(ways, np.count_nonzero(in_order))
-    detour = station != NONE
-
-    def legs(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return matrix[tail, np.where(detour, station, head)], matrix[station, head] * detour
-
-    time_to, time_on = legs(time)
-    duration, none = time_to + time_on, np.full(len(tail), NONE)
-    release = np.maximum(places.earliest[tail], np.where(detour, opens[station] - time_to, -np.inf))
-    due = np.minimum(
-        places.latest[head] - duration, np.where(detour, closes[station] - time_to, np.inf)
-    )
-    rate, cost = instance.charge_rate[station] * detour, np.add(*legs(instance.cost))
-    energies = (*legs(instance.energy), np.zeros(len(tail)))
-    return (
-        Items(tail, head, station, none, instance.travel_weight * cost),
-        Moves(tail, head, release, due, duration, *energies, rate, detour, none),
-    )
-
-
-def _possible(
-    instance: Tightened, places: Places, items: Items, links: Moves, usable: Usable | None
-) -> np.ndarray:
-    slack, ways = instance.tolerance.energy, len(instance.stations) + 1
-    possible = links.release <= links.due + instance.tolerance.time
-    possible &= links.before <= places.most[links.tail] + slack
-    possible &= links.after + places.least[links.head] <= instance.battery + slack
-    if instance.max_visits == 0:
-        possible &= items.station == NONE
-    if usable is not None:
-        tail, head = links.tail[::ways], links.head[::ways]
-        allowed = np.column_stack([usable.direct[tail, head], usable.charging[tail, :, head]])
-        possible &= allowed.ravel()
-    return possible
-
-
-def _dominated(
-    instance: Tightened, places: Places, items: Items, links: Moves, possible: np.ndarray
-) -> np.ndarray:
-    """Links by a station that the direct link, or with no cap on visits another station, beats."""
-    ways = len(instance.stations) + 1
-    lowest = np.maximum(places.least[links.tail] - links.before, 0.0)
-    gain = np.minimum(_most_gain(places, links), instance.battery - lowest)
-    loss = (links.before + links.after - gain).reshape(-1, ways)
-    due = np.minimum(links.due, places.latest[links.tail])
-    timing = [items.cost, links.duration, links.release + links.duration, -due]
-    figures = np.array([*timing, links.before, links.after, -links.rate]).reshape(7, -1, ways)
-    alive = possible.reshape(-1, ways).copy()
-    beaten = (figures[: len(timing), :, :1] <= figures[: len(timing)]).all(axis=0)
-    alive[:, 1:] &= ~(beaten & (loss[:, :1] <= loss) & alive[:, :1])[:, 1:]
-    if instance.max_visits is None:
-        for way in range(1, ways):
-            beaten = (figures[:, :, way, None] <= figures).all(axis=0) & alive[:, way, None]
-            beaten[:, [0, way]] = False
-            alive &= ~beaten
-    return ~alive.ravel()

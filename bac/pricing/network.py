@@ -10,6 +10,7 @@ from scipy import sparse
 
 from bac.errors import TooLargeError, UnsupportedError
 from bac.network.fragments import Fragments
+from bac.network.links import empty_links
 from bac.network.tightened import Tightened
 
 FAR = 1e18
@@ -64,7 +65,7 @@ class RouteNetwork:
         )
         ends = fragments.first, fragments.last
         own = (*ends, np.arange(count), np.full(count, -1), fragments.cost, moves)
-        parts = [own, *_links(tightened)]
+        parts = [own, _links(tightened)]
         _require_room(tightened, sum(len(part[0]) for part in parts))
         return cls(tightened, fragments, *map(np.concatenate, zip(*parts, strict=True)))
 
@@ -203,48 +204,17 @@ def _require_room(instance: Tightened, arcs: int) -> None:
         )
 
 
-def _links(instance: Tightened) -> list[tuple[np.ndarray, ...]]:
-    """The fields of the direct links, and of the links through each station."""
-    tail, head = _link_ends(instance)
-    stations = () if instance.max_visits == 0 else instance.stations
-    _require_room(instance, len(tail) * (1 + len(stations)))
-    time, energy, tolerance = instance.travel_time, instance.energy, instance.tolerance
-    ready, due = instance.earliest[tail], instance.latest[head]
+def _links(instance: Tightened) -> tuple[np.ndarray, ...]:
+    """The fields of the links. Each idle vehicle has its own, so no arc is needed twice."""
+    ways = 1 if instance.max_visits == 0 else 1 + len(instance.stations)
+    _require_room(instance, int(instance.pair_orders[0].sum()) * ways)
+    links = empty_links(instance, instance.earliest, instance.latest, instance.travel_time)
+    links = links.within_battery(instance, instance.soc_min, instance.soc_max).per_vehicle(instance)
+    tail, head, direct = links.tail, links.head, links.station < 0
     missing = np.where(instance.count[tail], instance.battery - instance.start_soc[tail], 0.0)
     kept_back = np.where(instance.count[head], instance.end_soc, 0.0)
-    most, least = instance.soc_max[tail] + tolerance.energy, instance.soc_min[head]
-    parts = []
-    for station in (-1, *stations):
-        moves = np.zeros((2, 4, len(tail)))
-        if station >= 0:
-            there, on = time[tail, station], time[station, head]
-            start = np.maximum(ready, instance.earliest[station] - there)
-            last = np.minimum(instance.latest[station], due - on) - there
-            moves[0] = start, last, there, energy[tail, station] + missing
-            moves[1] = start + there, due - on, on, energy[station, head] + kept_back
-            usable = energy[tail, station] <= most
-            usable &= energy[station, head] + least <= instance.battery + tolerance.energy
-            travel = instance.cost[tail, station] + instance.cost[station, head]
-        else:
-            drive = time[tail, head]
-            moves[0] = ready, due - drive, drive, energy[tail, head] + missing + kept_back
-            usable = energy[tail, head] + least <= most
-            travel = instance.cost[tail, head]
-        usable &= moves[0, 0] <= moves[0, 1] + tolerance.time
-        fields = tail, head, np.full(len(tail), -1), np.full(len(tail), station)
-        cost = instance.travel_weight * travel
-        parts.append(tuple(array[usable] for array in (*fields, cost, moves.transpose(2, 0, 1))))
-    return parts
-
-
-def _link_ends(instance: Tightened) -> tuple[np.ndarray, np.ndarray]:
-    """Each idle vehicle has its own copy of a link between depots, so no arc is needed twice."""
-    n = instance.n
-    tails = np.array([*instance.dropoffs, *instance.start_depots], dtype=np.int64)
-    heads = np.array([*instance.pickups, *instance.end_depots], dtype=np.int64)
-    allowed = np.ones((len(tails), len(heads)), dtype=bool)
-    allowed[:n, :n] = instance.pair_orders[0, 1:, 1:] & ~np.eye(n, dtype=bool)
-    copies = allowed.astype(np.int64)
-    copies[n:, n:] = np.minimum.outer(instance.count[tails[n:]], instance.count[heads[n:]])
-    pairs = np.repeat(np.arange(copies.size), copies.ravel())
-    return tails[pairs // len(heads)], heads[pairs % len(heads)]
+    there, on = links.duration - links.onward, links.onward
+    first = links.release, links.due, there, links.before + missing + kept_back * direct
+    second = links.release + there, instance.latest[head] - on, on, links.after + kept_back
+    moves = np.array([first, np.where(direct, 0.0, second)]).transpose(2, 0, 1)
+    return tail, head, np.full(len(links), -1), links.station, links.cost, moves
