@@ -26,7 +26,7 @@ class PoolSettings:
     frequency: int = 10
 
 
-class _Block:
+class _PooledRows:
     """Cuts as one matrix, with the round in which each came, and was last tight or violated."""
 
     def __init__(self, cuts: list[CutRow], width: int, born: np.ndarray, seen: np.ndarray) -> None:
@@ -40,7 +40,7 @@ class CutPool:
 
     def __init__(self, width: int, settings: PoolSettings) -> None:
         self._width, self._max_age = width, settings.max_age
-        self._blocks: list[_Block] = []
+        self._blocks: list[_PooledRows] = []
         self._round = 0
 
     def __bool__(self) -> bool:
@@ -49,7 +49,7 @@ class CutPool:
     def add(self, cuts: Iterable[CutRow]) -> None:
         if self._max_age and (kept := [cut for cut in cuts if not cut.local and not cut.age]):
             now = np.full(len(kept), self._round)
-            self._blocks.append(_Block(kept, self._width, now, now.copy()))
+            self._blocks.append(_PooledRows(kept, self._width, now, now.copy()))
 
     def violated(self, values: np.ndarray) -> list[CutRow]:
         """Age the pool by one round, and give the cuts that `values` violate."""
@@ -73,4 +73,6 @@ class CutPool:
             born, seen = np.hstack([[block.born, block.seen] for block in self._blocks])
             alive = self._round - seen <= self._max_age
             cuts = list(compress((cut for block in self._blocks for cut in block.cuts), alive))
-            self._blocks = [_Block(cuts, self._width, born[alive], seen[alive])] if cuts else []
+            self._blocks = (
+                [_PooledRows(cuts, self._width, born[alive], seen[alive])] if cuts else []
+            )
