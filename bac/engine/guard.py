@@ -1,6 +1,6 @@
 """Holding cuts against plans that are known to be feasible."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Guard:
         self._context, self._record, self._reader = context, context.record, reader
         self._lp_allows = lp_allows
         self.rest_on_lp: set[Running] = set()
-        self._kept: dict[tuple[Running, Rows], list[int]] = {}
+        self._kept: list[tuple[Running, Rows]] = []
         self._known: dict[str, tuple[Candidate, np.ndarray | None]] = {}
         self._settled: Candidate | None = None
         self._reference, self._reference_cost = None, 0.0
@@ -80,18 +80,18 @@ class Guard:
             self._note_held(running, values)
             self._hold(running, rows, within(values, plan.objective if plan else 0.0))
 
-    def keep(self, running: Running, cut: CutRow) -> None:
-        """Remember a cut that enters the model, for the plans that are found later."""
-        if cut.source is not None and not cut.local:
-            self._kept.setdefault((running, cut.source[1]), []).append(cut.source[2])
+    def keep(self, running: Running, cuts: Iterable[CutRow]) -> None:
+        """Remember the new global cuts of one call, for the plans that are found later."""
+        if new := [cut.source for cut in cuts if cut.source and not (cut.local or cut.age)]:
+            self._kept.append((running, new[0][1].take([number for _, _, number in new])))
 
     def settle(self) -> None:
         """Hold the cuts that entered the model against the best plan as it is now."""
         if self._record.best is not self._settled:
             self._settled = self._record.best
-            for (running, rows), numbers in self._kept.items():
+            for running, rows in self._kept:
                 self._note_held(running, self.best_values)
-                self._hold(running, rows.take(numbers), self.best_values)
+                self._hold(running, rows, self.best_values)
 
     def _note_held(self, running: Running, plan: np.ndarray | None) -> None:
         held, name = self._record.held, running.plugin.name

@@ -59,15 +59,16 @@ class Separation:
             cuts = _deep_enough([*new, *returning[running.plugin.name]], running)
             distinct = {key: cut for cut in cuts if (key := cut.key) not in candidates}
             running.statistics.found += sum(not cut.age for cut in distinct.values())
-            ranked = sorted(distinct.items(), key=lambda item: -item[1].efficacy)
-            candidates.update(ranked[: running.max_cuts])
+            ranked = sorted(distinct.items(), key=lambda item: -item[1].efficacy)[
+                : running.max_cuts
+            ]
+            candidates.update(ranked)
+            session.guard.keep(running, (cut for _, cut in ranked))
         chosen = list(candidates.values())
         self._pool.add(chosen)
         for running in self._selectors:
             if chosen:
                 chosen = self._select(running, chosen, at(running), entries)
-        for cut in chosen:
-            session.guard.keep(self._separators[cut.family], cut)
         if depth == 0:
             spent = ", ".join(name for name, r in self._separators.items() if r not in awake)
             idle = "none was selected" if candidates else spent and f"max_rounds of {spent}"

@@ -106,10 +106,10 @@ class Session:
         found = []
         for running in self.of_kind("rows"):
             self.deadline.check()
-            for cut in self.cut_rows(running, self.point(running, np.zeros(self.space.size))):
-                self.guard.keep(running, cut)
-                running.statistics.found += 1
-                found.append(cut)
+            cuts = self.cut_rows(running, self.point(running, np.zeros(self.space.size)))
+            self.guard.keep(running, cuts)
+            running.statistics.found += len(cuts)
+            found += cuts
         return found
 
     def cut_rows(
