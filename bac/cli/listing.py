@@ -31,9 +31,11 @@ def command(plugin: options.PluginFiles = None, json: options.JsonPath = None) -
         )
         return
     output = console()
-    for title, entries in groups.items():
-        rows = ((e["name"], _description(e)) for e in entries)
-        output.print(table((title.replace("_", " "), ""), rows, text_columns=2), "")
+    output.width = min(output.width, 100)
+    entries = [entry for group in groups.values() for entry in group]
+    for kind in dict.fromkeys(entry["kind"] for entry in entries):
+        rows = ((e["name"], _description(e)) for e in entries if e["kind"] == kind)
+        output.print(table((kind, ""), rows, text_columns=2), "")
     members = (
         (s.name, ", ".join(s.formulations) or "any", f"{', '.join(s.members)}\n{s.summary}".strip())
         for s in registry.sets
@@ -56,7 +58,6 @@ def _entry(plugin: "Plugin") -> dict[str, Any]:
 
 
 def _description(entry: dict[str, Any]) -> str:
-    details = [] if entry["kind"] == "formulation" else [entry["kind"]]
-    details += [f"views: {', '.join(entry['views'])}"] if entry["views"] else []
+    details = [f"views: {', '.join(entry['views'])}"] if entry["views"] else []
     details += [f"{name}={value}" for name, value in entry["parameters"].items()]
-    return f"{entry['summary']}\n  {'; '.join(details)}".strip()
+    return f"{entry['summary']}\n{'; '.join(details)}".strip()

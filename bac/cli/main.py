@@ -4,8 +4,10 @@ import importlib
 import sys
 import traceback
 import warnings
+from typing import Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from bac.cli import streams
 from bac.errors import BacError, PluginError, solver_errors
@@ -27,14 +29,26 @@ _MODULES = {
     "warm": "warm",
 }
 
+
+class _BareFlags:
+    """Typer prints `<bool>` after a flag, as if it took a value."""
+
+    def get_params(self, ctx: Any) -> Any:
+        for parameter in (parameters := super().get_params(ctx)):  # type: ignore[misc]
+            parameter.metavar = "" if getattr(parameter, "is_flag", False) else parameter.metavar
+        return parameters
+
+
+_Command = type("_Command", (_BareFlags, TyperCommand), {})
 app = typer.Typer(
+    cls=type("_Group", (_BareFlags, TyperGroup), {}),
     help="Branch-and-cut for the electric autonomous dial-a-ride problem.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
 )
 for _name, _module in _MODULES.items():
-    app.command(_name)(importlib.import_module(f"bac.cli.{_module}").command)
+    app.command(_name, cls=_Command)(importlib.import_module(f"bac.cli.{_module}").command)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,3 +1,4 @@
+import itertools
 import json
 import subprocess
 import sys
@@ -6,6 +7,8 @@ import pyscipopt
 import pytest
 
 import bac
+from bac.cli.main import app
+from bac.plugins.registry import Registry
 from support import ROOT, shared
 
 WRONG = """
@@ -136,6 +139,23 @@ def test_list_includes_a_users_plugin(bac_command):
     assert {"iebf", "rebf", "auto"} <= {entry["name"] for entry in listed["formulations"]}
     assert {"tournament", "two_cycles"} <= {entry["name"] for entry in listed["separators"]}
     assert "ride_rows" in bac_command("list")[1]
+
+
+def test_list_fits_100_columns_and_has_each_plugin_under_its_kind(bac_command):
+    lines = bac_command("list")[1].splitlines()
+    assert max(map(len, lines)) <= 100
+    kind, listed = None, set()
+    for line, below in itertools.pairwise(lines):
+        kind = line.strip() if below.startswith("─") else kind
+        listed.add((kind, line.partition(" ")[0]))
+    assert {(plugin.kind, name) for name, plugin in Registry().plugins.items()} <= listed
+
+
+@pytest.mark.parametrize("command", ["", *(command.name for command in app.registered_commands)])
+def test_help_shows_no_value_after_a_flag(command, bac_command):
+    code, out, _ = bac_command(*command.split(), "--help")
+    assert code == 0 and "Show this message" in out
+    assert "<bool>" not in out
 
 
 def test_an_exported_model_has_the_same_optimum(bac_command, tmp_path):
