@@ -38,6 +38,7 @@ def command(
         typer.Option(metavar="NAME", help="Show its violated cuts. It is left out of `default`."),
     ] = None,
     top: Annotated[int, typer.Option(metavar="N", min=0, help="How many cuts to show.")] = 3,
+    latex: Annotated[bool, typer.Option("--latex", help="Print the cuts as LaTeX.")] = False,
     save: Annotated[
         Path | None, typer.Option(metavar="POINT.json", help="Save the point for bac.load_point.")
     ] = None,
@@ -54,6 +55,8 @@ def command(
         raise InputError(
             "--sizes solves no LP, so it takes no --save, --plot, --round or --separator"
         )
+    if latex and separator is None:
+        raise InputError("--latex prints the cuts of a separator; name one with --separator")
     options.check_outputs(save, json_path)
     if plot is not None:
         from bac.lab.drawing.plans import check_plot_path
@@ -76,7 +79,7 @@ def command(
         raise typer.Exit(_INFEASIBLE)
     if round is not None and inspection.point.round < round:
         print(f"warning: cutting ended after {inspection.point.round} round(s)", file=sys.stderr)
-    _show_point(inspection, top, json_path)
+    _show_point(inspection, top, latex, json_path)
     _write(inspection, save, plot, top)
 
 
@@ -91,11 +94,15 @@ def _show_sizes(instance: "Instance", json_path: str | None) -> None:
         print(f"{instance.name}: {listed}")
 
 
-def _show_point(inspection: "Inspection", top: int, json_path: str | None) -> None:
+def _show_point(inspection: "Inspection", top: int, latex: bool, json_path: str | None) -> None:
     legs = sorted(inspection.point.graph.edges(data="weight"))
     fractional = [leg for leg in legs if 1e-6 < leg[2] % 1 < 1 - 1e-6]
     if json_path is not None:
-        cuts = [{"cut": repr(cut), "violation": cut.violation} for cut in inspection.cuts]
+        cuts = [
+            {"cut": repr(cut), "text": cut.text(), "violation": cut.violation}
+            | ({"latex": cut.latex()} if latex else {})
+            for cut in inspection.cuts
+        ]
         facts = {"round": inspection.point.round, "bound": inspection.bound}
         options.write_json(json_path, {"format": 1, **facts, "legs": legs, "cuts": cuts})
     if json_path == "-":
@@ -108,7 +115,8 @@ def _show_point(inspection: "Inspection", top: int, json_path: str | None) -> No
     if inspection.separator is not None:
         print(f"{inspection.separator}: {len(inspection.cuts)} violated cut(s)")
         for cut in inspection.cuts[:top]:
-            print(f"  by {cut.violation:.4g}: {cut!r}")
+            shown = f"\\[ {cut.latex()} \\]" if latex else cut.text()
+            print(f"  by {cut.violation:.4g}: {shown}")
 
 
 def _write(inspection: "Inspection", save: Path | None, plot: Path | None, top: int) -> None:

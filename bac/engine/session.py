@@ -58,6 +58,7 @@ class Session:
         self.program = Program(model, context.instance.scale.cost)
         self.deadline.check()
         self.space, self.view_matrix = model.views(context.instance.node_of)
+        self.space.network = model.network
         self.reader = PlanReader(self.space, context.instance, model.network, self.view_matrix)
         self.own_value, self.undervalued = math.inf, 0.0
         self._rng = np.random.default_rng(context.seed)

@@ -6,6 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from bac.plugins import notation
 from bac.plugins.space import Key, Space
 
 _MOST_SHOWN = 8
@@ -43,13 +44,11 @@ class _Terms:
         value = self._values.item
         return sum((c * value(entry) for entry, c in self.by_entry().items()), 0.0)
 
-    def _text(self, most: int | None = None) -> str:
+    def _text(self) -> str:
         parts = [
             f"{'-' if c < 0 else '+'} {'' if abs(c) == 1 else f'{abs(c):.6g} '}{view}{list(key)}"
             for (view, key), c in self.terms.items()
         ]
-        if most is not None and len(parts) > most + 1:
-            parts[most:] = [f"+ ... ({len(parts) - most:,} more terms)"]
         return " ".join(parts).removeprefix("+ ") or "0"
 
 
@@ -89,8 +88,19 @@ class Cut(_Terms):
         return f"{self._text()} {self._side()}"
 
     def __str__(self) -> str:
-        """In short, if it is long."""
-        return f"{self._text(_MOST_SHOWN)} {self._side()}"
+        """`text()`, in short if it is long."""
+        return self.text(_MOST_SHOWN)
+
+    def text(self, most: int | None = None) -> str:
+        """By stops and passengers, with like terms grouped; at most `most` groups."""
+        return notation.text(self._space, self.coefficients, self.lower, self.upper, most)
+
+    def latex(self, most: int | None = None) -> str:
+        """`text()` for LaTeX's math mode, with amsmath."""
+        return notation.latex(self._space, self.coefficients, self.lower, self.upper, most)
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex(4 * _MOST_SHOWN)}$$"
 
     def _side(self) -> str:
         if self.lower == self.upper:

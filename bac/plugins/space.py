@@ -57,6 +57,7 @@ class Space:
 
     Attributes:
         node_of: for each id, the node that stands for it, which for a merged depot is another.
+        network: the model's events or fragments, by which cuts are printed.
         aliases: the terms that plugins have asked for under such an id: the entry that they
             belong to, whether it must have their coefficient, and what is wrong otherwise. Their
             numbers are -1, -2 and so on.
@@ -74,6 +75,7 @@ class Space:
             self.tables[name] = ViewKeys(name, shape, flat_keys, self.size, readings.get(name))
             self.size += len(flat_keys)
         self.node_of = np.zeros(0, np.int64) if node_of is None else node_of
+        self.network: object = None
         self.aliases: list[tuple[int, bool, str]] = []
 
     def entries_of(self, views: Iterable[str]) -> np.ndarray:

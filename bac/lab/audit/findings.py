@@ -9,6 +9,7 @@ import attrs
 
 from bac.lab.audit.strength import Face
 from bac.lab.audit.trial import POINT_KINDS, STRAY, UP_FRONT, Counterexample, Trial
+from bac.plugins.notation import entry_name
 from bac.problem.naming import node_kind
 from bac.problem.route import route_text
 
@@ -190,7 +191,12 @@ class Audit:
 
 def _explained(found: Counterexample) -> Iterator[str]:
     instance = found.instance
-    used = [f"{name} = {value:.6g}" for name, value in found.values.items() if abs(value) > 1e-9]
+    entries = sorted(entry for entry, c in found.cut.coefficients.items() if c)
+    used = [
+        f"{entry_name(found.cut._space, entry)} = {value:.6g}"
+        for entry, value in zip(entries, found.values.values(), strict=True)
+        if abs(value) > 1e-9
+    ]
     where = "up front" if found.origin == UP_FRONT else f"at a {found.origin} point"
     yield f"cut, made {where}: {found.cut}"
     subtree = found.point.subtree

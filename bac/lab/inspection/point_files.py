@@ -76,8 +76,10 @@ def _point_from_dict(stored: dict[str, Any]) -> Point:
         keys[name] = (shape, flat)
         values += view["values"]
     network = _network_from_dict(stored["network"], instance)
+    space = Space(keys, node_of=instance.node_of)
+    space.network = network
     return Point(
-        instance, network, Space(keys, node_of=instance.node_of), np.array(values, dtype=float),
+        instance, network, space, np.array(values, dtype=float),
         depth=int(stored["depth"]), round=int(stored["round"]),
     )  # fmt: skip
 

@@ -1,8 +1,5 @@
 """Study folders with invented results, whose statistics are known."""
 
-import os
-import shutil
-
 import pytest
 
 from bac.lab.study.store import Store, fingerprint
@@ -51,17 +48,3 @@ def stored(tmp_path):
         return store.folder
 
     return store_runs
-
-
-@pytest.fixture
-def program():
-    """Finds a program. Without it the test skips, except in CI, where it fails."""
-
-    def find(*names):
-        path = next(filter(None, map(shutil.which, names)), None)
-        if path is None:
-            give_up = pytest.fail if os.environ.get("BAC_REQUIRE_BENCHMARKS") else pytest.skip
-            give_up(f"needs {names[0]} on the PATH")
-        return path
-
-    return find
