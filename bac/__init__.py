@@ -21,6 +21,7 @@ _HOMES = {
     "bac.io.text": ["InputWarning"],
     "bac.io.writing": ["write"],
     "bac.lab.audit.auditing": ["AuditError", "audit"],
+    "bac.lab.drawing.plotting": ["plot"],
     "bac.lab.explain.explaining": ["explain"],
     "bac.lab.inspection.point_files": ["load_point"],
     "bac.lab.report.results": ["load_study"],
@@ -77,6 +78,7 @@ __all__ = [
     "load_cuts",
     "load_point",
     "load_study",
+    "plot",
     "read",
     "rows",
     "selector",
@@ -94,6 +96,7 @@ if TYPE_CHECKING:
     from bac.io.text import InputWarning
     from bac.io.writing import write
     from bac.lab.audit.auditing import AuditError, audit
+    from bac.lab.drawing.plotting import plot
     from bac.lab.explain.explaining import explain
     from bac.lab.inspection.point_files import load_point
     from bac.lab.report.results import load_study

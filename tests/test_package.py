@@ -15,7 +15,7 @@ PUBLIC = {
         AuditError BacError Cut CutSet Expression InputError InputWarning Instance Interrupted
         Plan PluginError Point Progress Result Stop TooLargeError UnsupportedError audit branching
         build check explain formulation generate heuristic lazy load_point load_study read rows
-        separator solve write
+        plot separator solve write
         CutCandidate load_cuts selector
     """,
     "bac.kit": """

@@ -45,6 +45,9 @@ def command(
     plot: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Draw the point: .png, .pdf or .svg.")
     ] = None,
+    everything: Annotated[
+        bool, typer.Option("--everything", help="Draw all legs, on a map and a time line.")
+    ] = False,
     sizes: Annotated[
         bool, typer.Option("--sizes", help="Only count fragments, events and event arcs.")
     ] = False,
@@ -57,6 +60,8 @@ def command(
         )
     if latex and separator is None:
         raise InputError("--latex prints the cuts of a separator; name one with --separator")
+    if everything and plot is None:
+        raise InputError("--everything says what to draw; name the picture with --plot")
     options.check_outputs(save, json_path)
     if plot is not None:
         from bac.lab.drawing.plans import check_plot_path
@@ -80,7 +85,7 @@ def command(
     if round is not None and inspection.point.round < round:
         print(f"warning: cutting ended after {inspection.point.round} round(s)", file=sys.stderr)
     _show_point(inspection, top, latex, json_path)
-    _write(inspection, save, plot, top)
+    _write(inspection, save, plot, top, everything)
 
 
 def _show_sizes(instance: "Instance", json_path: str | None) -> None:
@@ -119,7 +124,9 @@ def _show_point(inspection: "Inspection", top: int, latex: bool, json_path: str 
             print(f"  by {cut.violation:.4g}: {shown}")
 
 
-def _write(inspection: "Inspection", save: Path | None, plot: Path | None, top: int) -> None:
+def _write(
+    inspection: "Inspection", save: Path | None, plot: Path | None, top: int, everything: bool
+) -> None:
     if save is not None:
         from bac.lab.inspection.point_files import save_point
 
@@ -129,5 +136,7 @@ def _write(inspection: "Inspection", save: Path | None, plot: Path | None, top: 
     if plot is not None:
         from bac.lab.drawing.points import draw_point
 
-        draw_point(inspection, plot, top)
+        marked = inspection.cuts[:top]
+        title = inspection.title + f"\nwith cuts of {inspection.separator}" * bool(marked)
+        draw_point(inspection.point, plot, marked, title, everything)
         print(f"wrote {plot}", file=sys.stderr)

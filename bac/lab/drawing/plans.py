@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -23,6 +23,7 @@ from bac.problem.naming import format_time, request_name, vehicle_name
 from bac.problem.plan import Plan, Stop
 
 FORMATS = ("png", "pdf", "svg")
+HEIGHT = 5.6
 
 _MOST_LABELLED_REQUESTS = 50
 _MOST_LABELLED_VEHICLES = 24
@@ -47,10 +48,19 @@ def draw_plan(instance: Instance, plan: Plan, path: str | os.PathLike[str]) -> N
 
 
 def plan_figure(instance: Instance, plan: Plan) -> Figure:
+    figure = Figure(figsize=(12 if has_map(instance) else 7.5, HEIGHT))
+    fill_with_plan(figure, instance, plan)
+    return figure
+
+
+def has_map(instance: Instance) -> bool:
+    return instance.coordinates is not None and bool(np.ptp(instance.coordinates, axis=0).any())
+
+
+def fill_with_plan(figure: FigureBase, instance: Instance, plan: Plan) -> None:
     """Panels that the instance has no data for, the map or the charge, are left out."""
     panels = ["time"] + ["charge"] * any(vehicle.battery for vehicle in instance.vehicles)
-    mapped = instance.coordinates is not None and np.ptp(instance.coordinates, axis=0).any()
-    figure = Figure(figsize=(12 if mapped else 7.5, 5.6))
+    mapped = has_map(instance)
     axes = figure.subplot_mosaic(
         [["map", panel] if mapped else [panel] for panel in panels],
         width_ratios=[1, 1.3] if mapped else None,
@@ -70,7 +80,6 @@ def plan_figure(instance: Instance, plan: Plan) -> Figure:
         hours = np.ptp(axes["time"].get_xlim()) / hour
         step = np.ceil(hours / 8) if hours > 2 else 0.25
         axes["time"].xaxis.set_major_locator(ticker.MultipleLocator(step * hour))
-    return figure
 
 
 def _colour(vehicle: int) -> str:

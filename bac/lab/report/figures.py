@@ -22,6 +22,7 @@ _WIDTH = 6.3
 _MOST_LINES = len(COLOURS)
 _MOST_PANELS = 6
 _LONGEST_LABEL = 44
+_LEAST_PERCENT = 0.1
 
 _Styles = dict[str, dict[str, Any]]
 
@@ -190,14 +191,14 @@ def bounds_over_time(comparison: Comparison) -> Chart | None:
     _legend(figure, styles, loc="outside lower center", ncols=min(len(styles), 3))
     caption = (
         "Each arm's plan (above zero) and bound (below zero), on the hardest cases with the first "
-        "seed. A dot marks the end of a run."
+        "seed. The scale is logarithmic beyond the first tick. A dot marks the end of a run."
     )
     return Chart("bounds", "Bounds over time", caption + _left_out(comparison), figure)
 
 
 def _draw_bounds(axes: Axes, runs: pd.DataFrame, styles: _Styles) -> None:
     best = runs.best_known.iloc[0]
-    first, settled = math.inf, [0.05]
+    first, lowest, highest = math.inf, -_LEAST_PERCENT, 0.0
     for run in runs.itertuples():
         trace = np.array([*run.trace, (run.seconds, run.objective, run.bound)], dtype=float)
         times, percent = np.maximum(trace[:, 0], 1e-3), 100 * (trace[:, 1:] / best - 1)
@@ -205,11 +206,15 @@ def _draw_bounds(axes: Axes, runs: pd.DataFrame, styles: _Styles) -> None:
         axes.step(times, percent, where="post", linewidth=1.1, **style)
         axes.plot(times[-1], percent[-1, 1], "o", markersize=3, color=style["color"])
         first = min(first, times[np.argmax(~np.isnan(percent[:, 1]))])
-        # The first bounds are far off, and would flatten the part that matters.
-        settled += [*np.abs(percent[-1]), abs(100 * (run.root_bound / best - 1))]
-    reach = min(100.0, 1.4 * np.nanmax(settled))
+        drawn = percent[np.isfinite(percent)]
+        lowest, highest = drawn.min(initial=lowest), drawn.max(initial=highest)
     _log_x(axes, first / 1.2, 1.4 * max(first, runs.seconds.max()), decades_with_steps=1.6)
-    axes.set_ylim(-reach, min(reach, max(0.15 * reach, axes.get_ylim()[1])))
+    # On a linear scale the first bounds, which are far off, would flatten the last.
+    last = max(_LEAST_PERCENT, 100 * (1 - runs.bound.astype(float).max() / best))
+    linear = 10 ** math.floor(math.log10(last))
+    axes.set_yscale("symlog", linthresh=linear, linscale=0.7)
+    axes.set_ylim(1.5 * lowest, max(1.5 * highest, linear / 3))
+    axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axes.set_title(
         "\n".join(_label(runs[part].iloc[0]) for part in ("instance", "setting")), size=7.5
     )

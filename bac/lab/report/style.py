@@ -45,13 +45,21 @@ def styled() -> Iterator[None]:
         yield
 
 
+class Picture(Figure):
+    """A figure that shows in Jupyter, even where pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        with styled():
+            return render(self, "png", dpi=100)
+
+
 def line_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
-def render(figure: Figure, format: str) -> bytes:
+def render(figure: Figure, format: str, dpi: int = 180) -> bytes:
     """The figure's file, without a date, so that equal figures give equal bytes."""
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
     file = io.BytesIO()
-    figure.savefig(file, format=format, dpi=180, metadata=undated.get(format))
+    figure.savefig(file, format=format, dpi=dpi, metadata=undated.get(format))
     return file.getvalue()

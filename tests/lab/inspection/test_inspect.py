@@ -7,7 +7,6 @@ import pytest
 from matplotlib.patches import FancyArrowPatch
 
 import bac
-from bac.lab.drawing.points import point_figure
 from bac.lab.inspection.inspecting import inspect
 from bac.lab.inspection.point_files import save_point
 from bac.lab.inspection.sizes import network_sizes
@@ -68,7 +67,7 @@ def test_the_drawing_has_flows_as_widths_and_the_cuts_marked():
     seen = inspect(
         bac.read("village"), Settings(formulation="rebf", cuts="none"), None, "tournament"
     )
-    figure = point_figure(seen, marked=2)
+    figure = bac.plot(seen.point, cuts=seen.cuts[:2], everything=True)
     arrows = [patch for patch in figure.axes[0].patches if isinstance(patch, FancyArrowPatch)]
     widths = {round(arrow.get_linewidth(), 6) for arrow in arrows if arrow.get_alpha() is None}
     flows = [seen.point.direct[leg].value for leg in seen.point.direct.support(above=0.1)]
@@ -82,7 +81,8 @@ def test_an_instance_without_places_has_only_a_time_line():
     instance, ids = bac.read("small"), np.arange(bac.read("small").size)
     blind = attrs.evolve(instance, matrix=instance.cost(ids[:, None], ids), coordinates=None)
     seen = inspect(blind, Settings(formulation="rounded", cuts="none"))
-    assert [axes.get_xlabel() for axes in point_figure(seen, 3).axes] == ["Middle of the window"]
+    figure = bac.plot(seen.point, everything=True)
+    assert [axes.get_xlabel() for axes in figure.axes] == ["Middle of the window"]
 
 
 @pytest.mark.parametrize(
@@ -91,6 +91,8 @@ def test_an_instance_without_places_has_only_a_time_line():
         (["--round", "-1"], 2, "--round"),
         (["--separator", "tournamen"], 2, "did you mean"),
         (["--plot", "point.bmp"], 2, ".png"),
+        (["--latex"], 2, "--separator"),
+        (["--everything"], 2, "--plot"),
         (["--sizes", "--round", "1"], 2, "--sizes"),
         (["--formulation", "auto"], 2, "name a formulation"),
         (["--battery-scale", "0.01"], 3, "infeasible"),
@@ -101,6 +103,17 @@ def test_what_the_command_says_of_odd_requests(bac_command, arguments, code, mes
     ended, _, error = bac_command("inspect", "small", *arguments)
     assert ended == code
     assert message in error
+
+
+def test_the_command_prints_and_draws_cuts_by_their_stops(bac_command, tmp_path):
+    line = ["inspect", "village", "--cuts", "none", "--separator", "fragment_excess", "--top", 1]
+    first = json.loads(bac_command(*line, "--latex", "--json", "-")[1])["cuts"][0]
+    assert " -> " in first["text"] and " -> " not in first["cut"]
+    assert first["text"] in bac_command(*line, "--plot", tmp_path / "part.svg")[1]
+    assert f"\\[ {first['latex']} \\]" in bac_command(*line, "--latex")[1]
+    assert "Around the cuts" in (tmp_path / "part.svg").read_text("utf-8")
+    assert bac_command(*line, "--plot", tmp_path / "all.svg", "--everything")[0] == 0
+    assert "Time line" in (tmp_path / "all.svg").read_text("utf-8")
 
 
 def test_sizes_on_the_command_line(bac_command):
