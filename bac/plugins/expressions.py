@@ -93,11 +93,13 @@ class Cut(_Terms):
 
     def text(self, most: int | None = None) -> str:
         """By stops and passengers, with like terms grouped; at most `most` groups."""
-        return notation.text(self._space, self.coefficients, self.lower, self.upper, most)
+        text = notation.text(self._space, self.coefficients, self.lower, self.upper, most)
+        return text + " (local)" * self.is_local
 
     def latex(self, most: int | None = None) -> str:
         """`text()` for LaTeX's math mode, with amsmath."""
-        return notation.latex(self._space, self.coefficients, self.lower, self.upper, most)
+        text = notation.latex(self._space, self.coefficients, self.lower, self.upper, most)
+        return text + r" \quad \text{(local)}" * self.is_local
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex(4 * _MOST_SHOWN)}$$"

@@ -13,17 +13,17 @@ import pytest
 import bac
 from bac.lab.inspection.inspecting import inspect
 from bac.lab.inspection.point_files import load_point, save_point
+from bac.network.tightened import Tightened
 from bac.plugins import notation
 from bac.plugins.registry import Registry
 from bac.plugins.space import Space
-from bac.plugins.views import View
 from bac.solving.settings import Settings
 
 
 def view(name="direct", size=8):
     """All legs but loops, in a model without a network."""
     space = Space({name: ((size, size), np.flatnonzero(1 - np.eye(size)))})
-    return View(space, name, np.zeros(space.size))
+    return getattr(bac.Point(Tightened(bac.read("small")), None, space, np.zeros(space.size)), name)
 
 
 @functools.cache
@@ -94,6 +94,7 @@ def test_like_terms_are_grouped():
         "direct[1, *] - direct[{2..5, 7}, 0] >= 0"
     )
     assert str(-2.5 * (x[1, 2] + x[3, 4]) <= -1) == "- 2.5 (direct[1, 2] + direct[3, 4]) <= -1"
+    assert str((x[1, 2] <= 0).local()) == "direct[1, 2] <= 0 (local)"
     assert str(0 * x[1, 2] <= 1) == "0 <= 1"
     assert notation.text(x._space, {0: 1.0}, 1, 2) == "1 <= direct[0, 1] <= 2"
 
@@ -149,7 +150,7 @@ def test_a_network_that_stops_do_not_describe_keeps_its_numbers(monkeypatch):
 def test_latex_compiles(program, tmp_path):
     odd = view("50% of #1_{é}\\")
     cuts = [*library_cuts(point_of("iebf")), point_of("rounded").fragment.sum() <= 1]
-    cuts += [1e-7 * odd[1, 2] - 1e9 * odd.sum(3) <= math.inf, 0 * odd[1, 2] == 0]
+    cuts += [1e-7 * odd[1, 2] - 1e9 * odd.sum(3) <= math.inf, (0 * odd[1, 2] == 0).local()]
     assert (2 * view()[1, 2] <= 1e-5).latex() == r"2\, \mathrm{direct}[1, 2] \le 1 \cdot 10^{-5}"
     body = "\n".join(f"\\[{cut.latex()}\\]\n{cut._repr_latex_()}" for cut in cuts)
     assert all(word in body for word in ("aligned", r"\to", "via", "more terms"))

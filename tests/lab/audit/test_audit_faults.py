@@ -34,7 +34,8 @@ def test_the_default_audit_catches_the_fault_with_files_that_confirm_and_replay_
     assert run(confirm).exit_code == 0
     replayed = run(f"{replay} --out {shlex.quote(str(tmp_path / 'again'))}")
     assert replayed.exit_code == 1
-    assert repr(found.cut) in replayed.stdout
+    assert str(found.cut) in replayed.stdout
+    assert repr(found.cut) in (tmp_path / "again" / name / "plan.json").read_text()
     assert run(f"{replay} --set {name}.fault=off").exit_code == 0
 
 
