@@ -9,6 +9,7 @@ import numpy as np
 
 from bac.plugins.expressions import Expression
 from bac.plugins.node import Subtree
+from bac.plugins.point_html import point_html
 from bac.plugins.space import LEG_VIEWS, Space
 from bac.plugins.views import View
 from bac.runtime.deadline import Deadline
@@ -56,6 +57,9 @@ class Point:
         """The objective of the best plan so far; infinite without one."""
         self.subtree.read_incumbent = True
         return self.subtree.incumbent
+
+    def _repr_html_(self) -> str:
+        return point_html(self)
 
     def __getattr__(self, name: str) -> View:
         if name.startswith("_"):

@@ -8,6 +8,7 @@ import attrs
 from bac.engine.record import PluginStatistics
 from bac.errors import InputError
 from bac.problem.plan import Plan, Stop
+from bac.solving.result_html import result_html
 
 FORMAT = 1
 
@@ -91,6 +92,9 @@ class Result:
     def gap(self) -> float | None:
         """(objective - bound) / objective."""
         return relative_gap(self.objective, self.bound)
+
+    def _repr_html_(self) -> str:
+        return result_html(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The result in the form that `--json` writes."""

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import attrs
 
+from bac.lab.audit.audit_html import audit_html
 from bac.lab.audit.strength import Face
 from bac.lab.audit.trial import POINT_KINDS, STRAY, UP_FRONT, Counterexample, Trial
 from bac.plugins.notation import entry_name
@@ -171,6 +172,9 @@ class Audit:
     def __str__(self) -> str:
         lines = [f"  {line}" for part in self.formulations for line in part.lines()]
         return "\n".join([f"{self.plugin}: {self.status.upper()}", *lines])
+
+    def _repr_html_(self) -> str:
+        return audit_html(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The form that `--json` writes."""

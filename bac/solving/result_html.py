@@ -1,0 +1,43 @@
+"""A result in a notebook."""
+
+from typing import TYPE_CHECKING
+
+from bac.io import markup
+from bac.problem.route import route_text
+
+if TYPE_CHECKING:
+    from bac.solving.result import Result
+
+_COUNTS = ("calls", "found", "applied", "applied_at_root", "tight", "with_dual", "density")
+
+
+def result_html(result: "Result") -> str:
+    figures = {
+        "objective": result.objective,
+        "bound": result.bound,
+        "gap": None if result.gap is None else f"{result.gap:.2%}",
+        "LP bound": result.lp_bound,
+        "root bound": result.root_bound,
+        "ceiling": result.ceiling,
+        "nodes": result.nodes,
+        "seconds": round(result.seconds, 2),
+    }
+    remarks = [f"Stopped early: {result.stopped}."] * bool(result.stopped)
+    if (restriction := result.restriction) is not None:
+        remarks.append(
+            f"The model covers only plans with {restriction.problem}. "
+            f"For those the status is {restriction.status}."
+        )
+    remarks += [f"Note: {note}." for note in result.notes]
+    plugins = (
+        (name, *(getattr(counts, field) for field in _COUNTS), round(counts.seconds, 3))
+        for name, counts in result.cuts.items()
+    )
+    routes = (f"vehicle {k}: {route_text(route)}" for k, route in enumerate(result.routes or (), 1))
+    return markup.card(
+        f"{result.instance}, {result.formulation}: {result.status}",
+        markup.grid(list(figures), [list(figures.values())]),
+        *map(markup.paragraph, remarks),
+        markup.grid(["plugin", *(name.replace("_", " ") for name in _COUNTS), "seconds"], plugins),
+        markup.folded("Routes, as node@time and +charging time", markup.verbatim(routes)),
+    )
