@@ -210,8 +210,8 @@ def _grown(
     """The entries of a box, widened axis by axis for as long as it takes in only allowed ones."""
     inside, size = list(start), 0
     while np.count_nonzero(members := np.all(inside, axis=0)) > size:
-        size = np.count_nonzero(members)
-        for at in np.roll(range(len(axes)), -first):
+        size = int(np.count_nonzero(members))
+        for at in (*range(first, len(axes)), *range(first)):
             inside[at] = np.ones_like(allowed)
             slab = np.all(inside, axis=0)
             inside[at] = np.isin(axes[at], np.setdiff1d(axes[at][slab], axes[at][slab & ~allowed]))

@@ -50,7 +50,9 @@ def drives_of(point: Point) -> list[Drive]:
 
 
 def touch(point: Point, drives: Sequence[Drive], cut: Cut) -> Touch:
-    nodes, paths, ends = set(), set(), set()
+    nodes: set[int] = set()
+    paths: set[Key] = set()
+    ends: set[Key] = set()
     for view, key, path in _terms(point, cut):
         if len(path) == 1:
             nodes.add(path[0])

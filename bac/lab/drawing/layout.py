@@ -6,9 +6,12 @@ import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
 
-_ROW, _LANE_GAP, _CLEARANCE = 0.66, 0.62, 0.2
+_ROW, _LANE_GAP, _CLEARANCE = 0.66, 0.62, 0.17
 _WIDTH, _WIDEST_LANE = 6.6, 2.0
-_BENDS = (0.0, *(side * bend for bend in (0.2, 0.35, 0.5, 0.65, 0.85, 1.1) for side in (1, -1)))
+_BENDS = (
+    0.0,
+    *(side * bend for bend in (0.2, 0.35, 0.5, 0.65, 0.85, 1.1, 1.4) for side in (1, -1)),
+)
 _SAMPLES = np.linspace(0, 1, 161)[:, None]
 
 Arrows = Sequence[tuple[int, int, float]]
@@ -82,7 +85,7 @@ def curves(middles: np.ndarray, sizes: np.ndarray, arrows: Arrows) -> list[np.nd
                 alongside = np.hypot(*np.diff(line, axis=0).T) @ (apart < _CLEARANCE)
                 hidden = np.mean(apart < _CLEARANCE / 2)
                 boxes = inside[:, others].any(axis=0).sum()
-                options.append((2 * boxes + alongside + 3 * hidden**2 + abs(bend) / 2, line))
+                options.append((3 * boxes + 2 * alongside + 3 * hidden**2 + abs(bend) / 2, line))
         found[at] = min(options, key=lambda option: option[0])[1]
     return [found[at] for at in range(len(arrows))]
 

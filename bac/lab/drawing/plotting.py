@@ -58,7 +58,7 @@ def _result_figure(result: Result, instance: Instance | None) -> Figure:
         return bounds.bounds_figure(result)
     heights = bounds.SIZE[1], plans.HEIGHT
     figure = Picture(figsize=(12, sum(heights)))
-    above, below = figure.subfigures(2, 1, height_ratios=heights)
-    bounds.fill_with_bounds(above, result)
-    plans.fill_with_plan(below, instance, result.plan)
+    rows = figure.add_gridspec(2, height_ratios=heights)
+    bounds.fill_with_bounds(figure.add_subfigure(rows[0]), result)
+    plans.fill_with_plan(figure.add_subfigure(rows[1]), instance, result.plan)
     return figure

@@ -78,7 +78,9 @@ def _contracted_figure(point: Point, part: Contraction, touches: Sequence[Touch]
     for path, name, middle, size in zip(part.paths, names, middles, sizes, strict=True):
         served = any(node in point.instance.stops for node in path)
         _draw_box(axes, middle, size, fc=_BOX if served else _DEPOT_BOX, ec=INK, lw=0.6, zorder=4)
-        axes.text(*middle, name, size=_BOX_TEXT, ha="center", va="center_baseline", zorder=5)
+        axes.annotate(
+            name, tuple(middle), size=_BOX_TEXT, ha="center", va="center_baseline", zorder=5
+        )
         for rank, each in enumerate(touches):
             if not each.nodes.isdisjoint(path):
                 _draw_box(axes, middle, size + 0.16 - 0.025 * rank, lw=0, **halo(rank))
