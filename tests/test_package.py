@@ -20,7 +20,7 @@ PUBLIC = {
     """,
     "bac.kit": """
         Brief Choice Deadline Decoded Formulation Fragments Levers Model OrderRules Reading Share
-        Tightened Trip Usable enumerate_fragments impossible_order kernel stopped
+        Tightened Trip Usable enumerate_fragments impossible_order kernel starting_up stopped
     """,
     "bac.kit.events": """
         DIRECT EventNetwork build_events pruned undominated

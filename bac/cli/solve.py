@@ -36,17 +36,22 @@ def command(
     plot: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Draw the plan, as PNG, PDF or SVG.")
     ] = None,
+    plot_rounds: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Draw the bound by round and family.")
+    ] = None,
     log: Annotated[Path | None, typer.Option(metavar="PATH", help="Write SCIP's log.")] = None,
     save_cuts: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Write every cut, for bac.load_cuts.")
     ] = None,
 ) -> None:
     """Solve an instance, and print its routes."""
-    options.check_outputs(json, csv, plot)
-    if plot is not None:
+    options.check_outputs(json, csv, plot, plot_rounds)
+    if plot or plot_rounds:
+        from bac.lab.drawing.bounds import draw_rounds
         from bac.lab.drawing.plans import check_plot_path, draw_plan
 
-        check_plot_path(plot)
+        for path in filter(None, (plot, plot_rounds)):
+            check_plot_path(path)
     notes: list[str] = []
     instance = options.read_instance(
         file, gamma, max_visits, battery_scale, unit, weights, notes.append
@@ -95,6 +100,8 @@ def command(
         options.write_json(json, stored)
     if plot is not None and result.plan is not None:
         draw_plan(instance, result.plan, plot)
+    if plot_rounds is not None:
+        draw_rounds(result, plot_rounds)
     raise typer.Exit(_exit_code(result))
 
 

@@ -40,8 +40,8 @@ class Guard:
         self._reference, self._reference_cost = None, 0.0
         if (reference := context.reference) is not None:
             source, clamped = context.instance.source, context.instance.clamped
-            windows = [(each.earliest, each.latest) for each in (source, clamped)]
-            if source.vehicles != clamped.vehicles or not np.array_equal(*windows):
+            own, kept = (np.array([each.earliest, each.latest]) for each in (source, clamped))
+            if source.vehicles != clamped.vehicles or (own != kept).any():
                 # Its own times and charges may lie beyond those that the model keeps.
                 reference = nearest_schedule(source, reference.nodes)
             self._reference_cost = check(source, reference).objective or 0.0

@@ -9,9 +9,10 @@ from bac.plugins.model import Decoded, Model
 from bac.plugins.readings import Reading, Share, Trip
 from bac.runtime.deadline import Deadline
 from bac.runtime.kernels import kernel, stopped
+from bac.runtime.startup import starting_up
 
 __all__ = [
     "Brief", "Choice", "Deadline", "Decoded", "Formulation", "Fragments", "Levers", "Model",
     "OrderRules", "Reading", "Share", "Tightened", "Trip", "Usable", "enumerate_fragments",
-    "impossible_order", "kernel", "stopped",
+    "impossible_order", "kernel", "starting_up", "stopped",
 ]  # fmt: skip

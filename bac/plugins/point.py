@@ -13,6 +13,7 @@ from bac.plugins.point_html import point_html
 from bac.plugins.space import LEG_VIEWS, Space
 from bac.plugins.views import View
 from bac.runtime.deadline import Deadline
+from bac.runtime.startup import starting_up
 
 if TYPE_CHECKING:
     import networkx
@@ -76,7 +77,8 @@ class Point:
     @cached_property
     def graph(self) -> "networkx.DiGraph":
         """The legs in use, with their flow as both `weight` and `capacity`."""
-        import networkx
+        with starting_up():
+            import networkx
 
         instance, graph = self.instance, networkx.DiGraph()
         graph.add_nodes_from((*instance.stops, *instance.start_depots, *instance.end_depots))

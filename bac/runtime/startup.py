@@ -52,3 +52,6 @@ loading = Stopwatch()
 
 compiling = Stopwatch()
 """The part of `loading` spent compiling kernels: paid once an installation."""
+
+starting_up = loading.running
+"""A `with` block, such as a late import, that counts as start-up and not against a time limit."""

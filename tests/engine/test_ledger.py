@@ -85,9 +85,12 @@ def test_the_ceiling_is_the_route_relaxations_bound(instance):
 
 
 def test_the_command_writes_both_files(bac_command, tmp_path):
-    log, cuts = tmp_path / "scip.log", tmp_path / "cuts.jsonl"
+    log, cuts, picture = (tmp_path / name for name in ("scip.log", "cuts.jsonl", "rounds.png"))
     command = ["solve", "small", "--log", log, "--save-cuts", cuts, "--json", "-"]
-    code, out, _ = bac_command(*command, "--formulation", "rebf", "--cuts", "upfront,fork")
+    code, out, _ = bac_command(
+        *command, "--formulation", "rebf", "--cuts", "upfront,fork", "--plot-rounds", picture
+    )
+    assert picture.read_bytes().startswith(b"\x89PNG")
     assert (code, json.loads(out)["status"]) == (0, "optimal")
     assert "SCIP Status" in log.read_text()
     fork = bac.load_cuts(cuts).query("family == 'fork'").iloc[0]

@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from bac.engine.record import known
 from bac.errors import InputError
 from bac.io.documents import parse_json
 from bac.io.instance_json import instance_from_dict, instance_to_dict
@@ -18,6 +19,7 @@ from bac.io.values import located
 from bac.network.events import EventNetwork
 from bac.network.fragments import Fragments
 from bac.network.tightened import Tightened
+from bac.plugins.node import Subtree
 from bac.plugins.point import Point
 from bac.plugins.space import Space
 
@@ -45,6 +47,7 @@ def save_point(point: Point, path: str | os.PathLike[str], **facts: Any) -> None
         "instance": instance_to_dict(point.instance.source),
         "network": _network_to_dict(point.network),
         "views": views,
+        "subtree": _subtree_to_dict(point.subtree),
     }
     write_atomically(path, json.dumps(content, separators=(",", ":"), default=int) + "\n")
 
@@ -81,7 +84,23 @@ def _point_from_dict(stored: dict[str, Any]) -> Point:
     return Point(
         instance, network, space, np.array(values, dtype=float),
         depth=int(stored["depth"]), round=int(stored["round"]),
+        subtree=_subtree_from_dict(stored.get("subtree") or {}, space, instance),
     )  # fmt: skip
+
+
+def _subtree_to_dict(subtree: Subtree) -> dict[str, Any]:
+    """The node's bounds on all entries, and its incumbent, with null for what is infinite."""
+    lower, upper = ([known(bound) for bound in side] for side in subtree.bounds.tolist())
+    return {"lower": lower, "upper": upper, "incumbent": known(subtree.incumbent)}
+
+
+def _subtree_from_dict(stored: dict[str, Any], space: Space, instance: Tightened) -> Subtree | None:
+    if not stored:  # as in the files of version 0.1
+        return None
+    bounds = np.array([stored["lower"], stored["upper"]], dtype=float).reshape(2, space.size)
+    lower, upper = np.nan_to_num(bounds[0], nan=0.0), np.nan_to_num(bounds[1], nan=np.inf)
+    incumbent = np.inf if stored["incumbent"] is None else float(stored["incumbent"])
+    return Subtree(space, instance.stops, lambda: (lower, upper), incumbent)
 
 
 def _network_to_dict(network: Any) -> dict[str, Any] | None:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bac
+from bac.lab.inspection.point_files import save_point
 from support import ROOT
 
 OPTIONS = {"formulations": "iebf,rebf", "strict": False}
@@ -31,11 +32,14 @@ def test_a_local_cut_that_is_declared_global_fails():
     assert "`.local()`" in str(found)
 
 
-def test_a_cut_that_is_wrong_within_its_bounds_fails():
+def test_a_cut_that_is_wrong_within_its_bounds_fails(tmp_path):
     three_pickups = after_fixed_legs(bac.Cut.local, lambda d, o: set(o[1:]) <= set(d.pickups))
     found = bac.audit(three_pickups, **OPTIONS)
     assert found.status == "failed"
     assert "within the bounds of its node" in str(found)
+    save_point(found.counterexample.point, tmp_path / "point.json")
+    again = three_pickups(bac.load_point(tmp_path / "point.json"))
+    assert repr(found.counterexample.cut) in map(repr, again)
 
 
 @pytest.mark.parametrize(
