@@ -22,11 +22,15 @@ _HOMES = {
     "bac.io.writing": ["write"],
     "bac.lab.audit.auditing": ["AuditError", "audit"],
     "bac.lab.drawing.plotting": ["plot"],
+    "bac.lab.compare.entry": ["compare"],
     "bac.lab.explain.explaining": ["explain"],
+    "bac.lab.inspection.entry": ["inspect"],
     "bac.lab.inspection.point_files": ["load_point"],
+    "bac.lab.report.entry": ["report"],
     "bac.lab.report.results": ["load_study"],
     "bac.solving.cut_files": ["load_cuts"],
     "bac.plugins.candidates": ["CutCandidate"],
+    "bac.lab.study.entry": ["study"],
     "bac.plugins.expressions": ["Cut", "Expression"],
     "bac.plugins.plugin": [
         "CutSet",
@@ -70,20 +74,24 @@ __all__ = [
     "branching",
     "build",
     "check",
+    "compare",
     "explain",
     "formulation",
     "generate",
     "heuristic",
+    "inspect",
     "lazy",
     "load_cuts",
     "load_point",
     "load_study",
     "plot",
     "read",
+    "report",
     "rows",
     "selector",
     "separator",
     "solve",
+    "study",
     "write",
 ]
 
@@ -96,10 +104,14 @@ if TYPE_CHECKING:
     from bac.io.text import InputWarning
     from bac.io.writing import write
     from bac.lab.audit.auditing import AuditError, audit
+    from bac.lab.compare.entry import compare
     from bac.lab.drawing.plotting import plot
     from bac.lab.explain.explaining import explain
+    from bac.lab.inspection.entry import inspect
     from bac.lab.inspection.point_files import load_point
+    from bac.lab.report.entry import report
     from bac.lab.report.results import load_study
+    from bac.lab.study.entry import study
     from bac.plugins.candidates import CutCandidate
     from bac.plugins.expressions import Cut, Expression
     from bac.plugins.plugin import (

@@ -17,6 +17,7 @@ PUBLIC = {
         build check explain formulation generate heuristic lazy load_point load_study read rows
         plot separator solve write
         CutCandidate load_cuts selector
+        compare inspect report study
     """,
     "bac.kit": """
         Brief Choice Deadline Decoded Formulation Fragments Levers Model OrderRules Reading Share

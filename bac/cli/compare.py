@@ -10,14 +10,11 @@ from bac.errors import BacError, InputError
 
 if TYPE_CHECKING:
     from rich.console import Console
+    from rich.table import Table
 
     from bac.solving.result import Result
 
-_HEADERS = (
-    "model", "cuts", "status", "objective", "LP bound", "root bound", "gap closed", "nodes",
-    "seconds",
-)  # fmt: skip
-_WIDE = 110
+_WIDE = 130
 
 
 def command(
@@ -59,53 +56,48 @@ def command(
 
     from bac.cli.display import console, live_progress
     from bac.lab.compare import comparing as comparison
+    from bac.lab.compare.entry import tabulated
+    from bac.lab.report.cautions import cautions
+    from bac.lab.study.cases import case_of
     from bac.solving.settings import Settings
 
     base = Settings(
         plugins=plugin or (), plain=plain, root_only=root_only, time_limit=time_limit, seed=seed,
         parameters=options.parse_assignments(assignments),
     )  # fmt: skip
-    models = [name.strip() for names in formulation or ["rebf,iebf"] for name in names.split(",")]
-    usual = ["default"] if ablate else ["none"] if plain else ["none", "default"]
-    runs = comparison.grid(base, models, cuts or usual, ablate)
+    runs = comparison.grid(base, formulation or None, cuts or None, ablate)
     output = console(to_stderr=json == "-")
-    everything: list[Result] = []
+    done: list[list[Result]] = []
     conflicts: list[str] = []
     try:
         for instance in instances:
             plans = options.read_plan(start, instance), options.read_plan(verify_cuts, instance)
-            first = len(everything)
+            done.append(results := [])
             try:
                 with live_progress() as progress:
                     for result in comparison.compare(instance, runs, *plans, progress):
-                        everything.append(result)
+                        results.append(result)
             finally:
-                if results := everything[first:]:
+                if results:
                     _print(output, results)
                     conflicts += comparison.disagreements(results)
     finally:
-        if json is not None and everything:
-            options.write_json(json, [result.to_dict() for result in everything])
+        if json is not None and any(done):
+            options.write_json(json, [result.to_dict() for own in done for result in own])
+    cases = {str(at): case_of(instance, {}) for at, instance in enumerate(instances)}
+    for caution in cautions(tabulated(cases, runs, done)):
+        typer.echo(f"warning: {caution}", err=True)
     if conflicts:
-        raise BacError("the runs DISAGREE; `bac audit` finds invalid cuts\n" + "\n".join(conflicts))
+        raise BacError("\n".join([comparison.DISAGREE, *conflicts]))
 
 
 def _print(output: "Console", results: Sequence["Result"]) -> None:
-    from bac.cli.display import number, table
-    from bac.lab.compare.comparing import best_known, cuts_label, gap_closed
+    from bac.lab.compare.comparing import cuts_label
 
-    best = best_known(results)
-    rows = (
-        (
-            r.formulation, cuts_label(r), r.status, number(r.objective), number(r.lp_bound),
-            number(r.root_bound), number(gap_closed(r, best), ".1%"), str(r.nodes),
-            number(r.seconds),
-        )
-        for r in results
-    )  # fmt: skip
     output.print(results[0].instance, style="bold")
-    headers = [name.replace(" ", "\n") for name in _HEADERS] if output.width < _WIDE else _HEADERS
-    output.print(table(headers, rows, text_columns=3))
+    output.print(_fitted(output, results))
+    if (ceiling := _ceiling(results)) is not None:
+        output.print(f"The ceiling, the route relaxation's bound, is {ceiling:.2f}.")
     fixed = [f"{r.formulation} / {cuts_label(r)}" for r in results if r.fixing]
     where = "in every row" if len(fixed) in (0, len(results)) else f"in {', '.join(fixed)} only"
     output.print(f"Reduced-cost fixing is {'on' if fixed else 'off'} {where}.", style="dim")
@@ -124,6 +116,51 @@ def _print(output: "Console", results: Sequence["Result"]) -> None:
         if remarks := [*remarks, *result.notes]:
             output.print(f"{result.formulation} / {label}: {'; '.join(remarks)}", style="dim")
     output.print()
+
+
+def _fitted(output: "Console", results: Sequence["Result"]) -> "Table":
+    """The table, without the columns that matter least if the terminal has no room for them."""
+    from bac.cli.display import table
+
+    rows, root_only = _rows(results), results[0].settings["root_only"]
+    hidden = ["of ceiling"] * (_ceiling(results) is None) + ["nodes"] * root_only
+    spare = ["LP iterations", "CPU", "objective" if root_only else "of ceiling"]
+    for dropped in range(len(spare) + 1):
+        shown = [name for name in rows[0] if name not in hidden + spare[:dropped]]
+        headers = [name.replace(" ", "\n") for name in shown] if output.width < _WIDE else shown
+        grid = table(headers, ([row[name] for name in shown] for row in rows), text_columns=3)
+        if output.measure(grid, options=output.options.update_width(999)).maximum <= output.width:
+            break
+    return grid
+
+
+def _rows(results: Sequence["Result"]) -> list[dict[str, str]]:
+    from bac.cli.display import number
+    from bac.lab.compare.comparing import best_known, cuts_label, gap_closed
+
+    best, ceiling = best_known(results), _ceiling(results)
+    return [
+        {
+            "model": r.formulation,
+            "cuts": cuts_label(r),
+            "status": r.status,
+            "objective": number(r.objective),
+            "LP bound": number(r.lp_bound),
+            "root bound": number(r.root_bound),
+            "gap closed": number(gap_closed(r, best), ".1%"),
+            "of ceiling": number(gap_closed(r, ceiling), ".1%"),
+            "nodes": str(r.nodes),
+            "LP iterations": number(r.lp_iterations, "d"),
+            "seconds": number(r.seconds),
+            "CPU": number(r.cpu_seconds),
+        }
+        for r in results
+    ]
+
+
+def _ceiling(results: Sequence["Result"]) -> float | None:
+    """A run that reaches its time limit has none of its own."""
+    return next((r.ceiling for r in results if r.ceiling is not None), None)
 
 
 def _size(model: Mapping[str, int]) -> str:

@@ -22,6 +22,7 @@ _MODULES = {
     "inspect": "inspect",
     "study": "study",
     "report": "report",
+    "data": "data",
     "list": "listing",
     "generate": "generate",
     "convert": "convert",

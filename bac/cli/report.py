@@ -13,11 +13,9 @@ def command(
     ] = None,
 ) -> None:
     """Turn a study, finished or not, into an HTML page, CSV and LaTeX tables, and PDF figures."""
-    from bac.lab.report.contents import contents, terminal_summary
-    from bac.lab.report.results import read_results
-    from bac.lab.report.writing import write_report
+    from bac.lab.report.contents import terminal_summary
+    from bac.lab.report.entry import written_report
 
-    report = contents(read_results(folder))
-    page = write_report(report, out or folder / "report")
+    report, page = written_report(folder, out)
     print(terminal_summary(report))
     print(f"The report is {page}")

@@ -9,7 +9,7 @@ from bac.cli import options
 from bac.errors import BacError, InputError
 
 if TYPE_CHECKING:
-    from bac.lab.study.planning import Run, Schedule
+    from bac.lab.study.planning import Schedule
 
 
 def command(
@@ -79,10 +79,10 @@ def command(
     given = {
         "formulation": formulation and [name.strip() for name in formulation.split(",")],
         "cuts": cuts,
-        "plugins": [str(path.resolve()) for path in plugins or ()] or None,
+        "plugins": plugins or None,
         "plain": plain or None,
         "root_only": root_only or None,
-        "start": start and str(start.resolve()),
+        "start": start,
         "time_limit": time_limit,
         "seeds": seeds,
         "set": options.parse_assignments(assignments) or None,
@@ -106,55 +106,28 @@ def command(
 
 def _list_runs(schedule: "Schedule", out: Path | None, jobs: int) -> None:
     from bac.lab.report.table import printable
+    from bac.lab.study.progress import forecast
     from bac.lab.study.running import outstanding
     from bac.lab.study.store import Store
 
     runs = schedule.runs if out is None else outstanding(schedule, Store(out))
     for run in runs:
         print(printable(run.label))
-    print(_forecast(schedule, runs, jobs))
-
-
-def _forecast(schedule: "Schedule", runs: "list[Run]", jobs: int | None) -> str:
-    from bac.lab.study.progress import duration
-
-    limits = [run.settings["time_limit"] for run in runs]
-    text = f"{len(schedule.runs) - len(runs):,} runs are stored, and {len(runs):,} to run."
-    if runs:
-        text += f" If all reach their time limit, that takes {duration(sum(limits))} on one core"
-        if jobs and jobs > 1:
-            # Graham's bound for jobs that start as soon as a core is free.
-            text += f", or {duration((sum(limits) - max(limits)) / jobs + max(limits))} on {jobs}"
-        text += "."
-    return text
+    print(forecast(schedule, runs, jobs))
 
 
 def _run(schedule: "Schedule", out: Path, jobs: int | None, scheduler: str | None) -> None:
-    from bac.lab.study import executors
-    from bac.lab.study.progress import Tally
-    from bac.lab.study.running import outstanding, run_all
-    from bac.lab.study.store import Store
+    from bac.lab.report.contents import terminal_summary
+    from bac.lab.study.entry import carry_out
 
-    store = Store(out)
-    place = executors.cluster(scheduler, jobs) if scheduler else executors.local(jobs or 1)
-    with store.locked(), place as executor:
-        runs = outstanding(schedule, store)
-        store.write_index(schedule.index)
-        typer.echo(_forecast(schedule, runs, jobs), err=True)
-        try:
-            with Tally(len(schedule.runs), len(schedule.runs) - len(runs)) as progress:
-                run_all(runs, store, executor, progress)
-        except KeyboardInterrupt:
-            typer.echo("Stopped. The same command goes on from here.", err=True)
-            raise typer.Exit(130) from None
-
-    from bac.lab.report.contents import contents, terminal_summary
-    from bac.lab.report.results import read_results
-
-    report = contents(read_results(out))
+    try:
+        report, failed = carry_out(schedule, out, jobs, scheduler)
+    except KeyboardInterrupt:
+        typer.echo("Stopped. The same command goes on from here.", err=True)
+        raise typer.Exit(130) from None
     print(terminal_summary(report))
     print(f"For the page, tables and figures: bac report {out}")
-    if progress.failed:
-        raise BacError(f"{progress.failed} of the runs failed; the next start tries them again")
+    if failed:
+        raise BacError(f"{failed} of the runs failed; the next start tries them again")
     if {"contradictions", "refutations"} & {table.name for table in report.alerts}:
         raise BacError("a cut or bound contradicts a checked plan; `bac audit` finds invalid cuts")

@@ -1,12 +1,14 @@
 """Formulations by cut sets on one instance, under the rules of a fair comparison."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import attrs
 
 from bac.engine.record import Progress
 from bac.errors import InputError
-from bac.lab.compare.fairness import common_start, controls, levelled
+from bac.lab.arguments import listed, spelled
+from bac.lab.compare.fairness import FAMILY_KINDS, ablated, common_start, controls, levelled
 from bac.problem.instance import Instance
 from bac.problem.plan import Plan, Routes
 from bac.problem.tolerance import OPTIMALITY
@@ -18,24 +20,28 @@ from bac.solving.settings import Resolver, Settings, is_choice
 _BEST_KNOWN_SECONDS = 60.0
 _AGREEMENT = 10 * OPTIMALITY
 
+DISAGREE = "the runs DISAGREE; `bac audit` finds invalid cuts"
+
 
 def grid(
-    base: Settings, formulations: Sequence[str], cut_sets: Sequence[str], ablate: bool = False
+    base: Settings, formulations: Any = None, cut_sets: Any = None, ablate: bool = False
 ) -> list[Settings]:
-    """Each formulation with each set. Then come the control arms.
+    """Each formulation with each set, by name or as plugins. Then come the control arms.
 
     To `ablate` adds each member alone, and all but each.
     """
+    own = list(base.plugins)
+    usual = ["default"] if ablate else ["none"] if base.plain else ["none", "default"]
+    models = spelled(listed("rebf,iebf" if formulations is None else formulations), own)
+    sets = [spelled(each, own) for each in listed(usual if cut_sets is None else cut_sets)]
+    if not sets:
+        raise InputError("there is no cut set to compare; 'none' is the empty one")
     runs = []
-    for formulation in formulations:
-        on_model = attrs.evolve(base, formulation=formulation, join_default=False)
-        labels = ["none"] if ablate else []
-        for cuts in cut_sets:
-            labels.append(cuts)
-            if ablate:
-                members = _members(attrs.evolve(on_model, cuts=cuts))
-                labels += members
-                labels += [f"{cuts},-{member}" for member in members if len(members) > 1]
+    for formulation in dict.fromkeys(map(str.strip, models.split(","))):
+        on_model = attrs.evolve(base, formulation=formulation, plugins=own, join_default=False)
+        labels = []
+        for cuts in sets:
+            labels += _ablation(attrs.evolve(on_model, cuts=cuts), cuts) if ablate else [cuts]
         runs += [attrs.evolve(on_model, cuts=label) for label in dict.fromkeys(labels)]
     runs = [levelled(settings) for settings in runs]
     return [*runs, *(control for _, control in controls(runs))]
@@ -64,6 +70,7 @@ def compare(
                 start=start,
                 verify_cuts=verify_cuts,
                 lp_bound=True,
+                ceiling=True,
                 progress=progress,
             )
         except Interrupted as interrupt:
@@ -105,9 +112,11 @@ def cuts_label(result: Result) -> str:
     return ",".join(result.settings["cuts"]) + bool(result.settings.get("control")) * " (control)"
 
 
-def _members(settings: Settings) -> list[str]:
+def _ablation(settings: Settings, cuts: str) -> list[str]:
     resolver = Resolver(settings)
     if is_choice(resolver.formulation):
         raise InputError(f"--ablate needs a named model, not '{settings.formulation}'")
     plugins = resolver.select(resolver.formulation).plugins
-    return [plugin.name for plugin in plugins if plugin.kind != "lazy"]
+    members, kept = ablated(plugins, (*FAMILY_KINDS, "heuristic", "branching"))
+    bare, *alone = (",".join([member, *kept]) for member in ("none", *members))
+    return [bare, cuts, *alone, *(f"{cuts},-{member}" for member in members if len(members) > 1)]

@@ -1,12 +1,13 @@
 """What makes runs comparable: one start plan, no fixing, and control arms."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import attrs
 
 from bac.engine.record import evaluate
 from bac.heuristics.lns import search, warm_start_iterations
 from bac.network.tightened import require_uniform_fleet
+from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
 from bac.problem.plan import Routes
 from bac.runtime.deadline import Deadline
@@ -17,6 +18,8 @@ _LEVERS = {"engine.fixing": False, "engine.warm_start": False}
 # The common start is paid for once, so it may work this many times as long as a warm start.
 _EFFORT = 5
 
+FAMILY_KINDS = ("separator", "rows", "scip")
+
 
 def levelled(settings: Settings) -> Settings:
     """The run as an arm of a comparison. Levers that it sets itself stay as they are.
@@ -24,6 +27,14 @@ def levelled(settings: Settings) -> Settings:
     Users' separators run only where they are named.
     """
     return attrs.evolve(settings, join_default=False, parameters={**_LEVERS, **settings.parameters})
+
+
+def ablated(
+    plugins: Iterable[Plugin], kinds: Sequence[str] = FAMILY_KINDS
+) -> tuple[list[str], list[str]]:
+    """The names of those that an ablation varies, and of the selectors, which every arm keeps."""
+    named = [(plugin.kind, plugin.name) for plugin in plugins]
+    return [n for kind, n in named if kind in kinds], [n for kind, n in named if kind == "selector"]
 
 
 def extras(settings: Settings) -> list[str]:

@@ -22,6 +22,7 @@ COLUMNS = {
     "columns": Measure("Columns", ".0f"),
     "build_seconds": Measure("Net", SECONDS),
     "solver_seconds": Measure("CPU", SECONDS),
+    "cpu_seconds": Measure("CPU time", SECONDS),
     "seconds": Measure("Time", SECONDS),
     "objective": Measure("OBJ", ".2f", "min"),
     "bound": Measure("LB", ".2f", "max"),
@@ -31,6 +32,9 @@ COLUMNS = {
     "root_bound": Measure("Root", ".2f"),
     "root_gap": Measure("Root gap", ".2%"),
     "gap_closed": Measure("Gap closed", ".1%"),
+    "ceiling": Measure("Ceiling", ".2f"),
+    "ceiling_closed": Measure("Of ceiling", ".1%"),
+    "lp_iterations": Measure("LP iterations", ".0f"),
     "nodes": Measure("Nodes", ".0f"),
     "peak_gb": Measure("Peak GB", ".2f", "max"),
 }

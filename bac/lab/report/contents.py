@@ -5,9 +5,9 @@ import textwrap
 from typing import Any
 
 import attrs
-import pandas as pd
 
 from bac.lab.report import listings, summaries
+from bac.lab.report.cautions import cautions
 from bac.lab.report.results import Comparison, Results
 from bac.lab.report.table import Table, printable, to_text
 
@@ -38,6 +38,16 @@ class Contents:
     sections: list[Section]
 
     @property
+    def concerns(self) -> list[str]:
+        """The warnings, and the first row of each alert."""
+        alerts = [
+            f"{table.title} ({len(table.rows)}). {table.note}\n"
+            + to_text(attrs.evolve(table, title="The first:", rows=table.rows[:1]))
+            for table in self.alerts
+        ]
+        return alerts + self.warnings
+
+    @property
     def tally(self) -> str:
         runs = self.results.runs.drop_duplicates("key")
         failed, missing = ((runs.status == status).sum() for status in ("failed", "missing"))
@@ -53,11 +63,9 @@ class Contents:
 
 
 def contents(results: Results) -> Contents:
-    blocks = results.index["blocks"]
-    by_block = dict(list(results.runs.groupby("block", sort=False)))
-    comparisons = [Comparison.of(block, by_block[block["name"]]) for block in blocks]
+    comparisons = results.comparisons()
     sections = [
-        _section(_prefix(position, comparison.block) if len(blocks) > 1 else "", comparison)
+        _section(_prefix(position, comparison.block) if comparisons[1:] else "", comparison)
         for position, comparison in enumerate(comparisons, 1)
         if len(comparison.runs)
     ]
@@ -66,7 +74,7 @@ def contents(results: Results) -> Contents:
         *(listings.failure_table, listings.disagreement_table),
     )
     tables = _filled([alert(results.runs) for alert in alerts])
-    return Contents(results, _warnings(results.runs), tables, sections)
+    return Contents(results, cautions(results), tables, sections)
 
 
 def _prefix(position: int, block: dict[str, Any]) -> str:
@@ -77,12 +85,13 @@ def _prefix(position: int, block: dict[str, Any]) -> str:
 def _section(prefix: str, comparison: Comparison) -> Section:
     if all(arm["task"] == "sizes" for arm in comparison.block["arms"]):
         return Section(prefix, comparison, [], _filled([listings.case_table(comparison)]))
+    comparison = summaries.with_claims(comparison)
     ablations = summaries.ablations(comparison)
     tables = [
         summaries.summary(comparison),
         summaries.speed(comparison),
         summaries.strength(comparison),
-        summaries.ablation_table(ablations),
+        summaries.ablation_table(comparison, ablations),
         summaries.by_setting(comparison),
         summaries.against_published(comparison),
         listings.case_table(comparison),
@@ -95,19 +104,6 @@ def _section(prefix: str, comparison: Comparison) -> Section:
 
 def _filled(tables: list[Table]) -> list[Table]:
     return [table.pruned() for table in tables if table.rows]
-
-
-def _warnings(runs: pd.DataFrame) -> list[str]:
-    warnings = []
-    if (runs.status == "missing").any():
-        warnings.append(
-            "The study is unfinished. Tables and figures cover the cases and seeds on which every "
-            "arm has ended."
-        )
-    for column, kind in (("machine", "processors"), ("versions", "versions")):
-        if len(found := sorted(set(runs[column]) - {""})) > 1:
-            warnings.append(f"Times come from different {kind}: {'; '.join(found)}.")
-    return warnings
 
 
 def terminal_summary(report: Contents) -> str:
@@ -132,7 +128,8 @@ def terminal_summary(report: Contents) -> str:
             parts[-1] += f"\n... and {len(table.rows) - _TERMINAL_ROWS:,} more in the report"
     method = (
         "Time and nodes are shifted geometric means (1 s, 100 nodes). A stopped or failed run "
-        "counts as its time limit. From and To bound a paired 95% interval."
+        "counts as its time limit. From and To bound paired intervals over the instances, "
+        "which in each block hold together with 95%."
     )
     timed = any(table.name == "summary" for each in report.sections for table in each.tables)
     notes = [method] * timed + report.warnings

@@ -19,8 +19,11 @@ _RUN_COLUMNS = (
     "gap",
     "lp_bound",
     "root_bound",
+    "ceiling",
     "nodes",
+    "lp_iterations",
     "seconds",
+    "cpu_seconds",
     "peak_gb",
 )
 
@@ -40,6 +43,7 @@ def case_table(comparison: Comparison, brief: bool = False) -> Table:
         infeasible = set(comparison.runs.case[comparison.runs.status == "infeasible"])
         known = ["infeasible" if label in infeasible else float(best[label]) for label in labels]
         filled.append((Column("Best", ".2f"), known))
+        filled.append((Column("Ceiling", ".2f"), _over_seeds(comparison.runs, "ceiling", labels)))
     for arm in block["arms"]:
         runs = comparison.runs[comparison.runs.arm == arm["name"]]
         for name in _shown(block, arm, brief):
@@ -63,7 +67,7 @@ def _shown(block: dict[str, Any], arm: dict[str, Any], brief: bool) -> list[str]
     if arm["task"] == "sizes":
         return ["fragments", "events", "event_arcs"]
     if arm["root_only"]:
-        return ["root_gap"] if brief else ["root_gap", "gap_closed", "seconds"]
+        return ["root_gap"] if brief else ["root_gap", "gap_closed", "ceiling_closed", "seconds"]
     if arm["formulation"] == "heuristic":
         return ["objective", "above_best"]
     return ["seconds"] if brief else ["seconds", "nodes", "gap"]
@@ -121,7 +125,7 @@ def run_table(runs: pd.DataFrame) -> Table:
 
 def frame_table(runs: pd.DataFrame) -> Table:
     """Every flat column of the DataFrame."""
-    flat = runs.drop(columns=["trace", "plugins"]).assign(
+    flat = runs.drop(columns=["trace", "rounds", "plugins"]).assign(
         families=runs.families.map(" ".join),
         parameters=runs.parameters.map(lambda p: " ".join(f"{k}={v}" for k, v in p.items())),
     )

@@ -1,6 +1,8 @@
 """A study's folder as a DataFrame, with one row for each run of each block."""
 
 import math
+import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,9 @@ _PHASES = {
 }
 _NUMBERS = [
     *("objective", "bound", "gap", "lp_bound", "root_bound", "nodes", "seconds", "peak_gb"),
-    *("fragments", "events", "event_arcs", "rows", "columns", "callback_seconds", *_PHASES),
+    *("fragments", "events", "event_arcs", "rows", "columns", "nonzeros"),
+    *("callback_seconds", *_PHASES),
+    *("ceiling", "cpu_seconds", "lp_iterations"),
     *("published_lower", "published_upper", "published_seconds"),
 ]
 _TEXTS = ["stopped", "restricted", "failure", "message", "notes"]
@@ -33,13 +37,21 @@ class Results:
     index: dict[str, Any]
     runs: pd.DataFrame
 
+    def comparisons(self) -> list["Comparison"]:
+        by_block = dict(list(self.runs.groupby("block", sort=False)))
+        return [Comparison.of(block, by_block[block["name"]]) for block in self.index["blocks"]]
+
 
 @attrs.frozen
 class Comparison:
-    """A block of a study, cut down to the cases and seeds on which every arm has ended."""
+    """A block of a study, cut down to the cases and seeds on which every arm has ended.
+
+    `claims` is the number of intervals that must hold together.
+    """
 
     block: dict[str, Any]
     runs: pd.DataFrame
+    claims: int = 1
 
     @classmethod
     def of(cls, block: dict[str, Any], runs: pd.DataFrame) -> "Comparison":
@@ -52,7 +64,8 @@ class Comparison:
 
     def by_arm(self, column: str) -> pd.DataFrame:
         """One column of the runs, with a row for each case and seed and a column for each arm."""
-        return self.runs.pivot(index=["case", "seed"], columns="arm", values=column)[self.arms]
+        index = ["case", "seed", "demand"]
+        return self.runs.pivot(index=index, columns="arm", values=column)[self.arms]
 
     @property
     def method(self) -> str:
@@ -84,9 +97,12 @@ def load_study(folder: str | Path) -> pd.DataFrame:
 
 def read_results(folder: str | Path) -> Results:
     store = Store(folder)
-    index = store.read_index()
+    return results_of(store.read_index(), store.read)
+
+
+def results_of(index: dict[str, Any], record_of: Callable[[str], Record | None]) -> Results:
     rows = [
-        _row(block, block["cases"][case], block["arms"][arm], store.read(key))
+        _row(block, block["cases"][case], block["arms"][arm], record_of(key))
         | {"seed": seed, "key": key}
         for block in index["blocks"]
         for case, arm, seed, key in block["runs"]
@@ -99,9 +115,11 @@ def _row(
     block: dict[str, Any], case: dict[str, Any], arm: dict[str, Any], record: Record | None
 ) -> dict[str, Any]:
     row = {"block": block["name"], **case, "arm": arm["name"]}
+    # Older folders have only the name, which in the public files ends in gamma.
+    row.setdefault("demand", re.sub(r"-0\.\d+$", "", case["instance"]))
     row |= {"extras": "", "control": "", "fixing": False, "refuted": False}
     row |= {key: value for key, value in arm.items() if key != "name"}
-    row |= {"status": "missing", "solved": False, "trace": [], "plugins": {}}
+    row |= {"status": "missing", "solved": False, "trace": [], "rounds": [], "plugins": {}}
     row |= dict.fromkeys(_NUMBERS, math.nan) | dict.fromkeys(_TEXTS, "")
     if record is not None:
         row |= _circumstances(record)
@@ -142,6 +160,7 @@ def _figures(result: dict[str, Any], arm: dict[str, Any]) -> dict[str, Any]:
         "restricted": claim.get("problem", ""),
         "notes": "; ".join(result["notes"]),
         "trace": result["trace"],
+        "rounds": result.get("rounds", []),
         "plugins": result["cuts"],
     }
     figures |= {column: result["phases"].get(phase) for column, phase in _PHASES.items()}
@@ -175,11 +194,16 @@ def _with_gaps(runs: pd.DataFrame) -> pd.DataFrame:
     room = best - runs.lp_bound
     positive = best.where(best > 0)
     root = runs.root_bound.clip(upper=best).where(best.notna())
+    ceiling = runs.ceiling.groupby(runs.problem).transform("max")
+    reach = ceiling - runs.lp_bound
     return runs.assign(
+        ceiling=ceiling,
         best_known=best,
         above_best=(exact - best).clip(lower=0) / positive,
         root_gap=(best - root) / positive,
         gap_closed=(root - runs.lp_bound) / room.where(room > 1e-5 * best),
+        ceiling_closed=(root.fillna(runs.root_bound) - runs.lp_bound)
+        / reach.where(reach > 1e-5 * ceiling),
         counted_seconds=runs.seconds.where(runs.solved, runs.time_limit)
         .clip(upper=runs.time_limit)
         .mask(runs.status == "missing"),

@@ -52,28 +52,28 @@ class Effect:
         return "within noise"
 
 
-def paired_difference(first: pd.Series, second: pd.Series) -> Effect:
-    """The mean of `first - second`, with Student's interval. Both are indexed by case and seed.
+def paired_difference(first: pd.Series, second: pd.Series, claims: int = 1) -> Effect:
+    """The mean of `first - second`, with Student's interval. Both are as from `by_arm`.
 
-    Seeds of one case are not independent evidence about other instances, so they are averaged
-    first and each case counts once. If there is only one case, its seeds are the samples.
+    The seeds and settings of one instance are not independent evidence about other instances, so
+    they are averaged first and each instance counts once. With only one, its seeds are the samples.
+    By Bonferroni's inequality, `claims` such intervals hold together at the level `CONFIDENCE`.
     """
     differences = (first - second).dropna()
-    by_case = differences.groupby(level="case").mean()
-    samples = (by_case if len(by_case) > 1 else differences).to_numpy(dtype=float)
-    count = len(samples)
-    mean = float(samples.mean()) if count else math.nan
-    margin = math.nan
-    if count > 1:
+    samples = differences.groupby(level=["demand", "case"]).mean().groupby(level="demand").mean()
+    if len(samples) == 1:
+        samples = differences.groupby(level="seed").mean()
+    count, mean, margin = len(samples), float(samples.mean()), math.nan
+    if count >= _FEWEST_SAMPLES:
         error = samples.std(ddof=1) / math.sqrt(count)
         # The floor keeps a constant difference in the last digits from counting as an effect.
-        margin = max(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * error, OPTIMALITY)
+        margin = max(stdtrit(count - 1, 1 - (1 - CONFIDENCE) / (2 * claims)) * error, OPTIMALITY)
     return Effect(mean, mean - margin, mean + margin, count, 0.0)
 
 
-def paired_ratio(first: pd.Series, second: pd.Series, shift: float) -> Effect:
+def paired_ratio(first: pd.Series, second: pd.Series, shift: float, claims: int = 1) -> Effect:
     """The geometric mean of `(first + shift) / (second + shift)`."""
-    logs = paired_difference(_logarithm(first, shift), _logarithm(second, shift))
+    logs = paired_difference(_logarithm(first, shift), _logarithm(second, shift), claims)
     return Effect(math.exp(logs.value), math.exp(logs.low), math.exp(logs.high), logs.samples, 1.0)
 
 

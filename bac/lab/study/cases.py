@@ -1,13 +1,15 @@
 """The cases of a study: instances under problem options."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
 
 from bac.errors import InputError
 from bac.io.instance_json import instance_to_dict
-from bac.io.reading import read
+from bac.lab.arguments import InstanceSource, posed
 from bac.lab.study.definition import Block
 from bac.lab.study.sources import find_instances
 from bac.lab.study.store import fingerprint
@@ -31,42 +33,54 @@ class CaseReader:
 
     def __init__(self, folders: list[Path]) -> None:
         self._folders = folders
-        self._known: dict[str, Case] = {}
+        self._known: dict[tuple[InstanceSource, str], Case] = {}
 
     def cases(self, block: Block) -> dict[str, Case]:
         """The block's cases by label. A file that two patterns match counts once."""
-        found: dict[str, Case] = {}
-        for pattern, options in block.cases:
-            for source in find_instances(pattern, self._folders):
-                key = repr((str(source), options))
-                if key not in self._known:
-                    self._known[key] = _read(source, options)
-                found.setdefault(self._known[key].hash, self._known[key])
-        sources: dict[str, set[str]] = {}
-        for case in found.values():
+        return labelled(
+            self._case(source, options)
+            for entry, options in block.cases
+            for source in (
+                find_instances(entry, self._folders) if isinstance(entry, str) else [entry]
+            )
+        )
+
+    def _case(self, source: InstanceSource, options: dict[str, Any]) -> Case:
+        if (key := (source, repr(options))) not in self._known:
+            self._known[key] = case_of(source, options)
+        return self._known[key]
+
+
+def labelled(cases: Iterable[Case]) -> dict[str, Case]:
+    """The distinct cases by label. Those that would share one go by their source."""
+    found: dict[str, Case] = {}
+    sources: dict[str, set[str]] = {}
+    for case in cases:
+        if found.setdefault(case.hash, case) is case:
             sources.setdefault(_label(case), set()).add(case.source)
-        namesakes = [
-            attrs.evolve(case, facts=case.facts | {"instance": case.source})
-            if len(sources[_label(case)]) > 1
-            else case
-            for case in found.values()
-        ]
-        return {_label(case): case for case in namesakes}
+    namesakes = [
+        attrs.evolve(case, facts=case.facts | {"instance": case.source})
+        if len(sources[_label(case)]) > 1
+        else case
+        for case in found.values()
+    ]
+    return {_label(case): case for case in namesakes}
 
 
 def _label(case: Case) -> str:
     return ", ".join(filter(None, (case.facts["instance"], case.facts["setting"])))
 
 
-def _read(source: Path | str, options: dict[str, Any]) -> Case:
+def case_of(source: InstanceSource, options: dict[str, Any]) -> Case:
     # Rounding moves gamma, and published figures go by its value before.
-    unrounded = read(source, **{name: value for name, value in options.items() if name != "unit"})
+    unrounded = posed(source, {name: value for name, value in options.items() if name != "unit"})
     try:
         instance = vary(unrounded, unit=options.get("unit"))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     content = instance_to_dict(instance)
     digest = fingerprint(content)
+    pickups = np.array(instance.pickups, dtype=int)
     facts = {
         "instance": instance.name,
         "setting": ", ".join(_describe(name, value) for name, value in options.items()),
@@ -77,10 +91,13 @@ def _read(source: Path | str, options: dict[str, Any]) -> Case:
         "battery_scale": options.get("battery_scale", 1.0),
         "unit": instance.unit,
         "problem": digest,
+        # No problem option changes the direct trips, so they tell which cases share an instance.
+        "demand": fingerprint(instance.cost(pickups, pickups + instance.n).round(6).tolist())[:12],
         "tolerance": instance.tolerance.cost,
         "comparable": "weights" not in options,
     }
-    return Case(instance, content, digest, str(source), facts)
+    name = f"{instance.name} ({digest[:6]})" if isinstance(source, Instance) else str(source)
+    return Case(instance, content, digest, name, facts)
 
 
 def _describe(option: str, value: Any) -> str:
@@ -88,4 +105,6 @@ def _describe(option: str, value: Any) -> str:
         return "unlimited visits" if value is None else f"{value} visit{'s' * (value != 1)}"
     if option == "weights":
         return f"weights {value[0]:g}/{value[1]:g}"
+    if isinstance(value, str):
+        return f"{option} {value}"
     return "continuous" if value is None else f"{option.replace('_', ' ')} {value:.10g}"

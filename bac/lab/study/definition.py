@@ -1,17 +1,22 @@
 """A study file: blocks, in each of which every arm runs on every case with every seed."""
 
 import itertools
+import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
 
 from bac.errors import InputError
 from bac.io import values as keys
+from bac.lab.arguments import listed, spelled
 from bac.lab.report.columns import COLUMNS
 from bac.lab.report.published import METHODS, SOURCES
+from bac.plugins.plugin import Plugin
+from bac.problem.instance import Instance
 
 FORMAT = 1
 MEMORY_GB = 8.0
@@ -25,10 +30,20 @@ _PROBLEM_KEYS: dict[str, keys.Reader[Any]] = {
 }
 
 
+def _file_or_instance(value: Any) -> str | Instance:
+    return value if isinstance(value, Instance) else keys.text(value)
+
+
+def _file_or_plugin(value: Any) -> str | Plugin:
+    if callable(value):
+        spelled(value, [])  # which explains that a bare function is no plugin
+    return value if isinstance(value, Plugin) else keys.text(value)
+
+
 def _instance_entry(value: Any) -> dict[str, Any]:
     """A file or pattern, perhaps in a table with problem options of its own."""
     table = value if isinstance(value, dict) else {"file": value}
-    if "file" not in (entry := keys.read_keys(table, _PROBLEM_KEYS | {"file": keys.text})):
+    if "file" not in (entry := keys.read_keys(table, _PROBLEM_KEYS | {"file": _file_or_instance})):
         raise InputError("'file' is missing")
     return entry
 
@@ -53,6 +68,7 @@ _BLOCK_KEYS: dict[str, keys.Reader[Any]] = {
     "fair": keys.switch,
     "start": keys.text,
     "witness": keys.switch,
+    "ceiling": keys.switch,
     "baseline": keys.text,
     "published": keys.choice("set of published figures", SOURCES),
     "alongside": keys.one_or_more(keys.choice("published method", METHODS)),
@@ -64,7 +80,7 @@ _STUDY_KEYS: dict[str, keys.Reader[Any]] = {
     "format": keys.whole,
     "title": keys.text,
     "description": keys.text,
-    "plugins": keys.one_or_more(keys.text),
+    "plugins": keys.one_or_more(_file_or_plugin),
     "plugin_data": keys.one_or_more(keys.inner_path),
     "block": keys.tables,
 }
@@ -93,43 +109,78 @@ class Block:
     """One comparison. `cases` pair a file, pattern or example with problem options."""
 
     name: str
-    cases: list[tuple[str, dict[str, Any]]]
+    cases: list[tuple[str | Instance, dict[str, Any]]]
     arms: list[Arm]
     seeds: list[int]
     fair: bool
     start: str | None
     witness: bool
+    ceiling: bool
     presentation: dict[str, Any]
 
 
 @attrs.frozen
 class Study:
-    path: Path
+    """`place` names it in messages, and its paths are relative to `folder`."""
+
+    place: str
+    folder: Path
     title: str
     description: str
-    plugins: list[Path]
+    plugins: list[Path | Plugin]
     plugin_data: list[str]
     blocks: list[Block]
 
 
-def read_study(path: Path, overrides: dict[str, Any] | None = None) -> Study:
+def read_study(
+    source: Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Study:
     """`overrides` hold keys of the file that replace its own at every level, or add plugins."""
-    with keys.located("the command line"):
-        forced = keys.read_keys(overrides or {}, _STUDY_KEYS)
+    objects: list[Plugin] = []
+    with keys.located("the options"):
+        forced = keys.read_keys(_as_in_a_file(overrides or {}, objects), _STUDY_KEYS)
+    if "start" in forced:
+        forced["start"] = os.path.abspath(forced["start"])
+    path = Path("study") if isinstance(source, Mapping) else source
     with keys.located(str(path)):
-        try:
-            table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-        except OSError as error:
-            raise InputError(f"cannot be read: {error.strerror}") from None
-        except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-            raise InputError(f"is not TOML in UTF-8: {error}") from None
-        return _study(path, table, forced)
+        table = _as_in_a_file(source, objects) if isinstance(source, Mapping) else _parsed(path)
+        return _study(path, table, forced, objects)
 
 
-def _study(path: Path, table: dict[str, Any], forced: dict[str, Any]) -> Study:
+def _parsed(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"is not TOML in UTF-8: {error}") from None
+
+
+def _as_in_a_file(value: Any, objects: list[Plugin], key: str = "") -> Any:
+    """Python's values as TOML gives them. Plugins in arms become names, and join `objects`."""
+    if key in ("cuts", "formulation"):
+        with keys.located(f"'{key}'"):
+            return [spelled(each, objects) for each in listed(value)]
+    if isinstance(value, Mapping):
+        # The names of parameters are not keys of the study.
+        inner = {name: "set" if key == "set" else name for name in value}
+        return {str(n): _as_in_a_file(item, objects, inner[n]) for n, item in value.items()}
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [_as_in_a_file(item, objects, key) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if value is None:
+        return {"max_visits": "unlimited", "unit": "continuous"}.get(key)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _study(
+    path: Path, table: dict[str, Any], forced: dict[str, Any], objects: list[Plugin]
+) -> Study:
     if isinstance(table.get("format"), int) and table["format"] > FORMAT:
         raise InputError(f"has format {table['format']}, which needs a newer version of bac")
     top = keys.read_keys(table, _STUDY_KEYS)
+    top |= {key: value for key, value in forced.items() if key not in (*_BLOCK_KEYS, "plugins")}
     title = top.get("title", path.stem)
     blocks = [] if "block" in top else [_block(title, top, forced)]
     for position, own in enumerate(top.get("block", []), 1):
@@ -137,10 +188,13 @@ def _study(path: Path, table: dict[str, Any], forced: dict[str, Any]) -> Study:
             values = _inherit(top, keys.read_keys(own, _BLOCK_KEYS | _NAME))
             blocks.append(_block(values.pop("name", f"Block {position}"), values, forced))
     require_distinct("blocks", [block.name for block in blocks])
-    plugins = [path.parent / name for name in top.get("plugins", []) + forced.get("plugins", [])]
-    return Study(
-        path, title, top.get("description", ""), plugins, top.get("plugin_data", []), blocks
-    )
+    plugins = [
+        each if isinstance(each, Plugin) else folder / each
+        for folder, values in ((path.parent, top), (Path(), forced))
+        for each in values.get("plugins", [])
+    ]
+    description, data = top.get("description", ""), top.get("plugin_data", [])
+    return Study(str(path), path.parent, title, description, [*plugins, *objects], data, blocks)
 
 
 def require_distinct(kind: str, names: list[str]) -> None:
@@ -176,6 +230,7 @@ def _block(name: str, values: dict[str, Any], forced: dict[str, Any]) -> Block:
         fair=values.get("fair", True),
         start=values.get("start"),
         witness=values.get("witness", False),
+        ceiling=values.get("ceiling", False),
         presentation={key: values.get(key) for key in shown},
     )
 

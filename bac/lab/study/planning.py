@@ -65,6 +65,7 @@ class Run:
             "settings": self.settings,
             "start": self.given_start,
             "plugins": self.setup.files,
+            "objects": self.setup.objects,
             "built_in": self.setup.built_in,
             "kill_after": arm.time_limit + arm.grace,
             "memory_gb": arm.memory_gb,
@@ -86,15 +87,15 @@ def plan(study: Study, data: Path | None = None, only: Sequence[str] | None = No
         if name not in names:
             raise unknown_name("block", name, names)
     if data is not None and not data.is_dir():
-        raise InputError(f"--data {data}: no such folder")
-    reader = CaseReader([study.path.parent, *([data] if data else [])])
+        raise InputError(f"--data {data}: no such folder; `bac data {data}` fills one")
+    reader = CaseReader([study.folder, *([data] if data else [])])
     runs: dict[str, Run] = {}
     blocks = []
-    with keys.located(str(study.path)):
+    with keys.located(study.place):
         library = Library(study.plugins, study.plugin_data)
     for block in study.blocks:
-        with keys.located(f"{study.path}: block '{block.name}'" if names[1:] else str(study.path)):
-            own, entry = _plan_block(block, reader.cases(block), library, study.path.parent)
+        with keys.located(f"{study.place}: block '{block.name}'" if names[1:] else study.place):
+            own, entry = _plan_block(block, reader.cases(block), library, study.folder)
         blocks.append(entry)
         if not only or block.name in only:
             runs |= {run.key: run for run in own if run.key not in runs}

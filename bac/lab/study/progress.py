@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from bac.lab.report.table import printable
-from bac.lab.study.planning import Run
+from bac.lab.study.planning import Run, Schedule
 from bac.lab.study.store import Record
 
 _MOST_SHOWN = 12
@@ -20,6 +20,18 @@ _WAITING = "Waiting: the Dask scheduler has no worker. The study goes on when on
 
 def duration(seconds: float) -> str:
     return str(datetime.timedelta(seconds=round(seconds)))
+
+
+def forecast(schedule: Schedule, runs: list[Run], jobs: int | None) -> str:
+    limits = [run.settings["time_limit"] for run in runs]
+    text = f"{len(schedule.runs) - len(runs):,} runs are stored, and {len(runs):,} to run."
+    if runs:
+        text += f" If all reach their time limit, that takes {duration(sum(limits))} on one core"
+        if jobs and jobs > 1:
+            # Graham's bound for jobs that start as soon as a core is free.
+            text += f", or {duration((sum(limits) - max(limits)) / jobs + max(limits))} on {jobs}"
+        text += "."
+    return text
 
 
 class Tally:
@@ -32,7 +44,7 @@ class Tally:
         self._began = time.monotonic()
         self._running: dict[str, tuple[str, float]] = {}
         self._waiting = False
-        self._console = Console(stderr=True, highlight=False)
+        self._console = Console(stderr=True, highlight=False, force_jupyter=False)
         self._live = Live(self, console=self._console, transient=True, refresh_per_second=2)
 
     def __enter__(self) -> Self:

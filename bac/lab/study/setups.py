@@ -11,15 +11,16 @@ import attrs
 
 from bac.errors import InputError, UnsupportedError
 from bac.io import values as keys
-from bac.lab.compare.fairness import controls, extras, levelled
+from bac.lab.compare.fairness import ablated, controls, extras, levelled
 from bac.lab.study.definition import MEMORY_GB, Arm, Block, require_distinct
+from bac.lab.study.identity import identity
+from bac.lab.study.shipping import pack
 from bac.lab.study.sources import file_hash, plugin_sources
 from bac.lab.study.store import fingerprint
 from bac.plugins.plugin import CutSet, Plugin
 from bac.plugins.registry import BUILT_IN, Registry
 from bac.solving.settings import Resolver, Selection, Settings, is_choice
 
-_CUT_KINDS = ("separator", "rows")
 _START_SECONDS = 3600.0
 
 
@@ -33,6 +34,7 @@ class Setup:
         extras: the variables that its model has only for the sake of some views.
         hashes: of the source of each plugin, and of each of the user's files, that it uses.
         files: the content of those files of the user's.
+        objects: the plugins that it uses and that have no file, packed.
         built_in: what it uses of bac's own, whose kernels are compiled before it starts.
     """
 
@@ -42,6 +44,7 @@ class Setup:
     extras: list[str] = attrs.Factory(list)
     hashes: dict[str, str] = attrs.Factory(dict)
     files: list[dict[str, str]] = attrs.Factory(list)
+    objects: dict[str, str] | None = None
     built_in: list[str] = attrs.Factory(list)
 
     @property
@@ -68,7 +71,10 @@ def start_setup(block: Block) -> Setup:
 class Library:
     """The plugins that a study may name, with its own files as they were when it started."""
 
-    def __init__(self, files: list[Path], data: list[str]) -> None:
+    def __init__(self, plugins: list[Path | Plugin], data: list[str]) -> None:
+        files = [each for each in plugins if isinstance(each, Path)]
+        self._objects = Registry([each for each in plugins if isinstance(each, Plugin)]).own
+        self._identities = {plugin: _identity(plugin) for plugin in self._objects}
         self._files = list(dict.fromkeys(path.resolve() for path in files))
         installed = len(Registry().sets)
         self._sets = {path: Registry([path]).sets[installed:] for path in self._files}
@@ -97,7 +103,7 @@ class Library:
         with keys.located(f"arm '{arm.name}'"):
             settings = Settings(
                 **chosen,
-                plugins=self._files,
+                plugins=[*self._files, *self._objects],
                 time_limit=arm.time_limit,
                 parameters=arm.parameters,
                 join_default=False,
@@ -113,15 +119,15 @@ class Library:
             yield arm
             return
         resolver = self._resolver(arm)
-        families = [plugin.name for plugin in _used(resolver) if plugin.kind in _CUT_KINDS]
-        if not families or is_choice(resolver.formulation):
+        members, kept = ablated(_used(resolver))
+        if not members or is_choice(resolver.formulation):
             raise InputError(f"arm '{arm.name}': 'ablate' needs a named formulation, and cuts")
         whole = ",".join(resolver.terms)
-        variants = {"none": "none", **{family: family for family in families}}
-        if len(families) > 1:
+        variants = {label: ",".join([label, *kept]) for label in ("none", *members)}
+        if len(members) > 1:
             variants[whole] = whole
-        if len(families) > 2:
-            variants |= {f"without {family}": f"{whole},-{family}" for family in families}
+        if len(members) > 2:
+            variants |= {f"without {family}": f"{whole},-{family}" for family in members}
         for label, cuts in variants.items():
             yield attrs.evolve(arm, name=f"{arm.name} [{label}]", cuts=cuts)
 
@@ -132,7 +138,7 @@ class Library:
             )
         resolver = Resolver(settings)
         used = _used(resolver)
-        files = self._needed_files(resolver, used)
+        files, objects = self._needed(resolver, used)
         # A parameter of a plugin that is switched off must not make two runs of one.
         owners = {"engine", "pool", "scip", *(plugin.name for plugin in used)}
         plain = attrs.asdict(settings, filter=attrs.filters.exclude("plugins", "seed"))
@@ -141,6 +147,7 @@ class Library:
             for name, value in settings.parameters.items()
             if name.partition(".")[0] in owners
         }
+        plain |= {"ceiling": True} if block.ceiling else {}
         origin = resolver.registry.origin
         hashes = {f"{p.kind} {p.name}": self._hash(p, origin[p]) for p in used}
         hashes |= {f"file {path.name}": fingerprint(self._sources[path]) for path in files}
@@ -148,17 +155,18 @@ class Library:
             arm,
             settings=plain | {"task": arm.task, "lp_bound": block.fair, "witness": block.witness},
             extras=extras(settings),
-            families=[plugin.name for plugin in used if plugin.kind != "formulation"],
+            families=families(resolver),
             hashes=hashes,
             files=[self._sources[path] for path in files],
+            objects=pack(objects) if objects else None,
             built_in=[
                 f"task {arm.task} {arm.formulation} {arm.plain} {arm.root_only}",
                 *(f"{p.kind} {p.name}" for p in used if origin[p] == BUILT_IN),
             ],
         )
 
-    def _needed_files(self, resolver: Resolver, used: list[Plugin]) -> list[Path]:
-        """Those that hold a plugin that runs, or a name that the cut set mentions."""
+    def _needed(self, resolver: Resolver, used: list[Plugin]) -> tuple[list[Path], list[Plugin]]:
+        """The files and objects with a plugin that runs, or a name that the cut set mentions."""
         names = {"default", *(term.removeprefix("-") for term in resolver.terms)}
         sets: dict[Path, list[CutSet]] = {
             path: [cut_set for cut_set in own if cut_set.name in names]
@@ -166,15 +174,34 @@ class Library:
         }
         names.update(member for own in sets.values() for each in own for member in each.members)
         registry = resolver.registry
-        origins = {registry.origin[p] for p in registry.own if p in used or p.name in names}
-        return [path for path in self._files if sets[path] or str(path) in origins]
+        needed = [p for p in registry.own if p in used or p.name in names]
+        origins = {registry.origin[plugin] for plugin in needed}
+        files = [path for path in self._files if sets[path] or str(path) in origins]
+        return files, [p for p in needed if p in self._identities]
 
     def _hash(self, plugin: Plugin, origin: str) -> str:
+        if plugin in self._identities:
+            return self._identities[plugin]
         if Path(origin) in self._sources:
             return fingerprint(self._sources[Path(origin)])
         with suppress(TypeError, OSError):
             return file_hash(Path(inspect.getfile(plugin.target)))
         return origin
+
+
+def _identity(plugin: Plugin) -> str:
+    try:
+        pack([plugin])
+        return identity(plugin)
+    except Exception as error:  # pickling runs the code of whatever the plugin holds
+        raise InputError(
+            f"plugin '{plugin.name}' cannot be sent to the process of a run ({error}); "
+            "make that value inside the plugin, or put the plugin in a file"
+        ) from None
+
+
+def families(resolver: Resolver) -> list[str]:
+    return [plugin.name for plugin in _used(resolver) if plugin.kind != "formulation"]
 
 
 def _used(resolver: Resolver) -> list[Plugin]:

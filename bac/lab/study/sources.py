@@ -3,10 +3,13 @@
 import ast
 import glob
 import hashlib
+import warnings
 from importlib import resources
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from bac.errors import InputError, unknown_name
+from bac.io.text import InputWarning
+from bac.lab.study.benchmarks import benchmarks
 
 
 def bundled_studies() -> dict[str, Path]:
@@ -29,19 +32,28 @@ def find_study(name: str | Path) -> Path:
 
 def find_instances(pattern: str, folders: list[Path]) -> list[Path | str]:
     """The files that match in the first folder with a match, or else an example's name."""
+    public = [each.file for each in benchmarks() if _matches(each.file, pattern)]
     for folder in folders:
         if (folder / pattern).is_file():
             return [folder / pattern]
         matches = (folder / name for name in sorted(glob.glob(pattern, root_dir=folder)))
         if files := [path for path in matches if path.is_file()]:
+            lacking = [name for name in public if folder / name not in files]
+            if 0 < len(lacking) < len(public):
+                text = f"{folder} lacks {len(lacking)} of the public files that '{pattern}' names"
+                warnings.warn(f"{text}; `bac data {folder}` fetches them", InputWarning, 1)
             return [*files]
     if not set(pattern) & set("./\\*?["):
         return [pattern]
     places = " or ".join(str(folder.resolve()) for folder in folders)
-    raise InputError(
-        f"no file matches '{pattern}' in {places}; "
-        "name the folder that holds the instance files with --data"
-    )
+    remedy = "name the folder that holds the instance files with --data"
+    if public:
+        remedy = "`bac data DIR` fetches the public benchmark files; then add --data DIR"
+    raise InputError(f"no file matches '{pattern}' in {places}; {remedy}")
+
+
+def _matches(file: str, pattern: str) -> bool:
+    return pattern.count("/") == file.count("/") and PurePosixPath(file).match(pattern)
 
 
 def plugin_sources(plugin: Path, data: list[str]) -> dict[str, str]:

@@ -11,6 +11,7 @@ from bac.errors import BacError, UnsupportedError
 from bac.io.instance_json import instance_from_dict, instance_to_dict
 from bac.io.reading import examples, read
 from bac.lab.compare.fairness import common_start
+from bac.lab.study import shipping
 from bac.lab.study.store import fingerprint
 from bac.problem.instance import Instance
 from bac.problem.tolerance import OPTIMALITY
@@ -31,17 +32,20 @@ def perform(job: Job, shelf: Path, scratch: Path) -> dict[str, Any]:
         raise BacError(f"the study is for bac {job['version']}, and this worker has {version}")
     instance = instance_from_dict(job["instance"])
     options = dict(job["settings"])
-    task, lp_bound = options.pop("task"), options.pop("lp_bound", False)
+    task = options.pop("task")
+    bounds = {name: options.pop(name, False) for name in ("lp_bound", "ceiling")}
     role = "witness" if options.pop("witness", False) else "start"
     if task == "start":
         routes = common_start(instance) if role == "start" else _best_plan(instance)
         return {"routes": routes and [[int(node) for node in route] for route in routes]}
     if task == "sizes":
         return _sizes(instance).to_dict()
-    settings = Settings(**options, plugins=[_unpack(files, shelf) for files in job["plugins"]])
+    files = [_unpack(files, shelf) for files in job["plugins"]]
+    objects = shipping.unpack(job["objects"]) if job["objects"] else []
+    settings = Settings(**options, plugins=[*files, *objects])
     if task == "highs":
         return _solve_with_highs(instance, settings, scratch / "model.mps").to_dict()
-    return run(instance, settings, lp_bound=lp_bound, **{role: job["start"]}).to_dict()
+    return run(instance, settings, **bounds, **{role: job["start"]}).to_dict()
 
 
 def rehearsal(job: Job) -> Job:
@@ -51,7 +55,7 @@ def rehearsal(job: Job) -> Job:
         parts = [entry.partition(" ") for entry in job["built_in"]]
         if f"formulation {settings['formulation']}" not in job["built_in"]:
             settings["formulation"] = "auto"
-        if job["plugins"]:
+        if job["plugins"] or job["objects"]:
             settings["cuts"] = [
                 name for kind, _, name in parts if kind not in ("task", "formulation")
             ]
@@ -62,6 +66,7 @@ def rehearsal(job: Job) -> Job:
         "instance": instance_to_dict(instance),
         "settings": settings,
         "plugins": [],
+        "objects": None,
         "start": None,
     }
 

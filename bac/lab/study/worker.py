@@ -107,8 +107,7 @@ class Servers:
             "process_seconds": answer.get("seconds"),
             "peak_gb": answer.get("peak_gb"),
             "started": started,
-            "machine": _machine(),
-            "versions": _versions(),
+            **circumstances(),
         }
 
     def _take(self) -> _ServerHandle:
@@ -145,6 +144,10 @@ atexit.register(_shared.close)
 def run_on_worker(job: str) -> dict[str, Any]:
     """The task that Dask runs. The job comes as JSON, in which Dask finds no keys to replace."""
     return _shared.run(json.loads(job))
+
+
+def circumstances() -> dict[str, Any]:
+    return {"machine": _machine(), "versions": _versions()}
 
 
 @cache

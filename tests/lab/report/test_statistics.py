@@ -26,7 +26,9 @@ def table(folder, name):
 
 
 def by_case_and_seed(values):
-    index = pd.MultiIndex.from_product(map(range, np.shape(values)), names=["case", "seed"])
+    """Each case is an instance of its own."""
+    entries = [(case, seed, case) for case, seed in np.ndindex(np.shape(values))]
+    index = pd.MultiIndex.from_tuples(entries, names=["case", "seed", "demand"])
     return pd.Series(np.ravel(values), index)
 
 

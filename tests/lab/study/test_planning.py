@@ -51,6 +51,7 @@ def test_dry_run_lists_the_grid_and_writes_nothing(lab):
         ("instances = 'small'", "'time_limit' is missing"),
         ("instances = 'smal'\ntime_limit = 1", "did you mean 'small'?"),
         ("instances = 'data/*.txt'\ntime_limit = 1", "--data"),
+        ("instances = 'type-a/*.txt'\ntime_limit = 1", "`bac data DIR` fetches"),
     ],
 )
 def test_mistakes_are_named_before_anything_runs(lab, text, message):
