@@ -1,4 +1,4 @@
-"""The separator of docs/tutorial.md."""
+"""The separator of docs/tutorials/first-cut.md."""
 
 import bac
 

@@ -1,4 +1,4 @@
-"""The separator of docs/tutorial.md that is wrong on purpose, for `bac audit` to refute."""
+"""The wrong separator of docs/tutorials/first-cut.md, for `bac audit` to refute."""
 
 import bac
 

@@ -6,28 +6,55 @@ import shlex
 import subprocess
 import sys
 
+import attrs
 import pytest
 
+import bac
+from bac.engine.record import PluginStatistics
+from bac.formulations.iebf import Iebf
+from bac.plugins.registry import Registry
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/**/*.md"), *ROOT.glob("instances/**/*.md")])]
+REFERENCE = ROOT / "docs/reference"
 
 
 def blocks(page, language):
     return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/quickstart.md", "docs/plugins.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorials/quickstart.md"])
 def test_the_python_examples(page, capsys):
     for block in blocks(page, "python"):
         exec(block, {})
     assert re.search(r"\d+\.\d+", capsys.readouterr().out)
 
 
-def test_the_commands_of_the_quick_start(bac_command, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", ["tutorials/quickstart", "how-to/compare", "how-to/inspect"])
+def test_the_commands(page, bac_command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    commands = "".join(blocks("docs/quickstart.md", "sh")).splitlines()
-    assert [bac_command(*shlex.split(line)[1:])[0] for line in commands] == [0, 0, 0]
+    commands = "".join(blocks(f"docs/{page}.md", "sh")).splitlines()
+    assert {bac_command(*shlex.split(line)[1:])[0] for line in commands} == {0}
+
+
+def test_the_reading_of_a_view():
+    [example] = blocks("docs/how-to/formulation.md", "python")
+
+    @bac.formulation(views=["direct", "to_station", "from_station", "served"])
+    class Serving(Iebf.target):
+        def build(self, brief):
+            model, pickups = super().build(brief), list(self.instance.pickups)
+            served = model.continuous(len(pickups), 0, 1, unit=1)
+            model.publish("served", (self.instance.size,), [pickups], served)
+            exec(example, {"bac": bac, "model": model, "pickups": pickups})
+            return model
+
+    @bac.separator(needs=["served"])
+    def never_served(point):
+        yield point.served[1] <= 0
+
+    result = bac.solve(bac.read("small"), formulation="Serving", plugins=[Serving, never_served])
+    assert result.refuted
 
 
 def docstring_commands():
@@ -51,12 +78,37 @@ def test_the_commands_in_the_docstrings_of_the_examples(line, bac_command, monke
         assert code == 0 and ": optimal" in out
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links(page):
+def links(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.DOTALL)
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
-        target = page.parent / path if path else page
-        assert target.exists(), path
+        yield (page.parent / path).resolve() if path else page, anchor
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links(page):
+    for target, anchor in links(page):
+        assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_readme_lists_every_page_and_the_pages_use_every_file():
+    assert set(ROOT.glob("docs/**/*.md")) <= {target for target, _ in links(ROOT / "README.md")}
+    assert set(ROOT.glob("docs/*/*.*")) <= {target for page in PAGES for target, _ in links(page)}
+
+
+def test_the_readmes_figures_are_those_of_the_performance_page():
+    number = r"\d+(?:\.\d+)?"
+    section = (ROOT / "README.md").read_text("utf-8").split("## Figures")[1].split("##")[0]
+    quoted = set(re.findall(number, section))
+    assert quoted
+    assert quoted <= set(re.findall(number, (REFERENCE / "performance.md").read_text("utf-8")))
+
+
+def test_the_reference_names_every_plugin_switch_and_field():
+    text = "".join(page.read_text("utf-8") for page in REFERENCE.glob("*.md"))
+    names = {name.removeprefix("scip") for name in Registry().plugins}
+    for record in (bac.kit.Levers, bac.Result, PluginStatistics):
+        names.update(attrs.fields_dict(record))
+    assert [name for name in sorted(names) if f"{name}`" not in text] == []

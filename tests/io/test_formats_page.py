@@ -3,7 +3,7 @@ import re
 from bac.io.reading import read
 from support import ROOT
 
-PAGE = (ROOT / "docs" / "formats.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/how-to/own-data.md").read_text(encoding="utf-8")
 
 
 def block(language):

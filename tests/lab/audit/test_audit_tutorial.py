@@ -7,7 +7,7 @@ import pytest
 from bac.lab.audit import auditing
 from support import ROOT
 
-PAGE = (ROOT / "docs/tutorial.md").read_text()
+PAGE = (ROOT / "docs/tutorials/first-cut.md").read_text()
 
 
 def test_the_tutorial_from_top_to_bottom(bac_command, tmp_path, monkeypatch, capfd):
@@ -34,6 +34,8 @@ def test_the_tutorial_from_top_to_bottom(bac_command, tmp_path, monkeypatch, cap
     assert "violated by" in tried
     assert "late_path: PASSED" in passed
     assert re.search(r"flat_path: FAILED.*vehicle \d: [^\n]*\+", failed, re.DOTALL)
+    quoted = re.search(r"```text\n(flat_path.*?)```", PAGE, re.DOTALL)[1]
+    assert " ".join(quoted.split()) in " ".join(failed.split())
     assert confirmed.startswith("Feasible")
     assert "FAILED" not in repaired
     rows = re.findall(r"^\| (.ebf) \| (\S+) \| (\S+) \| (\S+) \|", PAGE, re.MULTILINE)

@@ -120,11 +120,12 @@ def test_a_second_start_on_a_folder_is_refused(lab):
 
 
 def test_the_manuals_study_files_are_valid_and_it_lists_the_bundled_ones(lab):
-    page = (ROOT / "docs/studies.md").read_text("utf-8")
+    page = (ROOT / "docs/how-to/studies.md").read_text("utf-8")
     lab.write("my_cuts.py", "import bac\n@bac.separator(needs=['direct'])\ndef two_cycles(p): pass")
     first, second = (planned(lab, text) for text in re.findall(r"```toml\n(.*?)```", page, re.S))
     assert (len(first.runs), len(second.index["blocks"])) == (96, 2)
-    assert [name for name in bundled_studies() if f"`{name}`" not in page] == []
+    listed = (ROOT / "docs/reference/studies.md").read_text("utf-8")
+    assert [name for name in bundled_studies() if f"`{name}`" not in listed] == []
 
 
 @pytest.mark.parametrize("name", bundled_studies())

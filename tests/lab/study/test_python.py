@@ -222,11 +222,14 @@ def test_mistakes_are_named_before_anything_runs(tmp_path, keys, message):
 
 
 def test_the_manuals_examples(tmp_path, monkeypatch, capsys):
-    page = (ROOT / "docs/python.md").read_text("utf-8")
+    page = (ROOT / "docs/how-to/python.md").read_text("utf-8")
+    separator = (ROOT / "examples/tutorial.py").read_text("utf-8")
+    columns = (ROOT / "docs/reference/studies.md").read_text("utf-8")
     monkeypatch.chdir(tmp_path)
-    exec("".join(re.findall(r"```python\n(.*?)```", page, re.S)), names := {"__name__": "__main__"})
+    examples = re.findall(r"```python\n(.*?)```", page, re.S)
+    exec("".join([separator, *examples]), names := {"__name__": "__main__"})
     assert "rebf [default,late_path]" in capsys.readouterr().out and names["runs"].solved.all()
-    assert [column for column in names["runs"] if f"`{column}`" not in page] == []
+    assert [column for column in names["runs"] if f"`{column}`" not in columns] == []
 
 
 def test_the_example_notebook(folder):
