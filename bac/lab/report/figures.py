@@ -241,7 +241,7 @@ def ablation(found: list[Ablation]) -> Chart | None:
     for axes in (root, time):
         _name_rows(axes, labels)
         axes.locator_params(axis="x", nbins=4)
-    caption = "What adding one family does, with 95% intervals. Hollow marks may be noise."
+    caption = "What adding a family does, with joint 95% intervals. Hollow marks may be noise."
     return Chart("ablation", "Effect of each family", caption, figure)
 
 
