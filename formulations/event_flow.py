@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bac.formulations.decoding import paths_and_cycles
 from bac.kit import Brief, Decoded, Model, Tightened
 from bac.kit.events import DIRECT, EventNetwork, build_events, pruned, undominated
 
@@ -135,25 +136,9 @@ class EventFlow:
 
     def _decode(self, values: np.ndarray) -> Decoded:
         used = np.flatnonzero(values[self.z] > 0.5)
-        onward = {int(self.tail_place[arc]): arc for arc in used[~self.from_depot[used]]}
-
-        def walk(arc: int | None) -> list[int]:
-            path = []
-            while arc is not None:
-                path.append(arc)
-                arc = onward.pop(int(self.head_place[arc]), None)
-            return path
-
+        paths, cycles = paths_and_cycles(used, self.tail_place, self.head_place, self.from_depot)
         routes = []
-        for first in used[self.from_depot[used]]:
-            path = walk(first)
+        for path in paths:
             visits = np.column_stack([self.station[path], self.head[path]]).ravel()
-            routes.append([int(self.tail[first]), *visits[visits != DIRECT].tolist()])
-        cycles = []
-        while onward:
-            path = walk(onward.popitem()[1])
-            places = self.tail_place[path]
-            if self.head_place[path[-1]] == places[0]:
-                inside = np.isin(self.tail_place, places) & np.isin(self.head_place, places)
-                cycles.append((self.z[inside], len(places) - 1.0))
-        return Decoded(routes, cycles)
+            routes.append([int(self.tail[path[0]]), *visits[visits != DIRECT].tolist()])
+        return Decoded(routes, [(self.z[inside], most) for inside, most in cycles])

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from bac.formulations.decoding import paths_and_cycles
 from bac.kit import Brief, Decoded, Model, Tightened, enumerate_fragments
 from bac.kit.grids import NONE, FlowArcs, Layout, lay_out, ranges, require_room_for_links
 
@@ -144,27 +145,13 @@ class FragmentFlow:
     def _decode(self, values: np.ndarray) -> Decoded:
         items = self._items
         used = np.flatnonzero(self._use @ values[: self._use.shape[1]] > 0.5)
-        from_depot = np.isin(items.tail[used], self._layout.instance.start_depots)
-        onward = {int(items.tail[item]): int(item) for item in used[~from_depot]}
-
-        def walk(item: int | None) -> list[int]:
-            path = []
-            while item is not None:
-                path.append(item)
-                item = onward.pop(int(items.head[item]), None)
-            return path
-
+        from_depot = np.isin(items.tail, self._layout.instance.start_depots)
+        paths, cycles = paths_and_cycles(used, items.tail, items.head, from_depot)
         routes = [
-            [int(items.tail[first]), *(stop for item in walk(first) for stop in self._visits(item))]
-            for first in used[from_depot]
+            [int(items.tail[path[0]]), *(stop for item in path for stop in self._visits(item))]
+            for path in paths
         ]
-        cycles = []
-        while onward:
-            places = items.tail[path := walk(onward.popitem()[1])]
-            if items.head[path[-1]] == places[0]:
-                inside = np.isin(items.tail, places) & np.isin(items.head, places)
-                cycles.append((self._use[np.flatnonzero(inside)].indices, len(places) - 1.0))
-        return Decoded(routes, cycles)
+        return Decoded(routes, [(self._use[inside].indices, most) for inside, most in cycles])
 
     def _visits(self, item: int) -> list[int]:
         """The nodes of a fragment or link, after its first."""

@@ -68,7 +68,7 @@ class _Blocks:
         self.rate[self.block[self.detour]] = self.instance.charge_rate[flow.station[self.detour]]
         self.time, self.energy = network.time[arcs], network.energy[arcs]
         self.time_to, self.time_on = (leg[arcs] for leg in network.legs(self.instance.travel_time))
-        self.energy_to, self.energy_on = (leg[arcs] for leg in network.legs(self.instance.energy))
+        self.energy_to = network.legs(self.instance.energy)[0][arcs]
 
     def add_station_windows(self) -> None:
         """Rows for the stations that open late or close early, which the paper has no need of."""
