@@ -26,6 +26,13 @@ class ColumnTable:
         return attrs.astuple(self, recurse=False)
 
 
+def freeze(owner: object) -> None:
+    """Make the arrays among its attributes read-only."""
+    for value in vars(owner).values():
+        if isinstance(value, np.ndarray):
+            value.setflags(write=False)
+
+
 def ranges(first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Two arrays, (row, value), with each whole number from `first[row]` to `last[row]`."""
     counts = np.maximum(last - first + 1, 0).astype(np.int64)

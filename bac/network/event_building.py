@@ -7,10 +7,9 @@ from itertools import pairwise
 import attrs
 import numpy as np
 
-from bac.errors import TooLargeError
 from bac.network.events import DIRECT, EventNetwork
 from bac.network.links import empty_links
-from bac.network.tightened import Tightened
+from bac.network.tightened import Tightened, require_at_most
 from bac.network.usable import Usable
 from bac.runtime.deadline import Deadline
 
@@ -80,7 +79,7 @@ def _compatible_events(instance: Tightened, deadline: Deadline, cliques: bool) -
                 events.append((stop, group))
                 if len(events) % 1024 == 0:
                     deadline.check()
-                    _require_fewer(instance, len(events), MAX_EVENTS, "events")
+                    require_at_most(instance, len(events), MAX_EVENTS, "events", "fewer seats")
     return events
 
 
@@ -89,9 +88,8 @@ def _loaded_arcs(instance: Tightened, events: list[Event], deadline: Deadline) -
     n, arriving = instance.n, defaultdict(list)
     for event, (stop, aboard) in enumerate(events):
         if 1 <= stop <= 2 * n:
-            arriving[aboard - {stop} if stop in instance.pickups else aboard | {stop - n}].append(
-                event
-            )
+            before = aboard - {stop} if stop in instance.pickups else aboard | {stop - n}
+            arriving[before].append(event)
     tails: list[int] = []
     heads: list[int] = []
     for event, (stop, aboard) in enumerate(events):
@@ -101,7 +99,7 @@ def _loaded_arcs(instance: Tightened, events: list[Event], deadline: Deadline) -
             heads += onward
         if event % 1024 == 0:
             deadline.check()
-            _require_fewer(instance, len(tails), MAX_ARCS, "event arcs")
+            require_at_most(instance, len(tails), MAX_ARCS, "event arcs", "fewer seats")
     return np.array([tails, heads, [DIRECT] * len(tails)], dtype=np.int64)
 
 
@@ -128,18 +126,10 @@ def _empty_arcs(
     empty = np.flatnonzero(riders == np.isin(stop, instance.pickups))
     entered = int(np.isin(stop[empty], [*instance.pickups, *instance.end_depots]).sum())
     most = (len(empty) - entered) * entered * (1 + len(instance.stations))
-    _require_fewer(instance, most, 2 * MAX_ARCS, "event arcs")
+    require_at_most(instance, most, 2 * MAX_ARCS, "event arcs", "fewer seats")
     event = np.full(instance.size, -1)
     event[stop[empty]] = empty
     links = empty_links(instance, instance.earliest, instance.latest, instance.travel_time, usable)
     arcs = np.array([event[links.tail], event[links.head], links.station])
     arcs = arcs[:, (arcs[:2] >= 0).all(axis=0)]
     return arcs[:, np.lexsort((arcs[1], arcs[2], arcs[0]))]
-
-
-def _require_fewer(instance: Tightened, count: int, most: int, what: str) -> None:
-    if count > most:
-        raise TooLargeError(
-            f"{instance.source.name} has more than {most:,} {what}; narrower windows or fewer "
-            "seats give fewer, and --formulation heuristic needs none"
-        )

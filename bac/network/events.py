@@ -8,6 +8,7 @@ from typing import Self
 import attrs
 import numpy as np
 
+from bac.network.columns import freeze
 from bac.network.tightened import Tightened
 
 DIRECT = -1
@@ -39,8 +40,7 @@ class EventNetwork:
     station: np.ndarray
 
     def __attrs_post_init__(self) -> None:
-        for array in (self.stop, self.earliest, self.latest, self.tail, self.head, self.station):
-            array.setflags(write=False)
+        freeze(self)
 
     def __repr__(self) -> str:
         return f"<{self.event_count} events, {self.arc_count} arcs>"

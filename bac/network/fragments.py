@@ -1,14 +1,14 @@
 """Fragments: the stretches of a route from an empty vehicle to the next empty vehicle."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import attrs
 import numpy as np
 
-from bac.errors import TooLargeError
 from bac.network import fragment_search as search
-from bac.network.tightened import Tightened
+from bac.network.columns import freeze
+from bac.network.tightened import Tightened, require_at_most
 from bac.runtime.deadline import Deadline
 
 MAX_FRAGMENTS = 2_000_000
@@ -51,9 +51,7 @@ class Fragments:
     complete: bool
 
     def __attrs_post_init__(self) -> None:
-        for value in vars(self).values():
-            if isinstance(value, np.ndarray):
-                value.setflags(write=False)
+        freeze(self)
 
     def __len__(self) -> int:
         return len(self.first)
@@ -105,6 +103,7 @@ def enumerate_fragments(
     found = search.Found.with_room(1024)
     parts = [found.undominated(0)]
     steps, held = MAX_STEPS, 0
+    require = partial(require_at_most, tightened, cure="shorter ride limits")
     for first in tightened.pickups:
         count = -1
         while count < 0:
@@ -112,11 +111,10 @@ def enumerate_fragments(
                 rules, first, dominance, path, found, steps, deadline.flag
             )
             deadline.check()
-            if left <= 0:
-                raise _too_large(tightened, f"{MAX_STEPS:,} partial fragments to try")
+            # A search with no step left was cut short, and so needs one more.
+            require(MAX_STEPS - left + 1, MAX_STEPS, "partial fragments to try")
             room = len(found.older)
-            if held + (room if count < 0 else count) > MAX_FRAGMENTS:
-                raise _too_large(tightened, f"{MAX_FRAGMENTS:,} fragments")
+            require(held + (room if count < 0 else count), MAX_FRAGMENTS, "fragments")
             if count < 0:
                 found = search.Found.with_room(min(8 * room, MAX_FRAGMENTS + 1))
         parts.append(found.undominated(count))
@@ -131,13 +129,6 @@ def enumerate_fragments(
         offsets=offsets,
         complete=not dominance,
         **dict(zip(search.FIGURES, np.ascontiguousarray(figures.T), strict=True)),
-    )
-
-
-def _too_large(tightened: Tightened, what: str) -> TooLargeError:
-    return TooLargeError(
-        f"{tightened.source.name} has more than {what}; narrower windows or shorter ride limits "
-        "give fewer, and --formulation heuristic needs none"
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Sequence
 import numpy as np
 
 from bac.errors import TooLargeError, UnsupportedError
+from bac.network.columns import freeze
 from bac.network.orders import OrderRules, impossible_order, pair_orders
 from bac.problem.clamping import clamped
 from bac.problem.doubt import doubt
@@ -26,6 +27,24 @@ def require_uniform_fleet(instance: Instance) -> None:
                 f"{instance.name}: no formulation supports a mixed fleet, and these vehicles "
                 f"differ in {feature} ({', '.join(f'{value:g}' for value in values)})"
             )
+
+
+def require_at_most(instance: "Tightened", count: int, most: int, what: str, cure: str) -> None:
+    """Refuse a network with too many of `what`. With narrower windows or `cure` it has fewer."""
+    if count > most:
+        raise TooLargeError(
+            f"{instance.source.name} has more than {most:,} {what}; narrower windows or {cure} "
+            "give fewer, and --formulation heuristic needs none"
+        )
+
+
+def shortest_paths(legs: np.ndarray, vias: Iterable[int], deadline: Deadline) -> np.ndarray:
+    """`legs`, lowered to the shortest paths whose inner nodes are among `vias`."""
+    shortest = legs.copy()
+    for via in vias:
+        deadline.check()
+        np.minimum(shortest, shortest[:, via, None] + shortest[via], out=shortest)
+    return shortest
 
 
 class Tightened:
@@ -84,7 +103,7 @@ class Tightened:
         self._merge_depots()
         self.earliest, self.latest = self._windows()
         self.soc_min, self.soc_max = self._charge_bounds()
-        self._freeze()
+        freeze(self)
 
         self.rules = OrderRules(
             int(self.n), int(self.seats), self.load, self.earliest, self.latest,
@@ -95,7 +114,7 @@ class Tightened:
         one_way = self.pair_orders[1] | self.pair_orders[2]
         self.overlapping = one_way | one_way.T
         self.compatible = self.overlapping | self.pair_orders[0] | self.pair_orders[0].T
-        self._freeze()
+        freeze(self)
 
     @property
     def stops(self) -> range:
@@ -154,18 +173,12 @@ class Tightened:
             assigned.append([vehicle.depot, *map(int, route[1:-1]), end])
         return None if waiting else assigned
 
-    def _freeze(self) -> None:
-        for value in vars(self).values():
-            if isinstance(value, np.ndarray):
-                value.setflags(write=False)
-
     def _shortest(self, legs: np.ndarray, deadline: Deadline) -> np.ndarray:
-        shortest = legs.copy()
+        euclidean = self.source.matrix is None and self.source.unit is None
+        shortest = shortest_paths(
+            legs, () if euclidean else (*self.stops, *self.stations), deadline
+        )
         np.fill_diagonal(shortest, 0.0)
-        if self.source.matrix is not None or self.source.unit is not None:
-            for via in (*self.stops, *self.stations):
-                deadline.check()
-                np.minimum(shortest, shortest[:, via, None] + shortest[via], out=shortest)
         return shortest
 
     def _merge_depots(self) -> None:

@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from bac.errors import TooLargeError, UnsupportedError
+from bac.errors import UnsupportedError
 from bac.network.fragments import Fragments
 from bac.network.links import empty_links
-from bac.network.tightened import Tightened
+from bac.network.tightened import Tightened, require_at_most
 
 FAR = 1e18
 """Beyond every time and cost, yet finite, so that a rate of zero times it is zero."""
@@ -197,11 +197,7 @@ def as_matrix(table: np.ndarray) -> sparse.csr_array:
 
 def _require_room(instance: Tightened, arcs: int) -> None:
     most = MAX_ARCS * 100 // max(instance.n, 100)
-    if arcs > most:
-        raise TooLargeError(
-            f"{instance.source.name} has more than {most:,} fragments and links; narrower windows "
-            "or fewer stations give fewer, and --formulation heuristic needs none"
-        )
+    require_at_most(instance, arcs, most, "fragments and links", "fewer stations")
 
 
 def _links(instance: Tightened) -> tuple[np.ndarray, ...]:

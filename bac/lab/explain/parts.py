@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from bac.errors import UnsupportedError
-from bac.network.tightened import require_uniform_fleet
+from bac.network.tightened import require_uniform_fleet, shortest_paths
 from bac.problem.checker import check
 from bac.problem.instance import Instance, round_to
 from bac.problem.naming import node_name
@@ -45,10 +45,10 @@ def with_shortcuts(instance: Instance, vias: Sequence[int], deadline: Deadline) 
     tails, heads = np.ogrid[: instance.size, : instance.size]
     matrix, time = instance.cost(tails, heads), instance.time(tails, heads)
     if instance.unit is None:
-        return attrs.evolve(instance, matrix=_shortest(matrix, vias, deadline))
+        return attrs.evolve(instance, matrix=shortest_paths(matrix, vias, deadline))
     # Rounded legs add up in their own way, so time and energy each have their shortest paths.
     for legs, service in ((round_to(matrix, instance.unit), 0.0), (time, instance.service[tails])):
-        shortest = _shortest(legs, vias, deadline)
+        shortest = shortest_paths(legs, vias, deadline)
         matrix = np.where(shortest < legs, np.clip(shortest - service, 0, matrix), matrix)
     return attrs.evolve(instance, matrix=matrix)
 
@@ -97,11 +97,3 @@ def _heuristic_finds_plan(instance: Instance, seconds: float) -> bool:
         raise KeyboardInterrupt
     plan = None if routes is None else schedule(instance, routes)
     return plan is not None and check(instance, plan).feasible
-
-
-def _shortest(legs: np.ndarray, vias: Sequence[int], deadline: Deadline) -> np.ndarray:
-    shortest = legs.copy()
-    for via in vias:
-        deadline.check()
-        np.minimum(shortest, shortest[:, via, None] + shortest[via], out=shortest)
-    return shortest
