@@ -114,10 +114,12 @@ class PricingBridge(Bridge):
         self.session.prove(self._proven)
 
 
-class _Pricer(pyscipopt.Pricer):
+class _Callback:
     def __init__(self, bridge: PricingBridge) -> None:
         self._bridge = bridge
 
+
+class _Pricer(_Callback, pyscipopt.Pricer):
     def pricerinit(self) -> None:
         self._bridge.columns.start_solving()
 
@@ -131,10 +133,7 @@ class _Pricer(pyscipopt.Pricer):
         return self._bridge.answer(self._bridge.restore_feasibility, SCIP_RESULT.DIDNOTRUN)
 
 
-class _ArcBranching(pyscipopt.Branchrule):
-    def __init__(self, bridge: PricingBridge) -> None:
-        self._bridge = bridge
-
+class _ArcBranching(_Callback, pyscipopt.Branchrule):
     def branchexeclp(self, _: bool) -> Answer:
         return self._bridge.answer(self._bridge.branch, SCIP_RESULT.CUTOFF)
 
@@ -145,10 +144,7 @@ class _ArcBranching(pyscipopt.Branchrule):
     branchexecext = branchexecps
 
 
-class _Focus(pyscipopt.Eventhdlr):
-    def __init__(self, bridge: PricingBridge) -> None:
-        self._bridge = bridge
-
+class _Focus(_Callback, pyscipopt.Eventhdlr):
     def eventinit(self) -> None:
         self.model.catchEvent(SCIP_EVENTTYPE.NODEFOCUSED, self)
 

@@ -1,16 +1,17 @@
 """The linear program over the routes found so far, with its dual prices held in a box."""
 
-from typing import NamedTuple
-
+import attrs
 import numpy as np
 from pyscipopt import LP, SCIP_LPPARAM
 
+from bac.network.columns import ColumnTable
 from bac.pricing.network import RouteNetwork
 
 _BASIC = 1
 
 
-class RouteSet(NamedTuple):
+@attrs.frozen(eq=False, repr=False)
+class RouteSet(ColumnTable):
     """Routes: their arcs (padded with -1), their costs, and their entries in the network's rows."""
 
     paths: np.ndarray
@@ -22,12 +23,6 @@ class RouteSet(NamedTuple):
         arcs = paths[:, : (paths >= 0).sum(axis=1).max(initial=0)]
         cost = network.cost[arcs].sum(axis=1, where=arcs >= 0)
         return cls(paths, cost, network.entries[arcs].sum(axis=1, dtype=np.int16))
-
-    def where(self, kept: np.ndarray) -> "RouteSet":
-        return RouteSet(*(array[kept] for array in self))
-
-    def joined(self, more: "RouteSet") -> "RouteSet":
-        return RouteSet(*map(np.concatenate, zip(self, more, strict=True)))
 
     def in_subsets(self, subsets: np.ndarray) -> np.ndarray:
         """Whether each route serves two or more requests of each triple."""
@@ -73,7 +68,7 @@ class Master:
         for index, path in enumerate(columns.paths):
             fresh[index] = path.tobytes() not in self._known
             self._known.add(path.tobytes())
-        columns = columns.where(fresh)
+        columns = columns.take(fresh)
         self._load(columns)
         self.columns = self.columns.joined(columns)
         return len(columns.cost)
@@ -96,7 +91,7 @@ class Master:
         boxes, rows = len(self._box), len(self.network.demand)
         wanted = wanted | (column_status[boxes:] == _BASIC)
         binding = (row_status[rows:] != _BASIC) | (len(subsets) == 0)
-        self.columns = self.columns.where(wanted)
+        self.columns = self.columns.take(wanted)
         self.subsets = np.concatenate([self.subsets[binding], subsets])
         self._build()
         self._lp.setBase(

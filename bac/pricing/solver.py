@@ -126,7 +126,5 @@ def _idle_limits(network: RouteNetwork) -> Rows:
     """Only a link between depots could be used twice, which the skeleton does not expect."""
     count = network.instance.count
     idle = np.flatnonzero(np.minimum(count[network.tail], count[network.head]) > 1)
-    matrix = sparse.csr_array(
-        (np.ones(len(idle)), idle, np.arange(len(idle) + 1)), (len(idle), len(network))
-    )
+    matrix = sparse.eye_array(len(network), format="csr")[idle]
     return Rows(matrix, np.full(len(idle), -np.inf), np.ones(len(idle)))

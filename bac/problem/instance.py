@@ -5,6 +5,7 @@ from functools import cached_property
 
 import attrs
 import numpy as np
+from attrs.converters import optional
 from numpy.typing import ArrayLike
 
 from bac.problem.tolerance import Scale, Tolerance, unit_for
@@ -16,10 +17,6 @@ def _floats(values: ArrayLike) -> np.ndarray:
 
 def _integers(values: ArrayLike) -> np.ndarray:
     return _read_only(np.array(values, dtype=np.int64))
-
-
-def _optional_floats(values: ArrayLike | None) -> np.ndarray | None:
-    return None if values is None else _floats(values)
 
 
 def _ids(values: Iterable[int]) -> tuple[int, ...]:
@@ -89,8 +86,8 @@ class Instance:
     discharge_rate: float
     travel_weight: float = 0.75
     excess_weight: float = 0.25
-    coordinates: np.ndarray | None = attrs.field(default=None, converter=_optional_floats)
-    matrix: np.ndarray | None = attrs.field(default=None, converter=_optional_floats)
+    coordinates: np.ndarray | None = attrs.field(default=None, converter=optional(_floats))
+    matrix: np.ndarray | None = attrs.field(default=None, converter=optional(_floats))
     max_visits: int | None = None
     unit: float | None = None
     names: tuple[str, ...] | None = None

@@ -73,14 +73,9 @@ def stray_points(session: Session, rng: np.random.Generator) -> Iterator[np.ndar
     links = equations & (abs(rows.matrix) @ ~program.binary > 0)
     flows = program.upper <= 1
     points: list[np.ndarray] = []
-    for parts in [rows.take(np.flatnonzero(equations))], [rows.take(np.flatnonzero(links))]:
-        parts.append(_degree_rows(session))
+    for kept in equations, links:
         relaxed = copy.copy(program)
-        relaxed.rows = Rows(
-            sparse.csr_array(sparse.vstack([part.matrix for part in parts])),
-            np.concatenate([part.lower for part in parts]),
-            np.concatenate([part.upper for part in parts]),
-        )
+        relaxed.rows = rows.take(np.flatnonzero(kept)).joined(_degree_rows(session))
         points += _vertices_and_mixtures(session, relaxed, rng)
     yield from points
     for factor, values in zip(_FACTORS, reversed(points), strict=False):

@@ -129,12 +129,8 @@ def _collect(
                 size = max(map(abs, cut.coefficients.values()), default=0.0)
                 violated = cut.violation > MIN_VIOLATION * max(1.0, size)
                 fired = violated or (origin == UP_FRONT and size > 0)
-                key: tuple[object, ...] = (
-                    frozenset(cut.coefficients.items()),
-                    cut.lower,
-                    cut.upper,
-                )
-                key += (call.point if cut.is_local else None,)
+                node = call.point if cut.is_local else None
+                key = frozenset(cut.coefficients.items()), cut.lower, cut.upper, node
                 if key not in distinct or fired > distinct[key].fired:
                     distinct[key] = _Yielded(cut, call.point, origin, fired)
         recording.calls.clear()

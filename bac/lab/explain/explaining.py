@@ -57,8 +57,7 @@ def _misses(instance: Instance, deadline: Deadline) -> tuple[Miss, ...]:
     found: list[Miss] = []
     with contextlib.suppress(Stopped):
         alone = Alone(instance, deadline)
-        for miss in alone.idle_misses():
-            found.append(miss)
+        found.extend(alone.idle_misses())
         # A vehicle that is stuck anyway would put the blame for its battery on every request.
         stuck = len(found) == len(instance.vehicles)
         if alone.too_few_requests:

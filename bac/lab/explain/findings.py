@@ -2,6 +2,7 @@
 
 from typing import Any, Literal
 
+import attr
 import attrs
 
 FORMAT = 1
@@ -95,9 +96,5 @@ class Explanation:
         return "\n".join(self.lines)
 
     def to_dict(self) -> dict[str, Any]:
-        values = attrs.asdict(self, value_serializer=_listed)
-        return {"format": FORMAT, **values, "lines": self.lines}
-
-
-def _listed(owner: object, field: object, value: Any) -> Any:
-    return list(value) if isinstance(value, tuple) else value
+        # Unlike `attrs.asdict`, this turns tuples into lists.
+        return {"format": FORMAT, **attr.asdict(self), "lines": self.lines}
