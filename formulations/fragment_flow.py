@@ -36,7 +36,7 @@ def fragment_layout(
 class FragmentFlow:
     """A flow from the start depots to the end depots that serves each request once.
 
-    As printed, each arc is a binary. With the lever `lean`, each fragment and link is one, and its
+    As printed, each arc is a binary. With `engine.lean`, each fragment and link is one, and its
     copies share it as continuous flows, so that branching never picks among times. Whole fragments
     and links still give a plan, as their flow is a mixture of its schedules.
 
@@ -47,7 +47,7 @@ class FragmentFlow:
     def __init__(
         self, layout: Layout, arcs: FlowArcs, brief: Brief, binary: ArrayLike = False
     ) -> None:
-        """`binary` marks arcs that must be whole even with the lever `lean`."""
+        """`binary` marks arcs that must be whole even with `engine.lean`."""
         self._layout, self._items = layout, layout.items
         self.model = Model(layout.fragments, self._decode, brief.views)
         self.model.counts = {"fragments": len(layout.fragments)}

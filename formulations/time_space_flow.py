@@ -71,8 +71,8 @@ def _add_printed_charge(flow: FragmentFlow, network: TimeSpace, brief: Brief) ->
 def _add_lean_charge(flow: FragmentFlow, network: TimeSpace, brief: Brief) -> None:
     """An arc carries the charge that it needs, plus one variable for all between its two places.
 
-    Arcs at a depot need no variable. Between stops, charging happens in bays, and the arc out of
-    the second bay carries no more than a full battery.
+    Arcs at a depot need no variable. Between stops, charging happens at copies of a station, and
+    the arc out of the second copy carries no more than a full battery.
     """
     model, instance, places = flow.model, network.layout.instance, network.layout.places
     arcs, x, battery = network.arcs, flow.x, instance.battery

@@ -1,4 +1,4 @@
-"""Build an instance from plain values: the Python way in, and the core of the spreadsheet way."""
+"""Build an instance from plain values: the Python way in, and the base of the spreadsheet way."""
 
 import datetime
 import math

@@ -56,13 +56,14 @@ def route_bounds(
         record.consider(incumbent)
     try:
         fragments = enumerate_fragments(tightened, deadline, dominance=dominance)
-        root = Root(RouteNetwork.of(tightened, fragments), record, deadline, sweeps=dominance)
+        network = RouteNetwork.of(tightened, fragments)
+        root = Root(network, record, deadline, enumerates=dominance)
         root.solve(USUAL_RULE, fixing=True)
         if root.bound < math.inf:
             root.fix()
     except (UnsupportedError, Stopped):
         return None
-    network, size, stations = root.network, tightened.size, list(tightened.stations)
+    size, stations = tightened.size, list(tightened.stations)
     bounds = np.maximum(root.arc_bounds, root.bound)
     fragment = bounds[: len(fragments)]
     direct = np.full((size, size), np.inf)

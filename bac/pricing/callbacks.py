@@ -18,7 +18,7 @@ from bac.pricing.search import RouteSearch
 # Below the branching rules of plugins, and above all of SCIP's, which would branch on a route.
 _BRANCHING_PRIORITY = 900_000
 _NODE_ROOM = 60_000
-"""How many labels the sweep of a node may take."""
+"""How many labels route enumeration at a node may take."""
 
 
 class PricingBridge(Bridge):
@@ -85,7 +85,7 @@ class PricingBridge(Bridge):
                 node.allowed = node.allowed & (closer.arc_bounds(certificate) < closer.ceiling)
                 self._search.allow(node.allowed)
             if self._levers.dominance:
-                bound = closer.sweep(certificate, _NODE_ROOM)
+                bound = closer.enumerate_plans(certificate, _NODE_ROOM)
                 self.tighten_limit()
                 if bound >= min(self.session.limit, closer.cutoff):
                     return SCIP_RESULT.CUTOFF

@@ -50,15 +50,15 @@ class Closer:
         limit = min(gap, _WIDEST_GAP * self._network.request_cost)
         return bound + np.clip(self._search.through(duals, limit), 0.0, limit)
 
-    def sweep(self, certificate: Certificate, room: int) -> float:
+    def enumerate_plans(self, certificate: Certificate, room: int) -> float:
         """Try all plans up to a cost that rises while `room` labels suffice. Returns that cost.
 
         It assumes the standard problem, where of two routes with one column the cheaper will do.
         """
         (bound, _, duals), search = certificate, self._search
         reach, searched, steps = self._reach, 0.0, room * _STEPS_PER_LABEL
-        swept, effort = 0.0, 0.0
-        while not self._record.closes(bound + swept) and bound + swept < self.cutoff:
+        covered, effort = 0.0, 0.0
+        while not self._record.closes(bound + covered) and bound + covered < self.cutoff:
             reach = min(reach, self.ceiling - bound)
             if reach > searched:
                 searched = min(2 * reach, self.ceiling - bound)
@@ -70,11 +70,11 @@ class Closer:
             )  # fmt: skip
             # A plan that passes the labels but not the checker may have displaced one that does.
             if not cover or (cover.paths and not self.offer(cover.paths)) or not cover.complete:
-                self._reach = swept or 0.6 * reach
+                self._reach = covered or 0.6 * reach
                 break
             assert pool is not None
             earlier, effort = effort, max(pool.labels / room, cover.steps / steps)
-            step, swept = reach - swept, reach
+            step, covered = reach - covered, reach
             self._reach = reach
             if effort > 0.4:
                 break
@@ -82,7 +82,7 @@ class Closer:
             growth = math.log(max(effort / earlier, 1.01)) if earlier else 0.0
             wanted = math.log(min(5.0, 0.8 / effort))
             reach += min(step * wanted / growth, reach) if growth else reach * wanted / 4
-        return min(bound + swept, self.cutoff)
+        return min(bound + covered, self.cutoff)
 
     def offer(self, paths: list[np.ndarray]) -> bool:
         """Record the plan if it is the best so far, and say whether the checker accepts it."""

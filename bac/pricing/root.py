@@ -1,4 +1,4 @@
-"""The root of `routes`: column generation, subset rows, fixing, and a sweep of the gap."""
+"""The root of `routes`: column generation, subset rows, fixing, and route enumeration."""
 
 import math
 
@@ -13,10 +13,10 @@ from bac.pricing.subset_rows import TripleRule
 from bac.runtime.deadline import Deadline
 
 _FIRST_ROOM, _MOST_ROOM = 30_000, 2_000_000
-"""How many labels a sweep may take in the first round, and in any."""
+"""How many labels an enumeration may take in the first round, and in any."""
 
 _LAST_EFFORT = 5
-"""How much longer than the round before it the last sweep may be."""
+"""How much longer than the round before it the last enumeration may be."""
 
 _STALL_ROUNDS, _STALL_GAIN = 3, 0.03
 """Cutting ends when so many rounds close less than this share of the gap."""
@@ -32,10 +32,10 @@ class Root:
     """
 
     def __init__(
-        self, network: RouteNetwork, record: Record, deadline: Deadline, *, sweeps: bool = False
+        self, network: RouteNetwork, record: Record, deadline: Deadline, *, enumerates: bool = False
     ) -> None:
-        """With `sweeps` it looks for plans too, which is right only for the standard problem."""
-        self.network, self._record, self._sweeps = network, record, sweeps
+        """If it `enumerates`, it looks for plans too, which suits only the standard problem."""
+        self.network, self._record, self._enumerates = network, record, enumerates
         self.relaxation = RouteRelaxation(network, deadline, self._prove)
         self._closer = Closer(self.relaxation.search, record)
         self.lp_bound: float | None = None
@@ -62,10 +62,10 @@ class Root:
             relaxation.solve(closer.cutoff if fixing else self.network.cost_limit)
             bounds.append(self.bound)
             self.lp_bound = bounds[0]
-            if self._sweeps and (paths := relaxation.whole_paths()):
+            if self._enumerates and (paths := relaxation.whole_paths()):
                 closer.offer(paths)
             if len(bounds) % 2:
-                self._sweep(room)
+                self._enumerate(room)
             if self.closed:
                 return
             if fixing and self._record.best is not None:
@@ -74,7 +74,7 @@ class Root:
             if rule is None or self.stalled or not relaxation.add_subset_rows(rule):
                 break
             room = min(int(1.5 * room), _MOST_ROOM)
-        self._sweep(min(_LAST_EFFORT * room, _MOST_ROOM))
+        self._enumerate(min(_LAST_EFFORT * room, _MOST_ROOM))
 
     def fix(self) -> None:
         """Raise `arc_bounds`, and give up the arcs that only dearer plans can use."""
@@ -84,9 +84,9 @@ class Root:
         self.arc_bounds = np.maximum(self.arc_bounds, np.minimum(bounds, ceiling))
         search.allow(search.allowed & (self.arc_bounds < ceiling))
 
-    def _sweep(self, room: int) -> None:
-        if self._sweeps and not self.closed:
-            self._prove(self._closer.sweep(self.relaxation.certificate, room))
+    def _enumerate(self, room: int) -> None:
+        if self._enumerates and not self.closed:
+            self._prove(self._closer.enumerate_plans(self.relaxation.certificate, room))
 
     def _stalls(self, bounds: list[float]) -> bool:
         if len(bounds) <= _STALL_ROUNDS + 1:

@@ -63,8 +63,8 @@ class BranchAndPrice:
         scip_settings.require_honoured(session.context.scip, scip_settings.PRICING)
         if session.of_kind("scip"):
             raise UnsupportedError(scip_settings.NO_CUTS_ON_ROUTES)
-        sweeps = fixing and session.context.selection.levers.dominance
-        root = Root(self._network, record, session.deadline, sweeps=sweeps)
+        enumerates = fixing and session.context.selection.levers.dominance
+        root = Root(self._network, record, session.deadline, enumerates=enumerates)
         record.nodes += 1
         session.context.ledger.begin(len(session.program))
         try:

@@ -102,7 +102,7 @@ def test_a_lazy_constraint_can_demand_a_station_visit(seed):
 @pytest.mark.parametrize(
     "seeds", [range(4), pytest.param(range(4, 40), marks=pytest.mark.slow)], ids=["some", "many"]
 )
-def test_sweeps_branching_and_the_event_model_agree(seeds, monkeypatch):
+def test_enumeration_branching_and_the_event_model_agree(seeds, monkeypatch):
     branched = 0
     for seed in seeds:
         instance = crowded(seed)
@@ -114,9 +114,9 @@ def test_sweeps_branching_and_the_event_model_agree(seeds, monkeypatch):
         assert_proves(bare, instance, value)
         branched += bare.nodes > 1
         with monkeypatch.context() as patch:
-            patch.setattr(route_root.Root, "_sweep", lambda *_: None)
-            swept_in_tree = solve(instance, cuts="none", parameters={**COLD, "engine.fixing": True})
-        assert_proves(swept_in_tree, instance, value)
+            patch.setattr(route_root.Root, "_enumerate", lambda *_: None)
+            in_tree = solve(instance, cuts="none", parameters={**COLD, "engine.fixing": True})
+        assert_proves(in_tree, instance, value)
     assert branched >= 1
 
 
