@@ -12,6 +12,7 @@ from bac.lab.audit.strength import Face
 from bac.lab.audit.trial import POINT_KINDS, STRAY, UP_FRONT, Counterexample, Trial
 from bac.plugins.notation import entry_name
 from bac.problem.naming import node_kind
+from bac.problem.numbering import depots_and_stations
 from bac.problem.route import route_text
 
 Status = Literal["passed", "failed", "untested"]
@@ -214,9 +215,7 @@ def _explained(found: Counterexample) -> Iterator[str]:
     yield f"plan, as node@time and +charging time (request i is i -> i+{instance.n}):"
     for vehicle, route in enumerate(found.plan.routes, start=1):
         yield f"  vehicle {vehicle}: {route_text(route)}"
-    others = sorted(
-        {*(car.depot for car in instance.vehicles), *instance.end_depots, *instance.stations}
-    )
+    others = sorted(depots_and_stations(instance))
     loads = instance.load[1 : instance.n + 1].tolist()
     yield (
         f"instance: {instance.n} request(s) with loads {loads}, "
