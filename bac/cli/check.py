@@ -19,11 +19,7 @@ def command(
         Path,
         typer.Argument(metavar="PLAN.json", help="Routes with times and charging, or nodes alone."),
     ],
-    gamma: options.Gamma = None,
-    max_visits: options.MaxVisits = None,
-    battery_scale: options.BatteryScale = None,
-    unit: options.Unit = None,
-    weights: options.Weights = None,
+    problem: options.ProblemOptions,
     json_path: options.JsonPath = None,
 ) -> None:
     """Check a plan and name each rule that it breaks. Given nodes alone, find the best schedule."""
@@ -32,7 +28,7 @@ def command(
     from bac.problem.plan import Plan
 
     options.check_outputs(json_path)
-    instance = options.read_instance(file, gamma, max_visits, battery_scale, unit, weights)
+    instance = problem.read(file)
     given = read_plan(plan_file, instance)
     plan, verdict = judge(instance, given)
     if json_path is not None:

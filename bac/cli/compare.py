@@ -18,12 +18,9 @@ _WIDE = 130
 
 
 def command(
+    *,
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files or example names.")],
-    gamma: options.Gamma = None,
-    max_visits: options.MaxVisits = None,
-    battery_scale: options.BatteryScale = None,
-    unit: options.Unit = None,
-    weights: options.Weights = None,
+    problem: options.ProblemOptions,
     formulation: Annotated[
         list[str] | None,
         typer.Option(metavar="A,B", help="The models to compare.", show_default="rebf,iebf"),
@@ -37,41 +34,28 @@ def command(
     ablate: Annotated[
         bool, typer.Option("--ablate", help="Add each separator alone, and all but each.")
     ] = False,
-    plugin: options.PluginFiles = None,
-    plain: options.Plain = False,
-    root_only: options.RootOnly = False,
-    start: options.Start = None,
-    verify_cuts: options.VerifyCuts = None,
-    time_limit: options.TimeLimit = None,
-    seed: options.Seed = 0,
-    assignments: options.Assignments = None,
+    solving: options.RunOptions,
     json: options.JsonPath = None,
 ) -> None:
     """Compare formulations and cut sets, all from the same start plan."""
     options.check_outputs(json)
-    if len(files) > 1 and (start or verify_cuts):
+    if len(files) > 1 and (solving.start or solving.verify_cuts):
         raise InputError("--start and --verify-cuts name a plan of one instance; give one FILE")
-    problem = (gamma, max_visits, battery_scale, unit, weights)
-    instances = [options.read_instance(file, *problem) for file in files]
+    instances = [problem.read(file) for file in files]
 
     from bac.cli.display import console, live_progress
     from bac.lab.compare import comparing as comparison
     from bac.lab.compare.entry import tabulated
     from bac.lab.report.cautions import cautions
     from bac.lab.study.cases import case_of
-    from bac.solving.settings import Settings
 
-    base = Settings(
-        plugins=plugin or (), plain=plain, root_only=root_only, time_limit=time_limit, seed=seed,
-        parameters=options.parse_assignments(assignments),
-    )  # fmt: skip
-    runs = comparison.grid(base, formulation or None, cuts or None, ablate)
+    runs = comparison.grid(solving.settings(), formulation or None, cuts or None, ablate)
     output = console(to_stderr=json == "-")
     done: list[list[Result]] = []
     conflicts: list[str] = []
     try:
         for instance in instances:
-            plans = options.read_plan(start, instance), options.read_plan(verify_cuts, instance)
+            plans = solving.plans(instance)
             done.append(results := [])
             try:
                 with live_progress() as progress:

@@ -11,6 +11,7 @@ from bac.errors import InputError
 
 
 def command(
+    *,
     file: options.File,
     out: Annotated[
         Path,
@@ -25,18 +26,14 @@ def command(
     lossy: Annotated[
         bool, typer.Option("--lossy", help="Write even if that changes the problem.")
     ] = False,
-    gamma: options.Gamma = None,
-    max_visits: options.MaxVisits = None,
-    battery_scale: options.BatteryScale = None,
-    unit: options.Unit = None,
-    weights: options.Weights = None,
+    problem: options.ProblemOptions,
 ) -> None:
     """Write an instance in another format, or say what would be lost."""
     from bac.io.reading import locate
     from bac.io.writing import draft
 
     options.check_outputs(out)
-    instance = options.read_instance(file, gamma, max_visits, battery_scale, unit, weights)
+    instance = problem.read(file)
     result, source = draft(instance, out, to), locate(file)
     if result.losses and not lossy:
         raise InputError(

@@ -12,28 +12,15 @@ from bac.cli import options
 def command(
     file: options.File,
     model: Annotated[Path, typer.Argument(metavar="MODEL.mps", help="An .mps, .lp or .cip file.")],
-    gamma: options.Gamma = None,
-    max_visits: options.MaxVisits = None,
-    battery_scale: options.BatteryScale = None,
-    unit: options.Unit = None,
-    weights: options.Weights = None,
-    formulation: options.Formulation = "iebf",
-    cuts: options.Cuts = None,
-    plugin: options.PluginFiles = None,
-    plain: options.Plain = False,
-    assignments: options.Assignments = None,
+    problem: options.ProblemOptions,
+    building: options.ModelOptions,
 ) -> None:
     """Write a model, with its up-front rows, for another solver."""
     options.check_outputs(model)
-    instance = options.read_instance(file, gamma, max_visits, battery_scale, unit, weights)
+    instance = problem.read(file)
 
     from bac.solving.export import export
-    from bac.solving.settings import Settings
 
-    settings = Settings(
-        formulation=formulation, cuts=cuts, plugins=plugin or (), plain=plain,
-        parameters=options.parse_assignments(assignments),
-    )  # fmt: skip
-    for caveat in export(instance, settings, model):
+    for caveat in export(instance, building.settings(), model):
         print(f"warning: {caveat}", file=sys.stderr)
     print(f"wrote {model}")

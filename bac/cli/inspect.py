@@ -19,16 +19,8 @@ _LISTED_LEGS = 12
 
 def command(
     file: options.File,
-    gamma: options.Gamma = None,
-    max_visits: options.MaxVisits = None,
-    battery_scale: options.BatteryScale = None,
-    unit: options.Unit = None,
-    weights: options.Weights = None,
-    formulation: options.Formulation = "iebf",
-    cuts: options.Cuts = None,
-    plugin: options.PluginFiles = None,
-    plain: options.Plain = False,
-    assignments: options.Assignments = None,
+    problem: options.ProblemOptions,
+    building: options.ModelOptions,
     round: Annotated[
         int | None,
         typer.Option(metavar="N", help="Stop after N cutting rounds.", show_default="all rounds"),
@@ -67,18 +59,14 @@ def command(
         from bac.lab.drawing.plans import check_plot_path
 
         check_plot_path(plot)
-    instance = options.read_instance(file, gamma, max_visits, battery_scale, unit, weights)
+    instance = problem.read(file)
     if sizes:
         _show_sizes(instance, json_path)
         return
 
     from bac.lab.inspection.inspecting import inspect
-    from bac.solving.settings import Settings
 
-    settings = Settings(
-        formulation=formulation, cuts=cuts, plugins=plugin or (), plain=plain,
-        parameters=options.parse_assignments(assignments),
-    )  # fmt: skip
+    settings = building.settings()
     if (inspection := inspect(instance, settings, round, separator)) is None:
         print(f"{instance.name} is infeasible: its LP has no point.", file=sys.stderr)
         raise typer.Exit(_INFEASIBLE)

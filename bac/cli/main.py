@@ -9,7 +9,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from bac.cli import streams
+from bac.cli import options, streams
 from bac.errors import BacError, PluginError, solver_errors
 
 INTERRUPTED = 130
@@ -49,7 +49,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for _name, _module in _MODULES.items():
-    app.command(_name, cls=_Command)(importlib.import_module(f"bac.cli.{_module}").command)
+    _command = importlib.import_module(f"bac.cli.{_module}").command
+    app.command(_name, cls=_Command)(options.expanded(_command))
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,8 +1,11 @@
 """Arguments and options that several commands share."""
 
+import functools
+import inspect
 import json
 import sys
 from collections.abc import Callable
+from dataclasses import asdict, dataclass, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,32 +16,15 @@ from bac.errors import InputError
 if TYPE_CHECKING:
     from bac.problem.instance import Instance
     from bac.problem.plan import Plan, Routes
+    from bac.solving.settings import Settings
 
 
-def _problem(*names: str, help: str, metavar: str) -> Any:
-    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel="Problem")
+def _problem(metavar: str, help: str) -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel="Problem")
 
 
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="An instance file, or the name of a bundled example.")
-]
-Gamma = Annotated[
-    float | None,
-    _problem("--gamma", metavar="G", help="The share of the battery left at the end of a route."),
-]
-MaxVisits = Annotated[
-    int | None,
-    _problem("--max-visits", metavar="N", help="The cap on the fleet's visits to each station."),
-]
-BatteryScale = Annotated[
-    float | None, _problem("--battery-scale", metavar="S", help="Multiply the battery by S.")
-]
-Unit = Annotated[
-    float | None, _problem("--unit", metavar="U", help="Round time and energy to U minutes.")
-]
-Weights = Annotated[
-    str | None,
-    _problem("--weights", metavar="W1,W2", help="The weights of travel and of excess ride time."),
 ]
 Formulation = Annotated[
     str, typer.Option("--formulation", metavar="NAME", help="The model; see `bac list`.")
@@ -60,12 +46,6 @@ RootOnly = Annotated[
 Start = Annotated[
     Path | None, typer.Option("--start", metavar="PLAN.json", help="A plan to start from.")
 ]
-VerifyCuts = Annotated[
-    Path | None,
-    typer.Option(
-        "--verify-cuts", metavar="PLAN.json", help="Stop at the first cut that removes this plan."
-    ),
-]
 TimeLimit = Annotated[
     float | None, typer.Option("--time-limit", metavar="S", help="Seconds for a whole run.")
 ]
@@ -85,33 +65,99 @@ JsonPath = Annotated[
 ]
 
 
-def read_instance(
-    file: str,
-    gamma: float | None,
-    max_visits: int | None,
-    battery_scale: float | None,
-    unit: float | None,
-    weights: str | None,
-    note: Callable[[str], object] | None = None,
-) -> "Instance":
-    """The instance that `FILE` and the problem options describe."""
-    from bac.io.reading import read
+@dataclass(frozen=True)
+class ProblemOptions:
+    """The options that vary an instance, named as the arguments of `bac.read` are."""
 
-    return read(
-        file,
-        gamma=gamma,
-        max_visits=max_visits,
-        battery_scale=battery_scale,
-        unit=unit,
-        weights=None if weights is None else parse_weights(weights),
-        note=note,
-    )
+    gamma: Annotated[
+        float | None, _problem("G", "The share of the battery left at the end of a route.")
+    ] = None
+    max_visits: Annotated[
+        int | None, _problem("N", "The cap on the fleet's visits to each station.")
+    ] = None
+    battery_scale: Annotated[float | None, _problem("S", "Multiply the battery by S.")] = None
+    unit: Annotated[float | None, _problem("U", "Round time and energy to U minutes.")] = None
+    weights: Annotated[
+        str | None, _problem("W1,W2", "The weights of travel and of excess ride time.")
+    ] = None
+
+    def read(self, file: str, note: Callable[[str], object] | None = None) -> "Instance":
+        """The instance that `FILE` and these options describe."""
+        from bac.io.reading import read
+
+        weights = None if self.weights is None else parse_weights(self.weights)
+        given: dict[str, Any] = asdict(self) | {"weights": weights}
+        return read(file, **given, note=note)
 
 
-def read_plan(path: Path | None, instance: "Instance") -> "Plan | Routes | None":
-    from bac.io import plans
+@dataclass(frozen=True)
+class RunOptions:
+    """The options of a solve, other than its formulation and cuts."""
 
-    return None if path is None else plans.read_plan(path, instance)
+    plugin: PluginFiles = None
+    plain: Plain = False
+    root_only: RootOnly = False
+    start: Start = None
+    verify_cuts: Annotated[
+        Path | None,
+        typer.Option(metavar="PLAN.json", help="Stop at the first cut that removes this plan."),
+    ] = None
+    time_limit: TimeLimit = None
+    seed: Seed = 0
+    assignments: Assignments = None
+
+    def settings(self, **others: Any) -> "Settings":
+        from bac.solving.settings import Settings
+
+        return Settings(
+            plugins=self.plugin or (), plain=self.plain, root_only=self.root_only,
+            time_limit=self.time_limit, seed=self.seed,
+            parameters=parse_assignments(self.assignments), **others,
+        )  # fmt: skip
+
+    def plans(self, instance: "Instance") -> "tuple[Plan | Routes | None, Plan | Routes | None]":
+        """The plans of `--start` and `--verify-cuts`."""
+        from bac.io.plans import read_plan
+
+        paths = self.start, self.verify_cuts
+        start, verified = (None if path is None else read_plan(path, instance) for path in paths)
+        return start, verified
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """The options of a command that builds one model, and does not solve it."""
+
+    formulation: Formulation = "iebf"
+    cuts: Cuts = None
+    plugin: PluginFiles = None
+    plain: Plain = False
+    assignments: Assignments = None
+
+    def settings(self) -> "Settings":
+        run = RunOptions(plugin=self.plugin, plain=self.plain, assignments=self.assignments)
+        return run.settings(formulation=self.formulation, cuts=self.cuts)
+
+
+def expanded(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as Typer needs it: with each dataclass among its parameters as its fields."""
+    own = inspect.signature(command).parameters
+    groups = {
+        name: inspect.signature(own[name].annotation).parameters
+        for name, parameter in own.items()
+        if is_dataclass(parameter.annotation)
+    }
+
+    @functools.wraps(command)
+    def call(**values: Any) -> None:
+        for name, fields in groups.items():
+            values[name] = own[name].annotation(**{field: values.pop(field) for field in fields})
+        command(**values)
+
+    flat = [each for name in own for each in groups.get(name, {name: own[name]}).values()]
+    signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])
+    call.__signature__ = signature  # type: ignore[attr-defined]
+    return call
 
 
 def parse_assignments(assignments: list[str] | None) -> dict[str, str]:

@@ -15,22 +15,12 @@ _EXPLAIN_SECONDS = 20.0
 
 
 def command(
+    *,
     file: options.File,
-    gamma: options.Gamma = None,
-    max_visits: options.MaxVisits = None,
-    battery_scale: options.BatteryScale = None,
-    unit: options.Unit = None,
-    weights: options.Weights = None,
+    problem: options.ProblemOptions,
     formulation: options.Formulation = "auto",
     cuts: options.Cuts = None,
-    plugin: options.PluginFiles = None,
-    plain: options.Plain = False,
-    root_only: options.RootOnly = False,
-    start: options.Start = None,
-    verify_cuts: options.VerifyCuts = None,
-    time_limit: options.TimeLimit = None,
-    seed: options.Seed = 0,
-    assignments: options.Assignments = None,
+    solving: options.RunOptions,
     json: options.JsonPath = None,
     csv: Annotated[Path | None, typer.Option(metavar="PATH", help="Write the plan as CSV.")] = None,
     plot: Annotated[
@@ -53,9 +43,7 @@ def command(
         for path in filter(None, (plot, plot_rounds)):
             check_plot_path(path)
     notes: list[str] = []
-    instance = options.read_instance(
-        file, gamma, max_visits, battery_scale, unit, weights, notes.append
-    )
+    instance = problem.read(file, notes.append)
 
     import attrs
 
@@ -64,13 +52,10 @@ def command(
     from bac.io.output import write_atomically
     from bac.io.plans import plan_to_csv
     from bac.solving.entry import Interrupted, run
-    from bac.solving.settings import Resolver, Settings
+    from bac.solving.settings import Resolver
 
-    settings = Settings(
-        formulation=formulation, cuts=cuts, plugins=plugin or (), plain=plain, root_only=root_only,
-        time_limit=time_limit, seed=seed, parameters=options.parse_assignments(assignments),
-    )  # fmt: skip
-    given = options.read_plan(start, instance), options.read_plan(verify_cuts, instance)
+    settings = solving.settings(formulation=formulation, cuts=cuts)
+    given = solving.plans(instance)
     try:
         with live_progress() as progress:
             result = run(
@@ -92,7 +77,8 @@ def command(
     if result.status == "infeasible" and not Resolver(settings).lazy_constraints():
         from bac.lab.explain.explaining import explain
 
-        left = _EXPLAIN_SECONDS if time_limit is None else time_limit - result.seconds
+        limit = solving.time_limit
+        left = _EXPLAIN_SECONDS if limit is None else limit - result.seconds
         explanation = explain(instance, time_limit=max(0.0, min(left, _EXPLAIN_SECONDS)))
         output.print(str(explanation))
         stored["explanation"] = explanation.to_dict()

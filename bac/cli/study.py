@@ -1,5 +1,6 @@
 """`bac study`."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def command(
+    *,
     study: Annotated[
         str | None,
         typer.Argument(
@@ -57,11 +59,7 @@ def command(
         list[int] | None, typer.Option("--seed", metavar="N", help="A seed. May be repeated.")
     ] = None,
     assignments: options.Assignments = None,
-    gamma: options.Gamma = None,
-    max_visits: options.MaxVisits = None,
-    battery_scale: options.BatteryScale = None,
-    unit: options.Unit = None,
-    weights: options.Weights = None,
+    problem: options.ProblemOptions,
 ) -> None:
     """Run a grid of experiments. Stop it at any time: the next start runs only what is left.
 
@@ -86,11 +84,8 @@ def command(
         "time_limit": time_limit,
         "seeds": seeds,
         "set": options.parse_assignments(assignments) or None,
-        "gamma": gamma,
-        "max_visits": max_visits,
-        "battery_scale": battery_scale,
-        "unit": unit,
-        "weights": weights and list(options.parse_weights(weights)),
+        **asdict(problem),
+        "weights": problem.weights and list(options.parse_weights(problem.weights)),
     }
     overrides: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     definition = read_study(find_study(study), overrides)
