@@ -157,7 +157,7 @@ def test_select_all_changes_nothing(small):
 @pytest.mark.parametrize(
     ("name", "base"),
     [
-        ("sparse_first", "upfront,tournament,fork,state_debt,reachability"),
+        ("sparse_first", "ride_rows,tournament,fork,lifted_soc,soc_bounds"),
         ("charge_to_leave", "upfront"),
     ],
 )

@@ -44,4 +44,5 @@ def test_debts_stay_valid_however_many_states_are_merged(max_states):
 
 def test_debts_end_after_their_rounds():
     result = root("rebf", "upfront,state_debt", **{"state_debt.max_rounds": 2})
-    assert result.cuts["state_debt"].calls == 3
+    assert result.cuts["state_debt"].calls == 2
+    assert result.cutting_stopped == "max_rounds of state_debt"

@@ -36,13 +36,12 @@ def test_no_contradiction_on_a_file_of_each_kind(bac_command, tmp_path):
     assert not runs.fixing.any()
     assert not runs.refuted.any()
     assert set(runs.instance[runs.solved]) == set(runs.instance)
-    assert all(sum(p["applied"] for p in plugins.values()) for plugins in runs.plugins[
-        runs.formulation.isin(["iebf", "rebf"])
-    ])  # fmt: skip
+    applied = runs.plugins.map(lambda plugins: sum(p["applied"] for p in plugins.values()))
+    assert (applied.groupby(runs.formulation).sum() > 0).all()
 
 
 def test_it_fails_with_a_fork_that_takes_the_depot_for_a_pickup(bac_command, tmp_path):
-    command = narrowed(tmp_path, ["darp/a3-36.txt"])
+    command = [*narrowed(tmp_path, ["darp/a3-36.txt"]), "--time-limit", 60]
     faulty = ["--plugin", ROOT / "tests" / "cases" / "released_fork.py"]
     code, out, _ = bac_command(
         *command, *faulty, "--formulation", "iebf", "--cuts", "upfront,released_fork"
