@@ -41,9 +41,11 @@ def _exchanges(reader: PlanReader, route: list[int]) -> Iterator[list[int]]:
     starts, stops = [1, *(part.stop for part in loaded)], [*(part.start for part in loaded), -1]
     for start, stop in zip(starts, stops, strict=True):
         for via in ([], *([station] for station in instance.stations)):
-            yield [*route[:start], *via, *route[stop:]]
+            link = [route[start - 1], *via, route[stop]]
+            if via != route[start:stop] and reader.has_legs(link):
+                yield [*route[:start], *via, *route[stop:]]
     for part in loaded if isinstance(network, Fragments) else ():
         own = route[part]
         for other in np.flatnonzero((network.first == own[0]) & (network.last == own[-1])):
-            if set(order := network.stops(other)) == set(own):
+            if set(order := network.stops(other)) == set(own) and order != own:
                 yield [*route[: part.start], *order, *route[part.stop :]]

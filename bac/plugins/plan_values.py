@@ -106,6 +106,13 @@ class PlanReader:
         """How many of a merged route's flows the model does not have."""
         return sum(entry is None for entry, _ in self._shares(nodes, None, self._flow_views))
 
+    def has_legs(self, link: list[int]) -> bool:
+        """A quick test that the model may have an empty link: two nodes, or a station between."""
+        views = ("direct",) if len(link) == 2 else ("to_station", "from_station")
+        tables = self.space.tables
+        legs = zip(views, pairwise(link), strict=True)
+        return all(view in tables and leg in tables[view].entry_of for view, leg in legs)
+
     def _shares(
         self, nodes: list[int], turns: Sequence[int] | None, views: Collection[str]
     ) -> Iterator[tuple[int | None, Share]]:

@@ -3,11 +3,13 @@
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
 import psutil
 
 _PROCESS = Path("/proc/self")
+_UNLIMITED = 2**60
 # By file system: the files of the limit and the use, and the statistics of cached files.
 _CGROUP_FILES = {
     "cgroup2": ("memory.max", "memory.current", ("active_file", "inactive_file")),
@@ -39,7 +41,8 @@ def _room_in_cgroups() -> Iterator[int]:
     for system, folder in _cgroups():
         limit, usage, cached = _CGROUP_FILES[system]
         with suppress(OSError, ValueError):  # no such controller here, or a limit of "max"
-            room = int((folder / limit).read_text())
+            if (room := int((folder / limit).read_text())) > _UNLIMITED:
+                continue
             with suppress(OSError):
                 room -= int((folder / usage).read_text())
                 # The system gives up cached files before it refuses memory.
@@ -48,25 +51,29 @@ def _room_in_cgroups() -> Iterator[int]:
             yield room
 
 
-def _cgroups() -> Iterator[tuple[str, Path]]:
-    """The folders of this process's memory cgroups and of all above them, whose limits bind too."""
+def _cgroups() -> list[tuple[str, Path]]:
     try:
-        memberships, mounts = (
-            (_PROCESS / name).read_text(errors="surrogateescape").splitlines()
-            for name in ("cgroup", "mountinfo")
-        )
+        files = (_PROCESS / "cgroup", _PROCESS / "mountinfo")
+        return _folders(*(file.read_text(errors="surrogateescape") for file in files))
     except OSError:
-        return
+        return []
+
+
+@lru_cache(maxsize=1)
+def _folders(memberships: str, mounts: str) -> list[tuple[str, Path]]:
+    """The folders of this process's memory cgroups and of all above them, whose limits bind too."""
+    folders = []
     groups = {
         "cgroup" if controllers else "cgroup2": PurePosixPath(group)
-        for _, controllers, group in (line.split(":", 2) for line in memberships)
+        for _, controllers, group in (line.split(":", 2) for line in memberships.splitlines())
         if not controllers or "memory" in controllers.split(",")
     }
-    for mount in mounts:
+    for mount in mounts.splitlines():
         place, _, kind = mount.partition(" - ")
         if (system := kind.partition(" ")[0]) in groups:
             root, folder = place.split()[3:5]
             # A container sees only its own part of the tree, mounted as if it were the whole.
             group = groups[system]
             below = group.relative_to(root) if group.is_relative_to(root) else PurePosixPath()
-            yield from ((system, Path(folder, level)) for level in (below, *below.parents))
+            folders += [(system, Path(folder, level)) for level in (below, *below.parents)]
+    return folders
