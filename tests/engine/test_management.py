@@ -157,7 +157,7 @@ def test_select_all_changes_nothing(small):
 @pytest.mark.parametrize(
     ("name", "base"),
     [
-        ("sparse_first", "ride_rows,tournament,fork,lifted_soc,soc_bounds"),
+        ("sparse_first", "rebf,tournament,fork"),
         ("charge_to_leave", "upfront"),
     ],
 )
