@@ -38,6 +38,11 @@ class Relaxation:
         elif entries:
             self._lp.addRows(entries, self._finite(rows.lower), self._finite(rows.upper))
 
+    def keep_first(self, count: int) -> None:
+        """Remove all rows but the first `count`."""
+        if count < self._lp.nrows():
+            self._lp.delRows(count, self._lp.nrows() - 1)
+
     def solve(self, cost: np.ndarray | None = None) -> float:
         """The optimum, infinite if the LP is infeasible. A new `cost` stays in force."""
         if not len(self._column):

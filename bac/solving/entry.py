@@ -145,13 +145,16 @@ def _write_files(pipeline: Pipeline, result: Result, cuts: str | Path | None) ->
 
 
 def open_session(
-    instance: Instance, settings: Settings, observer: Observer | None = None
+    instance: Instance,
+    settings: Settings,
+    observer: Observer | None = None,
+    deadline: Deadline | None = None,
 ) -> Session:
     """The whole model that `settings` describe, with its plugins, ready but not solved."""
     resolver = Resolver(settings)
     if is_choice(resolver.formulation):
         raise UnsupportedError(f"'{settings.formulation}' is no single model; name a formulation")
-    deadline = Deadline()
+    deadline = deadline or Deadline()
     pipeline = Pipeline(resolver, Record(instance), deadline)
     pipeline.observer = observer or pipeline.observer
     return pipeline.session(pipeline.prepare(resolver.formulation, deadline))
