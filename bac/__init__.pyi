@@ -14,6 +14,8 @@ from bac.io.writing import write as write
 from bac.lab.audit.auditing import AuditError as AuditError
 from bac.lab.audit.auditing import audit as audit
 from bac.lab.compare.entry import compare as compare
+from bac.lab.discover.discovering import discover as discover
+from bac.lab.discover.implying import implies as implies
 from bac.lab.drawing.plotting import plot as plot
 from bac.lab.explain.explaining import explain as explain
 from bac.lab.inspection.entry import inspect as inspect

@@ -19,7 +19,7 @@ _KEPT_ORDERS, _KEPT_POINTS = 1_000_000, 100_000
 _BEAM = 4
 
 
-class Separation(NamedTuple):
+class Hyperplane(NamedTuple):
     """Weights that separate the point's projection `target` from a small polytope."""
 
     small: SmallPolytope
@@ -49,7 +49,7 @@ class LocalSearch:
 
     def separations(
         self, point: bac.Point, size: int, most: int, until: Deadline
-    ) -> Iterator[Separation]:
+    ) -> Iterator[Hyperplane]:
         """Those among the `most` most promising sets of `size` requests, while `work` lasts."""
         flow, self._flag = self.table.values(point), point.deadline.flag
         flow[flow < MARGIN] = 0
@@ -76,7 +76,7 @@ class LocalSearch:
             elif self.work[0] >= 0:
                 self._inside.add(key)
 
-    def separated(self, small: SmallPolytope, target: np.ndarray) -> Separation | None:
+    def separated(self, small: SmallPolytope, target: np.ndarray) -> Hyperplane | None:
         count, weights = len(small.legs), np.zeros(len(target))
         used = target > 0
         used[count:] = self._with_excess
@@ -85,16 +85,16 @@ class LocalSearch:
             return None
         if not weights[count:].any() and weights.max() > MOST_WEIGHT - MARGIN:
             weights = 1.0 * (weights > MOST_WEIGHT - MARGIN)  # legs that no route can drive
-        return Separation(small, target, weights)
+        return Hyperplane(small, target, weights)
 
-    def lifted(self, found: Separation) -> tuple[np.ndarray, float]:
+    def lifted(self, found: Hyperplane) -> tuple[np.ndarray, float]:
         """Weights on all legs, those with most flow first, and a right-hand side that is safe."""
         weights, count = found.weights.copy(), len(found.small.legs)
         legs = np.argsort(-found.target[:count], kind="stable")
         legs = legs[weights[legs] == 0]
         return weights, lift(self.table.rules, found.small, weights, legs, self.work, self._flag)
 
-    def cut(self, point: bac.Point, found: Separation) -> bac.Cut:
+    def cut(self, point: bac.Point, found: Hyperplane) -> bac.Cut:
         (weights, side), small = self.lifted(found), found.small
         count, scale = len(small.legs), weights[: len(small.legs)].max()
         left = self.table.expression(point, small.legs, weights[:count] / scale)
@@ -103,7 +103,7 @@ class LocalSearch:
             left -= point.excess.dot(prices, small.stops[: len(prices)])
         return left <= side / scale
 
-    def requests_of(self, found: Separation) -> tuple[int, ...]:
+    def requests_of(self, found: Hyperplane) -> tuple[int, ...]:
         """Those that its legs touch."""
         legs, rules = found.small.legs[found.weights[: len(found.small.legs)] > 0], self.table.rules
         touched = {*self._request[rules.tail[legs]].tolist(), *self._request[rules.head[legs]]}

@@ -21,3 +21,9 @@ REBF = bac.CutSet(
     ["ride_rows", "soc_bounds", "arc_soc_bounds", "lifted_soc", "energy_path", "station_visits"],
     "A stand-in for the paper's cuts 1, 4, 6 and 7: `iebf` and the families on charge.",
 )
+
+LOCAL = bac.CutSet(
+    "local",
+    ["local_cuts", "local_charge", "local_events", "local_excess"],
+    "Local cuts in all their modes.",
+)

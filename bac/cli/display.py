@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # In a pipe there is no edge to wrap at, and a script wants one row on one line.
 _PIPE_WIDTH = 400
+_STEP_SECONDS = 5.0
 
 
 def console(to_stderr: bool = False) -> Console:
@@ -70,3 +71,21 @@ def live_progress() -> Iterator[Callable[["Progress"], None] | None]:
 
     with Live(console=terminal, get_renderable=line, transient=True, redirect_stdout=False):
         yield remember
+
+
+@contextmanager
+def live_steps() -> Iterator[Callable[[str], None]]:
+    """A function that shows a step on standard error: in place on a terminal, else now and then."""
+    terminal, shown = console(to_stderr=True), -_STEP_SECONDS
+    if terminal.is_terminal:
+        with terminal.status("Starting") as status:
+            yield lambda step: status.update(Text(step))
+        return
+
+    def show(step: str) -> None:
+        nonlocal shown
+        if time.monotonic() - shown >= _STEP_SECONDS:
+            shown = time.monotonic()
+            terminal.print(step)
+
+    yield show

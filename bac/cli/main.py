@@ -20,6 +20,8 @@ _MODULES = {
     "compare": "compare",
     "audit": "audit",
     "inspect": "inspect",
+    "discover": "discover",
+    "implies": "implies",
     "study": "study",
     "report": "report",
     "data": "data",

@@ -1,0 +1,1 @@
+"""Finding new classes of cuts, and testing whether a cut is new."""
