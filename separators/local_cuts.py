@@ -8,9 +8,12 @@ import bac
 from bac.kit import Tightened
 from bac.separators.local_search import LocalSearch, require_requests
 
+_FULL_ROUNDS = 20
+"""No round takes more than this part of the work."""
+
 
 class _Local:
-    """In a round it looks at up to `max_sets` sets, for up to `max_work` million steps.
+    """In a round it looks at up to `max_sets` sets. A model gets `max_work` million steps in all.
 
     Steps are counted, so the cuts do not depend on the machine unless a round takes `max_seconds`.
     """
@@ -23,23 +26,27 @@ class _Local:
         network: object,
         requests: int = 4,
         max_sets: int = 150,
-        max_work: float = 20.0,
+        max_work: float = 400.0,
         max_seconds: float = 5.0,
     ) -> None:
-        require_requests(requests, "a local cut's parameter requests =")
+        require_requests(requests, "the parameter requests of local cuts")
         self._requests, self._sets = requests, max(max_sets, 0)
-        self._work, self._seconds = int(min(max_work * 1e6, 1e18)), max_seconds
+        self._left, self._seconds = int(min(max_work * 1e6, 1e18)), max_seconds
+        self._a_round = self._left // _FULL_ROUNDS
         self._search: LocalSearch | None = None
 
     def __call__(self, point: bac.Point) -> Iterator[bac.Cut]:
+        if self._left <= 0:
+            return
         backstop = point.deadline.within(self._seconds)
         search = self._search = self._search or LocalSearch(point, self.views)
-        search.work[0] = self._work
+        search.work[0] = granted = min(self._left, self._a_round)
         for found in search.separations(point, self._requests, self._sets, backstop):
             yield search.cut(point, found)
+        self._left -= granted - int(search.work[0])
 
 
-_mode = partial(bac.separator, max_depth=0, max_cuts=50, max_rounds=100)
+_mode = partial(bac.separator, max_depth=0, max_cuts=50)
 
 
 @_mode(["arc"], name="local_cuts")
@@ -57,7 +64,7 @@ class LocalCuts(_Local):
     views = ("arc",)
 
 
-@_mode(["direct", "charging"], name="local_charge")
+@_mode(["direct", "charging"], name="local_charge", delayed=True)
 class LocalCharge(_Local):
     """`local_cuts` that sees stations and charge, and the legs from and to depots.
 
@@ -68,14 +75,14 @@ class LocalCharge(_Local):
     views = ("direct", "charging")
 
 
-@_mode(["event_arc"], name="local_events")
+@_mode(["event_arc"], name="local_events", delayed=True)
 class LocalEvents(_Local):
-    """`local_charge` on event arcs, which must agree on who is aboard and keep their events' times."""
+    """`local_charge` on event arcs, which must agree on who is aboard, and keep their times."""
 
     views = ("event_arc",)
 
 
-@_mode(["event_arc", "excess"], name="local_excess")
+@_mode(["event_arc", "excess"], name="local_excess", delayed=True)
 class LocalExcess(_Local):
     """`local_events` with excess ride time: a z - p excess <= b, for prices p >= 0.
 

@@ -166,4 +166,4 @@ class LocalSearch:
 
 def require_requests(requests: int, option: str) -> None:
     if not isinstance(requests, int) or not 2 <= requests <= MOST_REQUESTS:
-        raise bac.InputError(f"{option} {requests}: expected 2 to {MOST_REQUESTS} requests")
+        raise bac.InputError(f"{option}: expected 2 to {MOST_REQUESTS}, not {requests}")

@@ -71,7 +71,7 @@ def _show(classes: "Discovery", out: Path, json_path: str | None) -> None:
         (
             found.name,
             found.inequality,
-            "-" if found.families is None else ", ".join(found.families[:2]) or "(new)",
+            "-" if found.families is None else ", ".join(found.families[:2]) or "(none)",
             str(found.count),
             number(found.gap_closed, ".1%"),
         )

@@ -65,7 +65,7 @@ def _orders_with(terms: Sequence[Term]) -> Iterator[Order]:
 
 
 def _is_route(order: Order, stops: Sequence[str]) -> bool:
-    """Whether it has all stops, each pickup before its drop-off, and depots and stations in place."""
+    """Whether it has all stops, each pickup first, and depots and stations in their places."""
     aboard: set[str] = set()
     for at, symbol in enumerate(order):
         kind, request = symbol[0], symbol[1:]

@@ -7,7 +7,8 @@ from bac.lab.discover.conditions import Order
 from bac.lab.discover.shapes import Shape
 from bac.plugins.plugin import Plugin
 
-_SOURCE = '''"""A first draft from `bac discover`. p1 and d1 are the pickup and drop-off of a request.{others}"""
+_SOURCE = '''\
+"""A draft from `bac discover`. p1 and d1 are the pickup and drop-off of a request.{others}"""
 
 import bac
 from bac.separators.patterns import {helpers}

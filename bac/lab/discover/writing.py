@@ -65,7 +65,7 @@ def _digest(content: bytes) -> str:
 
 
 def _sketch(found: CutClass) -> dict[str, Any]:
-    """The example: a row for each request, stops in the order of time, and an arrow for each leg."""
+    """The example: a row for each request, stops in the order of time, and arrows for legs."""
     case, symbols = found.example, found.shape.symbols
     middle = (case.instance.earliest + case.instance.latest) / 2
     time = {s: middle[case.nodes[s]] for s in symbols if s[0] in "pd"}
