@@ -23,7 +23,7 @@ REBF = bac.CutSet(
 )
 
 LOCAL = bac.CutSet(
-    "local",
+    "local_modes",
     ["local_cuts", "local_charge", "local_events", "local_excess"],
     "Local cuts in all their modes.",
 )

@@ -14,8 +14,8 @@ PUBLIC = {
     "bac": """
         AuditError BacError Cut CutSet Expression InputError InputWarning Instance Interrupted
         Plan PluginError Point Progress Result Stop TooLargeError UnsupportedError audit branching
-        build check explain formulation generate heuristic lazy load_point load_study read rows
-        plot separator solve write
+        build check discover explain formulation generate heuristic implies lazy load_point
+        load_study read rows plot separator solve write
         CutCandidate load_cuts selector
         compare inspect report study
     """,

@@ -23,7 +23,7 @@ from bac.solving.pipeline import Pipeline
 from bac.solving.settings import Resolver, Settings
 from bac.solving.solvers import solver_for
 
-LOCAL = "local"
+LOCAL = "local_modes"
 """The name of the set of local cuts, which contain every class."""
 
 _ROUNDS = 12

@@ -30,7 +30,8 @@ def test_the_listed_orders_are_those_that_are_not_impossible():
     @bac.rows(needs=["arc"])
     def compare(point):
         data, search = point.instance, LocalSearch(point, ("arc",))
-        for requests in list(combinations(data.pickups, 3))[::30]:
+        by_time = sorted(data.pickups, key=lambda i: data.earliest[i])
+        for requests in zip(by_time, by_time[1:], by_time[2:], strict=False):
             small = search.polytope(requests)
             listed = {tuple(small.stops[row[: row.tolist().index(6)]]) for row in small.orders}
             assert listed == {
