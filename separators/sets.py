@@ -27,3 +27,8 @@ LOCAL = bac.CutSet(
     ["local_cuts", "local_charge", "local_events", "local_excess"],
     "Local cuts in all their modes.",
 )
+
+# Flow on events or fragments implies `precedence`, and `fork` implies `direct_fork`.
+RETIRED = bac.CutSet(
+    "retired", ["precedence", "direct_fork"], "Left out of `all`, as they never add to the rest."
+)

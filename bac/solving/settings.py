@@ -170,7 +170,8 @@ class Resolver:
         joining = own if self.settings.join_default and name in ("default", "all") else []
         if name != "all":
             return self._listed(name, formulation) + joining
-        library = [p for p in self.registry.plugins.values() if p not in self.registry.own]
+        left_out = [*self.registry.own, *self._listed("retired", formulation)]
+        library = [p for p in self.registry.plugins.values() if p not in left_out]
         cuts = [p for p in library if p.kind in ("separator", "rows")]
         return [p for p in cuts if p.views <= formulation.views] + joining
 
