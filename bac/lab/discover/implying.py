@@ -32,6 +32,8 @@ FORMAT = 1
 _KINDS = ("separator", "rows")
 _TINY, _BUNDLED = 42, ("small", "village", "suburb", "town")
 _CUTS_AN_INSTANCE = 12
+# On one instance: to exhaust the set at the LP's optimum, and then for all cuts of a family.
+_FIRST_ROUNDS, _ROUNDS = 400, 60
 
 
 @attrs.define(repr=False)
@@ -40,6 +42,7 @@ class Implication:
 
     Attributes:
         instances, cuts: on how many instances it made cuts, and how many of those were tried.
+        undecided: how many more were given up, as the set's separators went on for too long.
         point, cut: a point that satisfies the model and the set, and the family's cut there.
         path: where the point is saved.
     """
@@ -49,6 +52,7 @@ class Implication:
     formulation: str
     instances: int = 0
     cuts: int = 0
+    undecided: int = 0
     point: Point | None = None
     cut: Cut | None = None
     path: Path | None = None
@@ -76,10 +80,12 @@ class Implication:
             ]
         else:
             lines = ["None of its cuts could be tried, so nothing is known."]
+        if self.undecided and self.point is None:
+            lines.append(f"For {self.undecided} more cut(s) the set could not be exhausted.")
         return "\n".join([f"{self.name}: {self.status}", *lines, *self.notes])
 
     def to_dict(self) -> dict[str, Any]:
-        facts = ("name", "by", "formulation", "status", "instances", "cuts", "notes")
+        facts = ("name", "by", "formulation", "status", "instances", "cuts", "undecided", "notes")
         return {
             "format": FORMAT,
             **{name: getattr(self, name) for name in facts},
@@ -122,7 +128,7 @@ def implies(
     settings = attrs.evolve(given, cuts=[*resolver.terms, name], plugins=resolver.registry.own)
     for plugin in Resolver(settings).select(resolver.formulation).plugins:
         if plugin.kind == "scip" or (plugin.name == name and plugin.kind not in _KINDS):
-            raise InputError(f"'{plugin.name}' is no separator or rows plugin of bac's own kind")
+            raise InputError(f"'{plugin.name}' is no separator or rows plugin, as implies needs")
     if save is not None:
         check_writable(save)
     found = Implication(name, resolver.terms, formulation)
@@ -176,17 +182,19 @@ def _search_model(questions: Sequence[Implication], asked: set[str], probe: Prob
     probe.add([cut for cut in session.upfront if cut.family not in asked])
     if probe.lowest(session.program.cost) is None:
         return
+    probe.rounds = _FIRST_ROUNDS
     cheapest = probe.settled(others)
     points = [] if cheapest is None else [cheapest]
     points += chain(perturbed_points(session, rng), stray_points(session, rng))
     for question in questions:
         family, before = running[question.name], question.cuts
+        probe.rounds = _ROUNDS
         for cut in _candidates(probe, family, points, rng):
-            probe.undecided = False
             at_once = cheapest is not None and violated([cut], cheapest, CLEARLY)
             values = cheapest if at_once else probe.settled(others, cut)
             if values is None:
-                question.cuts += not probe.undecided
+                question.cuts += probe.rounds >= 0
+                question.undecided += probe.rounds < 0
                 continue
             # The family's own search should find the point too, so that a user can replay it.
             own = [cut] if family.plugin.kind == "rows" else probe.cuts(family, values)

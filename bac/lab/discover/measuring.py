@@ -108,6 +108,7 @@ class Library:
         running = Running(plugin, {}, session.record, case.instance, session.model.network)
         cuts = session.cut_rows(running, session.point(running, session.reader.idle))
         probe.reset()
+        probe.rounds = 0
         # From the LP's optimum, the simplex method changes little that the cut does not touch.
         probe.lowest(session.program.cost)
         if not cuts or (first := probe.settled([], cuts[0])) is None:
@@ -117,8 +118,8 @@ class Library:
             if own := [cut for cut in probe.cuts(family, first) if near[cut.variables].any()]:
                 probe.reset()
                 probe.add(own)
-                probe.undecided = False
-                if probe.settled([family], cuts[0], True, _ROUNDS) is None and not probe.undecided:
+                probe.rounds = _ROUNDS
+                if probe.settled([family], cuts[0], nearby=True) is None and probe.rounds >= 0:
                     found.append(family.plugin)
         found.sort(key=lambda plugin: (not plugin.views <= set(shape.views), len(plugin.views)))
         return [plugin.name for plugin in found]

@@ -13,8 +13,6 @@ from bac.errors import UnsupportedError
 CLEARLY = 1e-2
 """Separators pass over slight violations. So only one by this share of a coefficient counts."""
 
-_MOST_ROUNDS = 200
-
 
 def violated(cuts: Iterable[CutRow], values: np.ndarray, by: float = MIN_VIOLATION) -> list[CutRow]:
     def beyond(cut: CutRow) -> bool:
@@ -29,14 +27,14 @@ class Probe:
     """The LP of a session's model, with the cuts that have been added since the last `reset`.
 
     Attributes:
-        undecided: whether a search was given up after too many rounds.
+        rounds: how many more rounds of cuts it may take. Below 0, the last search was given up.
     """
 
     def __init__(self, session: Session) -> None:
         if session.model.pricing is not None:
             name = session.context.selection.formulation.name
             raise UnsupportedError(f"the LP of {name} has no fixed columns; name another model")
-        self.session, self.undecided = session, False
+        self.session, self.rounds = session, 0
         self._lp = Relaxation(session.program, session.deadline)
 
     def add(self, cuts: Sequence[CutRow]) -> None:
@@ -59,7 +57,6 @@ class Probe:
         families: Sequence[Running],
         against: CutRow | None = None,
         nearby: bool = False,
-        rounds: int = _MOST_ROUNDS,
     ) -> np.ndarray | None:
         """A point that no family cuts off: the one that most violates `against`, or the cheapest.
 
@@ -67,7 +64,7 @@ class Probe:
         variable with `against` count.
         """
         cost = self.session.program.cost if against is None else self.direction(against)
-        for _ in range(rounds):
+        while self.rounds >= 0:
             if (values := self.lowest(cost)) is None:
                 return None
             if against is not None and not violated([against], values, CLEARLY):
@@ -76,10 +73,10 @@ class Probe:
                 cuts = self.cuts(family, values)
                 if cuts := [cut for cut in cuts if not nearby or cost[cut.variables].any()]:
                     self.add(cuts)
+                    self.rounds -= 1
                     break
             else:
                 return values
-        self.undecided = True
         return None
 
     def direction(self, cut: CutRow) -> np.ndarray:
