@@ -45,7 +45,7 @@ def answers() -> dict[str, list[str]]:
 
 
 def figure(implies: dict[str, list[str]]) -> Figure:
-    """Families that imply each other share a box, and arrows that follow from others are left out."""
+    """Families that imply each other share a box. Arrows that follow from others are left out."""
     groups = nx.condensation(nx.DiGraph(implies))
     label = {group: "\n".join(sorted(names)) for group, names in groups.nodes(data="members")}
     graph = nx.transitive_reduction(groups)

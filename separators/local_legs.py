@@ -74,8 +74,8 @@ class LegTable:
             self.keys[view] = keys[kept]
             paths.append(np.array(path)[:, kept])
         tail, station, head = np.ascontiguousarray(np.hstack(paths))
-        nodes, steps, detour = np.arange(instance.size), Steps(instance), station != DIRECT
-        best = steps.best(nodes, instance.earliest)
+        steps, detour = Steps(instance), station != DIRECT
+        best = steps.best(np.arange(instance.size), instance.earliest)
         events, carries = np.full((len(tail), 2), -1), np.zeros((0, 0), bool)
         if "event_arc" in views:
             arcs, data = self.keys["event_arc"][:, 0], ArcData.of(network)
@@ -85,7 +85,7 @@ class LegTable:
             middle = np.where(detour, station, tail)
             halves = steps.within_windows(tail, middle), steps.within_windows(middle, head)
             legs, ready = np.stack(halves, axis=1), best[tail]
-        between = nodes if timed else nodes[:1]
+        between = np.arange(instance.size if timed else 1)
         self.rules = LegRules(
             tail, head, events, carries, detour, legs, ready, best,
             gap_steps(instance).within_windows(between[:, None], between),

@@ -84,7 +84,7 @@ class LocalSearch:
         if not deepest(self.table.rules, small, rows, target, weights, self.work, self._flag):
             return None
         if not weights[count:].any() and weights.max() > MOST_WEIGHT - MARGIN:
-            weights = 1.0 * (weights > MOST_WEIGHT - MARGIN)  # legs that no route can drive
+            weights[:] = weights > MOST_WEIGHT - MARGIN  # legs that no route can drive
         return Hyperplane(small, target, weights)
 
     def lifted(self, found: Hyperplane) -> tuple[np.ndarray, float]:
@@ -131,8 +131,15 @@ class LocalSearch:
         place[stops] = np.arange(2 * k)
         found = self._found[: legs_among(self.table.rules, place, stops, self._found)]
         self._listed += count + len(found)
-        parts = orders[:count], served[:count], excess[:count], found[:, 0], found[:, 1:3]
-        return SmallPolytope(stops, *(part.copy() for part in parts), found[:, 3].copy())
+        parts = (
+            orders[:count],
+            served[:count],
+            excess[:count],
+            found[:, 0],
+            found[:, 1:3],
+            found[:, 3],
+        )
+        return SmallPolytope(stops, *(part.copy() for part in parts))
 
     def _sets(self, flow: np.ndarray, size: int, most: int) -> list[tuple[int, ...]]:
         """Sets that the legs in use connect and that hold a fractional one, by falling flow."""

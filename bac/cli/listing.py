@@ -40,7 +40,10 @@ def command(plugin: options.PluginFiles = None, json: options.JsonPath = None) -
         (s.name, ", ".join(s.formulations) or "any", f"{', '.join(s.members)}\n{s.summary}".strip())
         for s in registry.sets
     )
-    fixed = [("none", "any", "no cuts"), ("all", "any", "every separator that the model can run, but `retired`")]
+    fixed = [
+        ("none", "any", "no cuts"),
+        ("all", "any", "every separator that the model can run, but `retired`"),
+    ]
     output.print(table(("cut sets", "model", ""), [*fixed, *members], text_columns=3), "")
     output.print(f"examples: {', '.join(examples())}")
 

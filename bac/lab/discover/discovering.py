@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from bac.errors import InputError, solver_errors
+from bac.errors import InputError, TooLargeError, solver_errors
 from bac.io.reading import read
 from bac.lab.discover.classes import CutClass
 from bac.lab.discover.collecting import VIEWS, Collector, Occurrences, Subject
@@ -144,6 +144,8 @@ class _Search:
                 self.deadline.interrupt()
             cause = "Ctrl-C" if self.deadline.interrupted else "the time limit"
             self.classes.notes.append(f"{step} was cut short by {cause}.")
+        except TooLargeError as error:
+            self.classes.notes.append(f"{step} was given up: {error}")
 
     def _collect(self, subject: Subject, collector: Collector, deadline: Deadline) -> None:
         deadline.check()
@@ -168,7 +170,8 @@ class _Search:
             seconds = min(end.remaining / (len(subjects) - done), _PLAN_SECONDS)
             with self._share(seconds, f"Solving {subject.instance.name}") as share:
                 share.check()
-                gauges.append(Gauge(subject, self.settings, best_value(subject.instance, share)))
+                best = best_value(subject.instance, self.settings, share)
+                gauges.append(Gauge(subject, self.settings, best))
         with self._share(_GAINS * self.deadline.remaining, "Measuring the gains") as share:
             for done, own in enumerate(self.classes):
                 self.progress(f"Measuring the gain of class {done + 1} of {len(self.classes)}")

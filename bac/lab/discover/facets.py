@@ -6,6 +6,7 @@ from fractions import Fraction
 from itertools import combinations
 
 import attrs
+import networkx as nx
 import numpy as np
 
 from bac.separators.local_polytope import SmallPolytope, highest
@@ -55,6 +56,9 @@ def core_of(search: LocalSearch, found: Hyperplane) -> Core | None:
     total = {s: sum(whole[term] for term in s) for s in subsets}
     impossible = [s for s in subsets if not possible[s]]
     conflicts = {next(c for c in impossible if {*c} <= {*s}) for s in subsets if total[s] > side}
+    # The drafts rest on this. Only rounding at the very edge of a window could break it.
+    if not all(_connected(small, places[list(conflict)]) for conflict in conflicts):
+        return None
     tight = [[term in s for term in terms] for s in subsets if possible[s] and total[s] == side]
 
     # A facet on some legs stays one as each further leg gets the greatest weight (Padberg 1973).
@@ -64,7 +68,7 @@ def core_of(search: LocalSearch, found: Hyperplane) -> Core | None:
     shared = np.isin(found.small.legs, small.legs)
     target[: len(small.legs)] = found.target[: len(shared)][shared]
     lifted, _ = search.lifted(Hyperplane(small, target, vector))
-    kept = [place for place in np.flatnonzero(lifted) if not side or most([place])]
+    kept = [place for place in np.flatnonzero(lifted).tolist() if not side or most([place])]
     return Core(
         legs.tolist(), whole, side, sorted(conflicts),
         lifted={int(small.legs[place]): round(lifted[place]) for place in kept},
@@ -93,6 +97,13 @@ def _sparsest(search: LocalSearch, found: Hyperplane) -> Hyperplane:
             fewer[leg] = 0
             found = search.separated(found.small, fewer) or found
     return found._replace(target=target)
+
+
+def _connected(small: SmallPolytope, legs: np.ndarray) -> bool:
+    """Whether the legs tie all their requests to one route."""
+    k = len(small.stops) // 2
+    ends = [[place % k for place in pair if place < 2 * k] for pair in small.places[legs].tolist()]
+    return bool(nx.is_connected(nx.Graph([(pair[0], pair[-1]) for pair in ends])))
 
 
 def _least_whole(weights: np.ndarray) -> list[int]:

@@ -29,11 +29,11 @@ LOCAL = "local_modes"
 _ROUNDS = 12
 
 
-def best_value(instance: Instance, deadline: Deadline) -> float:
+def best_value(instance: Instance, settings: Settings, deadline: Deadline) -> float:
     """The objective of the best plan that `auto` finds in time; infinite without one."""
-    record = Record(instance)
+    record, lazy = Record(instance), Resolver(settings).lazy_constraints()
     with suppress(Stopped):
-        Pipeline(Resolver(Settings()), record, deadline).run()
+        Pipeline(Resolver(Settings(plugins=lazy)), record, deadline).run()
     return record.objective
 
 
@@ -48,7 +48,8 @@ class Gauge:
         self._subject, self.best = subject, best
         resolver = Resolver(settings)
         rows = [p.name for p in resolver.select(resolver.formulation).plugins if p.kind == "rows"]
-        self._rows = [*rows, plugins.rows(subject.views, name="(exhausted)")(self._replay)]
+        replay = plugins.rows(subject.views, name="(exhausted)")(self._replay)
+        self._rows: list[str | Plugin] = [*rows, replay]
         self._settings = attrs.evolve(settings, views=subject.views)
         self._base: float | None = None
 
