@@ -19,11 +19,7 @@ def command(
         list[str], typer.Argument(metavar="FILE...", help="Instance files, or bundled examples.")
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the report and the plugin files.")],
-    gamma: options.Gamma = None,
-    max_visits: options.MaxVisits = None,
-    battery_scale: options.BatteryScale = None,
-    unit: options.Unit = None,
-    weights: options.Weights = None,
+    problem: options.ProblemOptions,
     formulation: options.Formulation = "iebf",
     cuts: Annotated[
         list[str] | None,
@@ -44,10 +40,7 @@ def command(
     # The folder may not be there yet, and discovery checks it.
     if json_path is not None and Path(json_path).parent != out:
         options.check_outputs(json_path)
-    instances = [
-        options.read_instance(file, gamma, max_visits, battery_scale, unit, weights)
-        for file in files
-    ]
+    instances = [problem.read(file) for file in files]
     try:
         with live_steps() as progress:
             classes = discover(

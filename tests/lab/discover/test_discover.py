@@ -5,6 +5,7 @@ import json
 import signal
 from itertools import combinations, pairwise, permutations, product
 
+import attrs
 import numpy as np
 import pytest
 
@@ -137,6 +138,17 @@ def test_each_draft_finds_its_own_cut_again():
             values[point._space.tables[view].entry_of[key]] = flow
         cuts = separator(bac.Point(point.instance, point.network, point._space, values))
         assert own in [cut.terms for cut in cuts], found.source
+
+
+@pytest.mark.slow
+def test_every_draft_is_valid_for_all_the_nodes_that_it_could_match():
+    for found in discovered():
+
+        @bac.rows(needs=found.shape.views)
+        def everywhere(point, draft=found.separator):
+            return draft(attrs.evolve(point, values=np.ones_like(point._values)))
+
+        assert bac.audit(everywhere, formulations="iebf", instances=21)
 
 
 @pytest.mark.parametrize("on_charge", [False, True])

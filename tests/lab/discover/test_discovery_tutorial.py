@@ -7,7 +7,7 @@ import pytest
 from bac.lab.audit import auditing
 from support import ROOT
 
-PAGE = (ROOT / "docs/discovery-tutorial.md").read_text("utf-8")
+PAGE = (ROOT / "docs/tutorials/discovery.md").read_text("utf-8")
 
 
 def blocks(language):
