@@ -8,6 +8,7 @@ The answers are kept beside the picture as JSON, and are not sought again while 
 import json
 import sys
 from pathlib import Path
+from statistics import fmean
 
 import networkx as nx
 from matplotlib.figure import Figure
@@ -45,27 +46,25 @@ def answers() -> dict[str, list[str]]:
 
 
 def figure(implies: dict[str, list[str]]) -> Figure:
-    """Families that imply each other share a box. Arrows that follow from others are left out."""
-    groups = nx.condensation(nx.DiGraph(implies))
-    label = {group: "\n".join(sorted(names)) for group, names in groups.nodes(data="members")}
-    graph = nx.transitive_reduction(groups)
-    alone = sorted(label[group] for group in nx.isolates(graph))
-    graph.remove_nodes_from(list(nx.isolates(graph)))
-    place: dict[int, tuple[float, float]] = {}
-    for column, layer in enumerate(nx.topological_generations(graph)):
-        height = {g: [place[p][1] for p in graph.predecessors(g)] or [0] for g in layer}
-        layer.sort(key=lambda g: (-sum(height[g]) / len(height[g]), label[g]))
-        place |= {g: (column, -(row + 0.5) / len(layer)) for row, g in enumerate(layer)}
-    drawn = Figure(figsize=(7.5, 4.2))
-    axes = drawn.add_subplot(xlim=(-0.4, max(x for x, _ in place.values()) + 0.4), ylim=(-1, 0))
+    """Two columns, in an order that keeps the arrows short."""
+    arrows = [((0, by), (1, name)) for by, names in implies.items() for name in names]
+    graph = nx.Graph(arrows)
+    order = nx.spectral_ordering(graph, seed=0)
+    alone = sorted(name for name in implies if (0, name) not in graph and (1, name) not in graph)
+    right = [node for node in order if node[0] == 1]
+    height = {node: -row for row, node in enumerate(right)}
+    wanted = {n: fmean(height[other] for other in graph[n]) for n in order if n[0] == 0}
+    above = 1.0
+    for node in sorted(wanted, key=wanted.__getitem__, reverse=True):
+        above = height[node] = min(wanted[node], above - 1)
+    drawn = Figure(figsize=(6, 4))
+    axes = drawn.add_subplot(xlim=(-1, 2), ylim=(min(height.values()) - 0.6, 0.6))
     axes.set_axis_off()
-    box = {"boxstyle": "round", "facecolor": "white", "edgecolor": "#555555"}
-    texts = {
-        g: axes.text(*at, label[g], ha="center", va="center", bbox=box) for g, at in place.items()
-    }
-    arrow = {"arrowstyle": "->", "color": COLOURS[0], "shrinkA": 4, "shrinkB": 4}
-    for tail, head in graph.edges:
-        axes.annotate("", (0, 0.5), (1, 0.5), texts[head], texts[tail], arrowprops=arrow)
+    for (column, name), y in height.items():
+        axes.text(column, y, f"  {name}  ", ha="left" if column else "right", va="center")
+    for tail, head in arrows:
+        style = {"arrowstyle": "->", "color": COLOURS[0]}
+        axes.annotate("", (1, height[head]), (0, height[tail]), arrowprops=style)
     rows = (", ".join(alone[at : at + 6]) for at in range(0, len(alone), 6))
     drawn.supxlabel("Neither implying nor implied:\n" + ",\n".join(rows), fontsize=8)
     return drawn
