@@ -69,6 +69,11 @@ class Collector(Observer):
         last = plugins.separator(VIEWS, name="(discover)", delayed=True, priority=-(2**31))
         self.separator = last(self._separate)
 
+    @property
+    def exhausted(self) -> bool:
+        """Whether it has used up its rounds."""
+        return self._rounds > _ROUNDS
+
     def yielded(self, plugin: Plugin, point: Point, cuts: list[Cut]) -> None:
         if self._subject.point is None and plugin.kind == "separator":
             self._subject.cuts += [cut for cut in cuts if cut.violation > 0]
@@ -77,7 +82,7 @@ class Collector(Observer):
         if self._subject.point is None:
             self._subject.point = point
         self._rounds += 1
-        for views in MODES if self._rounds <= _ROUNDS else ():
+        for views in () if self.exhausted else MODES:
             if views not in self._searches:
                 self._searches[views] = LocalSearch(point, views)
             search = self._searches[views]

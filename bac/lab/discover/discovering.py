@@ -158,8 +158,10 @@ class _Search:
         name, notes = subject.instance.name, self.classes.notes
         if session.record.root_bound == math.inf:
             notes.append(f"{name} is infeasible.")
-        elif subject.point is None and session.record.stopped:
-            notes.append(f"On {name} the set was not exhausted: {session.record.stopped}.")
+        elif session.record.stopped or collector.exhausted:
+            notes.append(
+                f"On {name} cuts were left: {session.record.stopped or 'too many rounds'}."
+            )
         if collector.passed_over:
             notes.append(f"{collector.passed_over} cut(s) on {name} were too long to be classed.")
 

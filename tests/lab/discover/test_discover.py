@@ -159,7 +159,7 @@ def test_the_best_drafts_pass_the_audit(on_charge):
 
 
 def test_the_command_writes_a_page_and_plugins_and_keeps_an_edited_one(bac_command, tmp_path):
-    command = ("discover", "village", "--cuts", "upfront", "--requests", 3, "--out", tmp_path / "a")
+    command = ("discover", "suburb", "--cuts", "upfront", "--requests", 3, "--out", tmp_path / "a")
     code, output, _ = bac_command(*command, "--json", "-")
     classes, page = json.loads(output), (tmp_path / "a/index.html").read_text()
     assert code == 0 and classes
@@ -168,11 +168,12 @@ def test_the_command_writes_a_page_and_plugins_and_keeps_an_edited_one(bac_comma
     best = classes[0]
     options = {"formulation": "iebf", "root_only": True, "plugins": [best["plugin"]]}
     before, after = (
-        bac.solve(bac.read("village"), cuts=cuts, **options).root_bound
+        bac.solve(bac.read("suburb"), cuts=cuts, **options).root_bound
         for cuts in ("upfront", ["upfront", best["name"]])
     )
-    gap = bac.solve(bac.read("village")).objective - before
+    gap = bac.solve(bac.read("suburb")).objective - before
     assert (after - before) / gap == pytest.approx(best["gap_closed"], abs=1e-3)
+    assert after > before + 0.1
 
     draft = tmp_path / "a" / f"{best['name']}.py"
     draft.write_text(edited := draft.read_text() + "# mine\n")

@@ -22,7 +22,7 @@ def test_the_tutorial_from_top_to_bottom(bac_command, tmp_path, monkeypatch):
     ran = [bac_command(*shlex.split(command)[1:])[:2] for command in blocks("sh")]
     codes, (discovered, audited, implied, table) = zip(*ran, strict=True)
     assert codes == (0, 0, 0, 0)
-    assert re.search(re.escape(blocks("text")[0].strip()) + " +fork", discovered)
+    assert re.search(re.escape(blocks("text")[0].strip()) + " +arc_clique, fork", discovered)
     assert "p1 d1 p2 d2 p3 d3" in (tmp_path / "found/index.html").read_text("utf-8")
     assert "ride_fork: PASSED" in audited
     assert "ride_fork: stronger" in implied
