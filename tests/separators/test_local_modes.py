@@ -43,7 +43,7 @@ def test_the_listed_orders_are_those_that_are_not_impossible():
             }
             counts.append(len(listed))
 
-    bac.solve(bac.read("suburb"), formulation="iebf", cuts=[compare], root_only=True)
+    bac.solve(bac.generate(8, 3, 1, window=45), formulation="iebf", cuts=[compare], root_only=True)
     assert max(counts) > 20
 
 

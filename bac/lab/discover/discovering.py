@@ -13,7 +13,7 @@ from bac.errors import InputError, TooLargeError, solver_errors
 from bac.io.reading import read
 from bac.lab.discover.classes import CutClass
 from bac.lab.discover.collecting import VIEWS, Collector, Occurrences, Subject
-from bac.lab.discover.measuring import LOCAL, Gauge, Library, best_value
+from bac.lab.discover.measuring import LOCAL, Gauge, KnownFamilies, best_value
 from bac.lab.discover.writing import prepare_folder, write_folder
 from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
@@ -80,7 +80,9 @@ def discover(
         prepare_folder(Path(out))
     classes = Discovery()
     with Deadline(time_limit) as deadline, solver_errors():
-        _Search(classes, settings, deadline, progress or (lambda _: None)).run(subjects, requests)
+        _DiscoverySteps(classes, settings, deadline, progress or (lambda _: None)).run(
+            subjects, requests
+        )
     if out is not None:
         names = [subject.instance.name for subject in subjects]
         write_folder(
@@ -107,7 +109,7 @@ def read_all(instances: Instances) -> list[Instance]:
 
 
 @attrs.frozen
-class _Search:
+class _DiscoverySteps:
     classes: Discovery
     settings: Settings
     deadline: Deadline
@@ -184,11 +186,11 @@ class _Search:
         self.classes.sort(key=lambda c: 1 if c.gap_closed is None else -round(c.gap_closed, 6))
 
     def _compare(self, deadline: Deadline) -> None:
-        libraries: dict[Subject, Library] = {}
+        libraries: dict[Subject, KnownFamilies] = {}
         for done, own in enumerate(self.classes):
             deadline.check()
             self.progress(f"Comparing class {done + 1} of {len(self.classes)} with the library")
             subject = own.example.subject
             if subject not in libraries:
-                libraries[subject] = Library(subject.instance, self.settings, deadline)
+                libraries[subject] = KnownFamilies(subject.instance, self.settings, deadline)
             own.families = libraries[subject].containing(own.shape, own.example)

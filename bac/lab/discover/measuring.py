@@ -78,7 +78,7 @@ class Gauge:
         return math.inf if session.record.root_bound is None else session.record.root_bound
 
 
-class Library:
+class KnownFamilies:
     """The installed separators on IEBF's LP for one instance."""
 
     def __init__(self, instance: Instance, settings: Settings, deadline: Deadline) -> None:
