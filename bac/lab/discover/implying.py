@@ -1,5 +1,6 @@
 """`bac.implies`: the search for a point that satisfies a model and a set, and violates a family."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
@@ -17,6 +18,7 @@ from bac.io.reading import read
 from bac.lab.audit.instances import audit_instance
 from bac.lab.audit.points import perturbed_points, stray_points
 from bac.lab.discover.discovering import Instances, read_all, single_model
+from bac.lab.discover.measuring import LOCAL
 from bac.lab.discover.probing import CLEARLY, Probe, violated
 from bac.lab.inspection.point_files import save_point
 from bac.plugins.expressions import Cut
@@ -125,7 +127,12 @@ def implies(
     name = separator if isinstance(separator, str) else separator.name
     if name in resolver.registry.set_names:
         raise InputError(f"'{name}' is a set; name one separator, and give sets to --by")
-    settings = attrs.evolve(given, cuts=[*resolver.terms, name], plugins=resolver.registry.own)
+    # Local cuts that had spent their budget would seem to accept any point.
+    modes = next(found.members for found in resolver.registry.sets if found.name == LOCAL)
+    settings = attrs.evolve(
+        given, cuts=[*resolver.terms, name], plugins=resolver.registry.own,
+        parameters={**{f"{mode}.max_work": math.inf for mode in modes}, **given.parameters},
+    )  # fmt: skip
     for plugin in Resolver(settings).select(resolver.formulation).plugins:
         if plugin.kind == "scip" or (plugin.name == name and plugin.kind not in _KINDS):
             raise InputError(f"'{plugin.name}' is no separator or rows plugin, as implies needs")

@@ -34,7 +34,11 @@ def test_rows_can_be_asked_about_and_are_left_out_of_the_set():
     assert bac.implies("ride_rows", "upfront", instances="small").status == "stronger"
 
 
-def test_a_weaker_copy_is_implied_and_a_silent_family_is_untested():
+def test_local_cuts_imply_cliques_on_four_requests():
+    assert bac.implies("arc_clique", "local_cuts", instances=FEW[:6]).status == "implied"
+
+
+def test_a_copy_is_implied_and_a_silent_family_is_untested():
     from bac.separators.ride_rows import ride_rows
 
     @bac.rows(needs=["event_arc", "excess"])
