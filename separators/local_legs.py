@@ -82,13 +82,13 @@ class LegTable:
             events[:, 0], events[:, 1] = network.tail[arcs], network.head[arcs]
             carries, legs, ready = network.carries.copy(), data.steps[arcs], data.best[events[:, 0]]
         else:
-            middle = np.where(detour, station, tail)
+            middle = np.asarray(np.where(detour, station, tail))
             halves = steps.within_windows(tail, middle), steps.within_windows(middle, head)
             legs, ready = np.stack(halves, axis=1), best[tail]
-        between = np.arange(instance.size if timed else 1)
+        nodes = np.arange(instance.size if timed else 1)
         self.rules = LegRules(
             tail, head, events, carries, detour, legs, ready, best,
-            gap_steps(instance).within_windows(between[:, None], between),
+            gap_steps(instance).within_windows(nodes[:, None], nodes),
             np.array(instance.end_depots, np.int64), timed, bool(instance.stations),
         )  # fmt: skip
 
