@@ -81,3 +81,9 @@ def test_modules_that_moved_still_import_from_where_they_were():
 
     assert (Result, solve, explain, build) == (bac.Result, bac.solve, bac.explain, bac.build)
     assert Model is bac.kit.Model
+
+
+def test_what_the_plugins_from_discovery_import_stays():
+    from bac.separators.patterns import matches, undrivable
+
+    assert callable(matches) and callable(undrivable)
