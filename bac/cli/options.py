@@ -77,6 +77,12 @@ class ProblemOptions:
     ] = None
     battery_scale: Annotated[float | None, _problem("S", "Multiply the battery by S.")] = None
     unit: Annotated[float | None, _problem("U", "Round time and energy to U minutes.")] = None
+    rounding: Annotated[
+        str | None, _problem("nearest|paper", "How --unit rounds; paper is as in its tables.")
+    ] = None
+    widen: Annotated[
+        int | None, _problem("K", "Close each stop's window 5K later, with K thirds more seats.")
+    ] = None
     weights: Annotated[
         str | None, _problem("W1,W2", "The weights of travel and of excess ride time.")
     ] = None

@@ -29,6 +29,7 @@ class Problem(NamedTuple):
     Attributes:
         nodes: windows tightened by the ride limits; `home` is the drive to the nearest end depot.
         drives: driving times, or empty if they come from the coordinates.
+        rounded: the instance's `paper_legs`, or empty.
         quickest: the time of each leg, through a station if that is quicker; may be empty.
         places: the node of each station, then of one end depot of each kind.
         contested: whether vehicles compete for stations or end depots.
@@ -39,6 +40,7 @@ class Problem(NamedTuple):
 
     nodes: np.ndarray
     drives: np.ndarray
+    rounded: np.ndarray
     quickest: np.ndarray
     places: np.ndarray
     n: int
@@ -75,7 +77,10 @@ def leg(p: Problem, tail: int, head: int) -> tuple[float, float, float]:
     driven = drive(p, tail, head)
     time, draining = driven + p.nodes[tail].service, driven
     if p.unit > 0:
-        time, draining = _round_to(time, p.unit), _round_to(driven, p.unit)
+        if len(p.rounded):
+            time, draining = p.rounded[0, tail, head], p.rounded[1, tail, head]
+        else:
+            time, draining = _round_to(time, p.unit), _round_to(driven, p.unit)
     return p.travel_weight * driven, time, p.discharge * draining
 
 
@@ -91,7 +96,8 @@ def end_kinds(instance: Instance) -> list[list[int]]:
     kinds: dict[tuple[bytes, float], list[int]] = {}
     for end in instance.end_depots:
         if instance.matrix is not None:
-            place = instance.matrix[tails, end]
+            legs = instance.cost, instance.time, instance.energy
+            place = np.array([amount(tails, end) for amount in legs])
         else:
             assert instance.coordinates is not None
             place = instance.coordinates[end]
@@ -109,7 +115,9 @@ def problem_of(instance: Instance, ends: list[int]) -> Problem:
         quickest = _through_stations(instance, times)
         saving = float((drives - _through_stations(instance, drives)).max())
         shortcuts = max(saving, (times - quickest).max()) > _SHORTCUT * instance.scale.time
+    rounded = np.empty((0, 0, 0)) if instance.paper_legs is None else instance.paper_legs
     drives.setflags(write=False)
+    rounded.setflags(write=False)
     nodes = _nodes(instance, ends)
     used = [*instance.pickups, *instance.dropoffs, *instance.stations]
     used += [vehicle.depot for vehicle in instance.vehicles]
@@ -118,6 +126,7 @@ def problem_of(instance: Instance, ends: list[int]) -> Problem:
     return Problem(
         nodes=nodes,
         drives=drives,
+        rounded=rounded,
         quickest=quickest,
         places=np.array([*instance.stations, *ends], dtype=np.int64),
         n=int(instance.n),

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bac.errors import InputError
+from bac.errors import InputError, unknown_name
 from bac.io.records import Fields, check_version, gamma_of, matrix_of, weights_of
 from bac.problem.instance import Instance, Vehicle
+from bac.problem.paper_rounding import ROUNDINGS, with_paper_legs
 from bac.problem.validation import (
     MAX_NODES,
     MAX_NUMBER,
@@ -21,7 +22,7 @@ FORMAT = 1
 _RIDE_LIMIT = "ride_limit_with_service"
 _KEYS = (
     *("format", "name", "requests", "weights", "discharge_rate", "max_visits", "unit", "clock"),
-    *("end_depots", "stations", "vehicles", "nodes", "matrix"),
+    *("rounding", "end_depots", "stations", "vehicles", "nodes", "matrix"),
 )
 _NODE_KEYS = (
     *("id", "name", "x", "y", "service", "load", "earliest", "latest"),
@@ -40,6 +41,8 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
         "discharge_rate": float(instance.discharge_rate),
         "max_visits": instance.max_visits,
         "unit": instance.unit,
+        # Left out where it can be, so that version 0.1 reads the file, and studies know the case.
+        **({"rounding": "paper"} if instance.rounding == "paper" else {}),
         "clock": instance.clock,
         "end_depots": list(instance.end_depots),
         "stations": list(instance.stations),
@@ -115,7 +118,13 @@ def instance_from_dict(
         clock=top.number("clock", least=1 / MAX_NUMBER) if "clock" in top else None,
         names=tuple(node.text("name", "") for node in nodes) if named else None,
     )
-    return validate(instance)
+    validate(instance)
+    rounding = top.text("rounding", "nearest")
+    if rounding not in ROUNDINGS:
+        raise unknown_name("rounding", rounding[:50], ROUNDINGS)
+    if rounding == "paper" and instance.unit is None:
+        raise InputError("'rounding' says how 'unit' rounds, and 'unit' is missing")
+    return with_paper_legs(instance) if rounding == "paper" else instance
 
 
 def _node_to_dict(instance: Instance, node: int) -> dict[str, Any]:

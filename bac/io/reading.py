@@ -34,6 +34,8 @@ def read(
     max_visits: int | None = None,
     battery_scale: float | None = None,
     unit: float | None = None,
+    rounding: str | None = None,
+    widen: int | None = None,
     weights: tuple[float, float] | None = None,
     note: Callable[[str], object] | None = None,
 ) -> Instance:
@@ -45,6 +47,8 @@ def read(
         max_visits: the cap on the whole fleet's visits to each station.
         battery_scale: a factor on every battery and start charge.
         unit: round times and energy to its multiples.
+        rounding: how `unit` rounds: "nearest", or "paper" as in the paper's tables.
+        widen: K adds 5K to the latest time of each stop, and K thirds to the seats.
         weights: of driving time and of excess ride time in the objective.
         note: called with each remark on the file, such as the cap on visits that its published
             values assume.
@@ -63,8 +67,9 @@ def read(
         travel, excess = weights_of(Fields(options, "--weights", known=None))
         instance = attrs.evolve(instance, travel_weight=travel, excess_weight=excess)
     return vary(
-        instance, gamma=gamma, max_visits=max_visits, battery_scale=battery_scale, unit=unit
-    )
+        instance, gamma=gamma, max_visits=max_visits, battery_scale=battery_scale, unit=unit,
+        rounding=rounding, widen=widen,
+    )  # fmt: skip
 
 
 def examples() -> dict[str, Path]:

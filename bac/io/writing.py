@@ -75,7 +75,8 @@ def draft(instance: Instance, path: Path, format: str | None = None) -> Draft:
 
 def _losses(instance: Instance, format: str) -> Iterator[str]:
     if instance.unit is not None:
-        yield f"the rounding of legs (give --unit {instance.unit:g} when reading instead)"
+        given = f"--unit {instance.unit:g}" + " --rounding paper" * (instance.rounding == "paper")
+        yield f"the rounding of legs (give {given} when reading instead)"
     if instance.max_visits is not None and format == "eadarp":
         yield f"the cap on visits (give --max-visits {instance.max_visits} when reading instead)"
     if format == "darp":

@@ -191,14 +191,15 @@ class Tightened:
             )
         after = [*self.pickups, *self.stations, *source.end_depots]
         before = [*self.dropoffs, *self.stations, *starts]
+        legs = np.array([self.cost, self.travel_time, self.energy])
         # A vehicle can wait anywhere, so only one end of a depot's window matters.
         self._start_of = _first_alike(
             (v.depot, (source.earliest[v.depot], source.service[v.depot], v.start_soc,
-                       self.cost[v.depot, after].tobytes()))
+                       legs[:, v.depot, after].tobytes()))
             for v in source.vehicles
         )  # fmt: skip
         ends = _first_alike(
-            (f, (source.latest[f], self.cost[before, f].tobytes())) for f in source.end_depots
+            (f, (source.latest[f], legs[:, before, f].tobytes())) for f in source.end_depots
         )
         self._end_of = dict(zip(source.end_depots, ends, strict=True))
         self.start_depots = tuple(dict.fromkeys(self._start_of))

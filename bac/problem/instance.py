@@ -68,6 +68,7 @@ class Instance:
         matrix: driving times, without service. If None, the distances between `coordinates`.
         max_visits: the cap on the whole fleet's visits to each station, or None.
         unit: if set, the time and energy of each leg are rounded to multiples of it.
+        paper_legs: under `--rounding paper`, the time of each leg and its energy as driving time.
         names: what the user calls each node, or None.
         clock: the seconds in a unit of time, if times are to be shown as clock times.
     """
@@ -90,6 +91,7 @@ class Instance:
     matrix: np.ndarray | None = attrs.field(default=None, converter=optional(_floats))
     max_visits: int | None = None
     unit: float | None = None
+    paper_legs: np.ndarray | None = attrs.field(default=None, converter=optional(_floats))
     names: tuple[str, ...] | None = None
     clock: float | None = None
 
@@ -109,6 +111,13 @@ class Instance:
     def dropoffs(self) -> range:
         return range(self.n + 1, 2 * self.n + 1)
 
+    @property
+    def rounding(self) -> str | None:
+        """How legs are rounded to `unit`: "nearest" or "paper". None for continuous data."""
+        if self.unit is None:
+            return None
+        return "nearest" if self.paper_legs is None else "paper"
+
     def cost(self, tail: ArrayLike, head: ArrayLike) -> np.ndarray:
         """The driving time of legs, never rounded. Ids broadcast, as in `time` and `energy`."""
         tail, head = np.asarray(tail), np.asarray(head)
@@ -120,9 +129,13 @@ class Instance:
 
     def time(self, tail: ArrayLike, head: ArrayLike) -> np.ndarray:
         """The time of legs, with the service at their tail."""
+        if self.paper_legs is not None:
+            return self.paper_legs[0, np.asarray(tail), np.asarray(head)]
         return self._rounded(self.cost(tail, head) + self.service[np.asarray(tail)])
 
     def energy(self, tail: ArrayLike, head: ArrayLike) -> np.ndarray:
+        if self.paper_legs is not None:
+            return self.discharge_rate * self.paper_legs[1, np.asarray(tail), np.asarray(head)]
         return self.discharge_rate * self._rounded(self.cost(tail, head))
 
     @cached_property

@@ -27,6 +27,7 @@ def with_nodes(instance: Instance, kept: Sequence[int], n: int) -> Instance:
         name: values[old] for name in _BY_NODE if (values := getattr(instance, name)) is not None
     }
     arrays["charge_rate"] = arrays["charge_rate"] * np.isin(range(len(old)), stations)
+    legs = instance.paper_legs
     return attrs.evolve(
         instance,
         n=n,
@@ -34,6 +35,7 @@ def with_nodes(instance: Instance, kept: Sequence[int], n: int) -> Instance:
         end_depots=[new[node] for node in instance.end_depots],
         stations=stations,
         matrix=None if instance.matrix is None else instance.matrix[np.ix_(old, old)],
+        paper_legs=None if legs is None else legs[np.ix_([0, 1], old, old)],
         names=instance.names and tuple(instance.names[node] for node in old),
         **arrays,
     )

@@ -5,9 +5,12 @@ from collections.abc import Callable
 from numbers import Integral, Real
 
 import attrs
+import numpy as np
 
 from bac.errors import InputError
 from bac.problem.instance import Instance, Vehicle, round_to
+from bac.problem.paper_rounding import ROUNDINGS, with_paper_legs
+from bac.problem.validation import MAX_NUMBER
 
 
 def vary(
@@ -17,6 +20,8 @@ def vary(
     max_visits: int | None = None,
     battery_scale: float | None = None,
     unit: float | None = None,
+    rounding: str | None = None,
+    widen: int | None = None,
 ) -> Instance:
     """A copy of the instance with these changes. None changes nothing.
 
@@ -26,11 +31,18 @@ def vary(
         battery_scale: a factor on every battery and start charge.
         unit: applied last. Times, windows and ride limits are rounded to its nearest multiple,
             halves up, and so are amounts of energy, as driving time. Costs stay as they are.
+        rounding: "nearest", or "paper" for the further steps of `with_paper_legs`.
+        widen: K adds 5K to the latest time of each stop, and K thirds to the seats.
     """
     _require("--gamma", gamma, "a number from 0 to 1", lambda value: 0 <= value <= 1)
     _require("--battery-scale", battery_scale, "a positive number", lambda value: value > 0)
     _require("--unit", unit, "a positive number", lambda value: value > 0)
     _require("--max-visits", max_visits, "a whole number, 0 or more", _is_count)
+    _require("--widen", widen, "a whole number, 0 or more", _is_count)
+    if rounding is not None and not (isinstance(rounding, str) and rounding in ROUNDINGS):
+        raise InputError(f"--rounding must be {' or '.join(ROUNDINGS)}, not {rounding!r}")
+    if rounding == "paper" and unit is None and instance.unit is None:
+        raise InputError("--rounding paper says how --unit rounds; give a unit too, as in --unit 2")
     if unit is not None and instance.unit not in (None, unit):
         raise InputError(
             f"--unit {unit:g}: {instance.name} is already rounded to a unit of {instance.unit:g}; "
@@ -40,9 +52,17 @@ def vary(
         fleet = tuple(_refitted(car, gamma, battery_scale or 1.0) for car in instance.vehicles)
         instance = attrs.evolve(instance, vehicles=fleet)
         unit = unit or instance.unit
+    if widen:
+        instance, unit = _widened(instance, int(widen)), unit or instance.unit
     if max_visits is not None:
         instance = attrs.evolve(instance, max_visits=int(max_visits))
-    return instance if unit is None else _rounded(instance, float(unit))
+    if unit is not None:
+        instance = _rounded(instance, float(unit))
+    if rounding is None or instance.rounding in (None, rounding):
+        return instance
+    if rounding == "paper":
+        return with_paper_legs(instance)
+    return attrs.evolve(instance, paper_legs=None)
 
 
 def _is_count(value: float) -> bool:
@@ -65,6 +85,16 @@ def _refitted(vehicle: Vehicle, gamma: float | None, factor: float) -> Vehicle:
         battery=vehicle.battery * factor,
         gamma=vehicle.gamma if gamma is None else float(gamma),
     )
+
+
+def _widened(instance: Instance, steps: int) -> Instance:
+    latest, stops = instance.latest.copy(), slice(1, 2 * instance.n + 1)
+    latest[stops] = np.minimum(latest[stops] + 5 * steps, MAX_NUMBER)
+    fleet = tuple(
+        attrs.evolve(car, seats=min(car.seats * (3 + steps) // 3, int(MAX_NUMBER)))
+        for car in instance.vehicles
+    )
+    return attrs.evolve(instance, latest=latest, vehicles=fleet)
 
 
 def _rounded(instance: Instance, unit: float) -> Instance:

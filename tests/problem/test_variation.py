@@ -44,9 +44,20 @@ def test_a_rounded_instance_stays_on_its_grid():
         ("battery_scale", [0, -1, math.inf]),
         ("unit", [0, -5, math.nan]),
         ("max_visits", [-1, 1.5, "one"]),
+        ("widen", [-1, 0.5, "3"]),
+        ("rounding", ["down", 1, ["paper"]]),
     ],
 )
 def test_bad_values_name_the_option(option, values):
     for value in values:
         with pytest.raises(InputError, match=f"--{option.replace('_', '-')} must be"):
             vary(BASE, **{option: value})
+
+
+def test_widening_moves_the_stops_latest_times_and_the_seats():
+    wide = vary(attrs.evolve(BASE, vehicles=(attrs.evolve(BASE.vehicles[0], seats=4),)), widen=2)
+    assert (wide.latest - BASE.latest).tolist() == [10 * (1 <= i <= 8) for i in range(BASE.size)]
+    assert wide.earliest.tolist() == BASE.earliest.tolist()
+    assert wide.vehicles[0].seats == 6
+    assert vary(BASE, widen=0) is BASE
+    assert not (vary(vary(BASE, unit=2), widen=1).latest % 2).any()

@@ -40,6 +40,8 @@ def with_shortcuts(instance: Instance, vias: Sequence[int], deadline: Deadline) 
     """The instance with no leg slower or more costly in energy than a path through `vias`."""
     if not vias or (instance.matrix is None and instance.unit is None):
         return instance
+    if instance.rounding == "paper":  # whose legs are shortest paths already
+        return instance
     if instance.size > MAX_MATRIX_NODES:
         raise Stopped
     tails, heads = np.ogrid[: instance.size, : instance.size]

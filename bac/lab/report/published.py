@@ -13,7 +13,7 @@ SOURCES = {"paper": "results.csv", "sizes": "sizes.csv", "darp": "darp.csv", "ty
 METHODS = ("IEBF", "REBF", "TSFFCS", "TSFFCS-approx", "BTSFF", "Stallhofer2025", "Su2024")
 
 SLACK = 0.011
-"""Published values have two decimals."""
+"""For a value with two decimals. Some have one, and are compared to that digit."""
 
 Figures = dict[str, float]
 _OPTIONS = ("gamma", "max_visits", "unit", "battery_scale")
@@ -26,7 +26,16 @@ class Published:
     source: str
 
     def figures(self, case: dict[str, Any], method: str = "") -> Figures:
-        """The figures of a case, by the file's column names. Empty if it has none."""
+        """The figures of a case, by the file's column names. Empty if it has none.
+
+        Values of rounded data belong to the paper's rounding. Under another, only times remain.
+        """
+        figures = {name: float(text) for name, text in self._printed(case, method).items()}
+        if case["unit"] and case.get("rounding") != "paper":
+            return {name: value for name, value in figures.items() if name == "seconds"}
+        return figures
+
+    def _printed(self, case: dict[str, Any], method: str) -> dict[str, str]:
         name = re.match(r"([abur])(\d+-\d+)", case["instance"])
         if name is None:
             return {}
@@ -45,27 +54,40 @@ class Published:
 
     def interval(self, case: dict[str, Any], formulation: str) -> tuple[float, float]:
         """Where the optimum lies, by the published figures. NaN where they do not say."""
-        # On rounded data the paper's models disagree, so each is held to its own figures.
-        own = self.figures(case, self.method(case, formulation)) if case["unit"] else {}
-        figures = own or self.figures(case, self.method(case, "iebf"))
+        figures = self.figures(case, self._judge(case, formulation))
         upper = figures.get("objective", math.nan)
         lower = upper if self.source == "darp" else figures.get("bound", math.nan)
         return lower, (lower if lower > upper else upper)  # some objectives have one decimal
 
+    def slack(self, case: dict[str, Any], formulation: str) -> float:
+        """How far the published plan's value may lie from the interval's upper end."""
+        printed = self._printed(case, self._judge(case, formulation)).get("objective", "0.00")
+        return max(SLACK, 0.51 * 10.0 ** -len(printed.partition(".")[2]))
 
-def agreement(proven: bool, objective: float, bound: float, lower: float, upper: float) -> str:
-    """How a result stands to the published interval. Comparisons with NaN are false."""
+    def _judge(self, case: dict[str, Any], formulation: str) -> str:
+        """On rounded data the paper's models disagree, so each is held to its own figures."""
+        own = self.method(case, formulation)
+        return own if case["unit"] and self._printed(case, own) else self.method(case, "iebf")
+
+
+def agreement(
+    proven: bool, objective: float, bound: float, lower: float, upper: float, slack: float = SLACK
+) -> str:
+    """How a result stands to the published interval, whose upper end is known to within `slack`.
+
+    Comparisons with NaN are false.
+    """
     if math.isnan(lower) and math.isnan(upper):
         return ""
-    if objective < lower - SLACK or bound > upper + SLACK:
+    if objective < lower - SLACK or bound > upper + slack:
         return "differs"
-    if objective < upper - SLACK or (math.isnan(upper) and not math.isnan(objective)):
+    if objective < upper - slack or (math.isnan(upper) and not math.isnan(objective)):
         return "improves"
     return "agrees" if proven else "open"
 
 
 @cache
-def _rows(source: str) -> tuple[list[str], dict[tuple[Any, ...], Figures]]:
+def _rows(source: str) -> tuple[list[str], dict[tuple[Any, ...], dict[str, str]]]:
     text = (resources.files("bac.instances") / "published" / SOURCES[source]).read_text()
     reader = csv.DictReader(text.splitlines())
     options = [option for option in _OPTIONS if option in (reader.fieldnames or ())]
@@ -77,5 +99,5 @@ def _rows(source: str) -> tuple[list[str], dict[tuple[Any, ...], Figures]]:
             row.pop("method", ""),
             *(None if value in ("", "inf") else float(value) for value in values),
         )
-        rows[key] = {name: float(value) for name, value in row.items() if value}
+        rows[key] = {name: value for name, value in row.items() if value}
     return options, rows

@@ -117,6 +117,8 @@ def _row(
     row = {"block": block["name"], **case, "arm": arm["name"]}
     # Older folders have only the name, which in the public files ends in gamma.
     row.setdefault("demand", re.sub(r"-0\.\d+$", "", case["instance"]))
+    row.setdefault("rounding", "nearest" if case["unit"] else None)
+    row.setdefault("widen", 0)
     row |= {"extras": "", "control": "", "fixing": False, "refuted": False}
     row |= {key: value for key, value in arm.items() if key != "name"}
     row |= {"status": "missing", "solved": False, "trace": [], "rounds": [], "plugins": {}}
@@ -181,13 +183,14 @@ def _against_published(
         return found
     bound = math.inf if row["status"] == "infeasible" else row["bound"]
     proven = row["solved"] and not row["root_only"]
-    return found | {"agreement": agreement(proven, row["objective"], bound, lower, upper)}
+    slack = published.slack(case, row["formulation"])
+    return found | {"agreement": agreement(proven, row["objective"], bound, lower, upper, slack)}
 
 
 def _with_gaps(runs: pd.DataFrame) -> pd.DataFrame:
     """Add what depends on the best plan known for each problem."""
     exact = runs.objective.where(has_checked_plan(runs))
-    # Rounding conventions differ, so a published value of rounded data is no plan of ours.
+    # Published values of rounded data may have one decimal, which is too coarse for a gap.
     plans = pd.concat([exact, runs.published_upper.where(runs.unit.isna())], axis="columns")
     proven = exact.where(runs.status == "optimal").groupby(runs.problem).transform("min")
     best = proven.fillna(plans.min(axis="columns").groupby(runs.problem).transform("min"))

@@ -1,5 +1,6 @@
 """The cases of a study: instances under problem options."""
 
+import itertools
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -73,9 +74,13 @@ def _label(case: Case) -> str:
 
 def case_of(source: InstanceSource, options: dict[str, Any]) -> Case:
     # Rounding moves gamma, and published figures go by its value before.
-    unrounded = posed(source, {name: value for name, value in options.items() if name != "unit"})
+    last = ("unit", "rounding")
+    unrounded = posed(source, {name: value for name, value in options.items() if name not in last})
+    if options.get("unit") is None and unrounded.unit is None:
+        # One grid may hold rounded and continuous cases.
+        options = {name: value for name, value in options.items() if name != "rounding"}
     try:
-        instance = vary(unrounded, unit=options.get("unit"))
+        instance = vary(unrounded, unit=options.get("unit"), rounding=options.get("rounding"))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     content = instance_to_dict(instance)
@@ -83,18 +88,20 @@ def case_of(source: InstanceSource, options: dict[str, Any]) -> Case:
     pickups = np.array(instance.pickups, dtype=int)
     facts = {
         "instance": instance.name,
-        "setting": ", ".join(_describe(name, value) for name, value in options.items()),
+        "setting": ", ".join(filter(None, itertools.starmap(_describe, options.items()))),
         "requests": instance.n,
         "vehicles": len(instance.vehicles),
         "gamma": unrounded.vehicles[0].gamma,
         "max_visits": instance.max_visits,
         "battery_scale": options.get("battery_scale", 1.0),
         "unit": instance.unit,
+        "rounding": instance.rounding,
+        "widen": options.get("widen") or 0,
         "problem": digest,
         # No problem option changes the direct trips, so they tell which cases share an instance.
         "demand": fingerprint(instance.cost(pickups, pickups + instance.n).round(6).tolist())[:12],
         "tolerance": instance.tolerance.cost,
-        "comparable": "weights" not in options,
+        "comparable": "weights" not in options and not options.get("widen"),
     }
     name = f"{instance.name} ({digest[:6]})" if isinstance(source, Instance) else str(source)
     return Case(instance, content, digest, name, facts)
@@ -103,6 +110,8 @@ def case_of(source: InstanceSource, options: dict[str, Any]) -> Case:
 def _describe(option: str, value: Any) -> str:
     if option == "max_visits":
         return "unlimited visits" if value is None else f"{value} visit{'s' * (value != 1)}"
+    if value is None and option != "unit":
+        return ""
     if option == "weights":
         return f"weights {value[0]:g}/{value[1]:g}"
     if isinstance(value, str):

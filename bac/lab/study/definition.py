@@ -17,6 +17,7 @@ from bac.lab.report.columns import COLUMNS
 from bac.lab.report.published import METHODS, SOURCES
 from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
+from bac.problem.paper_rounding import ROUNDINGS
 
 FORMAT = 1
 MEMORY_GB = 8.0
@@ -26,6 +27,8 @@ _PROBLEM_KEYS: dict[str, keys.Reader[Any]] = {
     "max_visits": keys.one_or_more(keys.or_word("unlimited", keys.whole)),
     "battery_scale": keys.one_or_more(keys.positive),
     "unit": keys.one_or_more(keys.or_word("continuous", keys.positive)),
+    "rounding": keys.one_or_more(keys.choice("rounding", ROUNDINGS)),
+    "widen": keys.one_or_more(keys.whole),
     "weights": keys.pairs,
 }
 

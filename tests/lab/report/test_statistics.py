@@ -172,3 +172,18 @@ def test_files_of_one_name_in_different_sets_get_their_own_figures():
 )
 def test_agreement(proven, objective, bound, lower, upper, word):
     assert agreement(proven, objective, bound, lower, upper) == word
+
+
+def test_rounded_values_need_the_papers_rounding_and_count_to_their_digits():
+    paper = Published("paper")
+    case = {"instance": "a2-16", "gamma": 0.7, "max_visits": None, "unit": 2, "battery_scale": 1}
+    assert all(map(math.isnan, paper.interval(case | {"rounding": "nearest"}, "iebf")))
+    case["rounding"] = "paper"
+    # IEBF has 237.5 over a bound of 237.51, and TSFFCS 237.52.
+    for formulation, value, word in [
+        ("iebf", 237.54, "agrees"),
+        ("iebf", 237.58, "differs"),
+        ("tsffcs", 237.54, "differs"),
+    ]:
+        known = *paper.interval(case, formulation), paper.slack(case, formulation)
+        assert agreement(True, value, value, *known) == word
