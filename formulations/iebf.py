@@ -34,8 +34,9 @@ def iebf_flow(network: EventNetwork, brief: Brief) -> EventFlow:
         stations = np.isin(np.arange(instance.size), flow.station)
         visits = (flow.station, flow.z, 1)
         model.add_rows(instance.size, visits, upper=instance.max_visits, where=stations)
-    blocks = _LeanBlocks(flow) if brief.levers.lean else _PrintedBlocks(flow)
-    blocks.add_station_windows()
+    with model.on_resources():
+        blocks = _LeanBlocks(flow) if brief.levers.lean else _PrintedBlocks(flow)
+        blocks.add_station_windows()
     return flow
 
 

@@ -98,9 +98,10 @@ class _Copies:
         self.idle = flow.from_depot & flow.to_depot
 
         self._add_copy_rows()
-        self._add_time_rows()
-        if not self.lean or battery_matters(instance, self.model):
-            self._add_charge_rows()
+        with self.model.on_resources():
+            self._add_time_rows()
+            if not self.lean or battery_matters(instance, self.model):
+                self._add_charge_rows()
         self._publish(rank, copies)
         if self.model.wants("arc", "charging"):
             self._link_detours()

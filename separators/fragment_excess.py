@@ -15,6 +15,8 @@ from bac.separators.small_programs import minimiser
 # In units of time: the largest weight, and what the search pays for each unit of weight.
 _MOST_WEIGHT, _SPARSITY = 20.0, 1e-3
 _NOISE = 1e-9
+# Of the usual limits on listing fragments. It allows 20,000, which take under a second.
+_SHARE = 0.01
 
 
 @bac.separator(needs=["event_arc", "excess"], name="fragment_excess", max_depth=0, max_cuts=50)
@@ -27,7 +29,8 @@ class FragmentExcess:
     p z <= sum over i in I of wait[i].
 
     Valid because a plan's loaded arcs split into fragments, and no wait is negative. A linear
-    program finds p. It does nothing on a network of more than `max_events` events. Derived here.
+    program finds p. It does nothing on a network of more than `max_events` events, or with too many
+    fragments. Derived here.
     """
 
     def __init__(self, instance: Tightened, network: EventNetwork, max_events: int = 2000) -> None:
@@ -61,7 +64,7 @@ class FragmentExcess:
         instance, network = point.instance, point.network
         self._ready = True
         try:
-            fragments = enumerate_fragments(instance, point.deadline, dominance=False)
+            fragments = enumerate_fragments(instance, point.deadline, dominance=False, share=_SHARE)
         except bac.TooLargeError:
             return
         paths = {}

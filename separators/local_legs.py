@@ -8,7 +8,7 @@ import numpy as np
 import bac
 from bac.kit import Tightened
 from bac.kit.events import DIRECT
-from bac.separators.state_graph import ArcData
+from bac.separators.event_states import ArcData
 from bac.separators.states import Steps
 
 
@@ -80,7 +80,11 @@ class LegTable:
         if "event_arc" in views:
             arcs, data = self.keys["event_arc"][:, 0], ArcData.of(network)
             events[:, 0], events[:, 1] = network.tail[arcs], network.head[arcs]
-            carries, legs, ready = network.carries.copy(), data.steps[arcs], data.best[events[:, 0]]
+            carries, legs, ready = (
+                network.carries.copy(),
+                data.steps[arcs],
+                data.best[events[:, 0], :3],
+            )
         else:
             middle = np.asarray(np.where(detour, station, tail))
             halves = steps.within_windows(tail, middle), steps.within_windows(middle, head)

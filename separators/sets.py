@@ -3,16 +3,14 @@
 import bac
 
 _ROWS = ["ride_rows", "event_times"]
-_CHARGE = ["charge_flow", "charging_time_flow", "state_debt"]
+_AT_ROOT = ["fork", "charge_chain", "charge_flow", "time_flow", "fragment_excess"]
 
 UPFRONT = bac.CutSet("upfront", _ROWS, "The up-front rows of the event models' default sets.")
 
 # The fragment models lack the views of these rows, so their default is empty.
 DEFAULT = bac.CutSet("default", _ROWS)
-IEBF_DEFAULT = bac.CutSet("default", [*_ROWS, "fork"], formulations=["iebf"])
-REBF_DEFAULT = bac.CutSet(
-    "default", [*_ROWS, "direct_fork", "time_conflict", *_CHARGE], formulations=["rebf"]
-)
+IEBF_DEFAULT = bac.CutSet("default", [*_ROWS, *_AT_ROOT, "state_debt"], formulations=["iebf"])
+REBF_DEFAULT = bac.CutSet("default", [*_ROWS, *_AT_ROOT, "detour_debt"], formulations=["rebf"])
 
 # The text of the cuts that the paper takes from Stallhofer and Parragh (2025) was not available.
 IEBF = bac.CutSet("iebf", ["ride_rows"], "A stand-in for the paper's cut 1, on dial-a-ride rules.")

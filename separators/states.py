@@ -57,3 +57,18 @@ def advance(state: State, step: np.ndarray) -> State:
     if time > step[_LATEST] or -lack < step[_LEAST]:
         return np.inf, np.inf, np.inf
     return time, max(origin, time + lack), -step[_MOST] if step[_CHARGES] else lack
+
+
+@kernel
+def retreat(limit: State, step: np.ndarray) -> State:
+    """Bounds on the states from which `advance` stays within `limit`; -inf if there are none."""
+    time = min(limit[0], step[_LATEST])
+    lack = -step[_LEAST] if step[_CHARGES] else min(limit[2], -step[_LEAST])
+    if step[_EARLIEST] > time or limit[2] < -step[_MOST]:
+        return -np.inf, -np.inf, -np.inf
+    origin = min(min(limit[1], time - step[_LEAST]), lack + step[_LATEST])
+    return (
+        time - step[_TIME],
+        origin - step[_TIME] - step[_ENERGY],
+        min(lack, limit[1] - step[_EARLIEST]) - step[_ENERGY],
+    )

@@ -19,8 +19,11 @@ from bac.engine.variables import Variables
 _LAST = -4_000_000
 _FIRST = 1_000_000
 _INTEGRAL = 1e-4
-# Cutting at a node ends once so many rounds have closed less than this share of its gap.
-_TAIL_ROUNDS, _TAIL_GAIN = 5, 0.1
+# Cutting at a node ends once so many rounds have closed less than this share of its gap. The
+# root's cuts serve the whole tree, and its bound fixes variables, so it goes on for longer.
+_TAIL_AT_ROOT, _TAIL_IN_TREE = (10, 0.05), (2, 0.2)
+# Without a plan, the gap is taken to be this share of the bound.
+_UNKNOWN_GAP = 0.02
 
 Answer = dict[str, Any]
 
@@ -241,13 +244,11 @@ class _Separators(pyscipopt.Sepa):
         """SCIP's own test takes a change in the fractional variables for progress."""
         now, cutoff = self.model.getLPObjVal(), self.model.getCutoffbound()
         self._objectives = [*self._objectives[-round:], now] if round else [now]
-        if (
-            not self._tails
-            or len(self._objectives) <= _TAIL_ROUNDS
-            or self.model.isInfinity(cutoff)
-        ):
+        rounds, share = _TAIL_IN_TREE if self.model.getDepth() else _TAIL_AT_ROOT
+        if not self._tails or len(self._objectives) <= rounds:
             return False
-        return now - self._objectives[-1 - _TAIL_ROUNDS] < _TAIL_GAIN * (cutoff - now)
+        gap = _UNKNOWN_GAP * abs(now) if self.model.isInfinity(cutoff) else cutoff - now
+        return now - self._objectives[-1 - rounds] < share * gap
 
 
 class _Heuristics(pyscipopt.Heur):

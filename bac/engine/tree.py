@@ -13,6 +13,7 @@ from bac.engine.rows import Rows
 from bac.engine.separation import NO_CUT
 from bac.engine.session import Session
 from bac.engine.variables import Variables
+from bac.plugins.space import FLOW_VIEWS
 from bac.runtime.deadline import Stopped
 
 _FINISHED = ("optimal", "infeasible")
@@ -66,6 +67,29 @@ def load(session: Session, more: Rows | None = None) -> Variables:
     return variables
 
 
+def _connected(session: Session) -> Bridge:
+    deferred = session.model.resource_rows if defers_rows(session) else ()
+    return Bridge(
+        session, Variables(new_solver(session), session.program, session.deadline, deferred)
+    )
+
+
+def defers_rows(session: Session) -> bool:
+    """Whether a separator stands in for the rows on time and charge, and no plugin needs them.
+
+    Without those rows the values of times and charges mean nothing. Excess ride time has a cost,
+    which keeps it at what the cuts demand.
+    """
+    plugins = session.context.selection.plugins
+    in_tree = session.of_kind("separator", depth=1)
+    return (
+        session.context.selection.levers.settings
+        and any(running.controls.get("defer_rows") and running.runs_at(1) for running in in_tree)
+        and all(p.kind == "rows" or p.views <= FLOW_VIEWS | {"excess"} for p in plugins)
+        and not session.of_kind("scip")
+    )
+
+
 def cut_root_in_scip(session: Session, connect: Callable[[], Bridge]) -> None:
     """Run a SCIP whose settings end it after the root."""
     record = session.record
@@ -81,7 +105,7 @@ def branch_and_cut(session: Session, connect: Callable[[], Bridge] | None = None
     """Search the model below the session's limit. Raises `Stopped` if the search is cut short."""
     record = session.record
     with record.phase("build"):
-        bridge = connect() if connect else Bridge(session, load(session))
+        bridge = connect() if connect else _connected(session)
     scip, record.cutting_stopped = bridge.scip, None
     try:
         with record.phase("search"):

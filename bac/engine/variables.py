@@ -1,8 +1,9 @@
 """The one place where a program's variables and rows meet SCIP's."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pyscipopt
@@ -14,6 +15,9 @@ from bac.engine.rows import Rows
 from bac.runtime.deadline import Deadline
 
 _CHECK_EVERY = 2000
+_DEFERRED = {"initial": False, "separate": False, "propagate": False, "removable": True}
+# A cut of more terms than this is worth ridding of the variables that its node has fixed at 0.
+_LONG = 100
 
 
 class Variables:
@@ -23,8 +27,15 @@ class Variables:
     put another in its place.
     """
 
-    def __init__(self, scip: pyscipopt.Model, program: Program, deadline: Deadline) -> None:
+    def __init__(
+        self,
+        scip: pyscipopt.Model,
+        program: Program,
+        deadline: Deadline,
+        deferred: Collection[int] = (),
+    ) -> None:
         self.scip, self._deadline = scip, deadline
+        self._nonnegative = program.lower >= 0
         self._variables: list[pyscipopt.Variable] = []
         columns = zip(
             program.binary.tolist(), program.lower.tolist(), program.upper.tolist(),
@@ -35,36 +46,40 @@ class Variables:
                 deadline.check()
             kind = "B" if binary else "C"
             self._variables.append(scip.addVar(f"x{number}", kind, lower, _side(upper), cost))
-        self.load(program.rows)
+        self.load(program.rows, deferred=frozenset(deferred))
 
-    def load(self, rows: Rows, names: Sequence[str] = ()) -> None:
-        """Add rows before the solve."""
+    def load(self, rows: Rows, names: Sequence[str] = (), deferred: Collection[int] = ()) -> None:
+        """Add rows before the solve. The `deferred` ones only judge integer points."""
         add_term, variables = self.scip.addCoefLinear, self._variables
         for number, (numbers, coefficients, lower, upper) in enumerate(rows):
             if number % _CHECK_EVERY == 0:
                 self._deadline.check()
             constraint = self.scip.addCons(
-                ExprCons(Expr(), _side(lower), _side(upper)), names[number] if names else ""
+                ExprCons(Expr(), _side(lower), _side(upper)),
+                names[number] if names else "",
+                **(_DEFERRED if number in deferred else {}),
             )
             for variable, coefficient in zip(numbers, coefficients, strict=True):
                 add_term(constraint, variables[variable], coefficient)
 
     def lp_values(self) -> np.ndarray:
         # Not `getVal`, which reads the incumbent.
-        values = map(pyscipopt.Variable.getLPSol, self._variables)
-        return np.fromiter(values, float, len(self._variables))
+        return self._read(pyscipopt.Variable.getLPSol)
 
     def local_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The variables' lower and upper bounds at the current node."""
-        lower, upper = (
-            np.fromiter(map(side, self._transformed), float, len(self._variables))
-            for side in (pyscipopt.Variable.getLbLocal, pyscipopt.Variable.getUbLocal)
-        )
-        return lower, upper
+        return self._read(pyscipopt.Variable.getLbLocal), self._read(pyscipopt.Variable.getUbLocal)
+
+    def _read(self, attribute: Callable[[pyscipopt.Variable], float]) -> np.ndarray:
+        values, (numbers, variables) = np.zeros(len(self._variables)), self._open
+        values[numbers] = np.fromiter(map(attribute, variables), float, len(variables))
+        return values
 
     @cached_property
-    def _transformed(self) -> list[pyscipopt.Variable]:
-        return [self.scip.getTransformedVar(variable) for variable in self._variables]
+    def _open(self) -> tuple[np.ndarray, list[pyscipopt.Variable]]:
+        """The variables that the root is not known to have fixed at 0, and their numbers."""
+        transformed = [self.scip.getTransformedVar(variable) for variable in self._variables]
+        return np.arange(len(transformed)), transformed
 
     def solution_values(self, solution: object, wanted: np.ndarray) -> np.ndarray:
         """The `wanted` values of a solution, or of the pseudo solution for None; 0 elsewhere."""
@@ -85,20 +100,32 @@ class Variables:
         self, origin: pyscipopt.Sepa, cuts: dict[str, CutRow], forced: bool
     ) -> Iterator[tuple[bool, bool]]:
         """Hand SCIP these named cuts, and say of each if it is a mere bound, and if infeasible."""
-        scip = self.scip
+        scip, zero = self.scip, None
         for name, cut in cuts.items():
+            numbers, factors, local = cut.variables, cut.coefficients, cut.local
+            if len(numbers) > _LONG:
+                zero = self._fixed_at_zero() if zero is None else zero
+                free = ~zero[numbers]
+                numbers, factors = numbers[free], factors[free]
+                local |= scip.getDepth() > 0 and not free.all()
             row = scip.createEmptyRowSepa(
-                origin, name, _side(cut.lower), _side(cut.upper), local=cut.local, removable=True
+                origin, name, _side(cut.lower), _side(cut.upper), local=local, removable=True
             )
             scip.cacheRowExtensions(row)
-            for number, factor in zip(
-                cut.variables.tolist(), cut.coefficients.tolist(), strict=True
-            ):
+            for number, factor in zip(numbers.tolist(), factors.tolist(), strict=True):
                 scip.addVarToRow(row, self._variables[number], factor)
             scip.flushRowExtensions(row)
             outcome = row.getNNonz() <= 1, bool(scip.addCut(row, forcecut=forced))
             scip.releaseRow(row)
             yield outcome
+
+    def _fixed_at_zero(self) -> np.ndarray:
+        """A mask of the variables that are 0 in the current node's subtree."""
+        zero = self._nonnegative & (self._read(pyscipopt.Variable.getUbLocal) <= 0)
+        if self.scip.getDepth() == 0:
+            numbers, variables = self._open
+            self._open = numbers[~zero[numbers]], list(compress(variables, ~zero[numbers]))
+        return zero
 
     def enforce(self, rows: Rows) -> None:
         """Add global constraints during the solve."""

@@ -91,18 +91,19 @@ class Fragments:
 
 
 def enumerate_fragments(
-    tightened: Tightened, deadline: Deadline, *, dominance: bool = True
+    tightened: Tightened, deadline: Deadline, *, dominance: bool = True, share: float = 1.0
 ) -> Fragments:
     """Every feasible fragment, or with `dominance` those that some optimal plan is made of.
 
     A fragment is dominated by one with the same requests, first stop and last stop that is no
     worse in cost, energy and timing. Raises `Stopped` at the deadline, and `TooLargeError` past
-    `MAX_FRAGMENTS` or `MAX_STEPS`.
+    this `share` of `MAX_FRAGMENTS` or `MAX_STEPS`.
     """
     rules, path = _rules(tightened), search.Path.with_room(2 * tightened.n + 1)
     found = search.Found.with_room(1024)
     parts = [found.undominated(0)]
-    steps, held = MAX_STEPS, 0
+    most, most_steps = int(share * MAX_FRAGMENTS), int(share * MAX_STEPS)
+    steps, held = most_steps, 0
     require = partial(require_at_most, tightened, cure="shorter ride limits")
     for first in tightened.pickups:
         count = -1
@@ -112,11 +113,11 @@ def enumerate_fragments(
             )
             deadline.check()
             # A search with no step left was cut short, and so needs one more.
-            require(MAX_STEPS - left + 1, MAX_STEPS, "partial fragments to try")
+            require(most_steps - left + 1, most_steps, "partial fragments to try")
             room = len(found.older)
-            require(held + (room if count < 0 else count), MAX_FRAGMENTS, "fragments")
+            require(held + (room if count < 0 else count), most, "fragments")
             if count < 0:
-                found = search.Found.with_room(min(8 * room, MAX_FRAGMENTS + 1))
+                found = search.Found.with_room(min(8 * room, most + 1))
         parts.append(found.undominated(count))
         steps, held = left, held + len(parts[-1][1])
     stops, lengths, figures = (np.concatenate(column) for column in zip(*parts, strict=True))

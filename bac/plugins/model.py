@@ -1,6 +1,7 @@
 """A mixed-binary program, built from arrays and knowing nothing of SCIP."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import attrs
@@ -38,6 +39,7 @@ class Model:
         decode: reads an integer point, given the values of all variables.
         counts: sizes for the result: `events`, `event_arcs`, `fragments`.
         scip_settings: parameters that suit this model, applied with the lever `settings`.
+        resource_rows: the numbers of the rows that were added within `on_resources`.
         pricing: for a model solved by column generation, what the pricer needs.
     """
 
@@ -47,6 +49,7 @@ class Model:
         self.network, self.decode = network, decode
         self.counts: Mapping[str, int] = {}
         self.scip_settings: Mapping[str, Any] = {}
+        self.resource_rows: list[int] = []
         self.pricing: Any = None
         self.variable_count = self.row_count = 0
         self._wanted, self._readings = views, dict(STANDARD)
@@ -83,6 +86,13 @@ class Model:
         sides[0], sides[1] = lower, upper
         self._sides.append(sides[:, kept])
         self.row_count += int(np.count_nonzero(kept))
+
+    @contextmanager
+    def on_resources(self) -> Iterator[None]:
+        """Rows added within only carry time or charge along routes, so that cuts may stand in."""
+        first = self.row_count
+        yield
+        self.resource_rows += range(first, self.row_count)
 
     def wants(self, *views: str) -> bool:
         """Whether a plugin needs any of these views."""

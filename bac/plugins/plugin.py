@@ -78,6 +78,7 @@ def separator(
     min_efficacy: float = 0.0,
     priority: int = 0,
     delayed: bool = False,
+    defer_rows: bool = False,
 ) -> Decorator:
     """Yield valid inequalities at each LP point; the skeleton keeps the violated ones.
 
@@ -87,10 +88,13 @@ def separator(
         min_efficacy: the least distance of the point from a cut that counts.
         priority: separators run in falling order of it.
         delayed: run only in rounds in which no other separator has found a cut.
+        defer_rows: it stands in for the model's rows on time and charge, which then enter the LP
+            only when an integer point violates them.
     """
     return _decorator(
         "separator", name, needs, max_depth=max_depth, max_cuts=max_cuts, max_rounds=max_rounds,
         frequency=frequency, min_efficacy=min_efficacy, priority=priority, delayed=delayed,
+        defer_rows=defer_rows,
     )  # fmt: skip
 
 

@@ -140,7 +140,8 @@ class RouteColumns(Variables):
 
     def arc_flows(self) -> np.ndarray:
         """The LP's flow on each arc of `network`."""
-        return super().lp_values() @ self._flows
+        values = map(pyscipopt.Variable.getLPSol, self._variables)
+        return np.fromiter(values, float, len(self._variables)) @ self._flows
 
     def lp_values(self) -> np.ndarray:
         return self._widened(self.arc_flows())
