@@ -26,8 +26,10 @@ from bac.lab.study.entry import study as study
 from bac.plugins.candidates import CutCandidate as CutCandidate
 from bac.plugins.expressions import Cut as Cut
 from bac.plugins.expressions import Expression as Expression
+from bac.plugins.extensible import Extensible as Extensible
 from bac.plugins.plugin import CutSet as CutSet
 from bac.plugins.plugin import branching as branching
+from bac.plugins.plugin import extension as extension
 from bac.plugins.plugin import formulation as formulation
 from bac.plugins.plugin import heuristic as heuristic
 from bac.plugins.plugin import lazy as lazy

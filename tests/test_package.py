@@ -18,6 +18,7 @@ PUBLIC = {
         load_study read rows plot separator solve write
         CutCandidate load_cuts selector
         compare inspect report study
+        Extensible extension
     """,
     "bac.kit": """
         Brief Choice Deadline Decoded Formulation Fragments Levers Model OrderRules Reading Share

@@ -74,7 +74,7 @@ def command(
     output = console(to_stderr=json == "-")
     if json != "-":
         print_result(output, instance, result)
-    if result.status == "infeasible" and not Resolver(settings).lazy_constraints():
+    if result.status == "infeasible" and not Resolver(settings).problem_plugins():
         from bac.lab.explain.explaining import explain
 
         limit = solving.time_limit

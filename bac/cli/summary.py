@@ -1,5 +1,8 @@
 """A result, for people."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from rich.console import Console
 
 from bac.cli.display import number, table
@@ -12,6 +15,7 @@ _COUNTS = {
     "calls": "calls", "found": "found", "applied": "applied", "at root": "applied_at_root",
     "tight": "tight", "dual": "with_dual",
 }  # fmt: skip
+_MOST_VALUES = 6
 
 
 def print_result(output: Console, instance: Instance, result: Result) -> None:
@@ -33,6 +37,8 @@ def print_result(output: Console, instance: Instance, result: Result) -> None:
             for name, s in result.cuts.items()
         )  # fmt: skip
         output.print(table(("plugin", *_COUNTS, "density", "seconds"), counts), "")
+    for name, extension in result.extensions.items():
+        output.print(_extension(name, extension))
     output.print(_verdict(result), style="bold")
     if result.settings["root_only"]:
         bounds = f"LP bound {number(result.lp_bound)}, root bound {number(result.root_bound)}"
@@ -48,6 +54,13 @@ def print_result(output: Console, instance: Instance, result: Result) -> None:
         )
     for note in result.notes:
         output.print(f"Note: {note}.")
+
+
+def _extension(name: str, extension: Mapping[str, Any]) -> str:
+    values = [f"{name}[{key}] = {x:.6g}" for key, x in extension["variables"].items() if x]
+    if len(values) > _MOST_VALUES:
+        values[_MOST_VALUES:] = [f"and {len(values) - _MOST_VALUES} more that are not zero"]
+    return ", ".join([f"{name} adds {number(extension['cost'])} to the objective", *values])
 
 
 def _verdict(result: Result) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from bac.engine.appraisal import Appraiser
 from bac.engine.context import Context
 from bac.engine.cut_rows import CutRow, cut_of
 from bac.engine.record import Candidate
@@ -26,13 +27,21 @@ class Guard:
 
     Attributes:
         rest_on_lp: the plugins whose rows use an LP minimum, and so hold only within that LP.
+        witness: that of the context, as the extensions value it; None if they reject it.
     """
 
     def __init__(
-        self, context: Context, reader: PlanReader, lp_allows: Callable[[np.ndarray], bool]
+        self,
+        context: Context,
+        reader: PlanReader,
+        lp_allows: Callable[[np.ndarray], bool],
+        appraiser: Appraiser | None = None,
     ) -> None:
         self._context, self._record, self._reader = context, context.record, reader
-        self._lp_allows = lp_allows
+        self._lp_allows, self._appraiser = lp_allows, appraiser
+        self.witness = context.witness
+        if appraiser is not None and self.witness is not None:
+            self.witness = appraiser.appraise(self.witness.plan.nodes)
         self.rest_on_lp: set[Running] = set()
         self._kept: list[tuple[Running, Rows]] = []
         self._known: dict[str, tuple[Candidate, np.ndarray | None]] = {}
@@ -49,6 +58,11 @@ class Guard:
             if self._reference is None:
                 name = context.selection.formulation.name
                 raise InputError(f"--verify-cuts: that plan is not in the network of {name}")
+            if appraiser is not None:
+                if (extended := appraiser.appraise(reference.nodes, reference)) is None:
+                    context.deadline.check()
+                    raise InputError("--verify-cuts: the extensions allow that plan no schedule")
+                self._reference, self._reference_cost = extended.entries, extended.objective
 
     @property
     def best_values(self) -> np.ndarray | None:
@@ -75,7 +89,7 @@ class Guard:
 
         if cut := self._removing(running, rows, within(self._reference, self._reference_cost)):
             raise running.fault(f"made a cut that removes the plan of --verify-cuts: {cut}")
-        for role, plan in (("best", self._record.best), ("witness", context.witness)):
+        for role, plan in (("best", self._record.best), ("witness", self.witness)):
             values = self._values(role, plan)
             self._note_held(running, values)
             self._hold(running, rows, within(values, plan.objective if plan else 0.0))
@@ -117,9 +131,10 @@ class Guard:
         if plan is None:
             return None
         if role not in self._known or self._known[role][0] is not plan:
-            values = self._reader.values(plan.plan)
-            # Under a lazy constraint there is no dominance, and a stand-in might break it.
-            if values is None and not self._context.selection.restricting:
+            appraiser = self._appraiser
+            values = appraiser.entries(plan) if appraiser else self._reader.values(plan.plan)
+            # In a changed problem there is no dominance, and a stand-in might break its rules.
+            if values is None and not (appraiser or self._context.selection.restricting):
                 other = stand_in(self._reader, plan)
                 values = None if other is None else self._reader.values(other.plan)
             self._known[role] = plan, values

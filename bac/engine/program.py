@@ -20,12 +20,13 @@ class Program:
     def __init__(self, model: Model, cost_unit: float) -> None:
         lower, upper, cost, self.unit, binary = model.variables()
         self.binary = binary > 0
-        self.offset = np.where(np.abs(lower) > _FAR * self.unit, lower, 0.0)
+        far = (np.maximum(lower, -upper) > _FAR * self.unit) & np.isfinite(lower)
+        self.offset = np.where(far, lower, 0.0)
         self.lower, self.upper = (
             (lower - self.offset) / self.unit,
             (upper - self.offset) / self.unit,
         )
-        self.cost_unit, self.constant = cost_unit, float(cost @ self.offset)
+        self.cost_unit, self.constant = cost_unit, model.constant + float(cost @ self.offset)
         self.cost = cost * self.unit / cost_unit
         self.rows = self.scaled(Rows(*model.rows()))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bac.engine.appraisal import Appraiser
 from bac.engine.context import Context
 from bac.engine.cut_rows import CutRow
 from bac.engine.guard import Guard
@@ -45,6 +46,7 @@ class Session:
     Attributes:
         ceiling: plans that the model leaves out cost at least this, so no bound can exceed it.
         restricted: whether its bounds hold only within the formulation's restriction.
+        appraiser: values plans under the extensions, if there are any.
         own_value: the least objective at which the model itself has had a feasible plan.
         undervalued: by how much the model's objective fell short of the checker's at that plan.
     """
@@ -65,9 +67,13 @@ class Session:
         self._running = [
             Running(plugin, parameters, self.record, context.instance, model.network)
             for plugin, parameters in context.selection.plugins.items()
+            if plugin.kind != "extension"
         ]
         self._timed: dict[tuple[tuple[int, ...], ...], Candidate | None] = {}
-        self.guard = Guard(context, self.reader, self._lp_allows)
+        self.appraiser = (
+            Appraiser(model.additions, self.reader, context) if model.additions else None
+        )
+        self.guard = Guard(context, self.reader, self._lp_allows, self.appraiser)
         self._memories = {
             running: LazyMemory(running.plugin, self.reader, context.memories)
             for running in self.of_kind("lazy")
@@ -188,18 +194,29 @@ class Session:
             if self.record.approximation is None or claimed < self.record.approximation[0]:
                 self.record.approximation = (claimed, routes)
             return None
-        if (candidate := self._evaluate(routes)) is None:
-            return self.exclude(values)
+        candidate: Candidate | None
+        if self.appraiser is None:
+            candidate, final = self._evaluate(routes), True
+        else:
+            enough = claimed + self.record.slack / 2
+            candidate, final = self.appraiser.at_point(routes, self.entries(values), enough)
+        if candidate is None:
+            return self.exclude(values, final)
         self.record.improve(candidate)
         if max(claimed, candidate.objective) < self.own_value:
             self.own_value = max(claimed, candidate.objective)
             self.undervalued = self.own_value - claimed
         honest = candidate.objective <= claimed + self.record.slack / 2
-        return None if honest else self.exclude(values)
+        return None if honest else self.exclude(values, final)
 
-    def exclude(self, values: np.ndarray) -> list[CutRow]:
-        """The row that removes one assignment of the binaries, and no other."""
+    def exclude(self, values: np.ndarray, whole_plan: bool = False) -> list[CutRow]:
+        """The row that removes one assignment of the binaries, and no other.
+
+        For the `whole_plan`, it does so whatever values the extensions' binaries have.
+        """
         binaries = np.flatnonzero(self.program.binary)
+        if whole_plan and self.model.additions:
+            binaries = binaries[binaries < self.model.additions.first_variable]
         ones = values[binaries] > 0.5
         return [CutRow(SKELETON, binaries, np.where(ones, 1.0, -1.0), -math.inf, ones.sum() - 1.0)]
 
@@ -377,6 +394,8 @@ class Session:
         return any(m.rejects(routes) for m in self.context.memories if m.reader is not self.reader)
 
     def _evaluate(self, routes: Routes) -> Candidate | None:
+        if self.appraiser is not None:
+            return self.appraiser.appraise(routes)
         key = tuple(map(tuple, routes))
         if key not in self._timed:
             self._timed[key] = evaluate(self.context.instance.source, routes)

@@ -41,6 +41,7 @@ class Model:
         scip_settings: parameters that suit this model, applied with the lever `settings`.
         resource_rows: the numbers of the rows that were added within `on_resources`.
         pricing: for a model solved by column generation, what the pricer needs.
+        additions, constant: what the run's extensions have added, and the objective's constant.
     """
 
     def __init__(
@@ -51,12 +52,15 @@ class Model:
         self.scip_settings: Mapping[str, Any] = {}
         self.resource_rows: list[int] = []
         self.pricing: Any = None
+        self.additions: Any = None
+        self.constant = 0.0
         self.variable_count = self.row_count = 0
         self._wanted, self._readings = views, dict(STANDARD)
         self._variables: list[np.ndarray] = [np.zeros((5, 0))]
         self._sides: list[np.ndarray] = [np.zeros((2, 0))]
         self._terms: list[tuple[np.ndarray, ...]] = []
         self._views: dict[str, tuple[Key, list[tuple[np.ndarray, ...]]]] = {}
+        self._named: dict[str, tuple[Sequence[str], np.ndarray]] = {}
 
     def binaries(self, cost: ArrayLike) -> np.ndarray:
         """Add one binary variable for each cost, and return their numbers."""
@@ -87,6 +91,11 @@ class Model:
         self._sides.append(sides[:, kept])
         self.row_count += int(np.count_nonzero(kept))
 
+    def add_cost(self, cost: np.ndarray, constant: float = 0.0) -> None:
+        """Raise the objective, given one coefficient for each variable so far."""
+        self._variables = [self.variables()]
+        self._variables[0][2] += cost
+        self.constant += constant
     @contextmanager
     def on_resources(self) -> Iterator[None]:
         """Rows added within only carry time or charge along routes, so that cuts may stand in."""
@@ -112,6 +121,10 @@ class Model:
             parts = self._views.setdefault(view, (shape, []))[1]
             parts.append(_triples(flat, variables, coefficients))
 
+    def publish_named(self, view: str, names: Sequence[str], variables: np.ndarray) -> None:
+        """Publish an extension's variables."""
+        self._named[view] = names, variables
+
     def define(self, view: str, reading: Reading) -> None:
         """Say what values a plan gives to a view of your own, for the guard and the audit."""
         self._readings[view] = reading
@@ -134,7 +147,11 @@ class Model:
             keys[name] = (shape, distinct)
             terms.append((entry + first, variable, coefficient))
             first += len(distinct)
-        return Space(keys, self._readings, node_of), self._matrix(terms, first)
+        space = Space(keys, self._readings, node_of)
+        for name, (names, variables) in self._named.items():
+            terms.append(_triples(space.size + np.arange(len(names)), variables, 1.0))
+            space.add_named(name, names)
+        return space, self._matrix(terms, space.size)
 
     def _add_variables(self, count: int, *attributes: ArrayLike) -> np.ndarray:
         block = np.empty((5, count))

@@ -60,13 +60,13 @@ class PlanReader:
         self._sums = self._as_sums_of_flows(others, matrix)
         self.unread = [name for name in others if name not in self._sums]
 
-    def values(self, plan: Plan) -> np.ndarray | None:
+    def values(self, plan: Plan, turns: Sequence[Sequence[int]] | None = None) -> np.ndarray | None:
         """The value of each entry, or None if the plan uses something that the model lacks.
 
-        Charge is the true charge.
+        Charge is the true charge. `turns` settles the order of visits that start together.
         """
         values = self.idle.copy()
-        merged, turns = self.instance.merged(plan.nodes), _turns(self.instance, plan)
+        merged, turns = self.instance.merged(plan.nodes), turns or turns_of(self.instance, plan)
         for nodes, stops, own_turns in zip(merged, plan.routes, turns, strict=True):
             if (placed := self.route(nodes, own_turns)) is None:
                 return None
@@ -142,7 +142,7 @@ class PlanReader:
         return sums
 
 
-def _turns(instance: Tightened, plan: Plan) -> list[list[int]]:
+def turns_of(instance: Tightened, plan: Plan) -> list[list[int]]:
     """For each vehicle, how many visits to the same station came before each of its own."""
     visits = []
     for vehicle, route in enumerate(plan.routes):

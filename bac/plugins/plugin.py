@@ -13,8 +13,12 @@ from bac.plugins.point import Point
 from bac.plugins.space import FLOW_VIEWS
 
 Kind = Literal[
-    "separator", "rows", "lazy", "selector", "heuristic", "branching", "formulation", "scip"
-]
+    "separator", "rows", "lazy", "extension", "selector", "heuristic", "branching", "formulation",
+    "scip",
+]  # fmt: skip
+
+PROBLEM_KINDS = ("lazy", "extension")
+"""The plugins that change the problem, and so are always on."""
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -116,6 +120,11 @@ def rows(needs: Iterable[str] = (), *, name: str | None = None) -> Decorator:
 def lazy(needs: Iterable[str] = (), *, name: str | None = None) -> Decorator:
     """Reject an integer point by yielding a cut that it violates. Takes flow views only."""
     return _decorator("lazy", name, needs)
+
+
+def extension(needs: Iterable[str] = (), *, name: str | None = None) -> Decorator:
+    """Change the problem: add variables and costs to a model, and yield constraints."""
+    return _decorator("extension", name, needs)
 
 
 def heuristic(

@@ -1,6 +1,6 @@
 """The numbering of a model's view entries, which is all that a cut refers to."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,9 +16,16 @@ FLOW_VIEWS = LEG_VIEWS | {"charging", "arc", "event_arc", "fragment"}
 NETWORK_VIEWS = frozenset({"event_arc", "fragment"})
 """The views whose keys mean something in one model only."""
 
+# A plan's routes say nothing of an extension's variables.
+_NAMED = Reading(lambda _: (), missing_is_zero=False)
+
 
 class ViewKeys:
-    """The keys that one view has in a model. They are the entries from `first` on, in order."""
+    """The keys that one view has in a model. They are the entries from `first` on, in order.
+
+    Attributes:
+        named: for an extension's variables, the entry of each name.
+    """
 
     def __init__(
         self, name: str, shape: Key, flat_keys: np.ndarray, first: int, reading: Reading | None
@@ -26,6 +33,7 @@ class ViewKeys:
         self.name, self.shape, self.flat_keys, self.first = name, shape, flat_keys, first
         self.entries = slice(first, first + len(flat_keys))
         self.reading = reading
+        self.named: dict[str, int] | None = None
         self.missing_is_zero = reading is None or reading.missing_is_zero
 
     @cached_property
@@ -77,6 +85,13 @@ class Space:
         self.node_of = np.zeros(0, np.int64) if node_of is None else node_of
         self.network: object = None
         self.aliases: list[tuple[int, bool, str]] = []
+
+    def add_named(self, view: str, names: Sequence[str]) -> None:
+        """Append a view of an extension's variables, whose keys are their numbers or names."""
+        table = ViewKeys(view, (max(1, len(names)),), np.arange(len(names)), self.size, _NAMED)
+        table.named = {name: entry for entry, name in enumerate(names, self.size)}
+        self.tables[view] = table
+        self.size += len(names)
 
     def entries_of(self, views: Iterable[str]) -> np.ndarray:
         """The entries of those of these views that the model has."""

@@ -31,7 +31,11 @@ class View:
         self._space, self._table, self._values = space, space.tables[name], values
         self._exact, self._bounds = exact, bounds
 
-    def __getitem__(self, key: int | Key) -> Expression:
+    def __getitem__(self, key: int | Key | str) -> Expression:
+        if isinstance(key, str):
+            if key not in (named := self._table.named or {}):
+                raise IndexError(f"view '{self._table.name}' has no variable named '{key}'")
+            return Expression(self._space, self._values, {named[key]: 1.0})
         key = key if isinstance(key, tuple) else (key,)
         entry = self._table.entry_of.get(key)
         if entry is not None:
@@ -135,7 +139,7 @@ class View:
         """`Space.node_of` for each axis of node ids, if any depot is merged."""
         node_of = self._space.node_of
         merges = (node_of != np.arange(len(node_of))).any()
-        by_node = merges and self._table.name not in NETWORK_VIEWS
+        by_node = merges and self._table.name not in NETWORK_VIEWS and self._table.named is None
         return [node_of if by_node and size == len(node_of) else None for size in self._table.shape]
 
     def _alias(self, key: Key, coefficient: float) -> dict[int, float]:

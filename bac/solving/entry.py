@@ -127,8 +127,8 @@ def run(
         if deadline.interrupted:
             record.stopped = "interrupted"
         result = result_of(pipeline)
-        # The route relaxation knows nothing of lazy constraints.
-        if (ceiling or settings.root_only) and not pipeline.resolver.lazy_constraints():
+        # The route relaxation knows nothing of lazy constraints and extensions.
+        if (ceiling or settings.root_only) and not pipeline.resolver.problem_plugins():
             result = attrs.evolve(result, ceiling=ceiling_of(instance, deadline))
     _write_files(pipeline, result, save_cuts)
     if deadline.interrupted:

@@ -34,6 +34,8 @@ def export(instance: Instance, settings: Settings, path: Path) -> list[str]:
     caveats = [
         f"the lazy constraint '{r.plugin.name}' is left out" for r in session.of_kind("lazy")
     ]
+    if session.model.additions and session.model.additions.loose:
+        caveats.append("an extension may gain from wasted charge or an overstated excess")
     if session.restricted:
         caveats.append("the model covers only some of the plans, or approximates them")
     stops = slice(1, 2 * instance.n + 1)

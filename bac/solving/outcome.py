@@ -9,7 +9,8 @@ from typing import Any
 import attrs
 
 from bac.engine import scip_settings
-from bac.engine.record import Record, evaluate, known
+from bac.engine.appraisal import Appraised
+from bac.engine.record import Candidate, Record, evaluate, known
 from bac.problem.scheduling import nearest_schedule, without_idle_visits
 from bac.problem.tolerance import OPTIMALITY
 from bac.solving.parameters import storable
@@ -33,9 +34,10 @@ def result_of(pipeline: Pipeline) -> Result:
         "objective": known(record.objective),
         "routes": record.best.plan.routes if record.best else None,
     }
+    claims |= _extensions(record.best)
     approximate = formulation is not None and formulation.approximate
     if approximate and status != "infeasible":
-        claims = _approximation(record)
+        claims = _approximation(pipeline)
     elif formulation is not None and formulation.restriction and not record.closes(record.bound):
         within = _verdict(record, record.restricted_bound)
         claims["restriction"] = Restriction(formulation.restriction, *within)
@@ -84,8 +86,11 @@ def _withhold_doubtful_bounds(pipeline: Pipeline) -> None:
     if pipeline.latest is not None:
         pipeline.latest.guard.settle()
     highest = max(record.bound, _root(pipeline))
-    checked = min(record.objective, pipeline.witness.objective if pipeline.witness else math.inf)
-    slack = OPTIMALITY * max(checked, record.instance.scale.cost)
+    witness = pipeline.witness
+    if pipeline.resolver.extensions():
+        witness = pipeline.latest.guard.witness if pipeline.latest else None
+    checked = min(record.objective, witness.objective if witness else math.inf)
+    slack = OPTIMALITY * max(abs(checked), record.instance.scale.cost)
     if highest > checked + _CONTRADICTION * slack and not (record.refuted or record.doubt):
         record.refuted = f"a bound of {highest:.6g} contradicts a checked plan of {checked:.6g}"
     if record.doubt:
@@ -98,9 +103,9 @@ def _withhold_doubtful_bounds(pipeline: Pipeline) -> None:
 
 
 def _drop_idle_visits(pipeline: Pipeline) -> None:
-    """A user's lazy constraint may ask for such a visit, so then the plan stays as it is."""
+    """A lazy constraint or an extension may ask for such a visit, so then the plan stays as it is."""
     record = pipeline.record
-    if record.best is not None and not pipeline.resolver.lazy_constraints():
+    if record.best is not None and not pipeline.resolver.problem_plugins():
         routes = without_idle_visits(record.instance, record.best.plan)
         tidy = evaluate(record.instance, routes) if routes != record.best.plan.nodes else None
         if tidy is not None and tidy.objective <= record.objective + record.slack / 1000:
@@ -132,11 +137,19 @@ def _verdict(record: Record, bound: float) -> tuple[Status, float | None]:
     return ("optimal", record.objective) if record.closes(bound) else ("feasible", known(bound))
 
 
-def _approximation(record: Record) -> dict[str, Any]:
+def _extensions(plan: Candidate | None) -> dict[str, Any]:
+    if not isinstance(plan, Appraised):
+        return {}
+    added = sum(each["cost"] for each in plan.extensions.values())
+    return {"added_cost": added, "extensions": plan.extensions}
+
+
+def _approximation(pipeline: Pipeline) -> dict[str, Any]:
+    record, appraiser = pipeline.record, pipeline.latest and pipeline.latest.appraiser
     if record.approximation is None:
         return {"status": "unknown"}
     objective, routes = record.approximation
-    candidate = evaluate(record.instance, routes)
+    candidate = appraiser.appraise(routes) if appraiser else evaluate(record.instance, routes)
     if candidate is None:
         record.notes.append("these routes cannot be scheduled on the true data")
     else:
@@ -147,6 +160,7 @@ def _approximation(record: Record) -> dict[str, Any]:
         "objective": objective,
         "routes": plan.routes,
         "schedulable": candidate is not None,
+        **_extensions(candidate),
     }
 
 

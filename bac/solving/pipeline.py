@@ -9,6 +9,7 @@ import attrs
 
 from bac.engine import scip_settings
 from bac.engine.context import Context
+from bac.engine.extending import MissingViewError, extend
 from bac.engine.lazy_memory import LazyMemory, Withdrawn
 from bac.engine.ledger import Ledger
 from bac.engine.record import Candidate, Record
@@ -25,7 +26,7 @@ from bac.errors import (
 from bac.network.tightened import Tightened, require_uniform_fleet
 from bac.plugins.formulation import Brief, Formulation
 from bac.plugins.model import Model
-from bac.plugins.plugin import Plugin
+from bac.plugins.plugin import PROBLEM_KINDS, Plugin
 from bac.plugins.registry import BUILT_IN
 from bac.problem.plan import Plan, Routes
 from bac.runtime.deadline import Deadline, Stopped
@@ -69,7 +70,7 @@ class Pipeline:
         self.formulation: Formulation | None = None
         self._deadline = deadline
         self._tightened: Tightened | None = None
-        self._starts = Starts(record, resolver.settings.seed, bool(resolver.lazy_constraints()))
+        self._starts = Starts(record, resolver.settings.seed, bool(resolver.problem_plugins()))
 
     def run(self) -> None:
         require_uniform_fleet(self.instance)
@@ -117,11 +118,13 @@ class Pipeline:
         formulation, selection, record = self.formulation, context.selection, context.record
         assert formulation is not None
         build = formulation.build_remainder if remainder else formulation.build
-        brief = Brief(selection.views, selection.levers, context.deadline, core.usable)
+        required = self.resolver.required_views()
+        brief = Brief(selection.views, selection.levers, context.deadline, core.usable, required)
         restricted = formulation.approximate or formulation.restriction is not None
         with record.phase("build"):
             model = guarded(selection.formulation, lambda: build(brief))
             context.deadline.check()
+            extend(model, context)
             _require_room(model, f"{self.instance.name} in {selection.formulation.name}")
             session = Session(context, model, core.ceiling, restricted and not remainder)
         rows = session.program.rows
@@ -180,12 +183,13 @@ class Pipeline:
 
         def models() -> Iterator[Session]:
             yield session
-            if has_remainder:
-                yield self._remainder(context, core)
+            if has_remainder and (remainder := self._remainder(context, core)) is not None:
+                yield remainder
 
         try:
             for routes in self._starts.held:
-                session.offer(routes)
+                if not session.offer(routes) and routes is self.start and session.appraiser:
+                    record.note("the start plan was not used, as the extended model lacks it")
             if self.resolver.settings.root_only:
                 solver.cut_root(session)
                 return True
@@ -224,23 +228,28 @@ class Pipeline:
             self._starts.warm_up(deadline)
         return [WHOLE]
 
-    def _remainder(self, context: Context, core: Core) -> Session:
-        """The model of the plans that the formulation's restriction leaves out.
+    def _remainder(self, context: Context, core: Core) -> Session | None:
+        """The model of the plans that the formulation's restriction leaves out, if it has one.
 
         It has a record of its own, so that the result's counts stay those of the formulation.
         """
         selection = context.selection
-        plugins = {p: values for p, values in selection.plugins.items() if p.kind == "lazy"}
+        plugins = {p: values for p, values in selection.plugins.items() if p.kind in PROBLEM_KINDS}
         plugins |= self.resolver.built_in_rows(selection.formulation)
         views = selection.views.union(*(plugin.views for plugin in plugins))
         context = context.apart(attrs.evolve(selection, plugins=plugins, views=views))
         context.record.best = self.record.best
-        return self.session(context, core, remainder=True)
+        try:
+            return self.session(context, core, remainder=True)
+        except MissingViewError as error:
+            self.record.note(f"the plans beyond the restriction were not searched: {error}")
+            return None
 
     def _search_remainder(self, context: Context, core: Core) -> None:
         record = self.record
         with record.phase("remainder"):
-            session = self._remainder(context, core)
+            if (session := self._remainder(context, core)) is None:
+                return
             apart = session.record
             try:
                 solver_for(session.model).search(session)
@@ -251,6 +260,7 @@ class Pipeline:
                     record.note("the best plan is one that the model's restriction leaves out")
                 record.prove(min(apart.bound, record.restricted_bound))
                 record.stopped, record.refuted = apart.stopped, record.refuted or apart.refuted
+                record.doubt = record.doubt or apart.doubt
 
     def _fall_back(self, refusals: list[UnsupportedError]) -> None:
         """With no model at hand, let the heuristic have the rest of the time."""
@@ -259,9 +269,11 @@ class Pipeline:
             raise refusals[-1]
         if self.resolver.settings.root_only:
             raise UnsupportedError("--root-only needs a formulation with a relaxation")
-        if lazy := self.resolver.lazy_constraints():
+        for plugin in self.resolver.problem_plugins()[:1]:
             reason = f"{too_large[-1]}; and " if too_large else ""
-            raise UnsupportedError(f"{reason}the heuristic cannot honour the lazy '{lazy[0].name}'")
+            raise UnsupportedError(
+                f"{reason}the heuristic cannot honour the {plugin.kind} '{plugin.name}'"
+            )
         if too_large:
             # What follows the semicolon advises the heuristic, which now runs anyway.
             cause = str(too_large[-1]).partition(";")[0]

@@ -30,6 +30,8 @@ class Result:
 
     Attributes:
         status: `optimal` and `infeasible` are proven for the problem as it was posed.
+        objective, added_cost: the plan's value, and the part of it that extensions add.
+        extensions: for each, its `cost` and the values of its `variables`.
         bound: no plan is cheaper.
         lp_bound, root_bound: the model's bare relaxation, and its bound after the root.
         ceiling: the route relaxation's bound; about as far as cuts on single routes can go.
@@ -55,6 +57,8 @@ class Result:
     formulation: str
     instance: str
     objective: float | None = None
+    added_cost: float | None = None
+    extensions: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict, repr=False)
     bound: float | None = None
     lp_bound: float | None = None
     root_bound: float | None = None
@@ -90,7 +94,7 @@ class Result:
 
     @property
     def gap(self) -> float | None:
-        """(objective - bound) / objective."""
+        """(objective - bound) / |objective|."""
         return relative_gap(self.objective, self.bound)
 
     def _repr_html_(self) -> str:
@@ -129,7 +133,9 @@ class Result:
 def relative_gap(objective: float | None, bound: float | None) -> float | None:
     if objective is None or bound is None:
         return None
-    return max(0.0, objective - bound) / objective if objective > 0 else 0.0
+    # At an objective of zero, a lower bound is one that extensions have made negative.
+    size = abs(objective) or abs(min(bound, 0.0))
+    return max(0.0, objective - bound) / size if size else 0.0
 
 
 def _plain(value: Any) -> Any:

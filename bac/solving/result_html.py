@@ -14,6 +14,7 @@ _COUNTS = ("calls", "found", "applied", "applied_at_root", "tight", "with_dual",
 def result_html(result: "Result") -> str:
     figures = {
         "objective": result.objective,
+        **({} if result.added_cost is None else {"added cost": result.added_cost}),
         "bound": result.bound,
         "gap": None if result.gap is None else f"{result.gap:.2%}",
         "LP bound": result.lp_bound,

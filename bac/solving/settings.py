@@ -10,10 +10,11 @@ import attrs
 from bac.engine import scip_settings
 from bac.engine.context import Selection
 from bac.engine.pool import PoolSettings
+from bac.engine.true_values import supporting_views
 from bac.errors import InputError, UnsupportedError, unknown_name
 from bac.plugins.controls import SWITCHES, checked
 from bac.plugins.formulation import Choice, Levers
-from bac.plugins.plugin import Plugin, as_names
+from bac.plugins.plugin import PROBLEM_KINDS, Plugin, as_names
 from bac.plugins.registry import BUILT_IN, Registry
 from bac.plugins.space import LEG_VIEWS
 from bac.solving.parameters import converted
@@ -81,6 +82,9 @@ class Resolver:
         for term in self.terms:
             if term.removeprefix("-") not in self.registry.set_names:
                 self.registry.plugin(term.removeprefix("-"))
+        views = {view for model in self.registry.formulations.values() for view in model.views}
+        for name in sorted(views.intersection(plugin.name for plugin in self.extensions())):
+            raise InputError(f"the name '{name}' is taken (a view); rename the extension")
         if not is_choice(self.formulation):
             self.select(self.formulation)
 
@@ -88,12 +92,19 @@ class Resolver:
         """Raises `UnsupportedError` if a plugin that must run needs a view that is not offered."""
         required = [self.registry.plugin(n) for n in getattr(formulation.target, "requires", ())]
         named = self._expand(self.terms, formulation)
-        chosen = list(dict.fromkeys([*named, *self.lazy_constraints(), *required]))
+        chosen = list(dict.fromkeys([*named, *self.problem_plugins(), *required]))
+        extensions = self.extensions()
+        if extensions and getattr(formulation.target, "prices", False):
+            raise UnsupportedError(
+                f"{formulation.name} generates its columns, so it cannot honour the extension "
+                f"'{extensions[0].name}'; use a compact model, such as iebf"
+            )
         for plugin in chosen:
-            if missing := sorted(plugin.views - formulation.views):
+            if missing := sorted(plugin.views - self._offered(formulation)):
                 raise UnsupportedError(self._lacks(formulation, plugin, missing[0]))
         restricting = tuple(p for p in chosen if p.kind == "lazy" and p not in required)
         wanted = LEG_VIEWS.union(self.settings.views, *(plugin.views for plugin in chosen))
+        wanted |= supporting_views(self.required_views(), formulation.views)
         selection = Selection(
             formulation=formulation,
             arguments=self._parameters.get(formulation, {}),
@@ -104,7 +115,7 @@ class Resolver:
             levers=self._levers_for(
                 standard_cuts=self.terms == ["default"]
                 and set(named) == set(self._listed("default", formulation)),
-                restricted=bool(restricting),
+                restricted=bool(restricting or extensions),
             ),
         )
         if getattr(formulation.target, "prices", False):
@@ -116,18 +127,40 @@ class Resolver:
             scip_settings.require_honoured(self.scip, mode)
         return selection
 
-    def lazy_constraints(self) -> list[Plugin]:
-        """Those that the user gave or named, be it through a set."""
+    def problem_plugins(self) -> list[Plugin]:
+        """The lazy constraints and extensions that the user gave or named, be it through a set."""
         sets = [cut_set.members for cut_set in self.registry.sets if cut_set.name in self.terms]
         names = set(self.terms).union(*sets)
         named = [plugin for name, plugin in self.registry.plugins.items() if name in names]
-        return [plugin for plugin in (*self.registry.own, *named) if plugin.kind == "lazy"]
+        return [p for p in dict.fromkeys([*self.registry.own, *named]) if p.kind in PROBLEM_KINDS]
+
+    def lazy_constraints(self) -> list[Plugin]:
+        return [plugin for plugin in self.problem_plugins() if plugin.kind == "lazy"]
+
+    def extensions(self) -> list[Plugin]:
+        return [plugin for plugin in self.problem_plugins() if plugin.kind == "extension"]
+
+    def required_views(self) -> frozenset[str]:
+        """Those of a model that the extensions need."""
+        extensions = self.extensions()
+        needed = {view for plugin in extensions for view in plugin.views}
+        return frozenset(needed - {plugin.name for plugin in extensions})
+
+    def problem_settings(self, time_limit: float | None = None) -> Settings:
+        """The default way to solve the same problem."""
+        plugins = self.problem_plugins()
+        parameters = {
+            f"{plugin.name}.{name}": value
+            for plugin in plugins
+            for name, value in self._parameters.get(plugin, {}).items()
+        }
+        return Settings(plugins=plugins, parameters=parameters, time_limit=time_limit)
 
     def polishes(self) -> bool:
         """Whether the heuristic may take the end of the time limit."""
         limited = self.settings.time_limit is not None and self.settings.time_limit < math.inf
         warm = self._levers_for(True, False).warm_start
-        return limited and warm and not self.lazy_constraints()
+        return limited and warm and not self.problem_plugins()
 
     def built_in_rows(self, formulation: Plugin) -> dict[Plugin, Mapping[str, Any]]:
         """The up-front rows of the formulation's default set."""
@@ -166,7 +199,7 @@ class Resolver:
         return chosen
 
     def _members(self, name: str, formulation: Plugin) -> list[Plugin]:
-        own = [p for p in self.registry.own if p.kind not in ("lazy", "formulation")]
+        own = [p for p in self.registry.own if p.kind not in (*PROBLEM_KINDS, "formulation")]
         joining = own if self.settings.join_default and name in ("default", "all") else []
         if name != "all":
             return self._listed(name, formulation) + joining
@@ -181,7 +214,11 @@ class Resolver:
         fitting = [s for s in alike if formulation.name in s.formulations]
         fitting += [s for s in alike if not s.formulations]
         members = map(self.registry.plugin, fitting[0].members if fitting else ())
-        return [plugin for plugin in members if plugin.views <= formulation.views]
+        return [plugin for plugin in members if plugin.views <= self._offered(formulation)]
+
+    def _offered(self, formulation: Plugin) -> frozenset[str]:
+        """An extension's variables are a view with its name."""
+        return formulation.views.union(plugin.name for plugin in self.extensions())
 
     def _lacks(self, formulation: Plugin, plugin: Plugin, view: str) -> str:
         everyone = self.registry.formulations.values()

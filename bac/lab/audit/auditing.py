@@ -74,10 +74,19 @@ def audit(
             f"'{plugin.name}' is a {plugin.kind} plugin; the audit takes separators and rows, "
             "whose cuts must keep every feasible plan"
         )
+    # Its plans are those of the standard problem, which no extension may change.
+    extensions = {p.name for p in registry.plugins.values() if p.kind == "extension"}
+    for name in sorted(plugin.views & extensions):
+        raise InputError(
+            f"'{plugin.name}' reads the extension '{name}', and the audit knows only the standard "
+            "problem; test it with `bac solve --verify-cuts`"
+        )
+    own = [p for p in registry.own if p.name not in extensions or p.kind == "formulation"]
+    given = {k: v for k, v in (parameters or {}).items() if k.rpartition(".")[0] not in extensions}
     # As objects, so that the files are not run again for each model.
     base = Settings(
-        cuts=[plugin.name], plugins=registry.own, root_only=True, seed=seed,
-        parameters={**(parameters or {}), "engine.dominance": False},
+        cuts=[plugin.name], plugins=own, root_only=True, seed=seed,
+        parameters={**given, "engine.dominance": False},
     )  # fmt: skip
     names = _formulations(registry, plugin, base, formulations)
     limits = _PATIENT if thorough else _QUICK

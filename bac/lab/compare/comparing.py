@@ -57,9 +57,8 @@ def compare(
     """The result of each run, all from one start plan. Ctrl-C ends it after that run's result."""
     first = runs[0]
     if start is None and first.root_only:
-        lazy = Resolver(first).lazy_constraints()
         limit = min(first.time_limit or _BEST_KNOWN_SECONDS, _BEST_KNOWN_SECONDS)
-        start = run(instance, Settings(plugins=lazy, time_limit=limit), progress=progress).plan
+        start = run(instance, Resolver(first).problem_settings(limit), progress=progress).plan
     elif start is None:
         start = common_start(instance, first.time_limit)
     for settings in runs:
@@ -89,7 +88,7 @@ def gap_closed(result: Result, best: float | None) -> float | None:
     if best is None or result.lp_bound is None or result.root_bound is None:
         return None
     gap = best - result.lp_bound
-    return (result.root_bound - result.lp_bound) / gap if gap > _AGREEMENT * best else None
+    return (result.root_bound - result.lp_bound) / gap if gap > _AGREEMENT * abs(best) else None
 
 
 def disagreements(results: Sequence[Result]) -> Iterator[str]:
@@ -104,7 +103,7 @@ def disagreements(results: Sequence[Result]) -> Iterator[str]:
             yield f"{label}: {result.notes[0]}"
         elif result.status == "infeasible":
             yield f"{label} claims that there is no plan, but one costs {best:.4f}"
-        elif result.status != "approximate" and bound > best + _AGREEMENT * max(best, 1.0):
+        elif result.status != "approximate" and bound > best + _AGREEMENT * max(abs(best), 1.0):
             yield f"{label} claims a bound of {bound:.4f}, but a plan costs {best:.4f}"
 
 

@@ -49,7 +49,8 @@ def compare(
         formulation: by default REBF and IEBF.
         cuts: the cut sets, as in `["none", "default", ["default", mine]]`.
         ablate: add each family of a set alone, and all but each.
-        plugins: files or plugins. Lazy constraints hold in every run, and the rest where named.
+        plugins: files or plugins. Lazy constraints and extensions hold in every run, and the rest
+            where named.
         problem: the options of `bac.read`. The other arguments are those of `bac.solve`.
     """
     sources = listed(instances)
