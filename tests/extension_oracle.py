@@ -1,7 +1,7 @@
 """Brute force for extended problems: every plan of a tiny instance, timed by an LP of its own."""
 
 import math
-from itertools import pairwise, permutations, product
+from itertools import count, islice, pairwise, permutations, product
 
 import attrs
 import numpy as np
@@ -98,6 +98,15 @@ def with_one_plug(instance):
         )
 
     return brute_force(instance, value)
+
+
+def few_plans(make, seed, most=120):
+    """`make(seed)`, or a later one of its kind, with few enough plans to time each."""
+    for later in count(seed, 21_000):
+        routes = feasible_routes(instance := make(later), most=4 * most)
+        plans = sum(1 for _ in islice(combine(instance, routes), most + 1))
+        if 0 < plans <= most and max(map(len, routes)) < 4 * most:
+            return instance
 
 
 def crowded(seed):

@@ -37,6 +37,18 @@ def test_the_commands(page, bac_command, tmp_path, monkeypatch):
     assert {bac_command(*shlex.split(line)[1:])[0] for line in commands} == {0}
 
 
+def test_the_extensions_are_those_of_the_examples(bac_command, monkeypatch, capfd):
+    page, names = "docs/how-to/extensions.md", {}
+    sources = "".join(path.read_text("utf-8") for path in ROOT.glob("examples/*.py"))
+    for block in blocks(page, "python"):
+        exec(block, names)
+        assert block.partition("@bac.extension")[2] in sources
+    assert "'apart'" in capfd.readouterr().out
+    monkeypatch.chdir(ROOT)
+    [command] = blocks(page, "sh")
+    assert "visit_fee adds" in bac_command(*shlex.split(command)[1:])[1]
+
+
 def test_the_reading_of_a_view():
     [example] = blocks("docs/how-to/formulation.md", "python")
 

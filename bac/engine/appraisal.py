@@ -161,12 +161,15 @@ class Appraiser:
         additions = self.additions
         if (placed := self._placed(plan, turns)) is None:
             return Finding(None, False)
-        schedule = JointSchedule(self._source, plan.nodes if additions.timed else ())
+        slots = [(vehicle, slot) for vehicle, slot in placed[1] if additions.uses(slot.entry)]
+        # Where no extension reads the schedule, the scheduler's own is the best.
+        timed = bool(slots) or turns is not None
+        schedule = JointSchedule(self._source, plan.nodes if timed else ())
         if turns is not None:
             schedule.keep_turns(turns)
-        if any(s.quantity == "excess" and additions.uses(s.entry) for _, s in placed[1]):
+        if any(slot.quantity == "excess" for _, slot in slots):
             schedule.cap_excess()
-        program, first = self._program(schedule, *placed), len(schedule.bounds)
+        program, first = self._program(schedule, placed[0], slots), len(schedule.bounds)
         chosen, bound = binaries, None
         if binaries is not None:
             fixed = first + np.flatnonzero(additions.binary)
@@ -175,11 +178,12 @@ class Appraiser:
             if (choice := program.choose(self._context.deadline)) is None:
                 return Finding(None, True)
             chosen, bound = choice
-        effort = _dense(schedule.effort, len(program.cost)) if additions.timed else None
+        effort = _dense(schedule.effort, len(program.cost)) if timed else None
         if (values := program.solve(chosen, effort)) is None:
             return Finding(None, bound is None)
-        plan = schedule.plan(values) if additions.timed else plan
-        found = self._verified(plan, turns, values[first:], program.size[len(schedule.rows) :])
+        plan = schedule.plan(values) if timed else plan
+        variables, size = values[first:] * additions.unit, program.size[len(schedule.rows) :]
+        found = self._verified(plan, turns, variables, size)
         slack = OPTIMALITY / 4 * max(abs(found.objective) / self._source.scale.cost, 1.0)
         return Finding(found, bound is None or program.cost @ values <= bound + slack)
 
@@ -189,8 +193,11 @@ class Appraiser:
         """The schedule's columns and rows, and then those of the extensions."""
         additions, first = self.additions, len(schedule.bounds)
         width = first + len(additions.entries)
-        cells = [(entry, first + at, 1.0) for at, entry in enumerate(additions.entries.tolist())]
-        for vehicle, (entry, quantity, at) in slots if additions.timed else ():
+        unit = additions.unit
+        cells = list(
+            zip(additions.entries.tolist(), range(first, width), unit.tolist(), strict=True)
+        )
+        for vehicle, (entry, quantity, at) in slots:
             terms, constant = schedule.quantity(vehicle, quantity, at)
             cells += [(entry, column, factor) for column, factor in terms]
             fixed[entry] += constant
@@ -207,7 +214,8 @@ class Appraiser:
         sides = np.reshape([own[1:] for own in schedule.rows], (-1, 2)).T
         rows = Rows(_matrix(cells, (len(schedule.rows), width)), *sides)
         lower, upper = np.reshape(schedule.bounds, (-1, 2)).T
-        lower, upper = np.append(lower, additions.lower), np.append(upper, additions.upper)
+        lower = np.append(lower, additions.lower / unit)
+        upper = np.append(upper, additions.upper / unit)
         binary = np.append(np.isin(np.arange(first), schedule.binary), additions.binary)
         cost = _dense(schedule.cost, width) + definition.T @ additions.cost
         rows = rows.joined(added.substituted(definition))

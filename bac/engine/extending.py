@@ -1,13 +1,12 @@
 """Running the extensions on a built model, and keeping what they add."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from bac.engine import true_values
+from bac.engine import added_units, true_values
 from bac.engine.context import Context, Selection
 from bac.engine.rows import Compressed, Rows
 from bac.engine.running import Running
@@ -46,7 +45,7 @@ class Additions:
     """What all the extensions add to one model.
 
     Attributes:
-        entries, lower, upper, binary: of each of their variables.
+        entries, lower, upper, binary, unit: of each of their variables.
         rows, cost: theirs, over all view entries.
         views: the model's own that occur in those.
         by_turn: those of them that depend on the order of the visits to a station.
@@ -62,6 +61,7 @@ class Additions:
         self.lower = np.array([variable.lower for variable in variables], dtype=float)
         self.upper = np.array([variable.upper for variable in variables], dtype=float)
         self.binary = np.array([variable.binary for variable in variables], dtype=bool)
+        self.unit = np.ones(len(variables))
         self.rows, self.cost = Rows.empty(space.size), np.zeros(space.size)
         for part in parts:
             self.rows = self.rows.joined(part.rows)
@@ -112,7 +112,7 @@ def extend(model: Model, context: Context) -> None:
     view = Extensible(instance, space, space.tables, context.deadline)
     helping = _as_rows(list(true_values.rows(view, additions, space)), space)
     matrix = model.views(instance.node_of)[1]
-    _doubt_huge_numbers(additions, model, matrix, context)
+    _measure(additions, model, matrix, context)
     rows = additions.rows.joined(helping).substituted(matrix)
     terms = rows.owners, rows.variables, rows.coefficients
     model.add_rows(len(rows), terms, lower=rows.lower, upper=rows.upper)
@@ -182,27 +182,30 @@ def _require_least_cost(additions: Additions) -> None:
 def _heed_clamping(additions: Additions, context: Context) -> None:
     """Clamping keeps a best schedule of the standard problem, but not all schedules."""
     source, clamped = context.instance.source, context.instance.clamped
-    if additions.views & true_values.CHARGE_VIEWS and source.vehicles != clamped.vehicles:
+    cars = zip(source.vehicles, clamped.vehicles, strict=True)
+    shifted = any((a.battery, a.start_soc) != (b.battery, b.start_soc) for a, b in cars)
+    if shifted and additions.views & true_values.CHARGE_VIEWS:
         raise UnsupportedError(
             f"{source.name}: the battery holds far more than any route can use, so the models "
             "count charge differently, and no extension can read it; use a smaller battery"
         )
     own, kept = (np.array([each.earliest, each.latest]) for each in (source, clamped))
-    if additions.timed and (own != kept).any():
+    if additions.timed and (own != kept[:, : source.size]).any():
         context.record.doubt = context.record.doubt or (
             f"the windows were clamped to [{kept.min():.12g}, {kept.max():.12g}], and an "
             "extension might do better outside that; narrow the windows"
         )
 
 
-def _doubt_huge_numbers(additions: Additions, model: Model, matrix: Any, context: Context) -> None:
-    """A big-M in an extension is held to the same limit as one that the instance forces."""
-    *_, unit, binary = model.variables()
-    rows = additions.rows.substituted(matrix)
-    size, whole = np.abs(rows.coefficients) * unit[rows.variables], binary[rows.variables] > 0
-    big = rows.fold(np.maximum, size * whole, 0.0)
-    ordinary = rows.fold(np.maximum, size * ~whole, 0.0)
-    ordinary = np.where(ordinary > 0, ordinary, math.inf)
+def _measure(additions: Additions, model: Model, matrix: Any, context: Context) -> None:
+    """Give the variables units, and hold a big-M to the limit on one that the instance forces."""
+    rows, first = additions.rows.substituted(matrix), additions.first_variable
+    *_, unit, whole = model.variables()
+    cost = matrix.T @ additions.cost / context.instance.scale.cost
+    unit = added_units.units(rows, unit, whole > 0, cost, first)
+    additions.unit = unit[first:]
+    model.set_units(np.arange(first, len(unit)), additions.unit)
+    big, ordinary = added_units.big_ms(rows, unit, whole > 0)
     for row in np.flatnonzero(big > MOST_SPAN * ordinary)[:1]:
         ends = np.cumsum([len(part.rows) for part in additions.parts])
         name = additions.parts[int(np.searchsorted(ends, row, side="right"))].name

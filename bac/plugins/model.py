@@ -103,6 +103,11 @@ class Model:
         yield
         self.resource_rows += range(first, self.row_count)
 
+    def set_units(self, variables: np.ndarray, unit: np.ndarray) -> None:
+        """Change what `continuous` was told."""
+        self._variables = [self.variables()]
+        self._variables[0][3, variables] = unit
+
     def wants(self, *views: str) -> bool:
         """Whether a plugin needs any of these views."""
         return any(view in self._wanted for view in views)
@@ -140,7 +145,8 @@ class Model:
 
     def views(self, node_of: np.ndarray | None = None) -> tuple[Space, sparse.csr_array]:
         """The entries of all views, and the matrix that gives them from the variables."""
-        keys, terms, first = {}, [], 0
+        keys, first = {}, 0
+        terms: list[tuple[np.ndarray, ...]] = []
         for name, (shape, parts) in self._views.items():
             flat, variable, coefficient = map(np.concatenate, zip(*parts, strict=True))
             distinct, entry = np.unique(flat, return_inverse=True)

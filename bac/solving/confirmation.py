@@ -45,7 +45,7 @@ def confirmed(models: Callable[[], Iterator[Session]], needed: bool) -> Iterator
             raise ChangedProblemError(
                 f"the formulation '{name}' changes the problem: the checker accepts a plan of "
                 f"{best.objective:.6g}, which the model rejects or values higher. A formulation "
-                "may only relax the problem; state further rules as lazy constraints"
+                "may only relax the problem; state further rules as lazy constraints or extensions"
             )
         record.best = found
     record.doubt = doubt

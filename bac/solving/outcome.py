@@ -103,7 +103,7 @@ def _withhold_doubtful_bounds(pipeline: Pipeline) -> None:
 
 
 def _drop_idle_visits(pipeline: Pipeline) -> None:
-    """A lazy constraint or an extension may ask for such a visit, so then the plan stays as it is."""
+    """A lazy constraint or an extension may ask for such a visit, so then the plan stays."""
     record = pipeline.record
     if record.best is not None and not pipeline.resolver.problem_plugins():
         routes = without_idle_visits(record.instance, record.best.plan)

@@ -236,6 +236,8 @@ class Pipeline:
         selection = context.selection
         plugins = {p: values for p, values in selection.plugins.items() if p.kind in PROBLEM_KINDS}
         plugins |= self.resolver.built_in_rows(selection.formulation)
+        if self.resolver.extensions():  # with no fixing and no dominance, rows alone are too weak
+            plugins |= self.resolver.built_in_flow_cuts(selection.formulation)
         views = selection.views.union(*(plugin.views for plugin in plugins))
         context = context.apart(attrs.evolve(selection, plugins=plugins, views=views))
         context.record.best = self.record.best

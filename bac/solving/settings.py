@@ -16,7 +16,7 @@ from bac.plugins.controls import SWITCHES, checked
 from bac.plugins.formulation import Choice, Levers
 from bac.plugins.plugin import PROBLEM_KINDS, Plugin, as_names
 from bac.plugins.registry import BUILT_IN, Registry
-from bac.plugins.space import LEG_VIEWS
+from bac.plugins.space import FLOW_VIEWS, LEG_VIEWS
 from bac.solving.parameters import converted
 
 Cuts = str | Plugin | Iterable[str | Plugin] | None
@@ -165,6 +165,11 @@ class Resolver:
     def built_in_rows(self, formulation: Plugin) -> dict[Plugin, Mapping[str, Any]]:
         """The up-front rows of the formulation's default set."""
         return {p: p.parameters for p in self._listed("default", formulation) if p.kind == "rows"}
+
+    def built_in_flow_cuts(self, formulation: Plugin) -> dict[Plugin, Mapping[str, Any]]:
+        """That set's separators that read nothing but flows."""
+        listed = self._listed("default", formulation)
+        return {p: p.parameters for p in listed if p.kind == "separator" and p.views <= FLOW_VIEWS}
 
     def _levers_for(self, standard_cuts: bool, restricted: bool) -> Levers:
         levers = Levers()

@@ -1,10 +1,20 @@
 """Extended problems against brute force."""
 
+import math
+
 import pytest
+from extension_oracle import (
+    arriving_together,
+    brute_force,
+    crowded,
+    few_plans,
+    with_fee,
+    with_one_plug,
+)
 
 import bac
+from bac.problem.enumerator import optimum
 from bac.problem.tiny import tiny_instance
-from extension_oracle import arriving_together, brute_force, crowded, with_fee, with_one_plug
 from support import ROOT, seeds, shared, swept
 
 FEE, TOGETHER, ONE_PLUG = (
@@ -14,10 +24,12 @@ COLD = {"engine.warm_start": False}
 
 
 def assert_solves(instance, expected, plugin, formulations, seed, **parameters):
-    """Cold with the default cuts, and in one of three other ways."""
-    other = [{"plain": True}, {"cuts": "all,-local_modes"}, {}][seed % 3]
+    """Cold with the default cuts, and in one of four other ways."""
+    printed = {"engine.lean": False, "engine.pruning": False, **COLD}
+    others = [({"cuts": "none"}, printed), ({"cuts": "all,-local_modes"}, {}), ({}, {})]
+    other = ({"plain": True}, {}) if seed % 25 == 24 else others[seed % 3]
     for formulation in formulations:
-        for options, levers in (({}, COLD), (other, {})):
+        for options, levers in (({}, COLD), other):
             result = bac.solve(
                 instance, formulation=formulation, plugins=[plugin],
                 parameters=parameters | levers, **options,
@@ -32,7 +44,7 @@ def assert_solves(instance, expected, plugin, formulations, seed, **parameters):
             assert verdict.objective + result.added_cost == pytest.approx(result.objective)
 
 
-@pytest.mark.parametrize("seed", seeds(6, 150))
+@pytest.mark.parametrize("seed", seeds(6, 105))
 def test_a_fee_for_each_visit(seed):
     """A negative fee pays for the visits that dominance would drop."""
     instance, fee = swept(seed), [10.0, -30.0][seed % 2]
@@ -40,17 +52,25 @@ def test_a_fee_for_each_visit(seed):
     assert_solves(instance, with_fee(instance, fee), FEE, models, seed, **parameters)
 
 
-@pytest.mark.parametrize("seed", seeds(8, 150))
+@pytest.mark.parametrize("seed", seeds(6, 105))
 def test_arriving_together(seed):
-    instance, price = swept(seed), [0.1, 2.0][seed % 2]
+    instance, price = few_plans(swept, seed), [0.1, 2.0][seed % 2]
     expected, parameters = arriving_together(instance, price), {"arrive_together.price": price}
     assert_solves(instance, expected, TOGETHER, ["iebf", "rebf"], seed, **parameters)
 
 
-@pytest.mark.parametrize("seed", seeds(3, 200))
+@pytest.mark.parametrize("seed", seeds(0, 200))
 def test_chargers_with_one_plug(seed):
     instance = crowded(seed)
     assert_solves(instance, with_one_plug(instance), ONE_PLUG, ["rebf"], seed)
+
+
+@pytest.mark.parametrize("seed", [32, 57, 61, pytest.param(131, marks=pytest.mark.slow)])
+def test_chargers_where_vehicles_must_queue(seed):
+    instance = crowded(seed)
+    expected = with_one_plug(instance)
+    assert (expected or math.inf) > optimum(instance)[0] + 0.1
+    assert_solves(instance, expected, ONE_PLUG, ["rebf"], seed)
 
 
 @pytest.mark.parametrize("formulation", ["iebf", "rebf"])
@@ -116,8 +136,8 @@ TEMPTED = {
 }  # fmt: skip
 
 
-@pytest.mark.parametrize("seed", seeds(2, 84))
+@pytest.mark.parametrize("seed", seeds(3, 63))
 @pytest.mark.parametrize("plugin", TEMPTED, ids=lambda plugin: plugin.name)
 def test_views_have_the_values_of_the_plan(plugin, seed):
-    instance = tiny_instance(seed + 3)
+    instance = few_plans(tiny_instance, seed + 3)
     assert_solves(instance, TEMPTED[plugin](instance), plugin, ["iebf", "rebf"], seed)

@@ -3,11 +3,12 @@
 import attrs
 import numpy as np
 import pytest
+from extension_oracle import arriving_together, few_plans
 
 import bac
 from bac.problem.enumerator import optimum
 from bac.problem.variation import vary
-from support import assert_proves, enumerated, seeds
+from support import ROOT, assert_proves, enumerated, seeds, swept
 
 EXACT = ["auto", "iebf", "rebf", "rounded", "routes"]
 ON_A_GRID = ["tsffcs", "btsff"]
@@ -83,3 +84,17 @@ def test_grid_formulations(formulation, seed):
         assert_proves(
             solved_cold(variant, formulation, seed), variant, expected and expected * factor
         )
+
+
+@pytest.mark.parametrize("seed", seeds(2, 42))
+def test_an_extension_on_times(seed):
+    instance = few_plans(swept, seed)
+    expected, plugins = arriving_together(instance, 0.1), [ROOT / "examples/arrive_together.py"]
+    for time, energy, shift in ((60, 1000, 6 * 86400), (6e7, 1, 0), (1 / 1440, 1e-3, 45_000)):
+        for formulation in ("iebf", "rebf"):
+            result = bac.solve(
+                rescaled(instance, time, energy, shift), formulation=formulation, plugins=plugins,
+                parameters={"engine.warm_start": False},
+            )  # fmt: skip
+            assert result.status == "optimal"
+            assert result.objective == pytest.approx(time * expected, rel=1e-5)
