@@ -142,6 +142,24 @@ def test_a_model_that_throws_charge_away_still_gives_the_optimum(monkeypatch):
     assert result.objective == pytest.approx(brute_force(instance, lambda t: t.least(t.soc[1])))
 
 
+def test_a_binary_that_such_a_model_sets_wrongly_is_chosen_anew(monkeypatch):
+    def fine_if_charged(model):
+        charged, battery = model.binary(name="charged"), model.instance.battery
+        yield model.soc[1] <= 0.7 * battery + battery * charged
+        # Of no consequence, but too many to exclude one assignment at a time.
+        yield sum(model.binary() for _ in range(20)) <= 10
+        model.add_cost(3 * charged)
+
+    monkeypatch.setattr(true_values, "rows", lambda *_: ())
+    instance = few_plans(tiny_instance, 6, most=30)
+    cold, low = {"engine.warm_start": False}, 0.7 * instance.vehicles[0].battery
+    result = bac.solve(instance, plugins=[extension(fine_if_charged, "soc")], parameters=cold)
+    best = brute_force(
+        instance, lambda t: min(t.least(3 * t.one), t.least(0, [low * t.one - t.soc[1]]))
+    )
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best))
+
+
 def test_separators_read_its_variables_and_the_guard_tests_them(together, tmp_path):
     @bac.separator(needs=["arrive_together"])
     def at_least(point, apart=0.0):
