@@ -46,14 +46,14 @@ class Brief:
         views: those to publish.
         usable: if set, the model may leave out everything else. Apply it before any dominance of
             your own, so that what replaces a dropped arc is still there.
-        required: the views that extensions need, which a remainder must offer too.
+        extended: the views that extensions need, which a remainder must offer too.
     """
 
     views: frozenset[str]
     levers: Levers
     deadline: Deadline
     usable: Usable | None = None
-    required: frozenset[str] = frozenset()
+    extended: frozenset[str] = frozenset()
 
 
 class Formulation(ABC):

@@ -118,8 +118,8 @@ class Pipeline:
         formulation, selection, record = self.formulation, context.selection, context.record
         assert formulation is not None
         build = formulation.build_remainder if remainder else formulation.build
-        required = self.resolver.required_views()
-        brief = Brief(selection.views, selection.levers, context.deadline, core.usable, required)
+        extended = self.resolver.extended_views()
+        brief = Brief(selection.views, selection.levers, context.deadline, core.usable, extended)
         restricted = formulation.approximate or formulation.restriction is not None
         with record.phase("build"):
             model = guarded(selection.formulation, lambda: build(brief))

@@ -104,7 +104,7 @@ class Resolver:
                 raise UnsupportedError(self._lacks(formulation, plugin, missing[0]))
         restricting = tuple(p for p in chosen if p.kind == "lazy" and p not in required)
         wanted = LEG_VIEWS.union(self.settings.views, *(plugin.views for plugin in chosen))
-        wanted |= supporting_views(self.required_views(), formulation.views)
+        wanted |= supporting_views(self.extended_views(), formulation.views)
         selection = Selection(
             formulation=formulation,
             arguments=self._parameters.get(formulation, {}),
@@ -140,7 +140,7 @@ class Resolver:
     def extensions(self) -> list[Plugin]:
         return [plugin for plugin in self.problem_plugins() if plugin.kind == "extension"]
 
-    def required_views(self) -> frozenset[str]:
+    def extended_views(self) -> frozenset[str]:
         """Those of a model that the extensions need."""
         extensions = self.extensions()
         needed = {view for plugin in extensions for view in plugin.views}
