@@ -47,7 +47,16 @@ class Rebf(Formulation):
         return _Copies(network, brief, self._copies).model
 
     def build_remainder(self, brief: Brief) -> Model:
-        """IEBF, for the plans in which some station has more visits than copies."""
+        """IEBF, for the plans in which some station has more visits than copies.
+
+        An extension on the copies needs REBF itself, with a copy for every possible visit.
+        """
+        if brief.extended.intersection(_COPY_VIEWS):
+            network = event_network(self.instance, brief, capped=True).with_station_events()
+            every = _Copies(network, brief, self.instance.n + self.instance.fleet_size)
+            beyond = np.isin(every.entered, np.flatnonzero(every.rank == self._copies))
+            every.model.add_rows(1, (0, every.flow.z[beyond], 1), lower=1)
+            return every.model
         flow = iebf_flow(event_network(self.instance, brief, capped=True), brief)
         stations, model = np.array(self.instance.stations), flow.model
         crowded = model.binaries(np.zeros(len(stations)))

@@ -137,7 +137,7 @@ class Record:
     def slack(self) -> float:
         """How far a bound may lie below the best plan and still prove it optimal."""
         objective = 0.0 if self.best is None else self.best.objective
-        return OPTIMALITY * max(objective, self.instance.scale.cost)
+        return OPTIMALITY * max(abs(objective), self.instance.scale.cost)
 
     @property
     def cutoff(self) -> float:

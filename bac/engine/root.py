@@ -52,7 +52,7 @@ def _cut(session: Session, relaxation: Relaxation, entries: list[Entry]) -> None
         if round == session.context.scip.get(ROOT_ROUNDS):
             record.cutting_stopped = f"scip.{ROOT_ROUNDS}"
             return
-        if round >= _STALL_ROUNDS and bound - bounds[-_STALL_ROUNDS] <= _STALL_GAIN * bound:
+        if round >= _STALL_ROUNDS and bound - bounds[-_STALL_ROUNDS] <= _STALL_GAIN * abs(bound):
             record.stopped = record.cutting_stopped = f"no gain in {_STALL_ROUNDS} rounds"
             return
         if not (cuts := separation.round(relaxation.values(), 0, round)):

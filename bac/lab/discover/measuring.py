@@ -31,9 +31,9 @@ _ROUNDS = 12
 
 def best_value(instance: Instance, settings: Settings, deadline: Deadline) -> float:
     """The objective of the best plan that `auto` finds in time; infinite without one."""
-    record, lazy = Record(instance), Resolver(settings).lazy_constraints()
+    record = Record(instance)
     with suppress(Stopped):
-        Pipeline(Resolver(Settings(plugins=lazy)), record, deadline).run()
+        Pipeline(Resolver(Resolver(settings).problem_settings()), record, deadline).run()
     return record.objective
 
 

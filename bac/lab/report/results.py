@@ -204,7 +204,7 @@ def _with_gaps(runs: pd.DataFrame) -> pd.DataFrame:
         best_known=best,
         above_best=(exact - best).clip(lower=0) / positive,
         root_gap=(best - root) / positive,
-        gap_closed=(root - runs.lp_bound) / room.where(room > 1e-5 * best),
+        gap_closed=(root - runs.lp_bound) / room.where(room > 1e-5 * best.abs()),
         ceiling_closed=(root.fillna(runs.root_bound) - runs.lp_bound)
         / reach.where(reach > 1e-5 * ceiling),
         counted_seconds=runs.seconds.where(runs.solved, runs.time_limit)
