@@ -1,47 +1,80 @@
-"""Time a study's runs in two installations, in turns, and print the ratios by arm.
+"""Time a study's runs in two installations, in turns, and print the ratios by model and arm.
 
-Usage: python scripts/side_by_side.py OLD_PYTHON NEW_PYTHON STUDY [--data DIR] [--seeds N]
+Usage: python scripts/side_by_side.py OLD_PYTHON NEW_PYTHON STUDY [--data DIR] [--out FILE]
 
-Each run finds its own start plan. Times are CPU seconds in a process that has done the same kind
-of run before. A stopped run counts as it was measured. Plain arms run only with --with-plain.
+Times are CPU seconds in a process that has its kernels loaded, and a stopped run counts as its
+limit. In a fair study both sides start from the plan that `auto` finds, with no fixing. With
+--out, each pair is added to a CSV file, and those that it already has are not repeated.
 """
 
 import argparse
 import json
 import subprocess
-from collections import defaultdict
+import tempfile
+from functools import cache
 from pathlib import Path
 from statistics import geometric_mean
+from typing import Any
 
+import pandas as pd
+
+import bac
 from bac.lab.study.definition import read_study
 from bac.lab.study.planning import plan
 from bac.lab.study.sources import find_study
 
 WORKER = """
-import json, pathlib, sys, tempfile, time
+import json, pathlib, resource, sys, tempfile, time
 import bac
 path = pathlib.Path(tempfile.mkdtemp()) / "case.json"
 for line in sys.stdin:
     content, options = json.loads(line)
-    path.write_text(json.dumps(content))
+    path.write_text(content)
     instance = bac.read(path)
     began = time.process_time()
     result = bac.solve(instance, **options)
     seconds = time.process_time() - began
-    answer = [seconds, result.startup_seconds, result.status, result.objective]
-    print(json.dumps(answer), flush=True)
+    answer = {
+        "seconds": round(options["time_limit"] if result.stopped else seconds, 3),
+        "status": result.status, "objective": result.objective, "bound": result.bound,
+        "nodes": result.nodes,
+        "peak_gb": round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, 2),
+    }
+    print(json.dumps([answer, result.startup_seconds]), flush=True)
 """
-OPTIONS = ("formulation", "cuts", "plain", "root_only", "parameters")
+OPTIONS = ("formulation", "cuts", "plain", "root_only", "parameters", "time_limit")
+FACTS = ("instance", "gamma", "max_visits", "unit")
+KEY = ("run", "seed")
+# A run is done again if loading kernels took more than this share of it.
+LOADING = 0.01
 
 
-def timed(worker: subprocess.Popen[str], job: object) -> tuple[float, str, float | None]:
-    """A run that had to load kernels is done again."""
+def timed(worker: subprocess.Popen[str], job: object) -> dict[str, Any]:
     assert worker.stdin and worker.stdout
     while True:
         print(json.dumps(job), file=worker.stdin, flush=True)
-        seconds, startup, status, objective = json.loads(worker.stdout.readline())
-        if startup < 0.01:
-            return seconds, status, objective
+        answer, startup = json.loads(worker.stdout.readline())
+        if startup < LOADING * max(answer["seconds"], 1) or answer["status"] != "optimal":
+            return answer
+
+
+@cache
+def start_plan(content: str) -> list[list[int]]:
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "case.json").write_text(content)
+        result = bac.solve(bac.read(path), time_limit=60)
+    return [[stop.node for stop in route] for route in result.routes]
+
+
+def summarise(table: pd.DataFrame) -> None:
+    proven = table[(table.old_status == "optimal") & (table.new_status == "optimal")]
+    for row in proven[abs(proven.old_objective - proven.new_objective) > 1e-3].itertuples():
+        print(f"{row.instance}, {row.arm}: {row.old_objective} became {row.new_objective}")
+    for (model, arm), own in table.groupby(["model", "arm"], sort=False):
+        old, new = (geometric_mean(own[f"{side}_seconds"]) for side in ("old", "new"))
+        print(
+            f"{model}, {arm}: {old:.3g} s, then {new:.3g} s, over {len(own)} runs: {old / new:.2f}"
+        )
 
 
 def main() -> None:
@@ -49,9 +82,10 @@ def main() -> None:
     parser.add_argument("pythons", nargs=2)
     parser.add_argument("study")
     parser.add_argument("--data", type=Path)
+    parser.add_argument("--out", type=Path)
+    parser.add_argument("--arm", action="append", help="only these; by default all but plain ones")
     parser.add_argument("--seeds", type=int, default=1)
-    parser.add_argument("--time-limit", type=float, default=20.0)
-    parser.add_argument("--with-plain", action="store_true")
+    parser.add_argument("--time-limit", type=float)
     given = parser.parse_args()
     workers = [
         subprocess.Popen(
@@ -59,26 +93,28 @@ def main() -> None:
         )
         for python in given.pythons
     ]
-    ratios, totals = defaultdict(list), defaultdict(lambda: [0.0, 0.0])
+    resumed = given.out and given.out.exists()
+    rows = pd.read_csv(given.out, dtype={"run": str}).to_dict("records") if resumed else []
+    done = {tuple(row[name] for name in KEY) for row in rows}
     for run in plan(read_study(find_study(given.study)), given.data).runs:
-        arm = run.setup.arm
-        if arm.task != "solve" or run.seed or (arm.plain and not given.with_plain):
-            continue
-        for seed in range(given.seeds):
-            options = {name: run.settings[name] for name in OPTIONS}
-            job = run.case.content, options | {"seed": seed, "time_limit": given.time_limit}
-            old, new = (timed(worker, job) for worker in workers)
-            if old[1] != new[1] or (old[1] == "optimal" and abs(old[2] - new[2]) > 1e-3):
-                print(f"{run.label}: {old[1:]} became {new[1:]}", flush=True)
-            ratios[arm.name].append(new[0] / old[0])
-            totals[arm.name][0] += old[0]
-            totals[arm.name][1] += new[0]
-    for name, own in ratios.items():
-        old_total, new_total = totals[name]
-        print(
-            f"{name}: new / old = {geometric_mean(own):.3f} in geometric mean over {len(own)} runs "
-            f"({old_total:.1f} s, then {new_total:.1f} s)"
-        )
+        arm, content = run.setup.arm, json.dumps(run.case.content)
+        wanted = arm.name in given.arm if given.arm else not arm.plain
+        for seed in range(given.seeds) if wanted and arm.task == "solve" and not run.seed else ():
+            if (key := (run.key[:8], seed)) in done:
+                continue
+            options = {name: run.settings[name] for name in OPTIONS} | {"seed": seed}
+            options["time_limit"] = given.time_limit or options["time_limit"]
+            if run.start:
+                options["start"] = start_plan(content)
+            facts = {name: run.case.facts[name] for name in FACTS} | {"arm": arm.name}
+            rows.append(
+                facts | {"model": options["formulation"], **dict(zip(KEY, key, strict=True))}
+            )
+            for side, worker in zip(("old", "new"), workers, strict=True):
+                rows[-1] |= {f"{side}_{k}": v for k, v in timed(worker, (content, options)).items()}
+            if given.out:
+                pd.DataFrame(rows).round(4).to_csv(given.out, index=False)
+    summarise(pd.DataFrame(rows))
 
 
 if __name__ == "__main__":

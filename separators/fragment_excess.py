@@ -85,17 +85,27 @@ class FragmentExcess:
         self._wait = np.maximum(fragments.excess[list(paths)] + direct - riding, 0)
 
     def _weights(self, point: bac.Point) -> np.ndarray:
-        """The weights with the largest p z. The variables are their positive and negative parts."""
+        """The weights with the largest p z. The variables are their positive and negative parts.
+
+        The LP has only the fragments on the point's arcs. Any other one is put right on its first
+        arc without flow.
+        """
         network, flow, unit = point.network, point.event_arc.values, point.instance.scale.time
         used = (flow > MARGIN) & network.carries[network.tail].any(axis=1)
-        rows = np.flatnonzero(self._arcs @ used)
-        matrix, weight = self._arcs[rows], np.zeros(len(flow))
-        plus, minus = np.flatnonzero(used), np.unique(matrix.indices)
-        if len(plus):
-            cost = np.append(-flow[plus], flow[minus]) + _SPARSITY
-            both = sparse.hstack([matrix[:, plus], -matrix[:, minus]])
-            bounds = np.array([0, _MOST_WEIGHT])
-            parts = unit * minimiser(point, cost, both, self._wait[rows] / unit, bounds)
-            weight[plus] += parts[: len(plus)]
-            weight[minus] -= parts[len(plus) :]
+        inside, weight = self._arcs @ ~used == 0, np.zeros(len(flow))
+        if len(arcs := np.flatnonzero(used)):
+            matrix = self._arcs[inside][:, arcs]
+            cost, bounds = (
+                np.append(-flow[arcs], flow[arcs]) + _SPARSITY,
+                np.array([0, _MOST_WEIGHT]),
+            )
+            both = sparse.hstack([matrix, -matrix])
+            parts = unit * minimiser(point, cost, both, self._wait[inside] / unit, bounds)
+            weight[arcs] = parts[: len(arcs)] - parts[len(arcs) :]
+        room = self._wait - self._arcs @ weight
+        lacking = np.flatnonzero(~inside & (room < 0))
+        paths = self._arcs[lacking]
+        unused = np.flatnonzero(~used[paths.indices])
+        first = paths.indices[unused[np.searchsorted(unused, paths.indptr[:-1])]]
+        np.minimum.at(weight, first, room[lacking])
         return weight

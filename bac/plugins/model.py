@@ -96,6 +96,7 @@ class Model:
         self._variables = [self.variables()]
         self._variables[0][2] += cost
         self.constant += constant
+
     @contextmanager
     def on_resources(self) -> Iterator[None]:
         """Rows added within only carry time or charge along routes, so that cuts may stand in."""
