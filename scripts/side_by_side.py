@@ -114,6 +114,8 @@ def main() -> None:
                 rows[-1] |= {f"{side}_{k}": v for k, v in timed(worker, (content, options)).items()}
             if given.out:
                 pd.DataFrame(rows).round(4).to_csv(given.out, index=False)
+    if not rows:
+        parser.error("the study has no such arm")
     summarise(pd.DataFrame(rows))
 
 
