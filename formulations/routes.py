@@ -12,6 +12,7 @@ class Routes(Formulation):
     """Whole routes as columns, by branch-price-and-cut. The fastest; needs one charging rate."""
 
     prices = True
+    any_fleet = True
 
     def __init__(self, instance: Tightened) -> None:
         super().__init__(instance)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from bac.cli.options import check_outputs
+from bac.errors import InputError
 
 
 def command(
@@ -30,6 +31,12 @@ def command(
     ] = None,
     battery: Annotated[float, typer.Option(help="In kWh; a minute's drive takes 0.055.")] = 14.85,
     gamma: Annotated[float, typer.Option(help="The share of the battery left at the end.")] = 0.4,
+    max_duration: Annotated[
+        float | None, typer.Option(help="The longest route, in minutes. Needs .json or .toml.")
+    ] = None,
+    mixed: Annotated[
+        bool, typer.Option("--mixed", help="Three kinds of vehicle, from the above upward.")
+    ] = False,
 ) -> None:
     """Make a random instance like the type-a benchmarks. Without OUT, print it."""
     from bac.io.eadarp import format_eadarp
@@ -48,9 +55,13 @@ def command(
         horizon=horizon,
         battery=battery,
         gamma=gamma,
+        max_duration=max_duration,
+        mixed=mixed,
     )
     if out is not None and to_file:
         write(instance, out)
         print(f"Wrote {out}: {instance.n} requests, {len(instance.vehicles)} vehicles.")
+    elif instance.limits_duration:
+        raise InputError("--max-duration: the printed format cannot hold it; name a .json file")
     else:
         sys.stdout.write(format_eadarp(instance))

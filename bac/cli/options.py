@@ -83,6 +83,9 @@ class ProblemOptions:
     widen: Annotated[
         int | None, _problem("K", "Close each stop's window 5K later, with K thirds more seats.")
     ] = None
+    max_duration: Annotated[
+        float | None, _problem("D", "The longest route, from depot to depot.")
+    ] = None
     weights: Annotated[
         str | None, _problem("W1,W2", "The weights of travel and of excess ride time.")
     ] = None

@@ -76,6 +76,6 @@ def _verdict(result: Result) -> str:
 
 
 def _stop_row(instance: Instance, stop: Stop) -> tuple[str, ...]:
-    soc = number(stop.soc) if instance.vehicles[0].battery else ""
+    soc = number(stop.soc) if any(car.battery for car in instance.vehicles) else ""
     charges = number(stop.charge) if stop.node in instance.stations else ""
     return node_name(instance, stop.node), format_time(instance, stop.time), soc, charges

@@ -17,6 +17,7 @@ import bac
 _MOST_PROCESSES = 4
 # Its relaxations are fractional, so that separators and the search of routes have work to do.
 _EXAMPLE = "campus"
+_SHIFT = 260
 # Between them they offer every view. A separator runs on the first that will do.
 _HOSTS = ("iebf", "rebf", "rounded")
 
@@ -48,6 +49,9 @@ def _jobs() -> list[dict[str, Any]]:
     registry = Registry()
     models = [each for each in registry.formulations.values() if registry.origin[each] == BUILT_IN]
     jobs: list[dict[str, Any]] = [{}, {"formulation": "heuristic", "time_limit": 0.1}]
+    # Limits on duration, and crowded vehicles, have kernels to themselves.
+    jobs += [{"formulation": "routes", "max_duration": _SHIFT, "time_limit": 0.5}]
+    jobs += [{"formulation": "iebf", "widen": 3, "cuts": ["none"], "root_only": True}]
     jobs += [{"formulation": model.name, "time_limit": 0.5} for model in models if model.views]
     for plugin in registry.plugins.values():
         if plugin.kind == "separator" and registry.origin[plugin] == BUILT_IN:
@@ -58,8 +62,10 @@ def _jobs() -> list[dict[str, Any]]:
 
 def _run(job: dict[str, Any]) -> None:
     with suppress(bac.UnsupportedError):
-        instance = bac.read(_EXAMPLE, gamma=0.7)
-        bac.solve(instance, parameters={"engine.warm_start": False}, **job)
+        options = dict(job)
+        problem = {name: options.pop(name, None) for name in ("max_duration", "widen")}
+        instance = bac.read(_EXAMPLE, gamma=0.7, **problem)
+        bac.solve(instance, parameters={"engine.warm_start": False}, **options)
 
 
 def _in_parallel(jobs: list[dict[str, Any]]) -> None:

@@ -3,14 +3,17 @@
 import numpy as np
 
 from bac.heuristics.compiled import inlined, routine
-from bac.heuristics.fragments import split
+from bac.heuristics.fragments import shift_starts, split
 from bac.heuristics.labels import label_route
 from bac.heuristics.memo import memo_key, recall, remember
 from bac.heuristics.problem import Problem, leg
-from bac.heuristics.state import NONE, State
+from bac.heuristics.state import NONE, Record, State
 
 _GUESS_MARGIN = 0.1
 """How much dearer than before a route's charging is guessed to be, in typical requests."""
+
+_SHIFTS = 3
+"""How many starts of its shift are tried for a route whose duration is limited."""
 
 
 @routine
@@ -20,12 +23,60 @@ def evaluate(p: Problem, s: State, row: int, limit: float) -> float:
     Return its cost with the price of its deficit, or infinity if that is not below `limit`.
     """
     count, inner_cost = split(p, s, row)
-    if inner_cost >= limit:
+    if inner_cost >= limit or (p.mixed_seats and _overloaded(p, s, row)):
         return np.inf
+    if s.routes[row].longest < np.inf:
+        return _in_best_shift(p, s, row, count, inner_cost, limit)
+    return _choose_places(p, s, row, count, inner_cost, limit)
+
+
+@routine
+def _overloaded(p: Problem, s: State, row: int) -> bool:
+    """Insertion respects the seats, but a swap of tails may leave too few."""
+    load = most = 0
+    for position in range(1, s.routes[row].length):
+        load += p.nodes[s.stops[row, position].node].load
+        most = max(most, load)
+    return most > s.routes[row].seats
+
+
+@routine
+def _in_best_shift(
+    p: Problem, s: State, row: int, count: int, inner_cost: float, limit: float
+) -> float:
+    """Evaluate the route in a shift of its longest duration.
+
+    The latest shift suits every route that does not charge. One that must may need an earlier one.
+    """
+    route = s.routes[row]
+    soonest, latest = shift_starts(p, s, row, count)
+    if soonest > latest:
+        return np.inf
+    shifts = _SHIFTS if len(p.places) > 1 and soonest < latest else 1
+    best, chosen = np.inf, latest
+    # The turn after the last shift brings the best one back.
+    for turn in range(shifts + 1):
+        route.leaves = latest - turn * (latest - soonest) / (_SHIFTS - 1)
+        route.leaves = chosen if turn == shifts else route.leaves
+        route.due = route.leaves + route.longest
+        total = _choose_places(p, s, row, count, inner_cost, limit)
+        if turn == shifts or (total < best and (route.deficit == 0 or turn == shifts - 1)):
+            return total
+        if total < best:
+            best, chosen = total, route.leaves
+        elif best == np.inf and turn == shifts - 1:
+            break
+    return np.inf
+
+
+@routine
+def _choose_places(
+    p: Problem, s: State, row: int, count: int, inner_cost: float, limit: float
+) -> float:
     route = s.routes[row]
     for position in range(route.length):
         s.stops[row, position].station = NONE
-    targets = _add_ends(p, s, count)
+    targets = _add_ends(p, s, route, count)
     bound = limit - inner_cost
     route.end = NONE
     if targets == count:
@@ -37,7 +88,7 @@ def evaluate(p: Problem, s: State, row: int, limit: float) -> float:
         if memo.key == key and (memo.end != NONE or memo.cost >= bound):
             recall(p, s, row, memo)
         else:
-            _bound_the_rest(p, s, count, targets)
+            _bound_the_rest(p, s, route.battery, count, targets)
             # A bound that is just high enough prunes most labels.
             guess = direct + route.overhead + _GUESS_MARGIN * s.run[0].typical
             if guess < bound:
@@ -54,12 +105,12 @@ def evaluate(p: Problem, s: State, row: int, limit: float) -> float:
 
 
 @inlined
-def _add_ends(p: Problem, s: State, count: int) -> int:
+def _add_ends(p: Problem, s: State, route: Record, count: int) -> int:
     """Append a piece for each free end depot, the nearest first. Return the number of pieces."""
     tail, position = s.pieces[count].tail, s.pieces[count].position
     targets, nearest = count, np.inf
     for end in range(p.stations, len(p.places)):
-        if s.free[0, end] > 0:
+        if s.free[0, end] > 0 and p.nodes[p.places[end]].earliest <= route.due + p.time_noise:
             s.pieces[targets].end = end
             cost = leg(p, tail, p.places[end])[0]
             if cost < nearest:
@@ -69,8 +120,8 @@ def _add_ends(p: Problem, s: State, count: int) -> int:
     for index in range(count, targets):
         piece = s.pieces[index]
         piece.tail, piece.position, piece.head = tail, position, p.places[piece.end]
-        piece.opens, piece.closes = -np.inf, p.nodes[piece.head].latest
-        piece.duration, piece.energy = 0.0, p.end_soc
+        piece.opens, piece.closes = -np.inf, min(p.nodes[piece.head].latest, route.due)
+        piece.duration, piece.energy = 0.0, route.end_soc
         piece.late = piece.direct_late = piece.detour = np.inf
         piece.need = piece.floor = piece.direct_need = piece.direct_cost = 0.0
     return targets
@@ -92,7 +143,7 @@ def _go_direct(
     if p.shortcuts:
         return False, cost
     route = s.routes[row]
-    if p.nodes[s.pieces[0].tail].earliest > late + p.time_noise:
+    if route.leaves > late + p.time_noise:
         return targets == count + 1 or cost >= bound, cost
     if need > route.start_soc + p.energy_noise:
         return cost >= bound, cost
@@ -101,7 +152,7 @@ def _go_direct(
 
 
 @inlined
-def _bound_the_rest(p: Problem, s: State, count: int, targets: int) -> None:
+def _bound_the_rest(p: Problem, s: State, battery: float, count: int, targets: int) -> None:
     """Fill `late`, `need`, `floor` and `detour` of the fragments."""
     for gap in range(count, 0, -1):
         late, need, floor, charging = -np.inf, np.inf, np.inf, np.inf
@@ -123,6 +174,6 @@ def _bound_the_rest(p: Problem, s: State, count: int, targets: int) -> None:
                 cost += cost_on + piece.floor
                 energy_on += piece.energy + piece.need
                 late, need = max(late, start - time - time_on), min(need, energy + energy_on)
-                lacking = s.run[0].price * max(0.0, energy_on - p.battery - p.energy_noise)
+                lacking = s.run[0].price * max(0.0, energy_on - battery - p.energy_noise)
                 floor, charging = min(floor, cost), min(charging, cost + min(lacking, piece.detour))
         before.late, before.need, before.floor, before.detour = late, need, floor, charging - floor

@@ -32,6 +32,31 @@ def split(p: Problem, s: State, row: int) -> tuple[int, float]:
 
 
 @inlined
+def shift_starts(p: Problem, s: State, row: int, count: int) -> tuple[float, float]:
+    """The first and last time at which a `split` route of limited duration is worth starting.
+
+    Charging is left out. If the route takes too long even so, the first is after the last.
+    """
+    depot, longest = p.nodes[s.pieces[0].tail], s.routes[row].longest
+    time, closing, home, late = depot.earliest, -np.inf, np.inf, np.inf
+    for index in range(count):
+        piece = s.pieces[index]
+        time = max(piece.opens, time + least_time(p, piece.tail, piece.head)) + piece.duration
+    for end in range(p.stations, len(p.places)):
+        if s.free[0, end] > 0:
+            node, way = p.nodes[p.places[end]], least_time(p, s.pieces[count].tail, p.places[end])
+            closing, home = max(closing, node.latest), min(home, max(node.earliest, time + way))
+            late = node.latest - way if late == np.inf else max(late, node.latest - way)
+    for index in range(count - 1, -1, -1):
+        piece = s.pieces[index]
+        late = min(piece.closes, late - piece.duration) - least_time(p, piece.tail, piece.head)
+    latest = max(depot.earliest, min(late, depot.latest, closing - longest))
+    if home - longest > latest + p.time_noise:
+        return np.inf, latest
+    return min(max(depot.earliest, home - longest), latest), latest
+
+
+@inlined
 def _reduce(p: Problem, s: State, row: int, first: int, index: int) -> tuple[int, float]:
     """Reduce the fragment that starts at `first` to a piece. Return its last position and cost."""
     timing, noise = s.timing, p.time_noise

@@ -47,6 +47,12 @@ def insert(p: Problem, s: State, request: int, limit: float, blink: float) -> fl
 def _scan(p: Problem, s: State, request: int, vehicle: int, limit: float, count: int) -> int:
     """Add the route's positions that pass the quick tests to the candidates. Return how many."""
     pickup, length = p.nodes[request], s.routes[vehicle].length
+    longest = s.routes[vehicle].longest
+    if longest < np.inf and length > 1:
+        before = s.stops[vehicle, length - 1].early - pickup.latest
+        after = p.nodes[request + p.n].earliest - s.stops[vehicle, 1].late
+        if max(before, after) > longest + p.time_noise:
+            return count
     first, beyond = 0, length - 1
     while first < beyond:
         middle = (first + beyond) >> 1
@@ -78,12 +84,13 @@ def _scan_dropoffs(
     """With the pickup after position `first`, try the drop-off after each later one."""
     pickup, dropoff, exit_node = p.nodes[request], p.nodes[request + p.n], request + p.n
     stop, length = s.stops[vehicle, first], s.routes[vehicle].length
+    seats = s.routes[vehicle].seats
     tail, time, ride = request, max(pickup.earliest, stop.early + approach), 0.0
     # What the current leg has cost and taken so far, less what it did before.
     cost = p.travel_weight * drive(p, stop.node, request) - stop.leg - stop.waited - 2 * p.saving
     delay, direct = approach - stop.step, leg(p, request, exit_node)[1]
     for position in range(first, length):
-        if stop.load + pickup.load > p.seats or time > dropoff.latest + p.time_noise:
+        if stop.load + pickup.load > seats or time > dropoff.latest + p.time_noise:
             break
         after, last = s.stops[vehicle, min(position + 1, length - 1)], position + 1 == length
         step = least_time(p, tail, exit_node)

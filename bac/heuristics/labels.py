@@ -22,7 +22,7 @@ def label_route(p: Problem, s: State, row: int, count: int, targets: int, bound:
     """Write the cheapest way below `bound` through the empty legs into the route, if any."""
     route, root = s.routes[row], s.labels[_ROOT]
     root.parent, root.station, root.scarce = NONE, NONE, 0
-    root.time, root.rate = p.nodes[s.pieces[0].tail].earliest, 0.0
+    root.time, root.rate = route.leaves, 0.0
     root.level = root.top = route.start_soc
     root.cost = root.deficit = 0.0
     alive = 1
@@ -75,7 +75,7 @@ def _extend(
                 if not (on_time and _take_visit(s, new, count)):
                     break
                 if way == 0:
-                    charge = plug_in(_charge(new), plug.rate, p.battery)
+                    charge = plug_in(_charge(new), plug.rate, route.battery)
                     new.time, new.level, new.top, new.rate = charge
             if _arrive(p, new, piece.opens, closes, time, energy + piece.energy):
                 new.time += piece.duration

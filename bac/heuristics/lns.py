@@ -50,7 +50,7 @@ def search(
     With `iterations` the result depends only on the seed, unless the deadline cuts it short; while
     it has no plan the search goes on for up to four times as long. Without, it runs until the
     deadline, or for a fixed effort if that has no limit. It begins from as much of `start` as is
-    feasible. The fleet must have one number of seats, battery and gamma.
+    feasible.
     """
     if len(instance.end_depots) < len(instance.vehicles):
         return None
@@ -106,11 +106,11 @@ def _start_state(
     places = {station: place for place, station in enumerate(instance.stations)}
     places |= {end: p.stations + index for index, kind in enumerate(kinds) for end in kind}
     s.routes["length"], s.routes["end"], s.stops["station"][:, 0] = 1, NONE, NONE
-    s.routes["start_soc"][: p.fleet] = [vehicle.start_soc for vehicle in instance.vehicles]
+    _describe_fleet(instance, s.routes[: p.fleet])
     s.stops["node"][: p.fleet, 0] = [vehicle.depot for vehicle in instance.vehicles]
     served: set[int] = set()
     for vehicle, route in enumerate(start[: p.fleet]):
-        stops = _whole_requests(instance, route, served)
+        stops = _whole_requests(instance, route, served, instance.vehicles[vehicle].seats)
         _hold(p, s, vehicle, route, stops, places)
         served |= stops
     # Building routes in the order of time leaves the fewest unusable gaps.
@@ -120,7 +120,20 @@ def _start_state(
     return s
 
 
-def _whole_requests(instance: Instance, route: Sequence[int], served: set[int]) -> set[int]:
+def _describe_fleet(instance: Instance, routes: np.ndarray) -> None:
+    fleet = instance.vehicles
+    for field in ("seats", "start_soc", "battery", "end_soc"):
+        routes[field] = [getattr(vehicle, field) for vehicle in fleet]
+    kinds: dict[object, int] = {}
+    routes["kind"] = [kinds.setdefault(vehicle.kind, len(kinds)) for vehicle in fleet]
+    limits = map(instance.binding_duration, fleet)
+    routes["longest"] = [math.inf if limit is None else limit for limit in limits]
+    routes["leaves"], routes["due"] = instance.earliest[[car.depot for car in fleet]], math.inf
+
+
+def _whole_requests(
+    instance: Instance, route: Sequence[int], served: set[int], seats: int
+) -> set[int]:
     """The stops of the requests that `route` alone serves: once, in order, and with seats."""
     counts, position = Counter(route), {node: index for index, node in enumerate(route)}
     pickups = [
@@ -133,7 +146,7 @@ def _whole_requests(instance: Instance, route: Sequence[int], served: set[int]) 
     ]
     stops = {*pickups, *(node + instance.n for node in pickups)}
     loads = accumulate(instance.load[node] for node in route if node in stops)
-    return stops if max(loads, default=0) <= instance.vehicles[0].seats else set()
+    return stops if max(loads, default=0) <= seats else set()
 
 
 def _hold(

@@ -46,9 +46,7 @@ class Problem(NamedTuple):
     n: int
     fleet: int
     stations: int
-    seats: int
-    battery: float
-    end_soc: float
+    mixed_seats: bool
     discharge: float
     unit: float
     travel_weight: float
@@ -93,7 +91,7 @@ def end_kinds(instance: Instance) -> list[list[int]]:
     """The end depots, grouped where one is as good as another."""
     starts = [vehicle.depot for vehicle in instance.vehicles]
     tails = np.array([*instance.dropoffs, *starts, *instance.stations])
-    kinds: dict[tuple[bytes, float], list[int]] = {}
+    kinds: dict[tuple[bytes, float, float], list[int]] = {}
     for end in instance.end_depots:
         if instance.matrix is not None:
             legs = instance.cost, instance.time, instance.energy
@@ -101,7 +99,8 @@ def end_kinds(instance: Instance) -> list[list[int]]:
         else:
             assert instance.coordinates is not None
             place = instance.coordinates[end]
-        kinds.setdefault((place.tobytes(), instance.latest[end]), []).append(end)
+        opens = instance.earliest[end] if instance.limits_duration else 0.0
+        kinds.setdefault((place.tobytes(), opens, instance.latest[end]), []).append(end)
     return list(kinds.values())
 
 
@@ -121,7 +120,7 @@ def problem_of(instance: Instance, ends: list[int]) -> Problem:
     nodes = _nodes(instance, ends)
     used = [*instance.pickups, *instance.dropoffs, *instance.stations]
     used += [vehicle.depot for vehicle in instance.vehicles]
-    vehicle, tolerance = instance.vehicles[0], instance.tolerance
+    tolerance = instance.tolerance
     capped = instance.max_visits is not None and bool(instance.stations)
     return Problem(
         nodes=nodes,
@@ -132,9 +131,7 @@ def problem_of(instance: Instance, ends: list[int]) -> Problem:
         n=int(instance.n),
         fleet=len(instance.vehicles),
         stations=len(instance.stations),
-        seats=int(vehicle.seats),
-        battery=float(vehicle.battery),
-        end_soc=float(vehicle.end_soc),
+        mixed_seats=len({vehicle.seats for vehicle in instance.vehicles}) > 1,
         discharge=float(instance.discharge_rate),
         unit=float(instance.unit or 0),
         travel_weight=float(instance.travel_weight),

@@ -33,10 +33,15 @@ _STOP = _record("node station load aboard", "early late slack step leg waited")
 and `waited` the cost of the waiting in the stop's fragment.
 """
 
-_ROUTE = _record("length end touched", "cost deficit start_soc overhead")
+_ROUTE = _record(
+    "length end touched kind seats",
+    "cost deficit start_soc overhead battery end_soc longest leaves due",
+)
 """`length` counts stops, `end` is a place, and `deficit` the energy that the route lacks.
 
-`overhead` is what stations and deficit add to its cost, and so a guess for a similar route.
+`overhead` is what stations and deficit add to its cost, and so a guess for a similar route. `kind`
+numbers the vehicle's seats, battery, `end_soc` and `longest` duration. The route is evaluated for
+the shift from `leaves` to `due`.
 """
 
 _REQUEST = _record("vehicle position misses", "time")

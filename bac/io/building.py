@@ -29,7 +29,7 @@ SETTINGS = (
     *("discharge_rate", "weights", "service", "max_ride", "max_ride_factor", "max_visits"),
     *("time_unit", "first_day"),
 )
-_VEHICLE_KEYS = ("name", "count", "depot", "seats", "battery", "start_soc", "gamma")
+_VEHICLE_KEYS = ("name", "count", "depot", "seats", "battery", "start_soc", "gamma", "max_duration")
 _DEPOT_KEYS = ("name", "place", *_STOP_KEYS, "parking")
 _STATION_KEYS = ("name", "place", *_STOP_KEYS, "charge_rate")
 
@@ -60,7 +60,7 @@ def build(
     Args:
         requests: name, load, pickup_x, pickup_y (or pickup_lat, pickup_lon, or a place as pickup),
             pickup_earliest, pickup_latest, the same for dropoff, and the defaults below.
-        vehicles: name, count, depot, seats, battery, start_soc, gamma.
+        vehicles: name, count, depot, seats, battery, start_soc, gamma, max_duration.
         depots: name, a position, earliest, latest, and parking: how many vehicles may end there.
         stations: name, a position, charge_rate, earliest, latest, service.
         speed: distance per hour, in km for lat and lon.
@@ -208,6 +208,7 @@ def _fleet(settings: Fields, depots: list[str], supplied: frozenset[str]) -> lis
             start_soc=record.number("start_soc", battery),
             battery=battery,
             gamma=gamma_of(record, battery, supplied),
+            max_duration=record.number("max_duration") if "max_duration" in record else None,
         )
         names = [name] if count == 1 else [f"{name} {copy + 1}" for copy in range(count)]
         fleet += [attrs.evolve(vehicle, name=each if "name" in record else None) for each in names]
@@ -221,7 +222,7 @@ def _add_depots(
 ) -> tuple[tuple[Vehicle, ...], list[int]]:
     """Append a node for each depot that vehicles leave, then for each where they may end.
 
-    Models know one start charge at each node, so a depot has a node for each.
+    A depot has a node for each start charge. Saved plans rely on these ids.
     """
     leaving = np.bincount([vehicle.depot for vehicle in fleet], minlength=len(depots))
     start_ids = {}

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from bac.errors import InputError, UnsupportedError
+from bac.errors import InputError
 from bac.io.number_lines import Line, format_line, net_ride_limit, node_rows, node_table
 from bac.problem.instance import Instance, Vehicle
 from bac.problem.validation import MAX_NUMBER, MAX_REQUESTS, MAX_VEHICLES, check_count, validate
@@ -28,15 +28,16 @@ def parse_darp(header: Line, lines: Iterator[Line], name: str) -> Instance:
     if len(table) == 2 * n + 1:
         table, numbers = np.vstack([table, table[0]]), [*numbers, numbers[0]]
     _, _, service, load, earliest, latest = table.T
-    if header.values[2] != 0:
-        latest[[0, -1]] = np.minimum(latest[[0, -1]], _horizon(header, earliest, latest))
+    duration = float(header.values[2]) or None
+    if duration is not None and (horizon := _horizon(duration, earliest, latest)) is not None:
+        latest[[0, -1]], duration = np.minimum(latest[[0, -1]], horizon), None
     ride_limit = np.zeros(len(table))
     longest_ride = header.values[4] or min(latest.max(), MAX_NUMBER - service.max())
     ride_limit[1 : n + 1] = longest_ride + service[1 : n + 1]
     instance = Instance(
         name=name,
         n=n,
-        vehicles=(Vehicle(depot=0, seats=seats, start_soc=0.0, battery=0.0, gamma=0.0),) * fleet,
+        vehicles=(Vehicle(0, seats, 0.0, 0.0, 0.0, max_duration=duration),) * fleet,
         end_depots=[2 * n + 1] * fleet,
         stations=(),
         service=service,
@@ -53,19 +54,12 @@ def parse_darp(header: Line, lines: Iterator[Line], name: str) -> Instance:
     return validate(instance, lambda node: f"node {node} (line {numbers[node]})")
 
 
-def _horizon(header: Line, earliest: np.ndarray, latest: np.ndarray) -> float:
-    """When the day ends, if the duration says that and does not limit each route by itself."""
-    duration = header.values[2]
+def _horizon(duration: float, earliest: np.ndarray, latest: np.ndarray) -> float | None:
+    """When the day ends, or None if windows run past the duration, which then limits each route."""
     if latest[-1] - earliest[0] <= duration:
         return float(earliest[0] + duration)
     due = latest[1:-1].reshape(2, -1).min(axis=0)
-    if (due > duration).any():
-        raise UnsupportedError(
-            f"line {header.number}: the route duration of {duration:g} limits each route, as the "
-            f"windows of request {due.argmax() + 1} run to {due.max():g}. A maximum route duration "
-            f"is not supported; to drop it, set it to 0"
-        )
-    return float(duration)
+    return None if (due > duration).any() else duration
 
 
 def format_darp(instance: Instance) -> str:
@@ -74,7 +68,7 @@ def format_darp(instance: Instance) -> str:
         raise InputError("the dial-a-ride format needs coordinates, and the instance has none")
     order = darp_order(instance)
     ride_limit = net_ride_limit(instance, 1) if instance.n else 0.0
-    duration = instance.latest[[order[0], order[-1]]].max()
+    duration = _stated_duration(instance) or instance.latest[[order[0], order[-1]]].max()
     header = [len(instance.vehicles), instance.n, duration, instance.vehicles[0].seats, ride_limit]
     rows = [header, *node_rows(instance, order, first_id=0)]
     return "".join(f"{format_line(*row)}\n" for row in rows)
@@ -96,6 +90,8 @@ def darp_losses(instance: Instance) -> Iterator[str]:
         yield "all but the first start depot and the first end depot"
     if len({car.seats for car in vehicles}) > 1:
         yield "the seats of all but the first vehicle"
+    if instance.limits_duration and _stated_duration(instance) is None:
+        yield duration_loss(instance)
     if len({net_ride_limit(instance, pickup) for pickup in instance.pickups}) > 1:
         yield "the ride limits of all but the first request"
     if instance.n and net_ride_limit(instance, 1) == 0:
@@ -105,3 +101,20 @@ def darp_losses(instance: Instance) -> Iterator[str]:
         yield f"the weights (give --weights {weights} when reading instead)"
     if instance.matrix is not None:
         yield "the matrix of driving times"
+
+
+def duration_loss(instance: Instance) -> str:
+    """For a format that cannot hold the instance's limits on duration."""
+    limit, *others = {car.max_duration for car in instance.vehicles}
+    if others:
+        return "the vehicles' different limits on duration"
+    return f"the limit on duration (give --max-duration {limit:g} when reading instead)"
+
+
+def _stated_duration(instance: Instance) -> float | None:
+    """The fleet's one limit on duration, if a reader would take it for that."""
+    limit, *others = {car.max_duration for car in instance.vehicles}
+    order = darp_order(instance)
+    if others or not limit or _horizon(limit, instance.earliest[order], instance.latest[order]):
+        return None
+    return limit

@@ -28,7 +28,7 @@ _NODE_KEYS = (
     *("id", "name", "x", "y", "service", "load", "earliest", "latest"),
     *(_RIDE_LIMIT, "charge_rate"),
 )
-_VEHICLE_KEYS = ("name", "depot", "seats", "start_soc", "battery", "gamma")
+_VEHICLE_KEYS = ("name", "depot", "seats", "start_soc", "battery", "gamma", "max_duration")
 
 
 def instance_to_dict(instance: Instance) -> dict[str, Any]:
@@ -53,12 +53,14 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
 
 
 def vehicle_to_dict(vehicle: Vehicle) -> dict[str, Any]:
+    limit = vehicle.max_duration
     return ({} if vehicle.name is None else {"name": vehicle.name}) | {
         "depot": int(vehicle.depot),
         "seats": int(vehicle.seats),
         "start_soc": float(vehicle.start_soc),
         "battery": float(vehicle.battery),
         "gamma": float(vehicle.gamma),
+        **({} if limit is None else {"max_duration": float(limit)}),
     }
 
 
@@ -175,4 +177,5 @@ def _vehicle(record: Fields, supplied: frozenset[str]) -> Vehicle:
         battery=battery,
         gamma=gamma_of(record, battery, supplied),
         name=record.text("name") if "name" in record else None,
+        max_duration=record.number("max_duration") if "max_duration" in record else None,
     )

@@ -36,6 +36,7 @@ def read(
     unit: float | None = None,
     rounding: str | None = None,
     widen: int | None = None,
+    max_duration: float | None = None,
     weights: tuple[float, float] | None = None,
     note: Callable[[str], object] | None = None,
 ) -> Instance:
@@ -49,6 +50,7 @@ def read(
         unit: round times and energy to its multiples.
         rounding: how `unit` rounds: "nearest", or "paper" as in the paper's tables.
         widen: K adds 5K to the latest time of each stop, and K thirds to the seats.
+        max_duration: the longest route of every vehicle.
         weights: of driving time and of excess ride time in the objective.
         note: called with each remark on the file, such as the cap on visits that its published
             values assume.
@@ -68,7 +70,7 @@ def read(
         instance = attrs.evolve(instance, travel_weight=travel, excess_weight=excess)
     return vary(
         instance, gamma=gamma, max_visits=max_visits, battery_scale=battery_scale, unit=unit,
-        rounding=rounding, widen=widen,
+        rounding=rounding, widen=widen, max_duration=max_duration,
     )  # fmt: skip
 
 

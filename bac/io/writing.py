@@ -7,7 +7,7 @@ from pathlib import Path
 import attrs
 
 from bac.errors import InputError, unknown_name
-from bac.io.darp import darp_losses, darp_order, format_darp
+from bac.io.darp import darp_losses, darp_order, duration_loss, format_darp
 from bac.io.eadarp import eadarp_order, format_eadarp
 from bac.io.instance_json import format_json
 from bac.io.output import check_writable, write_atomically
@@ -79,6 +79,8 @@ def _losses(instance: Instance, format: str) -> Iterator[str]:
         yield f"the rounding of legs (give {given} when reading instead)"
     if instance.max_visits is not None and format == "eadarp":
         yield f"the cap on visits (give --max-visits {instance.max_visits} when reading instead)"
+    if format == "eadarp" and instance.limits_duration:
+        yield duration_loss(instance)
     if format == "darp":
         yield from darp_losses(instance)
 

@@ -18,7 +18,9 @@ ROUTE_VIEWS = ("direct", "to_station", "from_station", "charging", "arc", "fragm
 
 def route_model(instance: Tightened, brief: Brief) -> Model:
     """One binary for each fragment and link. Its value is that of the routes through it."""
-    fragments = enumerate_fragments(instance, brief.deadline, dominance=brief.levers.dominance)
+    fragments = enumerate_fragments(
+        instance, brief.deadline, dominance=brief.levers.dominance, hurried=brief.hurried
+    )
     network = RouteNetwork.of(instance, fragments)
     model = Model(fragments, partial(_decode, network), brief.views)
     model.pricing, model.counts = network, {"fragments": len(fragments)}

@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 
+from bac.network.crowds import without_crowds
 from bac.network.event_building import fits_windows
 from bac.network.events import DIRECT, EventNetwork
 from bac.network.links import EmptyLinks
@@ -18,7 +19,7 @@ def pruned(network: EventNetwork, deadline: Deadline) -> EventNetwork:
     A used event is entered by one of its arcs and left by another, so its service starts no sooner
     than the least `first` and no later than the greatest `last` of those.
     """
-    network = _within_rides(network)
+    network = without_crowds(_within_rides(network), deadline)
     for _ in range(_MAX_ROUNDS):
         deadline.check()
         kept = fits_windows(network) & _fits_battery(network)

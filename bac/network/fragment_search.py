@@ -18,7 +18,8 @@ from bac.runtime.kernels import inner, lean_kernel, stopped, wide
 
 FIGURES = "earliest", "latest", "duration", "travel", "excess", "energy", "cost"
 EARLIEST, LATEST, DURATION, TRAVEL, EXCESS, ENERGY, COST = range(len(FIGURES))
-"""The columns of a fragment's figures."""
+SEATS = len(FIGURES)
+"""The columns of a fragment's figures. The last, the seats that it takes, serves only dominance."""
 
 _DROPPED = -2
 
@@ -28,6 +29,7 @@ class Rules(NamedTuple):
 
     n: int
     seats: int
+    fewest_seats: int
     travel_weight: float
     excess_weight: float
     time_tolerance: float
@@ -79,7 +81,7 @@ class Found(NamedTuple):
         return cls(
             np.zeros(12 * fragments, np.int16),
             np.zeros(fragments + 1, np.int64),
-            np.zeros((fragments, 7)),
+            np.zeros((fragments, SEATS + 1)),
             np.zeros(fragments, np.int64),
             np.zeros(fragments, np.int64),
         )
@@ -89,7 +91,7 @@ class Found(NamedTuple):
         kept = self.older[:count] != _DROPPED
         lengths = np.diff(self.offsets[: count + 1])
         stops = self.stops[: self.offsets[count]][np.repeat(kept, lengths)]
-        return stops, lengths[kept], self.figures[:count][kept]
+        return stops, lengths[kept], self.figures[:count, :SEATS][kept]
 
 
 @lean_kernel
@@ -162,8 +164,9 @@ def _append(rules: Rules, path: Path, at: int, stop: int) -> bool:
 
 @inner
 def _measure(rules: Rules, path: Path, length: int, figures: np.ndarray, row: int) -> None:
-    timing, travel, excess = path.timing, 0.0, 0.0
+    timing, travel, excess, seats = path.timing, 0.0, 0.0, rules.fewest_seats
     for k in range(length - 1):
+        seats = max(seats, path.load[k])
         travel += rules.cost[path.stop[k], path.stop[k + 1]]
         if timing[k].mate >= 0:
             excess += max(0.0, timing[k].detour)
@@ -171,7 +174,7 @@ def _measure(rules: Rules, path: Path, length: int, figures: np.ndarray, row: in
         excess = least_excess(timing, length, path.scratch)
     figures[row, EARLIEST], figures[row, LATEST], figures[row, DURATION] = span(timing[length - 1])
     figures[row, TRAVEL], figures[row, EXCESS] = travel, excess
-    figures[row, ENERGY] = path.energy[length - 1]
+    figures[row, ENERGY], figures[row, SEATS] = path.energy[length - 1], seats
     figures[row, COST] = rules.travel_weight * travel + rules.excess_weight * excess
 
 
@@ -209,7 +212,7 @@ def _keep(rules: Rules, path: Path, length: int, dominance: bool, found: Found, 
 
 @inner
 def _dominates(figures: np.ndarray, f: int, g: int, tolerance: float) -> bool:
-    """Whether f is no dearer than g and, from any arrival that suits g, ends no later."""
+    """Whether f is no dearer than g and, for any vehicle and arrival that suit g, ends no later."""
     noise = 1e-4 * tolerance
     shorter = figures[g, DURATION] - figures[f, DURATION]
     return (
@@ -218,4 +221,5 @@ def _dominates(figures: np.ndarray, f: int, g: int, tolerance: float) -> bool:
         and figures[f, LATEST] >= figures[g, LATEST] - noise
         and figures[f, EARLIEST] - shorter <= figures[g, EARLIEST] + noise
         and shorter >= -noise
+        and figures[f, SEATS] <= figures[g, SEATS]
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
+from weakref import WeakSet
 
 import attrs
 import numpy as np
@@ -16,6 +17,10 @@ MAX_FRAGMENTS = 2_000_000
 
 MAX_STEPS = 400_000_000
 """The most partial fragments that are tried, so that wide windows cannot cause a hang."""
+
+# In a hurry, the search may take the first number of steps, and each pickup's share of the second.
+_HEAD_START, _HURRIED_STEPS = 4_000_000, 40_000_000
+_too_slow: WeakSet[Tightened] = WeakSet()
 
 
 @attrs.frozen(eq=False, repr=False, slots=False, kw_only=True)
@@ -73,6 +78,10 @@ class Fragments:
         ends = np.flatnonzero((self.first == wanted[0]) & (self.last == wanted[-1]))
         return next((f for f in ends.tolist() if self.stops(f) == wanted), None)
 
+    def peak_loads(self, load: np.ndarray) -> np.ndarray:
+        """The seats that each fragment takes, given the change of load at each node."""
+        return np.maximum.reduceat(np.cumsum(load[self.all_stops]), self.offsets[:-1])
+
     @cached_property
     def served(self) -> tuple[np.ndarray, np.ndarray]:
         """Two arrays, (fragment, request), with an entry for each request of each fragment."""
@@ -91,35 +100,45 @@ class Fragments:
 
 
 def enumerate_fragments(
-    tightened: Tightened, deadline: Deadline, *, dominance: bool = True, share: float = 1.0
+    tightened: Tightened,
+    deadline: Deadline,
+    *,
+    dominance: bool = True,
+    share: float = 1.0,
+    hurried: bool = False,
 ) -> Fragments:
     """Every feasible fragment, or with `dominance` those that some optimal plan is made of.
 
     A fragment is dominated by one with the same requests, first stop and last stop that is no
-    worse in cost, energy and timing. Raises `Stopped` at the deadline, and `TooLargeError` past
-    this `share` of `MAX_FRAGMENTS` or `MAX_STEPS`.
+    worse in cost, energy and timing, and fits the same vehicles. Raises `Stopped` at the deadline,
+    and `TooLargeError` past this `share` of `MAX_FRAGMENTS` or `MAX_STEPS`. A caller that has
+    another way to go is `hurried`: the search then ends once it is on course for a tenth of those.
     """
     rules, path = _rules(tightened), search.Path.with_room(2 * tightened.n + 1)
     found = search.Found.with_room(1024)
     parts = [found.undominated(0)]
-    most, most_steps = int(share * MAX_FRAGMENTS), int(share * MAX_STEPS)
-    steps, held = most_steps, 0
+    most, used, held = int(share * MAX_FRAGMENTS), 0, 0
     require = partial(require_at_most, tightened, cure="shorter ride limits")
     for first in tightened.pickups:
-        count = -1
+        count, steps = -1, int(share * MAX_STEPS)
+        if hurried:
+            course = _HEAD_START + _HURRIED_STEPS * first // tightened.n
+            steps = min(steps, 1 if tightened in _too_slow else course)
         while count < 0:
             count, left = search.search_from(
-                rules, first, dominance, path, found, steps, deadline.flag
+                rules, first, dominance, path, found, steps - used, deadline.flag
             )
             deadline.check()
+            if hurried and left == 0:
+                _too_slow.add(tightened)
             # A search with no step left was cut short, and so needs one more.
-            require(most_steps - left + 1, most_steps, "partial fragments to try")
+            require(steps - left + 1, steps, "partial fragments to try")
             room = len(found.older)
             require(held + (room if count < 0 else count), most, "fragments")
             if count < 0:
                 found = search.Found.with_room(min(8 * room, most + 1))
         parts.append(found.undominated(count))
-        steps, held = left, held + len(parts[-1][1])
+        used, held = steps - left, held + len(parts[-1][1])
     stops, lengths, figures = (np.concatenate(column) for column in zip(*parts, strict=True))
     offsets = np.concatenate([[0], np.cumsum(lengths)])
     return Fragments(
@@ -138,6 +157,7 @@ def _rules(tightened: Tightened) -> search.Rules:
     return search.Rules(
         n=int(tightened.n),
         seats=int(tightened.seats),
+        fewest_seats=int(min(vehicle.seats for vehicle in tightened.vehicle_at.values())),
         travel_weight=float(tightened.travel_weight),
         excess_weight=float(tightened.excess_weight),
         time_tolerance=float(tightened.tolerance.time),

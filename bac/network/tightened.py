@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 
+import attrs
 import numpy as np
 
 from bac.errors import TooLargeError, UnsupportedError
@@ -11,6 +12,7 @@ from bac.network.orders import OrderRules, impossible_order, pair_orders
 from bac.problem.clamping import clamped
 from bac.problem.doubt import doubt
 from bac.problem.instance import Instance
+from bac.problem.numbering import with_own_depots
 from bac.problem.plan import Routes
 from bac.runtime.deadline import Deadline
 
@@ -18,15 +20,20 @@ MAX_REQUESTS = 1000
 """Exact models hold several matrices over all nodes, and none could be solved at this size."""
 
 
-def require_uniform_fleet(instance: Instance) -> None:
-    """Refuse a fleet whose vehicles differ in more than their depot and start charge."""
+def require_uniform_fleet(instance: Instance, formulation: str = "this formulation") -> None:
+    """Refuse a limit on duration, and vehicles that differ in more than depot and start charge."""
+    remedy = "use 'auto', 'routes' or 'iebf'"
     for feature in ("seats", "battery", "gamma"):
         values = sorted({getattr(vehicle, feature) for vehicle in instance.vehicles})
         if len(values) > 1:
             raise UnsupportedError(
-                f"{instance.name}: no formulation supports a mixed fleet, and these vehicles "
-                f"differ in {feature} ({', '.join(f'{value:g}' for value in values)})"
+                f"{instance.name}: {formulation} does not support a mixed fleet, and these vehicles"
+                f" differ in {feature} ({', '.join(f'{value:g}' for value in values)}); {remedy}"
             )
+    if instance.limits_duration:
+        raise UnsupportedError(
+            f"{instance.name}: {formulation} does not support a limit on route duration; {remedy}"
+        )
 
 
 def require_at_most(instance: "Tightened", count: int, most: int, what: str, cure: str) -> None:
@@ -51,14 +58,19 @@ class Tightened:
     """What models and plugins know of an instance. Arrays are read-only and indexed by node id.
 
     Identical depots are merged into one node, whose `count` says how many it stands for. Windows,
-    limits and charges that lie far beyond what any route can use are clamped.
+    limits and charges that lie far beyond what any route can use are clamped. Where vehicles that
+    share a start depot differ, all but the first kind leave from copies of it, after the last id.
+
+    `seats`, `battery` and `end_soc` are the most permissive of the fleet, and only `vehicle_at`
+    knows of durations. So what holds for a uniform fleet with these values holds for this one.
 
     Attributes:
         source: the instance as it was read.
-        clamped: the same, with the clamped numbers that the other attributes come from.
+        clamped: the same, with the clamped numbers and the copied depots.
         doubt: why no proof on these numbers can be trusted, and a remedy; as a rule None.
         start_depots, end_depots: one id for each group of identical depots.
         count: the vehicles that leave a start depot, or the most that an end depot takes.
+        vehicle_at: the vehicles of each start depot; a `max_duration` that cannot bind is None.
         fleet_size: the number of vehicles.
         start_soc, end_soc: the charge at each start depot, and the least at the end.
         cost, travel_time, energy: of each leg; the time includes the service at its tail.
@@ -73,31 +85,31 @@ class Tightened:
     """
 
     def __init__(self, source: Instance, deadline: Deadline | None = None) -> None:
-        require_uniform_fleet(source)
         if source.n > MAX_REQUESTS:
             raise TooLargeError(
                 f"{source.name} has {source.n} requests, and exact models take at most "
                 f"{MAX_REQUESTS}; use --formulation heuristic"
             )
         deadline = deadline or Deadline()
-        self.source, self.clamped = source, clamped(source)
+        self.source, self.clamped = source, clamped(with_own_depots(source))
+        data = self.clamped
         self.doubt = doubt(source, self.clamped)
-        self.n, self.size = source.n, source.size
+        self.n, self.size = data.n, data.size
         self.pickups, self.dropoffs = source.pickups, source.dropoffs
         self.stations, self.max_visits = source.stations, self.clamped.max_visits
         self.fleet_size = len(source.vehicles)
-        self.seats = source.vehicles[0].seats
-        self.battery = self.clamped.vehicles[0].battery
-        self.end_soc = self.clamped.vehicles[0].end_soc
-        self.load, self.ride_limit = source.load, self.clamped.ride_limit
-        self.charge_rate = source.charge_rate
+        self.seats = max(vehicle.seats for vehicle in data.vehicles)
+        self.battery = max(vehicle.battery for vehicle in data.vehicles)
+        self.end_soc = min(vehicle.end_soc for vehicle in data.vehicles)
+        self.load, self.ride_limit = data.load, data.ride_limit
+        self.charge_rate = data.charge_rate
         self.travel_weight, self.excess_weight = source.travel_weight, source.excess_weight
         self.scale, self.tolerance = source.scale, source.tolerance
 
         tails, heads = np.ogrid[: self.size, : self.size]
-        self.cost = source.cost(tails, heads)
-        self.travel_time = source.time(tails, heads)
-        self.energy = source.energy(tails, heads)
+        self.cost = data.cost(tails, heads)
+        self.travel_time = data.time(tails, heads)
+        self.energy = data.energy(tails, heads)
         self.shortest_time = self._shortest(self.travel_time, deadline)
         self.shortest_energy = self._shortest(self.energy, deadline)
         self._merge_depots()
@@ -127,6 +139,13 @@ class Tightened:
         return len({self.charge_rate[station] for station in self.stations}) <= 1
 
     @property
+    def uniform(self) -> bool:
+        """Whether `seats`, `battery` and `end_soc` are every vehicle's, with no limit on time."""
+        standard = self.seats, self.battery, self.end_soc, None
+        cars = self.vehicle_at.values()
+        return all((v.seats, v.battery, v.end_soc, v.max_duration) == standard for v in cars)
+
+    @property
     def unservable(self) -> list[int]:
         """Requests that no route can serve. Any one makes the instance infeasible."""
         return [i for i in self.pickups if self.impossible((i, self.n + i))]
@@ -135,7 +154,7 @@ class Tightened:
     def node_of(self) -> np.ndarray:
         """For each id, the node that stands for it: itself, or the first of identical depots."""
         nodes = np.arange(self.size)
-        nodes[[vehicle.depot for vehicle in self.source.vehicles]] = self._start_of
+        nodes[[vehicle.depot for vehicle in self.clamped.vehicles]] = self._start_of
         nodes[list(self._end_of)] = list(self._end_of.values())
         return nodes
 
@@ -182,33 +201,32 @@ class Tightened:
         return shortest
 
     def _merge_depots(self) -> None:
-        source = self.source
-        starts = [vehicle.depot for vehicle in source.vehicles]
-        if len({(v.depot, v.start_soc) for v in source.vehicles}) > len(set(starts)):
-            raise UnsupportedError(
-                f"{source.name}: vehicles that share a start depot differ in their start charge; "
-                "give each a depot of its own"
-            )
-        after = [*self.pickups, *self.stations, *source.end_depots]
+        data = self.clamped
+        fleet = [attrs.evolve(v, max_duration=data.binding_duration(v)) for v in data.vehicles]
+        starts = [vehicle.depot for vehicle in fleet]
+        after = [*self.pickups, *self.stations, *data.end_depots]
         before = [*self.dropoffs, *self.stations, *starts]
         legs = np.array([self.cost, self.travel_time, self.energy])
-        # A vehicle can wait anywhere, so only one end of a depot's window matters.
+        # With no limit on duration a vehicle can wait anywhere, so one end of a window is enough.
+        own, both = self.source, self.source.limits_duration
         self._start_of = _first_alike(
-            (v.depot, (source.earliest[v.depot], source.service[v.depot], v.start_soc,
-                       legs[:, v.depot, after].tobytes()))
-            for v in source.vehicles
+            (depot, (own.earliest[v.depot], both and own.latest[v.depot], own.service[v.depot],
+                     v.start_soc, v.kind, legs[:, depot, after].tobytes()))
+            for depot, v in zip(starts, own.vehicles, strict=True)
         )  # fmt: skip
         ends = _first_alike(
-            (f, (source.latest[f], legs[:, before, f].tobytes())) for f in source.end_depots
+            (f, (own.latest[f], both and own.earliest[f], legs[:, before, f].tobytes()))
+            for f in own.end_depots
         )
-        self._end_of = dict(zip(source.end_depots, ends, strict=True))
+        self._end_of = dict(zip(own.end_depots, ends, strict=True))
         self.start_depots = tuple(dict.fromkeys(self._start_of))
         self.end_depots = tuple(dict.fromkeys(ends))
         self.count = np.zeros(self.size, dtype=np.int64)
         for depot, count in Counter(self._start_of + ends).items():
             self.count[depot] = count
         self.start_soc = np.zeros(self.size)
-        self.start_soc[starts] = [vehicle.start_soc for vehicle in self.clamped.vehicles]
+        self.start_soc[starts] = [vehicle.start_soc for vehicle in fleet]
+        self.vehicle_at = {car.depot: car for car in fleet if self.count[car.depot]}
 
     def _windows(self) -> tuple[np.ndarray, np.ndarray]:
         """The window tightening of Cordeau (2006), on shortest paths."""

@@ -55,7 +55,7 @@ def route_bounds(
     if incumbent is not None:
         record.consider(incumbent)
     try:
-        fragments = enumerate_fragments(tightened, deadline, dominance=dominance)
+        fragments = enumerate_fragments(tightened, deadline, dominance=dominance, hurried=True)
         network = RouteNetwork.of(tightened, fragments)
         root = Root(network, record, deadline, enumerates=dominance)
         root.solve(USUAL_RULE, fixing=True)

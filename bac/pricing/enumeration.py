@@ -18,8 +18,10 @@ from bac.pricing.labels import (
     read,
     write,
 )
-from bac.pricing.network import FAR
+from bac.pricing.network import FAR, RouteNetwork
+from bac.pricing.passes import BACKWARD
 from bac.pricing.search import RouteSearch, pack
+from bac.pricing.shifts import Shift, begin_shift, extend_shift, no_longer_shift
 from bac.resources.charge import Charge
 from bac.runtime.kernels import inner, lean_kernel, stopped, wide
 
@@ -32,6 +34,7 @@ class _Tree(NamedTuple):
     values: np.ndarray
     cost: np.ndarray
     bits: np.ndarray
+    spans: np.ndarray
     mark: np.ndarray
     node: np.ndarray
     parent: np.ndarray
@@ -50,22 +53,28 @@ class RoutePool:
         labels: how many labels it took to list them.
     """
 
-    def __init__(self, search: RouteSearch, tree: _Tree, labels: int) -> None:
-        network = search.network
+    def __init__(self, network: RouteNetwork, trees: list[tuple[_Tree, int]]) -> None:
+        """`trees` has the labels of each kind of vehicle, and their number."""
         n = network.instance.n
-        ends = np.isin(tree.node[:labels], network.instance.end_depots)
-        last = np.flatnonzero(ends & (tree.older[:labels] != _DROPPED))
-        self._last = last[np.argsort(tree.values[0, last, COST], kind="stable")]
-        self._parent, self._via, self._longest = tree.parent, tree.via, 2 * n + 1
-        self.labels = labels
-        self.reduced = tree.values[0, self._last, COST]
-        self.cost = tree.cost[self._last]
-        self.requests = np.zeros((len(last), n // 64 + 1), np.uint64)
-        self.uses = np.zeros((len(last), len(network.limited)), np.int16)
         place = np.full(network.instance.size + 1, -1)
         place[network.limited] = np.arange(len(network.limited))
         touched = np.column_stack([place[v] for v in (network.tail, network.head, network.station)])
-        _sum_up(tree, self._last, pack(network.entries[:, :n]), touched, self.requests, self.uses)
+        served, parts = pack(network.entries[:, :n]), []
+        for kind, (tree, labels) in enumerate(trees):
+            ends = np.isin(tree.node[:labels], network.instance.end_depots)
+            last = np.flatnonzero(ends & (tree.older[:labels] != _DROPPED))
+            requests = np.zeros((len(last), n // 64 + 1), np.uint64)
+            uses = np.zeros((len(last), len(network.limited)), np.int16)
+            _sum_up(tree, last, served, touched, requests, uses)
+            costs = tree.values[0, last, COST], tree.cost[last]
+            parts.append((*costs, requests, uses, np.full(len(last), kind), last))
+        columns = list(map(np.concatenate, zip(*parts, strict=True)))
+        order = np.argsort(columns[0], kind="stable")
+        self.reduced, self.cost, self.requests, self.uses, self._kind, self._last = (
+            column[order] for column in columns
+        )
+        self._histories = [(tree.parent, tree.via) for tree, _ in trees]
+        self._longest, self.labels = 2 * n + 1, sum(labels for _, labels in trees)
 
     def __len__(self) -> int:
         return len(self._last)
@@ -73,7 +82,8 @@ class RoutePool:
     def path(self, route: int) -> np.ndarray:
         """The arcs of a route."""
         arcs = np.empty(self._longest, np.int32)
-        return arcs[: write_history(self._parent, self._via, self._last[route], arcs)]
+        parent, via = self._histories[self._kind[route]]
+        return arcs[: write_history(parent, via, self._last[route], arcs)]
 
 
 def list_routes(search: RouteSearch, limit: float, room: int) -> RoutePool | None:
@@ -81,25 +91,32 @@ def list_routes(search: RouteSearch, limit: float, room: int) -> RoutePool | Non
 
     The last call of `search.through` must have been exact, with a limit no lower.
     """
-    network = search.network
-    room += len(network.instance.start_depots) + 1
-    tree = _Tree(
-        values=np.empty((1, room, 4)),
-        cost=np.zeros(room),
-        bits=np.empty((room, search.backward.bits.shape[1]), np.uint64),
-        mark=np.empty((room, 2), np.uint64),
-        node=np.empty(room, np.int32),
-        parent=np.empty(room, np.int32),
-        via=np.empty(room, np.int32),
-        older=np.empty(room, np.int32),
-        newest=np.full(room, -1, np.int32),
-    )
-    labels = _grow(
-        search.sides[0], search.prices[0], search.battery, limit, search.backward,
-        (network.cost, network.marks), tree, search.deadline.flag,
-    )  # fmt: skip
-    search.deadline.check()
-    return None if labels < 0 else RoutePool(search, tree, labels)
+    network, trees = search.network, []
+    for kind in search.kinds:
+        backward, shift = kind.fronts[BACKWARD], kind.shifts[0]
+        rows = max(room, 0) + len(network.instance.start_depots) + 1
+        tree = _Tree(
+            values=np.empty((1, rows, 4)),
+            cost=np.zeros(rows),
+            bits=np.empty((rows, backward.bits.shape[1]), np.uint64),
+            spans=np.empty((0 if shift is None else rows, 4)),
+            mark=np.empty((rows, 2), np.uint64),
+            node=np.empty(rows, np.int32),
+            parent=np.empty(rows, np.int32),
+            via=np.empty(rows, np.int32),
+            older=np.empty(rows, np.int32),
+            newest=np.full(rows, -1, np.int32),
+        )
+        labels = _grow(
+            kind.sides[0], search.prices[0], kind.battery, shift, limit, backward,
+            (network.cost, network.marks), tree, search.deadline.flag,
+        )  # fmt: skip
+        search.deadline.check()
+        if labels < 0:
+            return None
+        trees.append((tree, labels))
+        room -= labels
+    return RoutePool(network, trees)
 
 
 @lean_kernel
@@ -107,6 +124,7 @@ def _grow(
     side: Side,
     prices: Prices,
     battery: Battery,
+    shift: Shift | None,
     limit: float,
     backward: Front,
     arcs: tuple[np.ndarray, np.ndarray],
@@ -118,6 +136,7 @@ def _grow(
     for node in side.starts:
         full = Charge(-FAR, battery.capacity, battery.capacity, battery.rate)
         write(tree.values, 0, count, 0.0, full)
+        begin_shift(shift, tree.spans, count, node, battery.capacity)
         for word in range(tree.bits.shape[1]):
             tree.bits[count, word] = 0
         tree.mark[count, 0], tree.mark[count, 1] = 0, 0
@@ -135,28 +154,36 @@ def _grow(
             if backward.size[head] == 0 or cost + backward.values[head, 0, COST] >= limit:
                 continue
             feasible, charge = extend(before, side, slot, battery)
-            if not feasible:
+            if not feasible or not extend_shift(
+                shift, tree.spans, parent, count, side.moves, slot, 1 + side.charges[slot],
+                battery.drain, charge,
+            ):  # fmt: skip
                 continue
             cost += flip(tree.bits, parent, count, prices, arc, head, charge.time)
             _, partner = cheapest_completion(
-                cost, charge, tree.bits, count, backward, head, prices, battery, limit
-            )
+                cost, charge, tree.bits, tree.spans, count, backward, head, prices, battery, shift,
+                limit,
+            )  # fmt: skip
             if partner < 0:
                 continue
             if side.begin[head] == side.begin[head + 1]:
+                # Whole routes differ in cost alone.
                 charge = Charge(0.0, 0.0, 0.0, battery.rate)
+                begin_shift(shift, tree.spans, count, head, 0.0)
             for half in range(2):
                 tree.mark[count, half] = tree.mark[parent, half] + marks[arc, half]
             tree.node[count], tree.parent[count], tree.via[count] = head, parent, arc
             tree.cost[count] = tree.cost[parent] + arc_cost[arc]
-            count += _admit(tree, count, cost, charge, battery)
+            count += _admit(tree, count, cost, charge, battery, shift)
             if count == len(tree.node) or stopped(flag):
                 return -1
     return count
 
 
 @inner
-def _admit(tree: _Tree, row: int, cost: float, charge: Charge, battery: Battery) -> bool:
+def _admit(
+    tree: _Tree, row: int, cost: float, charge: Charge, battery: Battery, shift: Shift | None
+) -> bool:
     """Keep a label unless one with the same node and column dominates it."""
     noise = 1e-4 * battery.energy_tolerance
     key = (wide(tree.mark[row, 0] >> np.uint64(2)) + tree.node[row]) % len(tree.newest)
@@ -172,9 +199,11 @@ def _admit(tree: _Tree, row: int, cost: float, charge: Charge, battery: Battery)
         # Under cuts on arcs, the reduced and the true cost need not rank two labels alike.
         dearer = cost - other_cost, tree.cost[row] - tree.cost[rival]
         tie = 1e-12 * tree.cost[row]
-        if alike and min(dearer) >= -tie and no_worse(other, charge, noise):
+        loses = alike and min(dearer) >= -tie and no_worse(other, charge, noise)
+        if loses and no_longer_shift(shift, tree.spans, rival, row):
             return False
-        if alike and max(dearer) <= tie and no_worse(charge, other, noise):
+        wins = alike and max(dearer) <= tie and no_worse(charge, other, noise)
+        if wins and no_longer_shift(shift, tree.spans, row, rival):
             tree.older[rival] = _DROPPED
             if newer < 0:
                 tree.newest[key] = older

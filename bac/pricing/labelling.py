@@ -20,6 +20,7 @@ from bac.pricing.labels import (
     write,
 )
 from bac.pricing.network import FAR
+from bac.pricing.shifts import Shift, begin_shift, extend_shift, no_longer_shift
 from bac.resources.charge import Charge
 from bac.runtime.kernels import inner, kernel, lean_kernel, stopped, wide
 
@@ -56,6 +57,7 @@ def label_pass(
     side: Side,
     prices: Prices,
     battery: Battery,
+    shift: Shift | None,
     effort: Effort,
     other: Front,
     front: Front,
@@ -69,7 +71,8 @@ def label_pass(
         front.bits[count] = 0
         front.parent[count], front.extended[count] = -1, False
         full = Charge(-FAR, battery.capacity, battery.capacity, battery.rate)
-        _insert(front, node, 0.0, full, count, prices, battery, effort)
+        begin_shift(shift, front.spans, count, node, battery.capacity)
+        _insert(front, node, 0.0, full, count, prices, battery, shift, effort)
         waiting[node], count = -FAR, count + 1
     while not stopped(flag):
         node, size = _next_batch(front, effort.stride)
@@ -88,10 +91,16 @@ def label_pass(
                 if not feasible:
                     continue
                 parent, time = wide(front.label[node, batch[k]]), charge.time
+                if not extend_shift(
+                    shift, front.spans, parent, count, side.moves, slot, 1 + side.charges[slot],
+                    battery.drain, charge,
+                ):  # fmt: skip
+                    continue
                 cost += prices.arc[arc] + flip(front.bits, parent, count, prices, arc, head, time)
                 total, partner = cheapest_completion(
-                    cost, charge, front.bits, count, other, head, prices, battery, effort.limit
-                )
+                    cost, charge, front.bits, front.spans, count, other, head, prices, battery,
+                    shift, effort.limit,
+                )  # fmt: skip
                 if partner < 0:
                     continue
                 if total < through.cost[arc]:
@@ -99,7 +108,7 @@ def label_pass(
                     through.before[arc], through.after[arc] = parent, partner
                 if side.begin[head] == side.begin[head + 1]:
                     continue
-                if _insert(front, head, cost, charge, count, prices, battery, effort):
+                if _insert(front, head, cost, charge, count, prices, battery, shift, effort):
                     front.parent[count], front.via[count] = parent, arc
                     front.extended[count] = False
                     waiting[head], count = min(waiting[head], time), count + 1
@@ -142,16 +151,17 @@ def _insert(
     row: int,
     prices: Prices,
     battery: Battery,
+    shift: Shift | None,
     effort: Effort,
 ) -> bool:
     """Add an undominated label in order of cost, and drop those that it dominates."""
     size, place = front.size[node], 0
     while place < size and front.values[node, place, COST] <= cost:
         rival_cost, rival = read(front.values, node, place, battery)
-        if no_worse(rival, charge, effort.blur):
+        first = wide(front.label[node, place])
+        if no_worse(rival, charge, effort.blur) and no_longer_shift(shift, front.spans, first, row):
             if not effort.careful:
                 return False
-            first = wide(front.label[node, place])
             if rival_cost + handicap(front.bits, first, row, prices, node, charge.time) <= cost:
                 return False
         place += 1
@@ -161,7 +171,8 @@ def _insert(
     for at in range(place, size):
         rival_cost, rival = read(front.values, node, at, battery)
         rival_row = wide(front.label[node, at])
-        if no_worse(charge, rival, effort.blur):
+        fitter = no_worse(charge, rival, effort.blur)
+        if fitter and no_longer_shift(shift, front.spans, row, rival_row):
             if not effort.careful:
                 continue
             if cost + handicap(front.bits, row, rival_row, prices, node, rival.time) <= rival_cost:

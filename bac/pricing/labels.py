@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from bac.pricing.shifts import Shift, within_shift
 from bac.resources.charge import Charge, behind, drive, in_time, most_joined, plug_in, wait
 from bac.runtime.kernels import inner, wide
 
@@ -57,6 +58,8 @@ class Front(NamedTuple):
     values: np.ndarray
     label: np.ndarray
     bits: np.ndarray
+    spans: np.ndarray
+    """Empty unless the duration is limited."""
     parent: np.ndarray
     via: np.ndarray
     extended: np.ndarray
@@ -65,12 +68,13 @@ class Front(NamedTuple):
     batch: np.ndarray
 
     @classmethod
-    def with_room(cls, nodes: int, each: int, total: int, words: int) -> "Front":
+    def with_room(cls, nodes: int, each: int, total: int, words: int, timed: bool) -> "Front":
         return cls(
             np.zeros(nodes, np.int64),
             np.empty((nodes, each, 4)),
             np.empty((nodes, each), np.int32),
             np.empty((total, words), np.uint64),
+            np.empty((total * timed, 4)),
             np.empty(total, np.int32),
             np.empty(total, np.int32),
             np.empty(total, np.bool_),
@@ -134,11 +138,13 @@ def cheapest_completion(
     cost: float,
     charge: Charge,
     bits: np.ndarray,
+    spans: np.ndarray,
     row: int,
     other: Front,
     node: int,
     prices: Prices,
     battery: Battery,
+    shift: Shift | None,
     limit: float,
 ) -> tuple[float, int]:
     """The cheapest route below `limit` that joins a label to one of the opposite direction.
@@ -153,13 +159,16 @@ def cheapest_completion(
             break
         if charge.time + rest.time > battery.time_tolerance or most_joined(charge, rest) < enough:
             continue
+        mate = wide(other.label[node, at])
+        if not within_shift(shift, spans, row, charge, other.spans, mate, rest, battery.capacity):
+            continue
         for word in range(bits.shape[1]):
-            both = bits[row, word] & other.bits[other.label[node, at], word]
+            both = bits[row, word] & other.bits[mate, word]
             while both:
                 total += prices.penalty[64 * word + wide(trailing_zeros(both))]
                 both &= both - np.uint64(1)
         if total < limit:
-            limit, partner = total, other.label[node, at]
+            limit, partner = total, mate
     return limit, partner
 
 

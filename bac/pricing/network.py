@@ -38,7 +38,8 @@ class RouteNetwork:
     """Arcs between the node ids of `instance`. A route is a path from a start to an end depot.
 
     Every path starts with a full battery and may end empty: arcs from and to depots use up the
-    difference. That makes the network its own kind when time is reversed.
+    difference. That makes the network its own kind when time is reversed. In a mixed fleet, those
+    to end depots hold back the least end charge.
 
     Attributes:
         fragment: the arc's fragment, or -1 for a link.
@@ -76,6 +77,14 @@ class RouteNetwork:
         """The network of the arcs marked in `kept`, renumbered in order."""
         arrays = self.tail, self.head, self.fragment, self.station, self.cost, self.moves
         return RouteNetwork(self.instance, self.fragments, *(array[kept] for array in arrays))
+
+    @cached_property
+    def kinds(self) -> list[list[int]]:
+        """The start depots, grouped by the kind of their vehicles."""
+        depots: dict[object, list[int]] = {}
+        for depot, vehicle in self.instance.vehicle_at.items():
+            depots.setdefault(vehicle.kind, []).append(depot)
+        return list(depots.values())
 
     @cached_property
     def limited(self) -> np.ndarray:
@@ -207,7 +216,10 @@ def _links(instance: Tightened) -> tuple[np.ndarray, ...]:
     links = empty_links(instance, instance.earliest, instance.latest, instance.travel_time)
     links = links.within_battery(instance, instance.soc_min, instance.soc_max).per_vehicle(instance)
     tail, head, direct = links.tail, links.head, links.station < 0
-    missing = np.where(instance.count[tail], instance.battery - instance.start_soc[tail], 0.0)
+    short = np.zeros(instance.size)
+    for depot, vehicle in instance.vehicle_at.items():
+        short[depot] = vehicle.battery - vehicle.start_soc
+    missing = short[tail]
     kept_back = np.where(instance.count[head], instance.end_soc, 0.0)
     there, on = links.duration - links.onward, links.onward
     first = links.release, links.due, there, links.before + missing + kept_back * direct

@@ -63,6 +63,7 @@ def check(instance: Instance, plan: Plan) -> Verdict:
         violations += checker.timing(vehicle, route, instance.time(nodes[:-1], nodes[1:]))
         violations += checker.battery(vehicle, route, instance.energy(nodes[:-1], nodes[1:]))
         violations += checker.ride_limits(vehicle, rides)
+        violations += checker.duration(vehicle, route)
         travel += float(instance.cost(nodes[:-1], nodes[1:]).sum())
         pickups = np.array([pickup for _, pickup, _ in rides], dtype=np.int64)
         durations = np.array([duration for _, _, duration in rides])
@@ -166,6 +167,14 @@ class _Checker:
             ) > self.instance.tolerance.time:
                 text = f"request {request} rides for {duration:g}, {miss:g} over its limit"
                 yield self._at("ride_limit", vehicle, at, miss, f"{text} (service included)")
+
+    def duration(self, vehicle: int, route: Sequence[Stop]) -> Iterator[Violation]:
+        limit = self.instance.vehicles[vehicle].max_duration
+        if limit is not None and route:
+            taken = route[-1].time - route[0].time
+            if (miss := taken - limit) > self.instance.tolerance.time:
+                text = f"the route takes {taken:g}, {miss:g} over its limit of {limit:g}"
+                yield self._at("duration", vehicle, len(route) - 1, miss, text)
 
     def _ends(self, vehicle: int) -> Iterator[Violation]:
         route, depot = self.routes[vehicle], self.instance.vehicles[vehicle].depot

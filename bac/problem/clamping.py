@@ -5,6 +5,7 @@ feasible stop sequences, each at the same least cost, and ordinary instances sta
 """
 
 import math
+from collections import defaultdict
 from functools import lru_cache
 
 import attrs
@@ -18,9 +19,9 @@ _LONG_TIME, _MUCH_ENERGY, _FAR = 4096, 32, 4
 
 
 def clamped(instance: Instance) -> Instance:
-    """The instance for the models. Its vehicles must agree in battery and gamma.
+    """The instance for the models.
 
-    Times keep their origin. The charge is measured from a level that no vehicle can fall below.
+    Times keep their origin. A vehicle's charge is measured from a level that it cannot fall below.
     """
     earliest, latest = usable_windows(instance)
     timed = attrs.evolve(instance, earliest=earliest, latest=latest)
@@ -52,9 +53,10 @@ def usable_windows(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
     inside = np.zeros(instance.size, dtype=bool)
     inside[_nodes(instance)] = True
     inside &= ~too_early & ~too_late
-    # A vehicle can wait anywhere, so only one end of a depot's window matters.
     opens, closes = np.where(inside, earliest, -np.inf), np.where(inside, latest, np.inf)
-    opens[ends], closes[starts] = -np.inf, np.inf
+    if not instance.limits_duration:
+        # A vehicle can wait anywhere, so only one end of a depot's window matters.
+        opens[ends], closes[starts] = -np.inf, np.inf
     longest = _in_steps(instance, _longest_route(instance))
     last = max(opening, min(closing, max(opening, opens.max()) + longest))
     first = max(opening, min(last, closes.min()) - longest)
@@ -69,22 +71,31 @@ def usable_windows(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _usable_batteries(instance: Instance, day: float) -> tuple[Vehicle, ...]:
-    """Charges count from the end charge here, as only those differences can matter."""
-    battery, end = instance.vehicles[0].battery, instance.vehicles[0].end_soc
+    """Vehicles that agree in battery and gamma still do afterwards."""
     used = _most_energy(instance, day)
     # A vehicle that is this far short stays so, however long it charges.
     hopeless = used + _in_levels(instance, max(_rates(instance), default=0.0) * day)
-    starts = [min(max(car.start_soc - end, -hopeless), used) for car in instance.vehicles]
+    groups = defaultdict(list)
+    for car in instance.vehicles:
+        groups[car.battery, car.gamma].append(car)
+    usable = {key: iter(_alike(instance, cars, used, hopeless)) for key, cars in groups.items()}
+    return tuple(next(usable[car.battery, car.gamma]) for car in instance.vehicles)
+
+
+def _alike(instance: Instance, cars: list[Vehicle], used: float, hopeless: float) -> list[Vehicle]:
+    """Charges count from the end charge here, as only those differences can matter."""
+    battery, end = cars[0].battery, cars[0].end_soc
+    starts = [min(max(car.start_soc - end, -hopeless), used) for car in cars]
     # No vehicle need charge beyond what it will use, and none can fall further than that.
     above, below = min(battery - end, used), min(end, used - min(starts))
     if battery <= max(_MUCH_ENERGY * instance.scale.energy, _FAR * (below + above)):
-        return instance.vehicles
-    return tuple(
+        return cars
+    return [
         attrs.evolve(
             car, start_soc=below + start, battery=below + above, gamma=below / (below + above)
         )
-        for car, start in zip(instance.vehicles, starts, strict=True)
-    )
+        for car, start in zip(cars, starts, strict=True)
+    ]
 
 
 def never_charges(instance: Instance) -> bool:

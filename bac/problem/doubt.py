@@ -31,14 +31,14 @@ def _on_time(source: Instance, clamped: Instance) -> str | None:
 
 
 def _on_charge(source: Instance, clamped: Instance) -> str | None:
-    usable, tolerance = clamped.vehicles[0].battery, source.tolerance.energy
+    usable, tolerance = max(car.battery for car in clamped.vehicles), source.tolerance.energy
     if usable > MOST_SPAN * source.scale.energy:
         return (
             f"the charge may vary by {usable:.6g}, too much to prove anything to within "
             f"{tolerance:.2g}; bring the start charge closer to the end charge"
         )
     # The checker follows the charge in the user's numbers, and rounds at each stop.
-    end = source.vehicles[0].end_soc
+    end = max(car.end_soc for car in source.vehicles)
     if (2 * source.n + 8) * math.ulp(end) > tolerance and not never_charges(source):
         return (
             f"charges near {end:.12g} have too few digits left to prove anything to within "
@@ -48,7 +48,7 @@ def _on_charge(source: Instance, clamped: Instance) -> str | None:
 
 
 def _on_rates(source: Instance, clamped: Instance) -> str | None:
-    scale, usable = source.scale, clamped.vehicles[0].battery
+    scale, usable = source.scale, max(car.battery for car in clamped.vehicles)
     for station in source.stations if source.max_visits != 0 else ():
         rate = source.charge_rate[station]
         if usable > MOST_SPAN * scale.time * rate:

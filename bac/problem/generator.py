@@ -33,6 +33,8 @@ def generate(
     horizon: int | None = None,
     battery: float = 14.85,
     gamma: float = 0.4,
+    max_duration: float | None = None,
+    mixed: bool = False,
     name: str | None = None,
 ) -> Instance:
     """Random requests in a square of 20 by 20 minutes, with the depots and a station at its centre.
@@ -42,7 +44,11 @@ def generate(
 
     The windows are laid around a plan that serves one request at a time. So the instance is
     feasible if it has a station, a battery of at least 3.2 kWh and the default `horizon`: an hour
-    for each request of a vehicle, or more where that plan needs it.
+    for each request of a vehicle, or more where that plan needs it. Under `max_duration` the
+    plan's routes lie in staggered shifts, which must be long enough for their requests.
+
+    In a `mixed` fleet, the vehicles are of three kinds in turn. Each has a seat and a quarter of
+    the battery more than the last, and a quarter of gamma less.
     """
     _require_count("--requests", requests, 0)
     _require_count("--vehicles", vehicles, 1)
@@ -79,22 +85,36 @@ def generate(
         discharge_rate=_RATE,
         coordinates=coordinates,
     )
-    return _with_windows(vary(instance, gamma=gamma), draw, window, horizon)
+    instance = vary(instance, gamma=gamma, max_duration=max_duration)
+    if mixed:
+        fleet = tuple(_larger(car, at % 3) for at, car in enumerate(instance.vehicles))
+        instance = attrs.evolve(instance, vehicles=fleet)
+    return _with_windows(instance, draw, window, horizon)
+
+
+def _larger(vehicle: Vehicle, steps: int) -> Vehicle:
+    battery = round(vehicle.battery * (1 + steps / 4), 9)
+    gamma = round(vehicle.gamma * (1 - steps / 4), 9)
+    return attrs.evolve(
+        vehicle, seats=vehicle.seats + steps, start_soc=battery, battery=battery, gamma=gamma
+    )
 
 
 def _with_windows(instance: Instance, draw: _Draw, width: int, horizon: int | None) -> Instance:
     """Deal the requests to the vehicles, spread each one's spare time, and frame the times."""
     n, fleet = instance.n, len(instance.vehicles)
     shuffled = sorted(instance.pickups, key=lambda _: draw())
-    tours = [_tour(instance, shuffled[vehicle::fleet]) for vehicle in range(fleet)]
+    tours = [_tour(instance, car, shuffled[at::fleet]) for at, car in enumerate(instance.vehicles)]
     if horizon is None:
         horizon = 60 * max(1, math.ceil(n / fleet), *(math.ceil(end / 60) for _, end in tours))
     earliest, latest = np.zeros(instance.size), np.full(instance.size, float(horizon))
     latest[0] = 0
-    for starts, end in tours:
-        delays = sorted(draw() * max(0.0, horizon - end) for _ in starts)
+    shift = min(horizon, instance.vehicles[0].max_duration or horizon)
+    for at, (starts, end) in enumerate(tours):
+        begins = (horizon - shift) * at / max(1, fleet - 1)
+        delays = sorted(begins + draw() * max(0.0, shift - end) for _ in starts)
         for (pickup, start), delay in zip(starts.items(), delays, strict=True):
-            node, time = pickup, start * horizon / max(horizon, end) + delay
+            node, time = pickup, start * shift / max(shift, end) + delay
             if 2 * pickup <= n:
                 node, time = pickup + n, time + float(instance.time(pickup, pickup + n))
             earliest[node] = max(0, math.floor(time) - math.floor(draw() * width))
@@ -102,9 +122,11 @@ def _with_windows(instance: Instance, draw: _Draw, width: int, horizon: int | No
     return attrs.evolve(instance, earliest=earliest, latest=latest)
 
 
-def _tour(instance: Instance, pickups: list[int]) -> tuple[dict[int, float], float]:
+def _tour(
+    instance: Instance, vehicle: Vehicle, pickups: list[int]
+) -> tuple[dict[int, float], float]:
     """When each pickup starts and the tour ends, if it charges at the centre whenever it must."""
-    vehicle, n = instance.vehicles[0], instance.n
+    n = instance.n
     centre = here = vehicle.depot
     now, soc, starts = 0.0, vehicle.battery, {}
     for pickup in pickups:

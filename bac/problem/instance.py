@@ -38,7 +38,10 @@ def round_to(values: ArrayLike, unit: float) -> np.ndarray:
 
 @attrs.frozen
 class Vehicle:
-    """A vehicle leaves `depot` with `start_soc`, and ends with `gamma` times its `battery`."""
+    """A vehicle leaves `depot` with `start_soc`, and ends with `gamma` times its `battery`.
+
+    `max_duration` limits the start of service at its end depot, less that at its start depot.
+    """
 
     depot: int
     seats: int
@@ -46,10 +49,16 @@ class Vehicle:
     battery: float
     gamma: float
     name: str | None = attrs.field(default=None, eq=False)
+    max_duration: float | None = attrs.field(default=None, kw_only=True)
 
     @property
     def end_soc(self) -> float:
         return self.gamma * self.battery
+
+    @property
+    def kind(self) -> tuple[int, float, float, float | None]:
+        """All that a mixed fleet's vehicles differ in, other than their depot and start charge."""
+        return self.seats, self.battery, self.gamma, self.max_duration
 
 
 @attrs.frozen(eq=False, repr=False, slots=False, kw_only=True)
@@ -117,6 +126,22 @@ class Instance:
         if self.unit is None:
             return None
         return "nearest" if self.paper_legs is None else "paper"
+
+    def binding_duration(self, vehicle: Vehicle) -> float | None:
+        """The vehicle's `max_duration`, unless the depots' windows keep every route within it."""
+        limit = vehicle.max_duration
+        if limit is None or limit >= self._closing - self.earliest[vehicle.depot]:
+            return None
+        return limit
+
+    @cached_property
+    def limits_duration(self) -> bool:
+        """Whether any vehicle has a `binding_duration`."""
+        return any(self.binding_duration(vehicle) is not None for vehicle in self.vehicles)
+
+    @cached_property
+    def _closing(self) -> float:
+        return float(self.latest[list(self.end_depots)].max(initial=0.0))
 
     def cost(self, tail: ArrayLike, head: ArrayLike) -> np.ndarray:
         """The driving time of legs, never rounded. Ids broadcast, as in `time` and `energy`."""

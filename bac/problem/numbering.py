@@ -41,6 +41,21 @@ def with_nodes(instance: Instance, kept: Sequence[int], n: int) -> Instance:
     )
 
 
+def with_own_depots(instance: Instance) -> Instance:
+    """The instance in which all vehicles of a start depot are alike.
+
+    The first vehicle's kind keeps the depot. Each other gets a copy of it, after the last id.
+    """
+    first = {car.depot: car for car in reversed(instance.vehicles)}
+    others = list(dict.fromkeys(car for car in instance.vehicles if car != first[car.depot]))
+    if not others:
+        return instance
+    copy = {car: node for node, car in enumerate(others, start=instance.size)}
+    fleet = tuple(attrs.evolve(car, depot=copy.get(car, car.depot)) for car in instance.vehicles)
+    kept = [*range(instance.size), *(car.depot for car in others)]
+    return attrs.evolve(with_nodes(instance, kept, instance.n), vehicles=fleet)
+
+
 def renumbered(instance: Instance, seed: int) -> Instance:
     """With its depots and stations at random ids. Most often one of them has the id 0."""
     rng, stops = random.Random(f"ids {seed}"), range(1, 2 * instance.n + 1)

@@ -22,6 +22,8 @@ class Route:
         rates: the charging rate at each position that is a station.
         rides: the positions of each request's pickup and drop-off.
         spare: how much each ride may wait before it passes its limit.
+        patience: how much the whole route may wait and charge within the vehicle's longest
+            duration, or None if it has no limit that can bind.
         detours: each ride's time without waiting, less the direct time. It can be negative.
         well_formed: whether the sequence breaks no rule of a single route by its order alone.
     """
@@ -43,6 +45,8 @@ class Route:
         pickups = ids[[first for first, _ in self.rides]]
         durations = [self.driven[last] - self.driven[first] for first, last in self.rides]
         self.spare: list[float] = (instance.ride_limit[pickups] - durations).tolist()
+        limit = instance.binding_duration(self.vehicle)
+        self.patience = None if limit is None else limit - self.driven[-1]
         direct = instance.time(pickups, pickups + instance.n)
         self.detours: list[float] = (durations - direct).tolist()
 

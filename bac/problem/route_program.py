@@ -20,7 +20,7 @@ class RouteProgram:
     `excess[ride]` give the other columns; an excess column only bounds the excess from above.
 
     An `elastic` program always has a solution: windows stay open until the vehicle can be there,
-    and the columns in `misses` pay for rides that are too long and for energy that is lacking.
+    and the columns in `misses` pay for rides or a route that are too long, and for lacking energy.
     """
 
     def __init__(self, route: Route, *, elastic: bool = False) -> None:
@@ -110,6 +110,9 @@ class RouteProgram:
             self._rows.append(([*waiting, *self._miss(-1)], -math.inf, route.spare[ride] / unit))
             excess = [*waiting, (self.excess[ride], -1.0)]
             self._rows.append((excess, -math.inf, -route.detours[ride] / unit))
+        if route.patience is not None:
+            waiting = [(len(route.nodes) - 1, 1.0), (0, -1.0)]
+            self._rows.append(([*waiting, *self._miss(-1)], -math.inf, route.patience / unit))
 
     def _add_energy_rows(self) -> None:
         """The charge is lowest on reaching a station or the end, and highest on leaving one."""

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from itertools import accumulate
 
+import attrs
+
 from bac.problem.instance import Instance
 from bac.problem.plan import Plan, Routes, Stop
 from bac.problem.route import Route
@@ -37,7 +39,9 @@ def schedule_route(
         return None
     if (windows := _windows_without_waiting(route)) is not None:
         stops = _charge_early(route, *windows)
-        if stops is not None or len(set(route.rates.values())) <= 1:
+        if stops is None and len(set(route.rates.values())) <= 1:
+            return None
+        if stops is not None and (stops := _leaving_late(route, stops)) is not None:
             return stops
     return _solve(route, RouteProgram(route))
 
@@ -46,7 +50,7 @@ def nearest_schedule(instance: Instance, routes: Routes) -> Plan:
     """The best schedule of well-formed routes, or where there is none, one that comes close.
 
     The checker then names what is missed: the windows that even the earliest times pass, and the
-    least overrun of ride limits and shortfall of charge within the windows.
+    least overrun of ride limits and durations, and shortfall of charge, within the windows.
     """
     timed = []
     for vehicle, nodes in enumerate(routes):
@@ -75,13 +79,16 @@ def without_idle_visits(instance: Instance, plan: Plan) -> list[list[int]]:
 
 
 def _plainly_infeasible(route: Route) -> bool:
-    """Whether a window, a ride limit or the battery fails even if the others are ignored."""
+    """Whether a window, a ride limit, the duration or the battery fails by itself."""
     tolerance = route.instance.tolerance
     late, short = _SHARE * tolerance.time, _SHARE * tolerance.energy
     soonest = accumulate(route.opens, max)
     if any(delay > closes + late for delay, closes in zip(soonest, route.closes, strict=True)):
         return True
     if min(route.spare, default=0.0) < -late:
+        return True
+    waiting = max(0.0, max(route.opens) - min(route.closes))
+    if route.patience is not None and waiting > route.patience + late:
         return True
     gained = 0.0
     for at in route.rates:
@@ -131,6 +138,18 @@ def _charge_early(
             gained += rate * charges[at]
             delay += charges[at]
     return route.stops(delays, charges) if gained >= need - short else None
+
+
+def _leaving_late(route: Route, stops: tuple[Stop, ...]) -> tuple[Stop, ...] | None:
+    """The schedule within the longest duration, or None if more than its first stop must move."""
+    if route.patience is None:
+        return stops
+    leaves = stops[-1].time - route.driven[-1] - route.patience
+    if leaves <= stops[0].time:
+        return stops
+    if leaves > min(route.closes[0], stops[1].time - route.driven[1]):
+        return None
+    return attrs.evolve(stops[0], time=leaves), *stops[1:]
 
 
 def _solve(route: Route, program: RouteProgram) -> tuple[Stop, ...] | None:

@@ -67,6 +67,41 @@ def without_charging(instance: Instance) -> Instance:
     )
 
 
+def with_mixed_fleet(instance: Instance, seed: int) -> Instance:
+    """With vehicles that differ in some of seats, battery and gamma, at times at one depot."""
+    rng, first = random.Random(f"fleet {seed}"), instance.vehicles[0]
+    features = rng.sample(["seats", "battery", "gamma"], rng.choice([1, 2, 3]))
+    shared, fleet = rng.random() < 0.3, [first]
+    for car in instance.vehicles[1:]:
+        seats = max(1, car.seats + rng.choice([-2, -1, -1, 1]) * ("seats" in features))
+        factor = rng.choice([0.5, 0.7, 1.5]) if "battery" in features else 1.0
+        gamma = rng.choice([0.0, 0.2, 0.6, 0.8]) if "gamma" in features else car.gamma
+        depot = first.depot if shared else car.depot
+        fleet.append(Vehicle(depot, seats, factor * car.start_soc, factor * car.battery, gamma))
+    rng.shuffle(fleet)
+    return attrs.evolve(instance, name=f"{instance.name}-mixed", vehicles=tuple(fleet))
+
+
+def with_durations(instance: Instance, seed: int) -> Instance:
+    """With limits on the routes' duration, around the time over which the requests spread."""
+    rng, up = random.Random(f"durations {seed}"), np.array(instance.pickups)
+    down = up + instance.n
+    opens = np.maximum(instance.earliest[up], instance.earliest[down] - instance.ride_limit[up])
+    spread, ride = np.ptp(opens), instance.time(up, down).max()
+    shares = (0.9, 1.0) if len(instance.vehicles) == 1 else (0.3, 0.9)
+    limits = [
+        float(round(spread * rng.uniform(*shares) + ride + rng.uniform(20, 40)))
+        for _ in instance.vehicles
+    ]
+    if rng.random() < 0.4:
+        limits = [max(limits)] * len(limits)
+    fleet = tuple(
+        attrs.evolve(car, max_duration=None if at and rng.random() < 0.1 else limit)
+        for at, (car, limit) in enumerate(zip(instance.vehicles, limits, strict=True))
+    )
+    return attrs.evolve(instance, name=f"{instance.name}-limited", vehicles=fleet)
+
+
 class _Builder:
     def __init__(self, seed: int) -> None:
         self.seed = seed

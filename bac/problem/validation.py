@@ -171,6 +171,8 @@ def _check_vehicle(vehicle: Vehicle, name: str) -> None:
     check_number(f"{name}: the battery", vehicle.battery)
     check_number(f"{name}: the start charge", vehicle.start_soc)
     check_number(f"{name}: gamma", vehicle.gamma, most=1)
+    if vehicle.max_duration is not None:
+        check_number(f"{name}: max_duration", vehicle.max_duration)
     if vehicle.start_soc > vehicle.battery:
         raise InputError(
             f"{name}: the start charge of {vehicle.start_soc:g} "

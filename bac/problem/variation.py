@@ -22,6 +22,7 @@ def vary(
     unit: float | None = None,
     rounding: str | None = None,
     widen: int | None = None,
+    max_duration: float | None = None,
 ) -> Instance:
     """A copy of the instance with these changes. None changes nothing.
 
@@ -29,16 +30,19 @@ def vary(
         gamma: the share of its battery with which every vehicle must end.
         max_visits: the cap on the whole fleet's visits to each station.
         battery_scale: a factor on every battery and start charge.
-        unit: applied last. Times, windows and ride limits are rounded to its nearest multiple,
+        unit: applied last. Times, windows and limits on time are rounded to its nearest multiple,
             halves up, and so are amounts of energy, as driving time. Costs stay as they are.
         rounding: "nearest", or "paper" for the further steps of `with_paper_legs`.
         widen: K adds 5K to the latest time of each stop, and K thirds to the seats.
+        max_duration: the longest route of every vehicle.
     """
     _require("--gamma", gamma, "a number from 0 to 1", lambda value: 0 <= value <= 1)
     _require("--battery-scale", battery_scale, "a positive number", lambda value: value > 0)
     _require("--unit", unit, "a positive number", lambda value: value > 0)
     _require("--max-visits", max_visits, "a whole number, 0 or more", _is_count)
     _require("--widen", widen, "a whole number, 0 or more", _is_count)
+    wanted = f"a positive number up to {MAX_NUMBER:g}"
+    _require("--max-duration", max_duration, wanted, lambda value: 0 < value <= MAX_NUMBER)
     if rounding is not None and not (isinstance(rounding, str) and rounding in ROUNDINGS):
         raise InputError(f"--rounding must be {' or '.join(ROUNDINGS)}, not {rounding!r}")
     if rounding == "paper" and unit is None and instance.unit is None:
@@ -52,6 +56,10 @@ def vary(
         fleet = tuple(_refitted(car, gamma, battery_scale or 1.0) for car in instance.vehicles)
         instance = attrs.evolve(instance, vehicles=fleet)
         unit = unit or instance.unit
+    if max_duration is not None:
+        limit = float(max_duration)
+        fleet = tuple(attrs.evolve(car, max_duration=limit) for car in instance.vehicles)
+        instance, unit = attrs.evolve(instance, vehicles=fleet), unit or instance.unit
     if widen:
         instance, unit = _widened(instance, int(widen)), unit or instance.unit
     if max_visits is not None:
@@ -105,10 +113,16 @@ def _rounded(instance: Instance, unit: float) -> Instance:
         latest=round_to(instance.latest, unit),
         ride_limit=round_to(instance.ride_limit, unit),
         vehicles=tuple(
-            _rounded_battery(vehicle, instance.discharge_rate * unit)
+            _rounded_battery(_rounded_duration(vehicle, unit), instance.discharge_rate * unit)
             for vehicle in instance.vehicles
         ),
     )
+
+
+def _rounded_duration(vehicle: Vehicle, unit: float) -> Vehicle:
+    if vehicle.max_duration is None:
+        return vehicle
+    return attrs.evolve(vehicle, max_duration=float(round_to(vehicle.max_duration, unit)))
 
 
 def _rounded_battery(vehicle: Vehicle, step: float) -> Vehicle:

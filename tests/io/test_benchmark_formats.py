@@ -5,7 +5,7 @@ import textwrap
 import numpy as np
 import pytest
 
-from bac.errors import InputError, UnsupportedError
+from bac.errors import InputError
 from bac.io import text as text_module
 from bac.io.instance_json import instance_to_dict
 from bac.io.reading import examples, read
@@ -175,9 +175,10 @@ def test_dial_a_ride_is_the_case_with_no_battery(darp, saved):
         assert instance_to_dict(read(saved(text))) == instance_to_dict(instance)
 
 
-def test_a_real_route_duration_is_refused_by_name(darp, saved):
-    with pytest.raises(UnsupportedError, match="route duration of 40"):
-        read(saved(darp.replace("2 4 120", "2 4 40")))
+def test_a_duration_that_windows_run_past_limits_each_route(darp, saved):
+    instance = read(saved(darp.replace("2 4 120", "2 4 40")))
+    assert [vehicle.max_duration for vehicle in instance.vehicles] == [40, 40]
+    assert instance.latest[5] == read(saved(darp.replace("2 4 120", "2 4 0"))).latest[5]
 
 
 def test_examples_are_found_by_name_and_a_file_comes_first(eadarp, saved, monkeypatch):

@@ -270,7 +270,7 @@ def test_stations_with_different_rates_are_refused():
 
 
 def test_too_many_labels_end_in_a_message(monkeypatch):
-    monkeypatch.setattr(route_search, "MAX_LABELS", 100)
+    monkeypatch.setattr("bac.pricing.passes.MAX_LABELS", 100)
     instance = bac.generate(14, 2, 0, window=400, seats=1)
     with pytest.raises(bac.TooLargeError, match="too many partial routes"):
         solve(instance)

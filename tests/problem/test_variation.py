@@ -45,6 +45,7 @@ def test_a_rounded_instance_stays_on_its_grid():
         ("unit", [0, -5, math.nan]),
         ("max_visits", [-1, 1.5, "one"]),
         ("widen", [-1, 0.5, "3"]),
+        ("max_duration", [0, -1, math.inf, "8h"]),
         ("rounding", ["down", 1, ["paper"]]),
     ],
 )
@@ -61,3 +62,10 @@ def test_widening_moves_the_stops_latest_times_and_the_seats():
     assert wide.vehicles[0].seats == 6
     assert vary(BASE, widen=0) is BASE
     assert not (vary(vary(BASE, unit=2), widen=1).latest % 2).any()
+
+
+def test_a_longest_duration_is_rounded_and_binds_only_within_the_day():
+    assert [car.max_duration for car in vary(BASE, max_duration=73, unit=5).vehicles] == [75, 75]
+    day = BASE.latest.max()
+    assert vary(BASE, max_duration=day - 1).limits_duration
+    assert not vary(BASE, max_duration=day).limits_duration

@@ -217,8 +217,8 @@ def _explained(found: Counterexample) -> Iterator[str]:
         yield f"  vehicle {vehicle}: {route_text(route)}"
     others = sorted(depots_and_stations(instance))
     loads = instance.load[1 : instance.n + 1].tolist()
+    seats = " or ".join(map(str, sorted({vehicle.seats for vehicle in instance.vehicles})))
     yield (
         f"instance: {instance.n} request(s) with loads {loads}, "
-        f"{instance.vehicles[0].seats} seat(s); "
-        + ", ".join(f"{node_kind(instance, node)} {node}" for node in others)
+        f"{seats} seat(s); " + ", ".join(f"{node_kind(instance, node)} {node}" for node in others)
     )

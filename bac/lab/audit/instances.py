@@ -11,7 +11,7 @@ from bac.lab.explain.parts import stops_of
 from bac.problem.generator import generate
 from bac.problem.instance import Instance
 from bac.problem.numbering import depots_and_stations, renumbered, with_nodes
-from bac.problem.tiny import tiny_instance, without_charging
+from bac.problem.tiny import tiny_instance, with_durations, with_mixed_fleet, without_charging
 from bac.problem.variation import vary
 
 _UNIT = 3.0
@@ -19,6 +19,18 @@ _UNIT = 3.0
 
 @lru_cache(maxsize=512)
 def audit_instance(seed: int, rounded: bool = False) -> Instance:
+    """`standard_instance`, at times with a mixed fleet or limits on duration.
+
+    The `rounded` one is for the models that refuse the other, so it has neither.
+    """
+    instance, turn = standard_instance(seed, rounded), None if rounded else seed % 11
+    if turn in (3, 4):
+        instance = with_mixed_fleet(instance, seed)
+    return with_durations(instance, seed) if turn in (4, 7) else instance
+
+
+@lru_cache(maxsize=512)
+def standard_instance(seed: int, rounded: bool = False) -> Instance:
     """The variants take turns with a period that shares no factor with that of the kinds."""
     instance, turn = tiny_instance(seed), seed % 11
     if turn in (1, 4, 8):

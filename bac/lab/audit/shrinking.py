@@ -64,6 +64,13 @@ def _plainer(instance: Instance) -> Iterator[Instance]:
     for name, value in plain.items():
         if not np.array_equal(value, getattr(instance, name)):
             yield attrs.evolve(instance, **{name: value})
+    if any(car.max_duration is not None for car in fleet):
+        unlimited = tuple(attrs.evolve(car, max_duration=None) for car in fleet)
+        yield attrs.evolve(instance, vehicles=unlimited)
+    if len({car.kind for car in fleet}) > 1:
+        roomiest = max(fleet, key=lambda car: (car.seats, car.battery))
+        alike = tuple(attrs.evolve(roomiest, depot=car.depot) for car in fleet)
+        yield attrs.evolve(instance, vehicles=alike)
     if 0 in depots_and_stations(instance):
         yield with_nodes(instance, [*range(instance.size), 0], instance.n)
 

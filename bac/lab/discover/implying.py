@@ -15,7 +15,7 @@ from bac.engine.session import MIN_VIOLATION
 from bac.errors import InputError, PluginError, UnsupportedError, solver_errors
 from bac.io.output import check_writable
 from bac.io.reading import read
-from bac.lab.audit.instances import audit_instance
+from bac.lab.audit.instances import standard_instance
 from bac.lab.audit.points import perturbed_points, stray_points
 from bac.lab.discover.discovering import Instances, read_all, single_model
 from bac.lab.discover.measuring import LOCAL
@@ -162,7 +162,7 @@ def search(
 ) -> None:
     """Answer the questions. The set is all of the cuts in `settings` that none is about."""
     asked, refusals = {question.name for question in questions}, []
-    chosen = instances or [*map(audit_instance, range(_TINY)), *map(read, _BUNDLED)]
+    chosen = instances or [*map(standard_instance, range(_TINY)), *map(read, _BUNDLED)]
     for done, instance in enumerate(chosen):
         if not (waiting := [question for question in questions if question.point is None]):
             return

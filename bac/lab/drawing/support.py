@@ -22,7 +22,7 @@ _FULL_WIDTH = 3.0
 
 def support_figure(point: Point, drives: Sequence[Drive], touches: Sequence[Touch]) -> Figure:
     """An instance without coordinates has no map."""
-    places, mapped = point.instance.source.coordinates, has_map(point.instance.source)
+    places, mapped = point.instance.clamped.coordinates, has_map(point.instance.source)
     figure = Picture(figsize=(13 if mapped else 8, 6.4))
     axes = figure.subplot_mosaic(
         [["map", "time"] if mapped else ["time"]], width_ratios=[1, 1.4] if mapped else None

@@ -21,6 +21,7 @@ _MOST_ROUTES_MEASURED = 12
 _BROKEN = {
     "window": "is {amount} late at {node}",
     "ride_limit": "breaks the ride limit by {amount}",
+    "duration": "takes {amount} longer than the vehicle may",
     "battery": "is {amount} short of charge at {node}",
     "end_charge": "ends {amount} below the required charge",
 }
@@ -118,7 +119,8 @@ class Alone:
     def _closest(self, requests: list[int], vehicles: list[int]) -> Bound:
         """What the nearest of the shortest routes misses, on the true data."""
         single = only(self._instance, requests)
-        if needs_station_chain(single, vehicles):
+        roomy = [index for index in vehicles if single.vehicles[index].seats >= single.load.max()]
+        if needs_station_chain(single, roomy):
             text = "the trip needs two stations in a row, which the problem forbids"
             return "two_stations", 1.0, text
         routes = sorted(

@@ -1,12 +1,13 @@
-"""Whether more vehicles, battery or station visits give an instance a plan."""
+"""Whether more vehicles, battery, station visits or duration give an instance a plan."""
 
+import math
 from collections.abc import Iterator
 
 import attrs
 
 from bac.lab.explain.findings import Cure
 from bac.lab.explain.parts import has_plan, without_battery
-from bac.problem.instance import Instance
+from bac.problem.instance import Instance, Vehicle
 from bac.problem.naming import vehicle_name
 from bac.problem.variation import vary
 from bac.runtime.deadline import Deadline
@@ -14,6 +15,7 @@ from bac.runtime.deadline import Deadline
 _MORE_VEHICLES = (1, 2, 3)
 _BATTERY_SCALES = (1.25, 1.5, 2, 4)
 _MORE_VISITS = (1, 2, 3)
+_DURATION_SCALES = (1.1, 1.25, 1.5, 2)
 
 Change = tuple[str, Instance]
 
@@ -61,6 +63,15 @@ def remedies(instance: Instance) -> Iterator[Remedy]:
         ]
         utmost = ("no cap on station visits", attrs.evolve(instance, max_visits=None))
         yield Remedy("visits", steps, utmost)
+    if instance.limits_duration:
+        steps = [_longer_routes(instance, scale) for scale in _DURATION_SCALES]
+        unlimited = tuple(attrs.evolve(car, max_duration=None) for car in instance.vehicles)
+        utmost = ("no limit on duration", attrs.evolve(instance, vehicles=unlimited))
+        yield Remedy("duration", steps, utmost)
+
+
+def _worth(vehicle: Vehicle) -> tuple[float, ...]:
+    return vehicle.start_soc, vehicle.seats, vehicle.max_duration or math.inf
 
 
 def _try(remedy: Remedy, deadline: Deadline) -> Cure:
@@ -80,9 +91,18 @@ def _try(remedy: Remedy, deadline: Deadline) -> Cure:
     return best
 
 
+def _longer_routes(instance: Instance, scale: float) -> Change:
+    limits = [car.max_duration and scale * car.max_duration for car in instance.vehicles]
+    pairs = zip(instance.vehicles, limits, strict=True)
+    fleet = tuple(attrs.evolve(car, max_duration=limit) for car, limit in pairs)
+    changed = vary(attrs.evolve(instance, vehicles=fleet), unit=instance.unit)
+    option = f" (--max-duration {limits[0]:g})" if len(set(limits)) == 1 else ""
+    return f"{scale:g} times the longest duration{option}", changed
+
+
 def _more_vehicles(instance: Instance, count: int) -> Change:
     """Copies of the fullest vehicle, each with a place at the end depot nearest to its start."""
-    index, vehicle = max(enumerate(instance.vehicles), key=lambda entry: entry[1].start_soc)
+    index, vehicle = max(enumerate(instance.vehicles), key=lambda entry: _worth(entry[1]))
     end = instance.end_depots[instance.cost(vehicle.depot, instance.end_depots).argmin()]
     changed = attrs.evolve(
         instance,

@@ -23,8 +23,8 @@ _ALONE, _WHOLE, _CONFLICT, _ONE_PART = 0.5, 0.2, 0.6, 0.2
 def explain(instance: Instance, *, time_limit: float | None = 30.0) -> Explanation:
     """Name the requests that no vehicle can serve, or else a small set that conflicts.
 
-    Unless a single request or vehicle is the cause, it also tries more vehicles, battery and
-    station visits. It knows the standard rules only, not a user's lazy constraints.
+    Unless a single request or vehicle is the cause, it also tries more vehicles, battery, station
+    visits and duration. It knows the standard rules only, not a user's lazy constraints.
     """
     if time_limit is not None and not 0 <= time_limit <= math.inf:
         raise InputError(f"the time limit must be 0 seconds or more, not {time_limit}")

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from bac.errors import UnsupportedError
-from bac.network.tightened import require_uniform_fleet, shortest_paths
+from bac.network.tightened import shortest_paths
 from bac.problem.checker import check
 from bac.problem.instance import Instance, round_to
 from bac.problem.naming import node_name
@@ -92,7 +92,6 @@ def _heuristic_finds_plan(instance: Instance, seconds: float) -> bool:
     """Any plan will do, and a solve would go on to look for the best."""
     with startup.loading.running():
         from bac.heuristics.lns import search
-    require_uniform_fleet(instance)
     with Deadline(seconds) as deadline:
         routes = search(instance, seed=0, deadline=deadline, iterations=20 + 10 * instance.n)
     if deadline.interrupted:

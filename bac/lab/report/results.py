@@ -119,6 +119,7 @@ def _row(
     row.setdefault("demand", re.sub(r"-0\.\d+$", "", case["instance"]))
     row.setdefault("rounding", "nearest" if case["unit"] else None)
     row.setdefault("widen", 0)
+    row.setdefault("max_duration", None)
     row |= {"extras": "", "control": "", "fixing": False, "refuted": False}
     row |= {key: value for key, value in arm.items() if key != "name"}
     row |= {"status": "missing", "solved": False, "trace": [], "rounds": [], "plugins": {}}

@@ -91,17 +91,18 @@ def case_of(source: InstanceSource, options: dict[str, Any]) -> Case:
         "setting": ", ".join(filter(None, itertools.starmap(_describe, options.items()))),
         "requests": instance.n,
         "vehicles": len(instance.vehicles),
-        "gamma": unrounded.vehicles[0].gamma,
+        "gamma": min(vehicle.gamma for vehicle in unrounded.vehicles),
         "max_visits": instance.max_visits,
         "battery_scale": options.get("battery_scale", 1.0),
         "unit": instance.unit,
         "rounding": instance.rounding,
         "widen": options.get("widen") or 0,
+        "max_duration": options.get("max_duration"),
         "problem": digest,
         # No problem option changes the direct trips, so they tell which cases share an instance.
         "demand": fingerprint(instance.cost(pickups, pickups + instance.n).round(6).tolist())[:12],
         "tolerance": instance.tolerance.cost,
-        "comparable": "weights" not in options and not options.get("widen"),
+        "comparable": not any(map(options.get, ("weights", "widen", "max_duration"))),
     }
     name = f"{instance.name} ({digest[:6]})" if isinstance(source, Instance) else str(source)
     return Case(instance, content, digest, name, facts)
@@ -110,6 +111,8 @@ def case_of(source: InstanceSource, options: dict[str, Any]) -> Case:
 def _describe(option: str, value: Any) -> str:
     if option == "max_visits":
         return "unlimited visits" if value is None else f"{value} visit{'s' * (value != 1)}"
+    if value is None and option == "max_duration":
+        return "unlimited duration"
     if value is None and option != "unit":
         return ""
     if option == "weights":

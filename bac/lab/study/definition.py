@@ -29,8 +29,10 @@ _PROBLEM_KEYS: dict[str, keys.Reader[Any]] = {
     "unit": keys.one_or_more(keys.or_word("continuous", keys.positive)),
     "rounding": keys.one_or_more(keys.choice("rounding", ROUNDINGS)),
     "widen": keys.one_or_more(keys.whole),
+    "max_duration": keys.one_or_more(keys.or_word("unlimited", keys.positive)),
     "weights": keys.pairs,
 }
+_ABSENT = {"max_visits": "unlimited", "max_duration": "unlimited", "unit": "continuous"}
 
 
 def _file_or_instance(value: Any) -> str | Instance:
@@ -173,7 +175,7 @@ def _as_in_a_file(value: Any, objects: list[Plugin], key: str = "") -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if value is None:
-        return {"max_visits": "unlimited", "unit": "continuous"}.get(key)
+        return _ABSENT.get(key)
     return value.item() if isinstance(value, np.generic) else value
 
 

@@ -22,6 +22,7 @@ from bac.solving.settings import Settings
 
 Job = dict[str, Any]
 
+_REHEARSAL_SHIFT = 220
 _REHEARSAL_SECONDS = 3.0
 _WITNESS_SECONDS = 120.0
 
@@ -61,7 +62,9 @@ def rehearsal(job: Job) -> Job:
             ]
         levers = {k: v for k, v in settings["parameters"].items() if k.startswith("engine.")}
         settings |= {"parameters": levers, "time_limit": _REHEARSAL_SECONDS}
-    instance = read(examples()["small"], unit=5 if job["instance"]["unit"] else None)
+    limited = any("max_duration" in vehicle for vehicle in job["instance"]["vehicles"])
+    unit, duration = 5 if job["instance"]["unit"] else None, _REHEARSAL_SHIFT if limited else None
+    instance = read(examples()["small"], unit=unit, max_duration=duration)
     return job | {
         "instance": instance_to_dict(instance),
         "settings": settings,

@@ -166,3 +166,13 @@ def test_json_goes_alone_to_standard_output(bac_command, tmp_path):
     (found,) = json.loads(out)
     assert (code, found["plugin"], found["status"]) == (0, "ride_rows", "passed")
     assert [part["formulation"] for part in found["formulations"]] == ["iebf", "rebf"]
+
+
+def test_the_instances_have_mixed_fleets_and_limits_on_duration():
+    instances = [audit_instance(seed) for seed in range(33)]
+    mixed = [len({car.kind[:3] for car in each.vehicles}) > 1 for each in instances]
+    found = {
+        (each.limits_duration, differs) for each, differs in zip(instances, mixed, strict=True)
+    }
+    assert len(found) == 4
+    assert not any(audit_instance(seed, rounded=True).limits_duration for seed in range(33))

@@ -1,0 +1,119 @@
+"""The passes of labelling for one kind of vehicle, and the memory that they take."""
+
+import numpy as np
+
+from bac.errors import TooLargeError
+from bac.pricing import labelling
+from bac.pricing.labelling import Effort, Through
+from bac.pricing.labels import Battery, Front, Prices, Side
+from bac.pricing.network import FAR, RouteNetwork, common_rate
+from bac.pricing.shifts import Shift
+from bac.runtime.deadline import Deadline, Stopped
+
+MAX_LABELS, MAX_FRONT_BYTES = 20_000, 400_000_000
+"""The most labels at one node, and the most memory for all those of a pass."""
+
+LOOSE, BACKWARD, FORWARD = range(3)
+"""The passes, of which the first runs forward too."""
+
+
+class Passes:
+    """For the vehicles of some start depots, which agree in all but their start charge.
+
+    Attributes:
+        sides, shifts: forward and backward.
+        fronts: the labels of each pass.
+        anything: a front that completes every label, for nothing.
+        through: from the last pass.
+    """
+
+    def __init__(self, network: RouteNetwork, depots: list[int], deadline: Deadline) -> None:
+        instance, tolerance = network.instance, network.instance.tolerance
+        self._network, self._depots, self._deadline = network, depots, deadline
+        self._vehicle = vehicle = instance.vehicle_at[depots[0]]
+        rate = common_rate(instance)
+        self.battery = Battery(float(vehicle.battery), rate, 1.0, tolerance.time, tolerance.energy)
+        self.shifts = self._shifts()
+        self.through = Through.with_room(len(network))
+        self.fronts: list[Front] = []
+        self._drivable: np.ndarray | bool = True
+        if not instance.uniform:
+            others = np.setdiff1d(instance.start_depots, depots)
+            seats = np.append(network.fragments.peak_loads(instance.load), 0)[network.fragment]
+            self._drivable = ~np.isin(network.tail, others) & (seats <= vehicle.seats)
+
+    def allow(self, arcs: np.ndarray) -> None:
+        allowed = arcs & self._drivable
+        self.sides = self._side(allowed, False), self._side(allowed, True)
+
+    def make_room(self, words: int) -> None:
+        """For labels with so many words of bits."""
+        if not self.fronts or self.fronts[0].bits.shape[1] != words:
+            nodes, timed = self._network.instance.size, self.shifts[0] is not None
+            self.fronts = [Front.with_room(nodes, 63, 64 * nodes, words, timed) for _ in range(3)]
+            self.anything = anything = Front.with_room(nodes, 1, 1, words, timed)
+            anything.size[:], anything.label[:], anything.bits[:] = 1, 0, 0
+            anything.values[:], anything.spans[:] = (-FAR, -FAR, FAR, FAR), (0, -FAR, FAR, FAR)
+
+    def run(self, index: int, prices: Prices, effort: Effort, other: Front) -> Front:
+        """One pass, bounded by the labels `other` of the opposite direction."""
+        battery = self.battery._replace(drain=0.0) if index == LOOSE else self.battery
+        side, shift = self.sides[index % 2], self.shifts[index % 2]
+        while True:
+            front = self.fronts[index]
+            status = labelling.label_pass(
+                side, prices, battery, shift, effort, other, front, self.through,
+                self._deadline.flag,
+            )  # fmt: skip
+            if status == labelling.STOPPED:
+                raise Stopped
+            if status == labelling.DONE:
+                return front
+            (nodes, each), (total, words) = front.label.shape, front.bits.shape
+            each = 4 * each + 3 if status == labelling.NODE_FULL else each
+            total = max(total * (4 if status == labelling.ALL_FULL else 1), each * nodes)
+            timed = shift is not None
+            size = 36 * nodes * each + (9 + 8 * words + 32 * timed) * total
+            if each > MAX_LABELS or size > MAX_FRONT_BYTES:
+                raise TooLargeError(
+                    f"{self._network.instance.source.name} has too many partial routes to price; "
+                    "narrower windows give fewer, and --formulation heuristic needs none"
+                )
+            self.fronts[index] = Front.with_room(nodes, each, total, words, timed)
+
+    def _shifts(self) -> tuple[Shift | None, Shift | None]:
+        instance, limit = self._network.instance, self._vehicle.max_duration
+        if limit is None:
+            return None, None
+        slowness = 1 / self.battery.rate if self.battery.rate else 0.0
+        # Each half of a route may have used the tolerances.
+        longest = limit + 2 * (instance.tolerance.time + slowness * instance.tolerance.energy)
+        # No route gains from leaving later or ending sooner than this, and labels then tie.
+        opens, closes = instance.earliest, instance.latest
+        leaves = np.clip(closes[list(instance.end_depots)].max() - limit, opens, closes)
+        ends = np.clip(opens[self._depots].min() + limit, opens, closes)
+        return Shift(float(longest), slowness, leaves), Shift(float(longest), slowness, -ends)
+
+    def _side(self, allowed: np.ndarray, backward: bool) -> Side:
+        network, instance = self._network, self._network.instance
+        tail, head = (network.head, network.tail) if backward else (network.tail, network.head)
+        arcs = np.flatnonzero(allowed)
+        arcs = arcs[np.argsort(tail[arcs], kind="stable")]
+        moves, charges = network.moves[arcs], network.station[arcs] >= 0
+        if more := self._vehicle.end_soc - instance.end_soc:
+            last = np.flatnonzero(instance.count[network.head[arcs]])
+            moves[last, 1 * charges[last], 3] += more
+        opens = (-instance.latest if backward else instance.earliest).copy()
+        opens[instance.count > 0] = -FAR
+        if backward:
+            moves[:, :, :2] = -moves[:, :, 1::-1] - moves[:, :, 2:3]
+            moves[charges] = moves[charges, ::-1]
+        return Side(
+            starts=np.array(instance.end_depots if backward else self._depots, np.int64),
+            opens=opens,
+            begin=np.searchsorted(tail[arcs], np.arange(instance.size + 1)),
+            arc=arcs,
+            head=head[arcs],
+            charges=charges.astype(np.int64),
+            moves=moves,
+        )

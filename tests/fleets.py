@@ -1,0 +1,56 @@
+"""Tiny instances with mixed fleets and limits on duration, and their optima by enumeration."""
+
+import functools
+import random
+from itertools import islice
+
+import attrs
+
+from bac.problem.enumerator import combine, feasible_routes, optimum
+from bac.problem.route import Route
+from bac.problem.route_program import RouteProgram
+from bac.problem.tiny import with_durations, with_mixed_fleet
+from support import swept
+
+
+def least_duration(instance, vehicle, nodes):
+    program = RouteProgram(Route(instance, vehicle, nodes))
+    assert program.minimise({len(nodes) - 1: 1.0, 0: -1.0})
+    stops = program.stops()
+    return stops[-1].time - stops[0].time
+
+
+def limited(instance, limits):
+    pairs = zip(instance.vehicles, limits, strict=True)
+    return attrs.evolve(instance, vehicles=tuple(attrs.evolve(v, max_duration=d) for v, d in pairs))
+
+
+def with_binding_durations(instance, rng):
+    """Limits that some plan meets, at times exactly, and the best plan misses if possible."""
+    plans = list(islice(combine(instance, feasible_routes(instance)), 3000))
+    if not plans:
+        return instance
+    best = min(plans, key=lambda plan: sum(route.objective for route in plan))
+
+    def durations(plan):
+        return [least_duration(instance, at, route.nodes) for at, route in enumerate(plan)]
+
+    needed = durations(best)
+    for plan in rng.sample(plans, min(len(plans), 30)):
+        limits = [taken + rng.choice([0, 0, 0.5, 3]) for taken in durations(plan)]
+        if any(limit < need - 0.01 for limit, need in zip(limits, needed, strict=True)):
+            break
+    return limited(instance, limits)
+
+
+@functools.cache
+def fleet_case(seed):
+    """An instance, its optimum, and its optimum with no limit on duration."""
+    free = swept(seed) if seed % 8 == 0 else with_mixed_fleet(swept(seed), seed)
+    if seed % 8 == 1:
+        instance = free
+    elif seed % 8 == 2:
+        instance = with_durations(free, seed)
+    else:
+        instance = with_binding_durations(free, random.Random(seed))
+    return instance, *((optimum(each) or [None])[0] for each in (instance, free))
