@@ -3,6 +3,8 @@
 They are written on the model's views, so they need to know nothing else of it.
 """
 
+from typing import TypeAlias
+
 import attrs
 import numpy as np
 from scipy import sparse
@@ -10,7 +12,7 @@ from scipy import sparse
 from bac.kit import Brief, Model, Tightened
 from bac.kit.events import DIRECT, EventNetwork
 
-Matrix = sparse.csr_array
+Matrix: TypeAlias = sparse.csr_array
 """Linear terms in the model's variables, one to a row."""
 
 _LONG_SUM = 3

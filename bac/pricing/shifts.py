@@ -65,7 +65,7 @@ def extend_shift(
         if leg:
             span = at_station(span)
         latest, duration, energy = moves[slot, leg, 1], moves[slot, leg, 2], moves[slot, leg, 3]
-        span = prolong(span, latest, duration, energy * drain, shift.slowness)
+        span = prolong(span, moves[slot, leg, 0], latest, duration, energy * drain, shift.slowness)
     span = sharpened(span, after, shift.slowness)
     _write(spans, new, span)
     return span.elapsed <= shift.longest

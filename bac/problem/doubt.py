@@ -2,6 +2,8 @@
 
 import math
 
+import attrs
+
 from bac.problem.clamping import never_charges
 from bac.problem.instance import Instance
 
@@ -38,8 +40,9 @@ def _on_charge(source: Instance, clamped: Instance) -> str | None:
             f"{tolerance:.2g}; bring the start charge closer to the end charge"
         )
     # The checker follows the charge in the user's numbers, and rounds at each stop.
-    end = max(car.end_soc for car in source.vehicles)
-    if (2 * source.n + 8) * math.ulp(end) > tolerance and not never_charges(source):
+    coarse = [v for v in source.vehicles if (2 * source.n + 8) * math.ulp(v.end_soc) > tolerance]
+    if coarse and not never_charges(attrs.evolve(source, vehicles=tuple(coarse))):
+        end = max(vehicle.end_soc for vehicle in coarse)
         return (
             f"charges near {end:.12g} have too few digits left to prove anything to within "
             f"{tolerance:.2g}; lower the battery, the start charge and the end charge by one amount"

@@ -1,9 +1,10 @@
 """The duration of a route that may leave its depot late, and charges at one rate.
 
 Leaving later saves waiting, until a window on the way closes. So a route that has a schedule has
-one within a limit D exactly if two things hold: its driving, service and charging take at most D,
-and its earliest end is at most D after its latest start. That is so since, with one rate, all its
-rules bound differences of two variables: the waiting and the charging so far.
+one within a limit D exactly if two things hold: its earliest end is at most D after its latest
+start, and D covers its driving, service and charging, and the waiting that windows force between
+two stations. That is so since, with one rate, all its rules bound differences of two variables: the
+waiting and the charging so far.
 
 A `Charge` knows the earliest end. A `Span` adds what depends on the start. In it, an amount of
 charge counts as the time that it takes to gain: `slowness` for each unit, or none with no station.
@@ -39,9 +40,11 @@ def depart(latest: float, level: float, slowness: float) -> Span:
 
 
 @inner
-def prolong(span: Span, latest: float, duration: float, energy: float, slowness: float) -> Span:
-    """After a drive that starts by `latest`."""
-    net = span.net + duration + energy * slowness
+def prolong(
+    span: Span, earliest: float, latest: float, duration: float, energy: float, slowness: float
+) -> Span:
+    """After a drive that starts within a window."""
+    net = max(span.net, earliest - span.charged_start) + duration + energy * slowness
     charged_start = min(span.charged_start, latest - span.net) - energy * slowness
     start = min(span.start, latest - span.elapsed, charged_start)
     return Span(max(span.elapsed + duration, net), net, start, charged_start)
@@ -59,7 +62,7 @@ def sharpened(span: Span, charge: Charge, slowness: float) -> Span:
     waited = charge.time - span.start
     return Span(
         max(span.elapsed, waited),
-        max(span.net, waited - charge.level * slowness),
+        max(span.net, waited - charge.level * slowness, charge.time - span.charged_start),
         span.start,
         min(span.charged_start, span.start + charge.top * slowness),
     )
@@ -79,7 +82,8 @@ def least_duration(
     """Of a route whose halves fit together; the second is reversed, as for `most_joined`."""
     start = _latest_start(forward, behind, battery, slowness)
     end = -_latest_start(backward, ahead, battery, slowness)
-    charging = forward.net + backward.net + battery * slowness
+    net = max(forward.net + backward.net, -forward.charged_start - backward.charged_start)
+    charging = net + battery * slowness
     return max(forward.elapsed + backward.elapsed, charging, end - start)
 
 

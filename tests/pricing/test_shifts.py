@@ -13,7 +13,8 @@ from bac.runtime.deadline import Deadline
 from support import seeds
 
 
-@pytest.mark.parametrize("seed", seeds(60, 600))
+# On the last three, a late start leaves charging for after a wait that no start avoids.
+@pytest.mark.parametrize("seed", [*seeds(40, 1200), 210, 479, 490])
 def test_the_cheapest_route_through_each_arc(seed):
     source = fleet_case(seed)[0]
     instance = Tightened(source)

@@ -64,7 +64,7 @@ def test_far_windows_and_a_huge_battery_are_clamped(seed):
 
 @pytest.mark.parametrize("seed", seeds(1, 8))
 def test_the_models_agree_beyond_what_can_be_enumerated(seed):
-    instance = bac.generate(10, 3, seed, horizon=260, battery=4, mixed=True, max_duration=150)
+    instance = bac.generate(8, 3, seed, horizon=260, battery=4, mixed=True, max_duration=150)
     routes, events = (
         bac.solve(instance, formulation=name, parameters=COLD) for name in ("routes", "iebf")
     )

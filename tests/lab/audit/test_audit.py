@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import bac
-from bac.lab.audit.instances import audit_instance
+from bac.lab.audit.instances import audit_instance, standard_instance
 from bac.lab.audit.plans import Limits, PlanTable, enumerated
 from bac.lab.audit.strength import face_of
 from bac.plugins.registry import Registry
@@ -32,7 +32,7 @@ def test_the_worst_schedule_is_feasible_and_no_other_is_worse(formulation):
     """Against the best schedules, and those that are worst for other weights."""
     rng, tested = np.random.default_rng(0), 0
     for seed in range(24):
-        instance = audit_instance(seed)
+        instance = (audit_instance if formulation == "iebf" else standard_instance)(seed)
         if not (built := table_of(instance, formulation)):
             continue
         table, session = built

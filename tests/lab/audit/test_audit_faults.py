@@ -47,7 +47,9 @@ def test_without_the_fault_no_cut_is_refuted(name):
 
 
 def starts_partly_charged(instance, _):
-    return any(car.start_soc < car.battery for car in instance.vehicles)
+    """Against the battery that a cut sees, which is the fleet's largest."""
+    battery = max(car.battery for car in instance.vehicles)
+    return any(car.start_soc < battery for car in instance.vehicles)
 
 
 CAUSES = {
