@@ -68,7 +68,7 @@ class _FleetRows:
 
     def add(self) -> None:
         instance, cars = self.instance, self.instance.vehicle_at.values()
-        idle = np.flatnonzero(self.first & self.last)
+        idle = np.flatnonzero(self.first & self.last).tolist()
         self._at_most(0, (1, self.flow[[a for a in idle if not self._can_idle(a)]]))
         # What a vehicle must have at the end, on each link into an end depot.
         reserve = self.flow * instance.end_soc
