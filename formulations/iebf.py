@@ -12,6 +12,7 @@ from bac.formulations.event_flow import (
     event_network,
     idle_copies,
 )
+from bac.formulations.fleet_rows import add_fleet_rows, with_fleet_views
 from bac.kit import Brief, Formulation, Model
 from bac.kit.events import DIRECT, EventNetwork
 
@@ -21,10 +22,13 @@ class Iebf(Formulation):
     """Events, with charge as a flow on arcs and stations inside the arcs."""
 
     extras = MappingProxyType({"charge variables by station": ("charge_time",)})
+    any_fleet = True
 
     def build(self, brief: Brief) -> Model:
         capped = self.instance.max_visits is not None
-        return iebf_flow(event_network(self.instance, brief, capped=capped), brief).model
+        brief = with_fleet_views(self.instance, brief)
+        flow = iebf_flow(event_network(self.instance, brief, capped=capped), brief)
+        return add_fleet_rows(flow.model)
 
 
 def iebf_flow(network: EventNetwork, brief: Brief) -> EventFlow:

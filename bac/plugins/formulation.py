@@ -44,6 +44,7 @@ class Brief:
 
     Attributes:
         views: those to publish.
+        hurried: whether another model can stand in, so that a slow build should give up early.
         usable: if set, the model may leave out everything else. Apply it before any dominance of
             your own, so that what replaces a dropped arc is still there.
         extended: the views that extensions need, which a remainder must offer too.
@@ -52,6 +53,7 @@ class Brief:
     views: frozenset[str]
     levers: Levers
     deadline: Deadline
+    hurried: bool = attrs.field(default=False, kw_only=True)
     usable: Usable | None = None
     extended: frozenset[str] = frozenset()
 
@@ -68,6 +70,7 @@ class Formulation(ABC):
         has_remainder: whether `build_remainder` gives a model of all the other plans.
         approximate: whether its value is neither a lower nor an upper bound.
         prices: whether it generates routes itself, so that the lever `fixing` has nothing to add.
+        any_fleet: whether it takes mixed fleets and limits on duration. Others are refused them.
         extras: variables that the model has only for the sake of some views: what to call them,
             and those views. Comparisons add a control arm for them.
     """
@@ -77,6 +80,7 @@ class Formulation(ABC):
     has_remainder = False
     approximate = False
     prices = False
+    any_fleet = False
     extras: Mapping[str, tuple[str, ...]] = MappingProxyType({})
 
     def __init__(self, instance: Tightened) -> None:

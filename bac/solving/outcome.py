@@ -193,8 +193,9 @@ def _settings(pipeline: Pipeline) -> dict[str, Any]:
         "parameters": {name: storable(value) for name, value in parameters.items()},
         "control": settings.control,
         "views": sorted(selection.views) if selection else [],
-        "gamma": instance.vehicles[0].gamma,
-        "battery": instance.vehicles[0].battery,
+        "gamma": min(vehicle.gamma for vehicle in instance.vehicles),
+        "battery": max(vehicle.battery for vehicle in instance.vehicles),
         "max_visits": instance.max_visits,
         "unit": instance.unit,
+        "rounding": instance.rounding,
     }

@@ -73,7 +73,6 @@ class Pipeline:
         self._starts = Starts(record, resolver.settings.seed, bool(resolver.problem_plugins()))
 
     def run(self) -> None:
-        require_uniform_fleet(self.instance)
         chosen, deadline = self.resolver.formulation, self._deadline
         if not is_choice(chosen):
             self._solve_with(chosen, deadline)
@@ -94,6 +93,8 @@ class Pipeline:
 
     def prepare(self, plugin: Plugin, deadline: Deadline) -> Context:
         """Select the plugins for a formulation, and construct it."""
+        if not getattr(plugin.target, "any_fleet", False):
+            require_uniform_fleet(self.instance, f"'{plugin.name}'")
         selection = self.resolver.select(plugin)
         if self.reference is not None:
             # The reference plan must be in the model, optimal or not.
@@ -121,6 +122,7 @@ class Pipeline:
         extended = self.resolver.extended_views()
         brief = Brief(selection.views, selection.levers, context.deadline, core.usable, extended)
         restricted = formulation.approximate or formulation.restriction is not None
+        brief = attrs.evolve(brief, hurried=is_choice(self.resolver.formulation))
         with record.phase("build"):
             model = guarded(selection.formulation, lambda: build(brief))
             context.deadline.check()

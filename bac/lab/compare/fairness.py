@@ -6,7 +6,6 @@ import attrs
 
 from bac.engine.record import evaluate
 from bac.heuristics.lns import search, warm_start_iterations
-from bac.network.tightened import require_uniform_fleet
 from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
 from bac.problem.plan import Routes
@@ -75,7 +74,6 @@ def controls(runs: Sequence[Settings]) -> Iterator[tuple[int, Settings]]:
 
 def common_start(instance: Instance, time_limit: float | None = None) -> Routes | None:
     """The heuristic's plan after a fixed amount of work, so the same one every time."""
-    require_uniform_fleet(instance)
     with Deadline(time_limit) as deadline:
         iterations = _EFFORT * warm_start_iterations(instance)
         routes = search(instance, seed=0, deadline=deadline, iterations=iterations)
