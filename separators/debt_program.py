@@ -42,12 +42,9 @@ def best_debts(
     rows = variable[source[distinct]], variable[target[distinct]], np.append(begin, len(distinct))
     columns = np.append(_SPARSITY * share, weight[chosen]), lower, upper
     # Narrow numbers, as the time goes into reading them.
-    solution = _primal_dual(
-        *(part.astype(np.uint32) for part in rows),
-        *(part.astype(np.float32) for part in columns),
-        steps,
-        flag,
-    ).astype(float)
+    source, target, begin = (part.astype(np.uint32) for part in rows)
+    cost, lower, upper = (part.astype(np.float32) for part in columns)
+    solution = _primal_dual(source, target, begin, cost, lower, upper, steps, flag).astype(float)
 
     fall, most = np.zeros(len(weight)), np.zeros(len(depot))
     fall[chosen] = solution[count:]

@@ -41,7 +41,7 @@ class DebtSearch:
         self._earlier = np.zeros(network.arc_count)
 
     def falls(self, point: bac.Point, flow: np.ndarray, possible: np.ndarray) -> list[np.ndarray]:
-        """The r of cuts that `flow` violates. The node has ruled out all but the `possible` arcs."""
+        """The r of cuts that `flow` violates, at a node that allows only the `possible` arcs."""
         own = np.where(flow > MARGIN, flow, 0.0)
         if not own.any():
             return []

@@ -9,7 +9,7 @@ from bac.kit.events import EventNetwork
 from bac.separators.debt_search import DebtSearch
 from bac.separators.detours import Detours
 
-_LIMITS = {"max_cuts": 50, "max_rounds": 400}
+_family = partial(bac.separator, max_cuts=50, max_rounds=400)
 
 
 class _Debts:
@@ -54,7 +54,7 @@ class _DetourDebts(_Debts):
             yield detours.dot(point, fall) >= 0
 
 
-@bac.separator(needs=["event_arc"], name="state_debt", defer_rows=True, **_LIMITS)
+@_family(needs=["event_arc"], name="state_debt", defer_rows=True)
 class StateDebt(_Debts):
     """A vehicle that has become late or low on charge must take an arc that makes up for it.
 
@@ -70,7 +70,7 @@ class StateDebt(_Debts):
     """
 
 
-@bac.separator(needs=["event_arc", "charging"], name="detour_debt", defer_rows=True, **_LIMITS)
+@_family(needs=["event_arc", "charging"], name="detour_debt", defer_rows=True)
 class DetourDebt(_DetourDebts):
     """`state_debt` with each visit to a station as one arc, from the stop before to the stop after.
 
@@ -80,9 +80,7 @@ class DetourDebt(_DetourDebts):
     """
 
 
-@bac.separator(
-    needs=["event_arc", "charging"], name="fine_debt", max_depth=0, delayed=True, **_LIMITS
-)
+@_family(needs=["event_arc", "charging"], name="fine_debt", max_depth=0, delayed=True)
 class FineDebt(_DetourDebts):
     """`detour_debt` with many more states, for the last of the root's gap. Valid as that is."""
 

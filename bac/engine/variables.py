@@ -46,10 +46,14 @@ class Variables:
                 deadline.check()
             kind = "B" if binary else "C"
             self._variables.append(scip.addVar(f"x{number}", kind, lower, _side(upper), cost))
-        self.load(program.rows, deferred=frozenset(deferred))
+        self._add_rows(program.rows, (), frozenset(deferred))
 
-    def load(self, rows: Rows, names: Sequence[str] = (), deferred: Collection[int] = ()) -> None:
-        """Add rows before the solve. The `deferred` ones only judge integer points."""
+    def load(self, rows: Rows, names: Sequence[str] = ()) -> None:
+        """Add rows before the solve."""
+        self._add_rows(rows, names, ())
+
+    def _add_rows(self, rows: Rows, names: Sequence[str], deferred: Collection[int]) -> None:
+        """The `deferred` ones enter the LP only when an integer point violates them."""
         add_term, variables = self.scip.addCoefLinear, self._variables
         for number, (numbers, coefficients, lower, upper) in enumerate(rows):
             if number % _CHECK_EVERY == 0:
