@@ -20,7 +20,8 @@ from bac.runtime.deadline import Deadline
 from bac.solving.settings import Settings
 
 MODEL = "iebf"
-LEFT_OUT = ("local_charge", "local_events", "local_excess")  # they would take most of the time
+# They would take most of the time.
+LEFT_OUT = ("local_charge", "local_events", "local_excess", "detour_debt", "fine_debt")
 
 
 def implied(names: list[str], by: str) -> list[str]:

@@ -101,7 +101,7 @@ def _trimmed(arcs: ArcData, order: np.ndarray, flow: np.ndarray, depot: np.ndarr
             leaving = 0.0
             for arc in arcs.out[arcs.start[event] : arcs.start[event + 1]]:
                 kept[arc] = flow[arc] * share[arcs.head[arc]]
-                leaving += kept[arc]
+                leaving += float(kept[arc])
             if entering[event] > leaving and not depot[event]:
                 share[event] = leaving / entering[event]
     return kept

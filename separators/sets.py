@@ -26,6 +26,10 @@ LOCAL = bac.CutSet(
     "Local cuts in all their modes.",
 )
 
+DEBT_VARIANTS = bac.CutSet(
+    "debt_variants", ["detour_debt", "fine_debt"], "Other searches for the cuts of `state_debt`."
+)
+
 # Flow on events or fragments implies `precedence`, and `fork` implies `direct_fork`.
 RETIRED = bac.CutSet(
     "retired", ["precedence", "direct_fork"], "Left out of `all`, as they never add to the rest."

@@ -113,3 +113,21 @@ def test_the_explanation_names_the_duration():
 def test_the_first_of_cordeau_and_laporte_is_proven():
     result = bac.solve(bac.read(shared("benchmarks/darp-pr/R1a.txt")))
     assert (result.status, round(result.objective, 2)) == ("optimal", 190.02)
+
+
+@bac.extension(needs=["time", "to_station"])
+def constant_fee(model):
+    """Adds 7 to every plan, by way of the times, so that schedules are solved again."""
+    start = model.continuous(lower=-1e4, upper=1e4)
+    yield start == model.time[1] - model.instance.earliest[1]
+    model.add_cost(7 + 0 * start)
+
+
+@pytest.mark.parametrize("seed", seeds(8, 100))
+def test_an_extension_keeps_the_rules_of_the_fleet(seed):
+    instance, expected, _ = fleet_case(seed)
+    result = bac.solve(instance, plugins=[constant_fee], parameters=COLD)
+    assert result.status == ("infeasible" if expected is None else "optimal")
+    if expected is not None:
+        assert result.objective == pytest.approx(expected + 7, rel=1e-5)
+        assert bac.check(instance, result.plan).feasible

@@ -27,6 +27,8 @@ LOCAL = "local_modes"
 """The name of the set of local cuts, which contain every class."""
 
 _ROUNDS = 12
+# The points that probe different cuts have nothing to do with one another.
+_EACH_POINT_ALONE = {"state_debt.memory": 0.0, "state_debt.min_violation": 0.0}
 
 
 def best_value(instance: Instance, settings: Settings, deadline: Deadline) -> float:
@@ -85,11 +87,12 @@ class KnownFamilies:
         registry = Resolver(settings).registry
         views = registry.formulation("iebf").views
         names = [p.name for p in registry.plugins.values() if p.kind == "separator"]
-        cuts = [*(name for name in names if registry.plugin(name).views <= views), f"-{LOCAL}"]
+        cuts = [name for name in names if registry.plugin(name).views <= views]
+        cuts += [f"-{LOCAL}", "-debt_variants"]
         # Dominance would remove some of the legs that other models have.
         chosen = Settings(
             formulation="iebf", cuts=cuts, plugins=registry.own, root_only=True, views=VIEWS,
-            parameters={"engine.dominance": False},
+            parameters={"engine.dominance": False, **_EACH_POINT_ALONE},
         )  # fmt: skip
         self._session = open_session(instance, chosen, deadline=deadline)
         self._probe = Probe(self._session)
