@@ -10,7 +10,12 @@ UPFRONT = bac.CutSet("upfront", _ROWS, "The up-front rows of the event models' d
 # The fragment models lack the views of these rows, so their default is empty.
 DEFAULT = bac.CutSet("default", _ROWS)
 IEBF_DEFAULT = bac.CutSet("default", [*_ROWS, *_AT_ROOT, "state_debt"], formulations=["iebf"])
-REBF_DEFAULT = bac.CutSet("default", [*_ROWS, *_AT_ROOT, "detour_debt"], formulations=["rebf"])
+# These need no linking variables, which would double the time on easy cases.
+_UNLINKED = ["direct_fork", "time_conflict", "charge_flow", "charging_time_flow", "fragment_excess"]
+REBF_DEFAULT = bac.CutSet("default", [*_ROWS, *_UNLINKED, "state_debt"], formulations=["rebf"])
+LINKED = bac.CutSet(
+    "linked", [*_ROWS, *_AT_ROOT, "detour_debt"], "IEBF's default for REBF, for its hard cases."
+)
 
 # The text of the cuts that the paper takes from Stallhofer and Parragh (2025) was not available.
 IEBF = bac.CutSet("iebf", ["ride_rows"], "A stand-in for the paper's cut 1, on dial-a-ride rules.")

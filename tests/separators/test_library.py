@@ -58,5 +58,6 @@ def test_upfront_is_the_default_without_its_separators(formulation):
     assert members(formulation, "upfront") == rows
 
 
-def test_rebf_needs_no_linking_variables_for_the_papers_set():
-    assert not selected("rebf", "rebf").views & {"arc", "charging"}
+@pytest.mark.parametrize("cuts", ["default", "rebf"])
+def test_rebf_needs_no_linking_variables_for_its_own_sets(cuts):
+    assert not selected("rebf", cuts).views & {"arc", "charging"}

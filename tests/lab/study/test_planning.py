@@ -17,11 +17,11 @@ def planned(lab, text):
 
 
 def test_dry_run_lists_the_grid_and_writes_nothing(lab):
-    grid = 'gamma = [0.1, 0.4]\nformulation = ["iebf", "rebf"]\ncuts = ["none", "upfront"]\n'
+    grid = 'gamma = [0.1, 0.4]\nformulation = ["iebf", "rebf"]\ncuts = ["none", "default"]\n'
     lab.write("study.toml", BASE + grid + "seeds = [0, 1, 2]")
     code, text = lab.run("--dry-run", "--jobs", 2)
     assert code == 0
-    assert "small, gamma 0.4 | rebf [upfront] | seed 2" in text
+    assert "small, gamma 0.4 | rebf [default] | seed 2" in text
     assert len(set(text.splitlines())) == 24 + 1
     assert "0:12:00 on one core, or 0:06:15 on 2" in text
     assert not lab.out.exists()
