@@ -17,6 +17,13 @@ LINKED = bac.CutSet(
     "linked", [*_ROWS, *_AT_ROOT, "detour_debt"], "IEBF's default for REBF, for its hard cases."
 )
 
+# On the few arcs that reduced-cost fixing leaves, the others cost more to set up than the search.
+SMALL_CORE = bac.CutSet(
+    "small_core",
+    [*_ROWS, "fork", "direct_fork", "time_conflict", "charge_flow", "charging_time_flow"],
+    "The members of `default` that still run where fixing leaves few arcs.",
+)
+
 # The text of the cuts that the paper takes from Stallhofer and Parragh (2025) was not available.
 IEBF = bac.CutSet("iebf", ["ride_rows"], "A stand-in for the paper's cut 1, on dial-a-ride rules.")
 REBF = bac.CutSet(

@@ -12,6 +12,7 @@ from bac.pricing.bounds import RouteBounds, route_bounds
 # Core search starts this far above the route bound, and widens the margin by this factor.
 _FIRST_MARGIN = 0.002
 _WIDENING = 2.0
+_FEW_LEGS = 300
 
 
 class Core(NamedTuple):
@@ -19,6 +20,11 @@ class Core(NamedTuple):
 
     usable: Usable | None = None
     ceiling: float = math.inf
+
+    @property
+    def is_small(self) -> bool:
+        usable = self.usable
+        return usable is not None and usable.direct.sum() + usable.charging.sum() <= _FEW_LEGS
 
 
 WHOLE = Core()

@@ -167,7 +167,9 @@ class Pipeline:
             return
         for core in self._cores(context, formulation):
             deadline.check()
-            session = self.latest = self.session(context, core)
+            selection = context.selection
+            selection = self.resolver.for_small_core(selection) if core.is_small else selection
+            session = self.latest = self.session(attrs.evolve(context, selection=selection), core)
             while not self._search(session, core):
                 record.withdraw()
             session.try_unused_plugins()

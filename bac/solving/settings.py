@@ -162,6 +162,14 @@ class Resolver:
         warm = self._levers_for(True, False).warm_start
         return limited and warm and not self.problem_plugins()
 
+    def for_small_core(self, selection: Selection) -> Selection:
+        """Without the default's costlier families. Cuts that the user has chosen all stay."""
+        if self.terms != ["default"] or selection.own:
+            return selection
+        kept = self._listed("small_core", selection.formulation)
+        plugins = {p: v for p, v in selection.plugins.items() if p.kind != "separator" or p in kept}
+        return attrs.evolve(selection, plugins=plugins)
+
     def built_in_rows(self, formulation: Plugin) -> dict[Plugin, Mapping[str, Any]]:
         """The up-front rows of the formulation's default set."""
         return {p: p.parameters for p in self._listed("default", formulation) if p.kind == "rows"}

@@ -38,3 +38,15 @@ def test_the_first_lp_lacks_them_unless_something_needs_them():
     assert first_bound(idle(), **{"idle.defer_rows": True}) < whole - 0.1
     assert first_bound(idle(defer_rows=True, max_depth=0)) == pytest.approx(whole)
     assert first_bound(idle(["soc"], defer_rows=True)) == pytest.approx(whole)
+
+
+def test_a_small_core_runs_only_the_cheap_families_unless_cuts_are_chosen():
+    def calls(cuts):
+        parameters = {"engine.fixing": True, "scip.presolving/maxrounds": 0}
+        result = bac.solve(
+            bac.read("village"), formulation="iebf", cuts=cuts, parameters=parameters
+        )
+        assert result.status == "optimal"
+        return result.cuts["state_debt"].calls
+
+    assert calls("default") == 0 < calls("default,tournament")
