@@ -27,7 +27,7 @@ class Relaxation:
         bounds = (program.cost[order], program.lower[order], program.upper[order])
         self._lp.addCols([[]] * len(program), *map(self._finite, bounds))
         self._cost = program.cost
-        self._contradiction, self.iterations = False, 0
+        self._contradiction, self.iterations, self._restarted_at = False, 0, -1
         self.add(program.rows)
 
     def add(self, rows: Rows) -> None:
@@ -55,7 +55,7 @@ class Relaxation:
             self._deadline.check()
             seconds = min(self._deadline.remaining + 0.01, 1e9)
             self._lp.setRealParam(pyscipopt.SCIP_LPPARAM.LPTILIM, seconds)
-            objective = self._lp.solve()
+            objective = self._slice()
             self.iterations += self._lp.getNIterations()
             if self._lp.isOptimal():
                 return objective
@@ -63,6 +63,20 @@ class Relaxation:
                 return np.inf
             if self._lp.getNIterations() == 0 and not self._deadline.expired:
                 raise SolverError("the LP solver failed on the model's relaxation")
+
+    def _slice(self) -> float:
+        """Many dense cuts can leave a basis that is singular. Then start without it, once."""
+        try:
+            return self._lp.solve()
+        except Exception:  # PySCIPOpt raises nothing more specific
+            if self._restarted_at == self._lp.nrows():
+                raise
+        self._restarted_at = self._lp.nrows()
+        self._lp.setIntParam(pyscipopt.SCIP_LPPARAM.FROMSCRATCH, 1)
+        try:
+            return self._lp.solve()
+        finally:
+            self._lp.setIntParam(pyscipopt.SCIP_LPPARAM.FROMSCRATCH, 0)
 
     def values(self) -> np.ndarray:
         return np.array(self._lp.getPrimal() if len(self._column) else [])[self._column]
