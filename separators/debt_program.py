@@ -42,9 +42,9 @@ def best_debts(
     rows = variable[source[distinct]], variable[target[distinct]], np.append(begin, len(distinct))
     columns = np.append(_SPARSITY * share, weight[chosen]), lower, upper
     # Narrow numbers, as the time goes into reading them.
-    source, target, begin = (part.astype(np.uint32) for part in rows)
-    cost, lower, upper = (part.astype(np.float32) for part in columns)
-    solution = _primal_dual(source, target, begin, cost, lower, upper, steps, flag).astype(float)
+    sources, targets, begins = (part.astype(np.uint32) for part in rows)
+    cost, floor, cap = (part.astype(np.float32) for part in columns)
+    solution = _primal_dual(sources, targets, begins, cost, floor, cap, steps, flag).astype(float)
 
     fall, most = np.zeros(len(weight)), np.zeros(len(depot))
     fall[chosen] = solution[count:]
