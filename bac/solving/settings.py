@@ -134,9 +134,6 @@ class Resolver:
         named = [plugin for name, plugin in self.registry.plugins.items() if name in names]
         return [p for p in dict.fromkeys([*self.registry.own, *named]) if p.kind in PROBLEM_KINDS]
 
-    def lazy_constraints(self) -> list[Plugin]:
-        return [plugin for plugin in self.problem_plugins() if plugin.kind == "lazy"]
-
     def extensions(self) -> list[Plugin]:
         return [plugin for plugin in self.problem_plugins() if plugin.kind == "extension"]
 

@@ -202,6 +202,14 @@ def test_a_study_with_an_extension_that_has_no_file(tmp_path):
     assert (row.status, row.objective) == ("optimal", pytest.approx(expected))
 
 
+def test_a_study_keeps_an_extension_that_no_model_can_take(tmp_path):
+    fee = extension(lambda model: model.add_cost(10), "arc_soc", "copy_flow")
+    study = {"instances": ["small"], "plugins": [fee], "fair": False, "time_limit": 60}
+    with pytest.warns(RuntimeWarning):
+        [row] = bac.study(study, out=tmp_path).itertuples()
+    assert (row.status, row.failure) == ("failed", "refused")
+
+
 def test_an_exported_model_has_it(bac_command, tmp_path):
     (plugin := tmp_path / "rebate.py").write_text(
         TOGETHER.read_text().replace("price * apart", "price * apart - 7")

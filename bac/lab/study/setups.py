@@ -215,7 +215,7 @@ def _used(resolver: Resolver) -> list[Plugin]:
             with suppress(UnsupportedError):
                 selections.append(resolver.select(formulation))
     plugins = [plugin for each in selections for plugin in (each.formulation, *each.plugins)]
-    return list(dict.fromkeys([chosen, *plugins, *resolver.lazy_constraints()]))
+    return list(dict.fromkeys([chosen, *plugins, *resolver.problem_plugins()]))
 
 
 def _require_highs(resolver: Resolver) -> None:
