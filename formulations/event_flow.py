@@ -19,6 +19,15 @@ def event_network(instance: Tightened, brief: Brief, *, capped: bool) -> EventNe
     return undominated(network, capped=capped) if brief.levers.dominance else network
 
 
+def after_restart(network: EventNetwork, brief: Brief, *, stations: bool) -> EventNetwork:
+    """What is left of `network`. With `stations`, the first model had events for them."""
+    if brief.kept is None:
+        return network
+    kept = brief.kept[network.station_legs].all(axis=0) if stations else brief.kept
+    network = network.keeping(kept)
+    return pruned(network, brief.deadline) if brief.levers.pruning else network
+
+
 def idle_copies(network: EventNetwork) -> np.ndarray:
     """How many vehicles can share each arc: more than one only from depot to depot."""
     count = network.instance.count

@@ -8,6 +8,7 @@ import bac
 from bac.formulations.event_flow import (
     EVENT_VIEWS,
     EventFlow,
+    after_restart,
     battery_matters,
     event_network,
     idle_copies,
@@ -27,7 +28,8 @@ class Iebf(Formulation):
     def build(self, brief: Brief) -> Model:
         capped = self.instance.max_visits is not None
         brief = with_fleet_views(self.instance, brief)
-        flow = iebf_flow(event_network(self.instance, brief, capped=capped), brief)
+        whole = event_network(self.instance, brief, capped=capped)
+        flow = iebf_flow(after_restart(whole, brief, stations=False), brief)
         return add_fleet_rows(flow.model)
 
 

@@ -11,6 +11,7 @@ import bac
 from bac.formulations.event_flow import (
     EVENT_VIEWS,
     EventFlow,
+    after_restart,
     battery_matters,
     event_network,
     idle_copies,
@@ -43,7 +44,8 @@ class Rebf(Formulation):
             self.restriction = f"at most {copies} visits to each station"
 
     def build(self, brief: Brief) -> Model:
-        network = event_network(self.instance, brief, capped=True).with_station_events()
+        whole = event_network(self.instance, brief, capped=True)
+        network = after_restart(whole, brief, stations=True).with_station_events()
         return _Copies(network, brief, self._copies).model
 
     def build_remainder(self, brief: Brief) -> Model:

@@ -19,6 +19,8 @@ _BALANCE, _FIRST_PERIOD = 1.5, 50
 _GOOD_SHARE, _WORTH_HAVING, _SLOW_GROWTH, _NEGLIGIBLE = 0.7, 0.05, 0.3, 1e-3
 # By how much an event's greatest debt may rise when the debts are fitted to r.
 _HEADROOM = 0.05
+# Debts are multiples of this. Finer differences become coefficients on which the simplex stalls.
+_GRID = 2.0**-12
 
 
 def best_debts(
@@ -53,7 +55,8 @@ def best_debts(
     _fit(debt, graph.moves, fall)
     least = np.zeros(len(depot))
     least[graph.event[graph.best]] = debt[graph.best]
-    return np.where(depot[graph.event], 0.0, (debt - least[graph.event]).round(6).clip(0, None))
+    debt = _GRID * np.rint((debt - least[graph.event]) / _GRID).clip(0, None)
+    return np.where(depot[graph.event], 0.0, debt)
 
 
 def _variables(graph: StateGraph, forced: np.ndarray) -> tuple[np.ndarray, int]:

@@ -55,7 +55,21 @@ class DebtSearch:
         if _deepest(falls, flow) <= self._enough and (weight[own == 0] > 0).any():
             # The earlier points may hide a cut.
             falls, _ = self._search(point, own, states)
-        return [fall for fall in falls if -fall @ flow > self._enough]
+        violated = [fall for fall in falls if -fall @ flow > self._enough]
+        return [self._thinned(fall) for fall in violated]
+
+    def _thinned(self, fall: np.ndarray) -> np.ndarray:
+        """The same cut with fewer terms, as an event's flow in equals its flow out.
+
+        Most arcs out of an event pay off its whole debt. So that is taken off them all, and put on
+        the few arcs in.
+        """
+        tail, head, events = self._network.tail, self._network.head, len(self._depot)
+        shift = np.zeros(events)
+        np.maximum.at(shift, tail, fall)
+        saved = np.bincount(tail, (fall == shift[tail]) * 1 - (fall == 0), events)
+        shift[self._depot | (saved <= np.bincount(head, fall == 0, events))] = 0
+        return fall - shift[tail] + shift[head]
 
     def _with_earlier(self, flow: np.ndarray, possible: np.ndarray) -> np.ndarray:
         """The point's flow, and as much of the earlier ones as the node still allows."""

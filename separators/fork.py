@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 import bac
-from bac.kit import OrderRules, kernel
-from bac.separators.paths import MARGIN, heavy_paths, infeasible_path
+from bac.kit import OrderRules, kernel, stopped
+from bac.separators.paths import MARGIN, infeasible_path
+
+_MOST_FORKS = 500
 
 
 @bac.separator(needs=["arc"], max_depth=0, max_cuts=50)
@@ -30,24 +32,65 @@ def direct_fork(point: bac.Point, max_length: int = 4) -> Iterator[bac.Cut]:
 
 def _forks(point: bac.Point, view: str, max_length: int) -> Iterator[bac.Cut]:
     x, rules = getattr(point, view), point.instance.rules
-    for stops, lacking in heavy_paths(point, x.values, max_length):
-        path = np.array([0, *stops, 0])
-        before, after = _tines(rules, x.values, x.present, path, 1 + lacking + MARGIN)
-        if before.any():
-            along = x.dot(1, stops[:-1], stops[1:])
-            yield x.sum(before, stops[0]) + along + x.sum(stops[-1], after) <= len(stops)
+    paths = np.zeros((_MOST_FORKS, max(max_length, 0)), np.int64)
+    tines = np.zeros((_MOST_FORKS, 2, point.instance.size), dtype=bool)
+    count = _search(rules, x.values, x.present, paths, tines, point.deadline.flag)
+    for path, (before, after) in zip(paths[:count], tines, strict=False):
+        stops = path[path > 0]
+        along = x.dot(1, stops[:-1], stops[1:])
+        yield x.sum(before, stops[0]) + along + x.sum(stops[-1], after) <= len(stops)
+
+
+@kernel
+def _search(
+    rules: OrderRules,
+    flow: np.ndarray,
+    present: np.ndarray,
+    paths: np.ndarray,
+    tines: np.ndarray,
+    flag: np.ndarray,
+) -> int:
+    """Fill rows of `paths` and `tines` with violated forks, and return how many.
+
+    It tries every path of stops whose arcs lack less than 1 of full flow in all.
+    """
+    count, longest = 0, paths.shape[1]
+    path, lacking = np.zeros(longest + 2, np.int64), np.zeros(longest + 1)
+    length = min(1, longest)
+    while length > 0 and count < len(paths) and not stopped(flag):
+        path[length] += 1
+        stop = path[length]
+        if stop > 2 * rules.n:
+            length -= 1
+            continue
+        if length > 1:
+            lacking[length] = lacking[length - 1] + 1 - flow[path[length - 1], stop]
+            if lacking[length] >= 1 - MARGIN or stop in path[1:length]:
+                continue
+        if _tines(rules, flow, present, path[: length + 2], lacking[length], tines[count]):
+            for at in range(length):
+                paths[count, at] = path[at + 1]
+            count += 1
+        if length < longest:
+            length += 1
+            path[length] = 0
+    return count
 
 
 @kernel
 def _tines(
-    rules: OrderRules, flow: np.ndarray, present: np.ndarray, path: np.ndarray, needed: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Masks of A and B with more flow than `needed`, or empty ones. `path` has room at both ends.
+    rules: OrderRules,
+    flow: np.ndarray,
+    present: np.ndarray,
+    path: np.ndarray,
+    lacking: float,
+    sides: np.ndarray,
+) -> bool:
+    """Mark in `sides` an A and a B that violate the cut, if found. `path` has room at both ends.
 
     Each node before the path seeds A in turn. The nodes in use join first, and then all others.
     """
-    size, first, last = len(flow), path[1], path[-2]
-    sides = np.zeros((2, size), np.bool_)
+    size, first, last, needed = len(flow), path[1], path[-2], 1 + lacking + MARGIN
     for seed in range(size):
         if flow[seed, first] < MARGIN:
             continue
@@ -69,7 +112,7 @@ def _tines(
             if turn == 1 and total <= needed:
                 break
         if total > needed:
-            break
+            return True
         for node in range(size):
             sides[0, node] = sides[1, node] = False
-    return sides[0], sides[1]
+    return False

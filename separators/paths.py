@@ -111,25 +111,3 @@ def forward_arcs(path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The tails and heads of all arcs from a stop of `path` to a later one."""
     earlier, later = np.triu_indices(len(path), 1)
     return path[earlier], path[later]
-
-
-def heavy_paths(
-    point: bac.Point, flow: np.ndarray, max_length: int
-) -> Iterator[tuple[list[int], float]]:
-    """The paths of stops whose arcs lack less than 1 of full flow in all, with what they lack."""
-    stops = point.instance.stops
-    onward: dict[int, list[tuple[int, float]]] = {stop: [] for stop in stops}
-    for tail, head in np.argwhere(flow > MARGIN).tolist():
-        if tail in stops and head in stops:
-            onward[tail].append((head, 1 - flow.item(tail, head)))
-    waiting = [([stop], 0.0) for stop in stops if max_length > 0]
-    while waiting:
-        point.deadline.check()
-        path, lacking = waiting.pop()
-        yield path, lacking
-        if len(path) < max_length:
-            waiting += [
-                ([*path, head], lacking + more)
-                for head, more in onward[path[-1]]
-                if lacking + more < 1 - MARGIN and head not in path
-            ]

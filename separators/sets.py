@@ -11,18 +11,17 @@ UPFRONT = bac.CutSet("upfront", _ROWS, "The up-front rows of the event models' d
 DEFAULT = bac.CutSet("default", _ROWS)
 IEBF_DEFAULT = bac.CutSet("default", [*_ROWS, *_AT_ROOT, "state_debt"], formulations=["iebf"])
 # These need no linking variables, which would double the time on easy cases.
-_UNLINKED = ["direct_fork", "time_conflict", "charge_flow", "charging_time_flow", "fragment_excess"]
-REBF_DEFAULT = bac.CutSet("default", [*_ROWS, *_UNLINKED, "state_debt"], formulations=["rebf"])
-LINKED = bac.CutSet(
-    "linked", [*_ROWS, *_AT_ROOT, "detour_debt"], "IEBF's default for REBF, for its hard cases."
+_UNLINKED = [*_ROWS, "direct_fork", "time_conflict", "charge_flow", "charging_time_flow"]
+REBF_DEFAULT = bac.CutSet(
+    "default",
+    [*_UNLINKED, "fork", "charge_chain", "fragment_excess", "detour_debt"],
+    formulations=["rebf"],
 )
 
-# On the few arcs that reduced-cost fixing leaves, the others cost more to set up than the search.
-SMALL_CORE = bac.CutSet(
-    "small_core",
-    [*_ROWS, "fork", "direct_fork", "time_conflict", "charge_flow", "charging_time_flow"],
-    "The members of `default` that still run where fixing leaves few arcs.",
+LIGHT = bac.CutSet(
+    "light", [*_UNLINKED, "fork"], "The families that run before a restart, and on a small core."
 )
+REBF_LIGHT = bac.CutSet("light", _UNLINKED, formulations=["rebf"])
 
 # The text of the cuts that the paper takes from Stallhofer and Parragh (2025) was not available.
 IEBF = bac.CutSet("iebf", ["ride_rows"], "A stand-in for the paper's cut 1, on dial-a-ride rules.")

@@ -12,8 +12,9 @@ def minimiser(
 ) -> np.ndarray:
     """The cheapest x within `bounds` with `matrix` x <= `most`; all zeros if the solver fails."""
     with starting_up():  # it is slow to load, and most runs never need it
-        from scipy.optimize import linprog
+        from scipy.optimize import milp
 
     limit = {"time_limit": point.deadline.remaining}
-    best = linprog(cost, matrix, most, bounds=bounds, options=limit)
+    # With no integers it solves the LP, and checks its input in a fraction of `linprog`'s time.
+    best = milp(cost, bounds=tuple(bounds), constraints=(matrix, -np.inf, most), options=limit)
     return best.x if best.success else np.zeros(len(cost))

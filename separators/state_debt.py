@@ -70,7 +70,7 @@ class StateDebt(_Debts):
     """
 
 
-@_family(needs=["event_arc", "charging"], name="detour_debt", defer_rows=True)
+@_family(needs=["event_arc", "charging"], name="detour_debt", defer_rows=True, restart=True)
 class DetourDebt(_DetourDebts):
     """`state_debt` with each visit to a station as one arc, from the stop before to the stop after.
 

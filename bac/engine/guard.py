@@ -18,6 +18,9 @@ from bac.problem.checker import check
 from bac.problem.scheduling import nearest_schedule
 from bac.problem.tolerance import FEASIBILITY
 
+# Built-in cuts are audited, and a long search makes gigabytes of them. A user's are all kept.
+_MOST_BUILT_IN_TERMS = 2_000_000
+
 
 class Guard:
     """A cut that removes a checked plan is invalid, and so is any proof that rests on it.
@@ -44,6 +47,7 @@ class Guard:
             self.witness = appraiser.appraise(self.witness.plan.nodes)
         self.rest_on_lp: set[Running] = set()
         self._kept: list[tuple[Running, Rows]] = []
+        self._built_in_terms = 0
         self._known: dict[str, tuple[Candidate, np.ndarray | None]] = {}
         self._settled: Candidate | None = None
         self._reference, self._reference_cost = None, 0.0
@@ -96,8 +100,13 @@ class Guard:
 
     def keep(self, running: Running, cuts: Iterable[CutRow]) -> None:
         """Remember the new global cuts of one call, for the plans that are found later."""
+        built_in = running.plugin not in self._context.selection.own
+        if built_in and self._built_in_terms > _MOST_BUILT_IN_TERMS:
+            return
         if new := [cut.source for cut in cuts if cut.source and not (cut.local or cut.age)]:
-            self._kept.append((running, new[0][1].take([number for _, _, number in new])))
+            rows = new[0][1].take([number for _, _, number in new])
+            self._kept.append((running, rows))
+            self._built_in_terms += built_in * len(rows.variables)
 
     def settle(self) -> None:
         """Hold the cuts that entered the model against the best plan as it is now."""

@@ -2,7 +2,7 @@
 
 import ctypes
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import pyscipopt
@@ -59,19 +59,17 @@ def new_solver(session: Session, special: Mapping[str, Any] | None = None) -> py
     )
 
 
-def load(session: Session, more: Rows | None = None) -> Variables:
+def load(session: Session, more: Rows | None = None, deferred: Collection[int] = ()) -> Variables:
     """SCIP with the model, and perhaps more rows."""
-    variables = Variables(new_solver(session), session.program, session.deadline)
+    variables = Variables(new_solver(session), session.program, session.deadline, deferred)
     if more is not None:
         variables.load(more)
     return variables
 
 
-def _connected(session: Session) -> Bridge:
+def connected(session: Session) -> Bridge:
     deferred = session.model.resource_rows if defers_rows(session) else ()
-    return Bridge(
-        session, Variables(new_solver(session), session.program, session.deadline, deferred)
-    )
+    return Bridge(session, load(session, deferred=deferred))
 
 
 def defers_rows(session: Session) -> bool:
@@ -101,11 +99,15 @@ def cut_root_in_scip(session: Session, connect: Callable[[], Bridge]) -> None:
     record.nodes, record.stopped = 1, None
 
 
-def branch_and_cut(session: Session, connect: Callable[[], Bridge] | None = None) -> None:
+def branch_and_cut(
+    session: Session,
+    connect: Callable[[], Bridge] | None = None,
+    when_stopped: Callable[[Bridge], None] | None = None,
+) -> None:
     """Search the model below the session's limit. Raises `Stopped` if the search is cut short."""
     record = session.record
     with record.phase("build"):
-        bridge = connect() if connect else _connected(session)
+        bridge = connect() if connect else connected(session)
     scip, record.cutting_stopped = bridge.scip, None
     try:
         with record.phase("search"):
@@ -127,6 +129,8 @@ def branch_and_cut(session: Session, connect: Callable[[], Bridge] | None = None
             if not session.deadline.expired:
                 status = scip.getStatus().replace("limit", " limit")
                 record.stopped = status.replace("mem ", "memory ")
+                if when_stopped is not None:
+                    when_stopped(bridge)
             raise Stopped
         if not bridge.left_root:
             record.cutting_stopped = SOLVED_AT_ROOT

@@ -74,6 +74,10 @@ class Variables:
         """The variables' lower and upper bounds at the current node."""
         return self._read(pyscipopt.Variable.getLbLocal), self._read(pyscipopt.Variable.getUbLocal)
 
+    def global_upper(self) -> np.ndarray:
+        """The upper bounds that hold for all solutions below the objective limit."""
+        return self._read(pyscipopt.Variable.getUbGlobal)
+
     def _read(self, attribute: Callable[[pyscipopt.Variable], float]) -> np.ndarray:
         values, (numbers, variables) = np.zeros(len(self._variables)), self._open
         values[numbers] = np.fromiter(map(attribute, variables), float, len(variables))

@@ -168,15 +168,28 @@ class EventNetwork:
             station=self.station[arcs],
         )
 
-    def with_station_events(self) -> Self:
-        """The same network with each station as an event, and each detour as two arcs."""
-        instance, detour = self.instance, self.station != DIRECT
+    @cached_property
+    def station_legs(self) -> np.ndarray:
+        """[leg, arc]: each arc's two arcs in `with_station_events`. A direct one has one, twice."""
+        detour = self.station != DIRECT
+        legs = np.tile(np.cumsum(~detour) - 1, (2, 1))
+        legs[:, detour] = np.count_nonzero(~detour) + self._halves[2].reshape(2, -1)
+        return legs
+
+    @cached_property
+    def _halves(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The stations in use, the distinct legs to and from them, and those of each detour."""
+        detour = self.station != DIRECT
         stations, position = np.unique(self.station[detour], return_inverse=True)
         middle = position + self.event_count
         halves = np.hstack([[self.tail[detour], middle], [middle, self.head[detour]]])
-        tail, head = np.hstack(
-            [[self.tail[~detour], self.head[~detour]], np.unique(halves, axis=1)]
-        )
+        return stations, *np.unique(halves, axis=1, return_inverse=True)
+
+    def with_station_events(self) -> Self:
+        """The same network with each station as an event, and each detour as two arcs."""
+        instance, detour = self.instance, self.station != DIRECT
+        stations, halves, _ = self._halves
+        tail, head = np.hstack([[self.tail[~detour], self.head[~detour]], halves])
         return attrs.evolve(
             self,
             stop=np.append(self.stop, stations),

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
 import attrs
+import numpy as np
 
 from bac.network.tightened import Tightened
 from bac.network.usable import Usable
@@ -48,6 +49,7 @@ class Brief:
         usable: if set, the model may leave out everything else. Apply it before any dominance of
             your own, so that what replaces a dropped arc is still there.
         extended: the views that extensions need, which a remainder must offer too.
+        kept: after a restart, a mask of the first model's event arcs. It may leave out the others.
     """
 
     views: frozenset[str]
@@ -56,6 +58,7 @@ class Brief:
     hurried: bool = attrs.field(default=False, kw_only=True)
     usable: Usable | None = None
     extended: frozenset[str] = frozenset()
+    kept: np.ndarray | None = attrs.field(default=None, kw_only=True, eq=False)
 
 
 class Formulation(ABC):

@@ -149,6 +149,8 @@ def open_session(
     settings: Settings,
     observer: Observer | None = None,
     deadline: Deadline | None = None,
+    *,
+    before_restart: bool = False,
 ) -> Session:
     """The whole model that `settings` describe, with its plugins, ready but not solved."""
     resolver = Resolver(settings)
@@ -157,7 +159,10 @@ def open_session(
     deadline = deadline or Deadline()
     pipeline = Pipeline(resolver, Record(instance), deadline)
     pipeline.observer = observer or pipeline.observer
-    return pipeline.session(pipeline.prepare(resolver.formulation, deadline))
+    context = pipeline.prepare(resolver.formulation, deadline)
+    if before_restart and (first := resolver.before_restart(context.selection)):
+        context = attrs.evolve(context, selection=first)
+    return pipeline.session(context)
 
 
 def _feasible(instance: Instance, given: Plan | Routes, option: str) -> Plan:

@@ -19,7 +19,7 @@ def export(instance: Instance, settings: Settings, path: Path) -> list[str]:
     """Write the model with its up-front rows, and return what the file cannot say."""
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f"{path}: a model file must end in {', '.join(_SUFFIXES)}")
-    session = open_session(instance, settings)
+    session = open_session(instance, settings, before_restart=True)
     if not solver_for(session.model).compact:
         raise UnsupportedError(f"{settings.formulation} generates its columns, so it has no file")
     program = session.program

@@ -83,8 +83,8 @@ def versions() -> dict[str, str]:
 
 def _withhold_doubtful_bounds(pipeline: Pipeline) -> None:
     record = pipeline.record
-    if pipeline.latest is not None:
-        pipeline.latest.guard.settle()
+    for guard in pipeline.guards:
+        guard.settle()
     highest = max(record.bound, _root(pipeline))
     witness = pipeline.witness
     if pipeline.resolver.extensions():

@@ -6,10 +6,12 @@ from functools import partial
 from pathlib import Path
 
 import attrs
+import numpy as np
 
-from bac.engine import scip_settings
+from bac.engine import restart, scip_settings
 from bac.engine.context import Context
 from bac.engine.extending import MissingViewError, extend
+from bac.engine.guard import Guard
 from bac.engine.lazy_memory import LazyMemory, Withdrawn
 from bac.engine.ledger import Ledger
 from bac.engine.record import Candidate, Record
@@ -54,6 +56,7 @@ class Pipeline:
         witness, observer, ledger, log: see `Context`.
         wants_lp_bound: whether to solve the bare relaxation too.
         selection, formulation, latest: those in use, and the last session, once there are any.
+        guards: those of all models searched, whose cuts must keep the final plan.
     """
 
     def __init__(self, resolver: Resolver, record: Record, deadline: Deadline) -> None:
@@ -62,6 +65,7 @@ class Pipeline:
         self.reference: Plan | None = None
         self.witness: Candidate | None = None
         self.latest: Session | None = None
+        self.guards: list[Guard] = []
         self._memories: list[LazyMemory] = []
         self.observer, self.ledger = Observer(), Ledger(record)
         self.log: Path | None = None
@@ -114,15 +118,22 @@ class Pipeline:
             self._memories, self.observer, self.resolver.pool, self.log,
         )  # fmt: skip
 
-    def session(self, context: Context, core: Core = WHOLE, remainder: bool = False) -> Session:
-        """Build a model, and start its plugins."""
+    def session(
+        self,
+        context: Context,
+        core: Core = WHOLE,
+        remainder: bool = False,
+        kept: np.ndarray | None = None,
+    ) -> Session:
+        """Build a model, and start its plugins. For `kept`, see `Brief`."""
         formulation, selection, record = self.formulation, context.selection, context.record
         assert formulation is not None
         build = formulation.build_remainder if remainder else formulation.build
-        extended = self.resolver.extended_views()
-        brief = Brief(selection.views, selection.levers, context.deadline, core.usable, extended)
+        brief = Brief(
+            selection.views, selection.levers, context.deadline, core.usable,
+            self.resolver.extended_views(), hurried=is_choice(self.resolver.formulation), kept=kept,
+        )  # fmt: skip
         restricted = formulation.approximate or formulation.restriction is not None
-        brief = attrs.evolve(brief, hurried=is_choice(self.resolver.formulation))
         with record.phase("build"):
             model = guarded(selection.formulation, lambda: build(brief))
             context.deadline.check()
@@ -169,16 +180,27 @@ class Pipeline:
             deadline.check()
             selection = context.selection
             selection = self.resolver.for_small_core(selection) if core.is_small else selection
-            session = self.latest = self.session(attrs.evolve(context, selection=selection), core)
-            while not self._search(session, core):
+            # A restart could drop the arcs of the reference plan.
+            first = None if self.reference else self.resolver.before_restart(selection)
+            session = self._start(attrs.evolve(context, selection=first or selection), core)
+            while not self._search(session, core, first and selection):
                 record.withdraw()
-            session.try_unused_plugins()
-            session.guard.settle()
+            assert self.latest is not None
+            self.latest.try_unused_plugins()
+            self.latest.guard.settle()
             if self.resolver.settings.root_only or record.closes(record.restricted_bound):
                 return
 
-    def _search(self, session: Session, core: Core) -> bool:
-        """Search one model. False if a lazy constraint then rejected the best plan after all."""
+    def _start(self, context: Context, core: Core, kept: np.ndarray | None = None) -> Session:
+        session = self.latest = self.session(context, core, kept=kept)
+        self.guards.append(session.guard)
+        return session
+
+    def _search(self, session: Session, core: Core, later: Selection | None) -> bool:
+        """Search one model, with a restart if there are plugins for `later`.
+
+        False if a lazy constraint then rejected the best plan after all.
+        """
         context, record, formulation = session.context, self.record, self.formulation
         assert formulation is not None
         selection, solver = context.selection, solver_for(session.model)
@@ -202,7 +224,11 @@ class Pipeline:
                     record.lp_bound = solver.bare_bound(session)
                     session.prove(record.lp_bound)
             with confirmation.confirmed(models, needed=foreign and not formulation.approximate):
-                solver.search(session)
+                if later is None:
+                    solver.search(session)
+                elif (kept := restart.search_root(session)) is not None:
+                    rebuilt = self._start(attrs.evolve(context, selection=later), core, kept)
+                    restart.search_rest(rebuilt)
                 if has_remainder and selection.levers.remainder and not record.closes(record.bound):
                     self._search_remainder(context, core)
         except Withdrawn:

@@ -103,15 +103,13 @@ class Resolver:
             if missing := sorted(plugin.views - self._offered(formulation)):
                 raise UnsupportedError(self._lacks(formulation, plugin, missing[0]))
         restricting = tuple(p for p in chosen if p.kind == "lazy" and p not in required)
-        wanted = LEG_VIEWS.union(self.settings.views, *(plugin.views for plugin in chosen))
-        wanted |= supporting_views(self.extended_views(), formulation.views)
         selection = Selection(
             formulation=formulation,
             arguments=self._parameters.get(formulation, {}),
             plugins={p: {**p.parameters, **self._parameters.get(p, {})} for p in chosen},
             restricting=restricting,
             own=tuple(p for p in chosen if self.registry.origin[p] != BUILT_IN),
-            views=wanted & formulation.views,
+            views=self._views_for(chosen, formulation),
             levers=self._levers_for(
                 standard_cuts=self.terms == ["default"]
                 and set(named) == set(self._listed("default", formulation)),
@@ -163,9 +161,23 @@ class Resolver:
         """Without the default's costlier families. Cuts that the user has chosen all stay."""
         if self.terms != ["default"] or selection.own:
             return selection
-        kept = self._listed("small_core", selection.formulation)
-        plugins = {p: v for p, v in selection.plugins.items() if p.kind != "separator" or p in kept}
-        return attrs.evolve(selection, plugins=plugins)
+        return self._without(selection, self._heavy(selection))
+
+    def before_restart(self, selection: Selection) -> Selection | None:
+        """What cuts the first root: all but the costly built-in families. None without a restart."""
+        waiting = _restarting(selection)
+        changed = bool(selection.restricting or self.extensions())
+        if not (waiting and selection.levers.settings) or changed or self.settings.root_only:
+            return None
+        first = self._without(selection, waiting | self._heavy(selection))
+        return attrs.evolve(first, views=first.views | {"event_arc"})
+
+    def as_compared(self, selection: Selection) -> Selection:
+        """Without what the default adds at its restart. Those variables are part of that set."""
+        default = set(self._listed("default", selection.formulation))
+        if default.isdisjoint(_restarting(selection)):
+            return selection
+        return self._without(selection, default & self._heavy(selection))
 
     def built_in_rows(self, formulation: Plugin) -> dict[Plugin, Mapping[str, Any]]:
         """The up-front rows of the formulation's default set."""
@@ -175,6 +187,20 @@ class Resolver:
         """That set's separators that read nothing but flows."""
         listed = self._listed("default", formulation)
         return {p: p.parameters for p in listed if p.kind == "separator" and p.views <= FLOW_VIEWS}
+
+    def _heavy(self, selection: Selection) -> set[Plugin]:
+        spared = [*self._listed("light", selection.formulation), *selection.own]
+        return {p for p in selection.plugins if p.kind == "separator" and p not in spared}
+
+    def _without(self, selection: Selection, dropped: set[Plugin]) -> Selection:
+        plugins = {p: values for p, values in selection.plugins.items() if p not in dropped}
+        views = self._views_for(plugins, selection.formulation)
+        return attrs.evolve(selection, plugins=plugins, views=views)
+
+    def _views_for(self, plugins: Iterable[Plugin], formulation: Plugin) -> frozenset[str]:
+        wanted = LEG_VIEWS.union(self.settings.views, *(plugin.views for plugin in plugins))
+        wanted |= supporting_views(self.extended_views(), formulation.views)
+        return wanted & formulation.views
 
     def _levers_for(self, standard_cuts: bool, restricted: bool) -> Levers:
         levers = Levers()
@@ -274,6 +300,12 @@ class Resolver:
             else:
                 value = converted(name, value, defaults[parameter])
             self._parameters.setdefault(owners[owner], {})[parameter] = value
+
+
+def _restarting(selection: Selection) -> set[Plugin]:
+    """The separators that ask for a restart, where the model has event arcs to drop."""
+    asking = (p for p, v in selection.plugins.items() if "restart" in p.controls and v["restart"])
+    return set(asking) if "event_arc" in selection.formulation.views else set()
 
 
 def is_choice(formulation: Plugin) -> bool:

@@ -17,7 +17,7 @@ def idle(needs=("direct",), **controls):
 @pytest.mark.parametrize("seed", seeds(14, 210))
 def test_the_optimum_stays_with_and_without_cuts_in_their_place(seed, formulation):
     instance, expected = enumerated(seed)
-    for cuts in ([idle(defer_rows=True)], "default", "linked"):
+    for cuts in ([idle(defer_rows=True)], "default", "detour_debt"):
         result = bac.solve(instance, formulation=formulation, cuts=cuts, parameters=COLD)
         assert_proves(result, instance, expected)
 

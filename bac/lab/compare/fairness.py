@@ -41,7 +41,7 @@ def extras(settings: Settings) -> list[str]:
     resolver = Resolver(settings)
     if is_choice(resolver.formulation):
         return []
-    views = resolver.select(resolver.formulation).views
+    views = resolver.as_compared(resolver.select(resolver.formulation)).views
     offered = getattr(resolver.formulation.target, "extras", {})
     return [name for name, behind in offered.items() if views.intersection(behind)]
 
@@ -56,7 +56,7 @@ def controls(runs: Sequence[Settings]) -> Iterator[tuple[int, Settings]]:
     models = {r.formulation.name: r.formulation for r in resolvers if not is_choice(r.formulation)}
     for model, formulation in models.items():
         own = {
-            at: resolver.select(resolver.formulation)
+            at: resolver.as_compared(resolver.select(resolver.formulation))
             for at, resolver in enumerate(resolvers)
             if resolver.formulation.name == model
         }
