@@ -9,14 +9,15 @@ DEFAULT = bac.CutSet("default", ["subset_row"], formulations=["routes"])
 
 @bac.formulation(views=ROUTE_VIEWS, name="routes")
 class Routes(Formulation):
-    """Whole routes as columns, by branch-price-and-cut. The fastest; needs one charging rate."""
+    """Whole routes as columns, by branch-price-and-cut. The fastest."""
 
     prices = True
     any_fleet = True
 
     def __init__(self, instance: Tightened) -> None:
         super().__init__(instance)
-        common_rate(instance)
+        if any(vehicle.max_duration is not None for vehicle in instance.vehicle_at.values()):
+            common_rate(instance)
 
     def build(self, brief: Brief) -> Model:
         return route_model(self.instance, brief)

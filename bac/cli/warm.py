@@ -52,6 +52,7 @@ def _jobs() -> list[dict[str, Any]]:
     # Limits on duration, and crowded vehicles, have kernels to themselves.
     jobs += [{"formulation": "routes", "max_duration": _SHIFT, "time_limit": 0.5}]
     jobs += [{"formulation": "iebf", "widen": 3, "cuts": ["none"], "root_only": True}]
+    jobs += [{"generates": True}]
     jobs += [{"formulation": model.name, "time_limit": 0.5} for model in models if model.views]
     for plugin in registry.plugins.values():
         if plugin.kind == "separator" and registry.origin[plugin] == BUILT_IN:
@@ -65,7 +66,20 @@ def _run(job: dict[str, Any]) -> None:
         options = dict(job)
         problem = {name: options.pop(name, None) for name in ("max_duration", "widen")}
         instance = bac.read(_EXAMPLE, gamma=0.7, **problem)
-        bac.solve(instance, parameters={"engine.warm_start": False}, **options)
+        if options.get("generates"):
+            _generate_fragments(instance)
+        else:
+            bac.solve(instance, parameters={"engine.warm_start": False}, **options)
+
+
+def _generate_fragments(instance: bac.Instance) -> None:
+    """A solve does this only where fragments are too many to list, which takes long."""
+    from bac.engine.record import Record
+    from bac.network.tightened import Tightened
+    from bac.pricing.generation import Generation
+    from bac.runtime.deadline import Deadline
+
+    Generation(Tightened(instance), Record(instance), Deadline()).converge()
 
 
 def _in_parallel(jobs: list[dict[str, Any]]) -> None:

@@ -18,10 +18,8 @@ ROUTE_VIEWS = ("direct", "to_station", "from_station", "charging", "arc", "fragm
 
 def route_model(instance: Tightened, brief: Brief) -> Model:
     """One binary for each fragment and link. Its value is that of the routes through it."""
-    fragments = enumerate_fragments(
-        instance, brief.deadline, dominance=brief.levers.dominance, hurried=brief.hurried
-    )
-    network = RouteNetwork.of(instance, fragments)
+    network = _network(instance, brief)
+    fragments = network.fragments
     model = Model(fragments, partial(_decode, network), brief.views)
     model.pricing, model.counts = network, {"fragments": len(fragments)}
     arcs = model.binaries(network.cost)
@@ -34,6 +32,17 @@ def route_model(instance: Tightened, brief: Brief) -> Model:
     model.add_rows(instance.size, *flows, lower=0, upper=0, where=stops)
     _publish(model, network)
     return model
+
+
+def _network(instance: Tightened, brief: Brief) -> RouteNetwork:
+    if (usable := brief.usable) is None:
+        fragments = enumerate_fragments(
+            instance, brief.deadline, dominance=brief.levers.dominance, hurried=brief.hurried
+        )
+        return RouteNetwork.of(instance, fragments)
+    chosen = np.flatnonzero(usable.fragment)
+    chosen = chosen[np.argsort(usable.fragments.first[chosen], kind="stable")]
+    return RouteNetwork.of(instance, usable.fragments.take(chosen), usable)
 
 
 def _publish(model: Model, network: RouteNetwork) -> None:

@@ -77,9 +77,9 @@ class Found(NamedTuple):
     newest: np.ndarray
 
     @classmethod
-    def with_room(cls, fragments: int) -> "Found":
+    def with_room(cls, fragments: int, stops_each: int = 12) -> "Found":
         return cls(
-            np.zeros(12 * fragments, np.int16),
+            np.zeros(stops_each * fragments, np.int16),
             np.zeros(fragments + 1, np.int64),
             np.zeros((fragments, SEATS + 1)),
             np.zeros(fragments, np.int64),
@@ -109,7 +109,7 @@ def search_from(
     path.seen[:] = 0
     cursor, count, depth = path.cursor, wide(0), wide(0)
     cursor[0] = 0
-    if not _append(rules, path, depth, first):
+    if not append_stop(rules, path, depth, first):
         return count, steps
     path.seen[first], riders = 1, 1
     while depth >= 0 and steps > 0:
@@ -123,21 +123,45 @@ def search_from(
             steps = 0 if stopped(flag) else steps
         elif not path.seen[head] and (0 < head <= rules.n or path.seen[head - rules.n]):
             steps -= 1
-            if not _append(rules, path, depth + 1, head):
+            if not append_stop(rules, path, depth + 1, head):
                 continue
             depth += 1
             cursor[depth], path.seen[head] = 0, 1
             riders += 1 if 0 < head <= rules.n else -1
             if riders == 0:
-                if count == len(found.older) or found.offsets[count] + depth >= len(found.stops):
-                    return -1, steps
-                _measure(rules, path, depth + 1, found.figures, count)
-                count += _keep(rules, path, depth + 1, dominance, found, count)
+                count = store(rules, path, depth + 1, dominance, found, count)
+                if count < 0:
+                    break
     return count, steps
 
 
+@lean_kernel
+def store_feasible(rules: Rules, sequences: np.ndarray, path: Path, found: Found) -> int:
+    """Store the rows that are feasible fragments, and return how many. They are padded with 0."""
+    count = wide(0)
+    for row in range(len(sequences)):
+        path.seen[:] = 0
+        length, feasible = wide(0), True
+        while feasible and length < sequences.shape[1] and sequences[row, length]:
+            stop = sequences[row, length]
+            feasible = not path.seen[stop] and append_stop(rules, path, length, stop)
+            path.seen[stop], length = 1, length + 1
+        if feasible:
+            count = store(rules, path, length, False, found, count)
+    return count
+
+
 @inner
-def _append(rules: Rules, path: Path, at: int, stop: int) -> bool:
+def store(rules: Rules, path: Path, length: int, dominance: bool, found: Found, count: int) -> int:
+    """Add a whole fragment to the first `count`. Returns their new number, or -1 if it is full."""
+    if count == len(found.older) or found.offsets[count] + length > len(found.stops):
+        return -1
+    _measure(rules, path, length, found.figures, count)
+    return count + _keep(rules, path, length, dominance, found, count)
+
+
+@inner
+def append_stop(rules: Rules, path: Path, at: int, stop: int) -> bool:
     """Put `stop` at a position, and say whether everyone aboard can still arrive in time."""
     timing, tolerance = path.timing, rules.time_tolerance
     offset, energy, load, latest = 0.0, 0.0, rules.load[stop], rules.latest[stop]

@@ -1,14 +1,15 @@
 """Fragments: the stretches of a route from an empty vehicle to the next empty vehicle."""
 
-from collections.abc import Sequence
-from functools import cached_property, partial
-from weakref import WeakSet
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import pairwise
 
 import attrs
 import numpy as np
 
+from bac.errors import TooLargeError
 from bac.network import fragment_search as search
-from bac.network.columns import freeze
+from bac.network.columns import freeze, ranges
 from bac.network.tightened import Tightened, require_at_most
 from bac.runtime.deadline import Deadline
 
@@ -19,8 +20,14 @@ MAX_STEPS = 400_000_000
 """The most partial fragments that are tried, so that wide windows cannot cause a hang."""
 
 # In a hurry, the search may take the first number of steps, and each pickup's share of the second.
-_HEAD_START, _HURRIED_STEPS = 4_000_000, 40_000_000
-_too_slow: WeakSet[Tightened] = WeakSet()
+_HEAD_START, _HURRIED_STEPS = 1_000_000, 3_000_000
+
+Search = Callable[[int, search.Found, int], tuple[int, int]]
+"""Lists the fragments from one pickup within so many steps; see `fragment_search.search_from`."""
+
+
+class TooManyFragmentsError(TooLargeError):
+    """They cannot all be listed."""
 
 
 @attrs.frozen(eq=False, repr=False, slots=False, kw_only=True)
@@ -55,6 +62,22 @@ class Fragments:
     offsets: np.ndarray
     complete: bool
 
+    @classmethod
+    def of(
+        cls, n: int, stops: np.ndarray, lengths: np.ndarray, figures: np.ndarray, complete: bool
+    ) -> "Fragments":
+        """From all their stops in a row, how many each has, and a row of `FIGURES` for each."""
+        offsets, stops = np.concatenate([[0], np.cumsum(lengths)]), stops.astype(np.int64)
+        return cls(
+            n=n,
+            first=stops[offsets[:-1]],
+            last=stops[offsets[1:] - 1],
+            all_stops=stops,
+            offsets=offsets,
+            complete=complete,
+            **dict(zip(search.FIGURES, np.ascontiguousarray(figures.T), strict=True)),
+        )
+
     def __attrs_post_init__(self) -> None:
         freeze(self)
 
@@ -78,6 +101,22 @@ class Fragments:
         ends = np.flatnonzero((self.first == wanted[0]) & (self.last == wanted[-1]))
         return next((f for f in ends.tolist() if self.stops(f) == wanted), None)
 
+    def take(self, chosen: np.ndarray) -> "Fragments":
+        """Those with these numbers."""
+        stops, lengths, figures = self._parts
+        places = ranges(self.offsets[chosen], self.offsets[chosen + 1] - 1)[1]
+        return Fragments.of(self.n, stops[places], lengths[chosen], figures[chosen], False)
+
+    def joined(self, other: "Fragments") -> "Fragments":
+        """These, and then the others. So they are in no order."""
+        stops, lengths, figures = map(np.concatenate, zip(self._parts, other._parts, strict=True))
+        return Fragments.of(self.n, stops, lengths, figures, False)
+
+    def keys(self) -> list[bytes]:
+        """Equal for fragments with the same stops."""
+        stops, ends = self.all_stops.astype(np.int16).tobytes(), (2 * self.offsets).tolist()
+        return [stops[begin:end] for begin, end in pairwise(ends)]
+
     def peak_loads(self, load: np.ndarray) -> np.ndarray:
         """The seats that each fragment takes, given the change of load at each node."""
         return np.maximum.reduceat(np.cumsum(load[self.all_stops]), self.offsets[:-1])
@@ -93,6 +132,11 @@ class Fragments:
         """Three arrays, (fragment, tail, head), with an entry for each leg of each fragment."""
         inside = np.flatnonzero(self._owners[1:] == self._owners[:-1])
         return self._owners[inside], self.all_stops[inside], self.all_stops[inside + 1]
+
+    @property
+    def _parts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        figures = np.column_stack([getattr(self, name) for name in search.FIGURES])
+        return self.all_stops, np.diff(self.offsets), figures
 
     @cached_property
     def _owners(self) -> np.ndarray:
@@ -111,48 +155,76 @@ def enumerate_fragments(
 
     A fragment is dominated by one with the same requests, first stop and last stop that is no
     worse in cost, energy and timing, and fits the same vehicles. Raises `Stopped` at the deadline,
-    and `TooLargeError` past this `share` of `MAX_FRAGMENTS` or `MAX_STEPS`. A caller that has
-    another way to go is `hurried`: the search then ends once it is on course for a tenth of those.
+    and `TooManyFragmentsError` past this `share` of `MAX_FRAGMENTS` or `MAX_STEPS`. A caller with
+    another way to go is `hurried`: the search then ends once it is on course for 4 million steps.
     """
-    rules, path = _rules(tightened), search.Path.with_room(2 * tightened.n + 1)
+    rules, path = search_rules(tightened), search.Path.with_room(2 * tightened.n + 1)
+
+    def steps(first: int) -> int:
+        course = _HEAD_START + _HURRIED_STEPS * first // tightened.n if hurried else MAX_STEPS
+        return min(int(share * MAX_STEPS), course)
+
+    def from_pickup(first: int, found: search.Found, left: int) -> tuple[int, int]:
+        return search.search_from(rules, first, dominance, path, found, left, deadline.flag)
+
+    found = collect(tightened, deadline, from_pickup, steps, int(share * MAX_FRAGMENTS))
+    return attrs.evolve(found, complete=not dominance)
+
+
+def collect(
+    tightened: Tightened,
+    deadline: Deadline,
+    from_pickup: Search,
+    steps: Callable[[int], int],
+    most: int,
+) -> Fragments:
+    """What a search finds from all pickups, if it keeps within `steps` up to each, and `most`."""
     found = search.Found.with_room(1024)
-    parts = [found.undominated(0)]
-    most, used, held = int(share * MAX_FRAGMENTS), 0, 0
-    require = partial(require_at_most, tightened, cure="shorter ride limits")
+    parts, used, held = [found.undominated(0)], 0, 0
     for first in tightened.pickups:
-        count, steps = -1, int(share * MAX_STEPS)
-        if hurried:
-            course = _HEAD_START + _HURRIED_STEPS * first // tightened.n
-            steps = min(steps, 1 if tightened in _too_slow else course)
+        count, allowed = -1, steps(first)
         while count < 0:
-            count, left = search.search_from(
-                rules, first, dominance, path, found, steps - used, deadline.flag
-            )
+            count, left = from_pickup(first, found, allowed - used)
             deadline.check()
-            if hurried and left == 0:
-                _too_slow.add(tightened)
             # A search with no step left was cut short, and so needs one more.
-            require(steps - left + 1, steps, "partial fragments to try")
+            _require(tightened, allowed - left + 1, allowed, "partial fragments to try")
             room = len(found.older)
-            require(held + (room if count < 0 else count), most, "fragments")
+            _require(tightened, held + (room if count < 0 else count), most, "fragments")
             if count < 0:
                 found = search.Found.with_room(min(8 * room, most + 1))
         parts.append(found.undominated(count))
-        used, held = steps - left, held + len(parts[-1][1])
+        used, held = allowed - left, held + len(parts[-1][1])
     stops, lengths, figures = (np.concatenate(column) for column in zip(*parts, strict=True))
-    offsets = np.concatenate([[0], np.cumsum(lengths)])
-    return Fragments(
-        n=tightened.n,
-        first=stops[offsets[:-1]].astype(np.int64),
-        last=stops[offsets[1:] - 1].astype(np.int64),
-        all_stops=stops.astype(np.int64),
-        offsets=offsets,
-        complete=not dominance,
-        **dict(zip(search.FIGURES, np.ascontiguousarray(figures.T), strict=True)),
-    )
+    return Fragments.of(tightened.n, stops, lengths, figures, complete=False)
 
 
-def _rules(tightened: Tightened) -> search.Rules:
+def fragments_along(rules: search.Rules, routes: Sequence[Sequence[int]]) -> Fragments:
+    """The distinct feasible fragments of these routes, or parts of routes that begin empty."""
+    n, pieces = rules.n, {}
+    for route in routes:
+        stops = [stop for stop in route if 0 < stop <= 2 * n]
+        begin = aboard = 0
+        for end, stop in enumerate(stops, 1):
+            aboard += 1 if stop <= n else -1
+            if aboard == 0:
+                pieces[tuple(stops[begin:end])], begin = True, end
+    longest = max(map(len, pieces), default=1)
+    sequences = np.zeros((len(pieces), longest), np.int64)
+    for row, piece in zip(sequences, pieces, strict=True):
+        row[: len(piece)] = piece
+    found = search.Found.with_room(len(pieces) + 1, longest)
+    count = search.store_feasible(rules, sequences, search.Path.with_room(2 * n + 1), found)
+    return Fragments.of(n, *found.undominated(count), complete=False)
+
+
+def _require(tightened: Tightened, count: int, most: int, what: str) -> None:
+    try:
+        require_at_most(tightened, count, most, what, "shorter ride limits")
+    except TooLargeError as error:
+        raise TooManyFragmentsError(*error.args) from None
+
+
+def search_rules(tightened: Tightened) -> search.Rules:
     spare = tightened.soc_max[:, None] - tightened.soc_min + tightened.tolerance.energy
     return search.Rules(
         n=int(tightened.n),

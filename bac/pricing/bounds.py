@@ -8,9 +8,9 @@ import numpy as np
 
 from bac.engine.record import Record
 from bac.errors import UnsupportedError
-from bac.network.fragments import Fragments, enumerate_fragments
+from bac.network.fragments import Fragments, TooManyFragmentsError, enumerate_fragments
 from bac.network.tightened import Tightened
-from bac.pricing.network import RouteNetwork
+from bac.pricing.network import RouteNetwork, rates_are_priced
 from bac.pricing.root import Root
 from bac.pricing.subset_rows import USUAL_RULE
 from bac.problem.plan import Routes
@@ -30,6 +30,7 @@ class RouteBounds:
         charging: at [i, s, j], for going from i to j through the s-th station.
         fragment: for each of `fragments`.
         routes: the best plan known, be it the incumbent or one found on the way.
+        beyond: on the plans with other fragments than these. The tables speak only of the rest.
     """
 
     bound: float
@@ -38,31 +39,45 @@ class RouteBounds:
     fragment: np.ndarray
     fragments: Fragments
     routes: Routes | None
+    beyond: float = math.inf
 
 
 def route_bounds(
     tightened: Tightened, deadline: Deadline, incumbent: Routes | None, *, dominance: bool
 ) -> RouteBounds | None:
-    """None if the network is too large, or the deadline passes.
+    """None if the network is too large, or the deadline passes. May raise `TooManyFragmentsError`.
 
     Without `dominance` the bounds hold for every plan, and no better plan is looked for. The same
-    goes where stations differ in rate: letting all charge at the fastest is a relaxation.
+    goes where labels cannot describe the rates: letting all charge at the fastest is a relaxation.
     """
-    if not tightened.one_rate:
-        tightened, dominance = copy.copy(tightened), False
-        tightened.charge_rate = (tightened.charge_rate > 0) * tightened.charge_rate.max()
+    if not rates_are_priced(tightened):
+        tightened, dominance = at_fastest_rate(tightened), False
     record = Record(tightened.source)
     if incumbent is not None:
         record.consider(incumbent)
     try:
         fragments = enumerate_fragments(tightened, deadline, dominance=dominance, hurried=True)
         network = RouteNetwork.of(tightened, fragments)
-        root = Root(network, record, deadline, enumerates=dominance)
-        root.solve(USUAL_RULE, fixing=True)
-        if root.bound < math.inf:
-            root.fix()
+        return bounds_at(Root(network, record, deadline, enumerates=dominance), record)
+    except TooManyFragmentsError:
+        raise
     except (UnsupportedError, Stopped):
         return None
+
+
+def at_fastest_rate(tightened: Tightened) -> Tightened:
+    relaxed = copy.copy(tightened)
+    relaxed.charge_rate = (tightened.charge_rate > 0) * tightened.charge_rate.max()
+    return relaxed
+
+
+def bounds_at(root: Root, record: Record, beyond: float = math.inf) -> RouteBounds:
+    """Solve a root that reports to `record`."""
+    root.solve(USUAL_RULE, fixing=True)
+    if root.bound < math.inf:
+        root.fix()
+    network = root.network
+    tightened, fragments = network.instance, network.fragments
     size, stations = tightened.size, list(tightened.stations)
     bounds = np.maximum(root.arc_bounds, root.bound)
     fragment = bounds[: len(fragments)]
@@ -76,4 +91,4 @@ def route_bounds(
         via = network.station == station
         np.minimum.at(charging[:, position], (network.tail[via], network.head[via]), bounds[via])
     routes = record.best.plan.nodes if record.best else None
-    return RouteBounds(root.bound, direct, charging, fragment, fragments, routes)
+    return RouteBounds(root.bound, direct, charging, fragment, fragments, routes, beyond)

@@ -12,6 +12,8 @@ from bac.engine.session import Session
 from bac.pricing.branching import ArcGroups
 from bac.pricing.closing import Closer
 from bac.pricing.columns import RouteColumns
+from bac.pricing.diving import Diver
+from bac.pricing.master import RouteSet
 from bac.pricing.rounds import Rounds, SolverFailure
 from bac.pricing.search import RouteSearch
 
@@ -19,6 +21,9 @@ from bac.pricing.search import RouteSearch
 _BRANCHING_PRIORITY = 900_000
 _NODE_ROOM = 60_000
 """How many labels route enumeration at a node may take."""
+
+_FIRST_PAUSE = 12.0
+"""How many nodes are split between two dives."""
 
 
 class PricingBridge(Bridge):
@@ -33,10 +38,12 @@ class PricingBridge(Bridge):
         self.columns, self._levers = columns, session.context.selection.levers
         self._search = RouteSearch(columns.network, session.deadline)
         self._search.set_subsets(columns.subsets)
-        self._closer = Closer(self._search, session.record)
+        self._closer = Closer(self._search, session.record, session.ceiling)
         self._groups = ArcGroups(columns.network)
         self._rounds = Rounds(columns, self._search)
         self._proven, self._unrated = -math.inf, False
+        self._diver = Diver(columns.network, session.record, session.deadline)
+        self._splits, self._pause = 0, _FIRST_PAUSE
         scip = self.scip
         scip.includePricer(_Pricer(self), "routes", "labelling", delay=True)
         scip.includeBranchrule(
@@ -86,6 +93,8 @@ class PricingBridge(Bridge):
                 self._search.allow(node.allowed)
             if self._levers.dominance:
                 bound = closer.enumerate_plans(certificate, _NODE_ROOM)
+                if bound < closer.cutoff:
+                    self._dive(flows)
                 self.tighten_limit()
                 if bound >= min(self.session.limit, closer.cutoff):
                     return SCIP_RESULT.CUTOFF
@@ -100,6 +109,15 @@ class PricingBridge(Bridge):
     def fail(self) -> int:
         self.session.deadline.check()
         raise SolverFailure
+
+    def _dive(self, flows: np.ndarray) -> None:
+        """Now and then, and ever more rarely while it brings no better plan."""
+        self._splits += 1
+        if self._splits >= self._pause:
+            network, bound = self.columns.network, self._rounds.certificate.bound
+            nothing = RouteSet.of(network, network.padded([]))
+            improved = self._diver.dive(self.columns.node.allowed, flows, nothing, bound)
+            self._splits, self._pause = 0, _FIRST_PAUSE if improved else 1.5 * self._pause
 
     def _learn(self, bound: float) -> None:
         """Rate the branching that made the current node. One that is not split counts as pruned."""

@@ -27,16 +27,22 @@ class Certificate(NamedTuple):
 
 
 class Closer:
-    """Works on the plans that use only the allowed arcs of `search`, and records better ones."""
+    """Works on the plans that use only the allowed arcs of `search`, and records better ones.
 
-    def __init__(self, search: RouteSearch, record: Record) -> None:
+    Attributes:
+        reach: how far above the bound the next enumeration begins.
+    """
+
+    def __init__(self, search: RouteSearch, record: Record, beyond: float = math.inf) -> None:
+        """Plans that the network lacks cost `beyond` or more."""
+        self._beyond = beyond
         self._search, self._record, self._network = search, record, search.network
-        self._reach = 0.02 * self._network.request_cost
+        self.reach = 0.02 * self._network.request_cost
 
     @property
     def cutoff(self) -> float:
         """Only plans below this are of interest."""
-        return min(self._record.objective, self._network.cost_limit)
+        return min(self._record.objective, self._network.cost_limit, self._beyond)
 
     @property
     def ceiling(self) -> float:
@@ -56,7 +62,7 @@ class Closer:
         It assumes the standard problem, where of two routes with one column the cheaper will do.
         """
         (bound, _, duals), search = certificate, self._search
-        reach, searched, steps = self._reach, 0.0, room * _STEPS_PER_LABEL
+        reach, searched, steps = self.reach, 0.0, room * _STEPS_PER_LABEL
         covered, effort = 0.0, 0.0
         while not self._record.closes(bound + covered) and bound + covered < self.cutoff:
             reach = min(reach, self.ceiling - bound)
@@ -70,12 +76,12 @@ class Closer:
             )  # fmt: skip
             # A plan that passes the labels but not the checker may have displaced one that does.
             if not cover or (cover.paths and not self.offer(cover.paths)) or not cover.complete:
-                self._reach = covered or 0.6 * reach
+                self.reach = covered or 0.6 * reach
                 break
             assert pool is not None
             earlier, effort = effort, max(pool.labels / room, cover.steps / steps)
             step, covered = reach - covered, reach
-            self._reach = reach
+            self.reach = reach
             if effort > 0.4:
                 break
             # Effort grows about exponentially with the reach; aim at a few times the last.

@@ -6,6 +6,7 @@ import numpy as np
 
 from bac.pricing.labelling import write_history
 from bac.pricing.labels import (
+    COLUMNS,
     COST,
     Battery,
     Front,
@@ -14,6 +15,7 @@ from bac.pricing.labels import (
     cheapest_completion,
     extend,
     flip,
+    legs,
     no_worse,
     read,
     write,
@@ -96,7 +98,7 @@ def list_routes(search: RouteSearch, limit: float, room: int) -> RoutePool | Non
         backward, shift = kind.fronts[BACKWARD], kind.shifts[0]
         rows = max(room, 0) + len(network.instance.start_depots) + 1
         tree = _Tree(
-            values=np.empty((1, rows, 4)),
+            values=np.empty((1, rows, COLUMNS)),
             cost=np.zeros(rows),
             bits=np.empty((rows, backward.bits.shape[1]), np.uint64),
             spans=np.empty((0 if shift is None else rows, 4)),
@@ -147,7 +149,7 @@ def _grow(
         parent += 1
         if tree.older[parent] == _DROPPED:
             continue
-        spent, before = read(tree.values, 0, parent, battery)
+        spent, before = read(tree.values, 0, parent)
         for slot in range(side.begin[tree.node[parent]], side.begin[tree.node[parent] + 1]):
             arc, head = side.arc[slot], side.head[slot]
             cost = spent + prices.arc[arc]
@@ -155,7 +157,7 @@ def _grow(
                 continue
             feasible, charge = extend(before, side, slot, battery)
             if not feasible or not extend_shift(
-                shift, tree.spans, parent, count, side.moves, slot, 1 + side.charges[slot],
+                shift, tree.spans, parent, count, side.moves, slot, legs(side, slot),
                 battery.drain, charge,
             ):  # fmt: skip
                 continue
@@ -190,7 +192,7 @@ def _admit(
     newer, rival = -1, wide(tree.newest[key])
     while rival >= 0:
         older = wide(tree.older[rival])
-        other_cost, other = read(tree.values, 0, rival, battery)
+        other_cost, other = read(tree.values, 0, rival)
         alike = (
             tree.mark[rival, 0] == tree.mark[row, 0]
             and tree.mark[rival, 1] == tree.mark[row, 1]

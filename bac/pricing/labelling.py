@@ -15,6 +15,7 @@ from bac.pricing.labels import (
     extend,
     flip,
     handicap,
+    legs,
     no_worse,
     read,
     write,
@@ -72,7 +73,7 @@ def label_pass(
         front.parent[count], front.extended[count] = -1, False
         full = Charge(-FAR, battery.capacity, battery.capacity, battery.rate)
         begin_shift(shift, front.spans, count, node, battery.capacity)
-        _insert(front, node, 0.0, full, count, prices, battery, shift, effort)
+        _insert(front, node, 0.0, full, count, prices, shift, effort)
         waiting[node], count = -FAR, count + 1
     while not stopped(flag):
         node, size = _next_batch(front, effort.stride)
@@ -84,7 +85,7 @@ def label_pass(
                 continue
             dearest = effort.limit - prices.arc[arc] - other.values[head, 0, COST]
             for k in range(size):
-                cost, charge = read(front.values, node, batch[k], battery)
+                cost, charge = read(front.values, node, batch[k])
                 if cost >= dearest:
                     break
                 feasible, charge = extend(charge, side, slot, battery)
@@ -92,7 +93,7 @@ def label_pass(
                     continue
                 parent, time = wide(front.label[node, batch[k]]), charge.time
                 if not extend_shift(
-                    shift, front.spans, parent, count, side.moves, slot, 1 + side.charges[slot],
+                    shift, front.spans, parent, count, side.moves, slot, legs(side, slot),
                     battery.drain, charge,
                 ):  # fmt: skip
                     continue
@@ -108,7 +109,7 @@ def label_pass(
                     through.before[arc], through.after[arc] = parent, partner
                 if side.begin[head] == side.begin[head + 1]:
                     continue
-                if _insert(front, head, cost, charge, count, prices, battery, shift, effort):
+                if _insert(front, head, cost, charge, count, prices, shift, effort):
                     front.parent[count], front.via[count] = parent, arc
                     front.extended[count] = False
                     waiting[head], count = min(waiting[head], time), count + 1
@@ -150,14 +151,13 @@ def _insert(
     charge: Charge,
     row: int,
     prices: Prices,
-    battery: Battery,
     shift: Shift | None,
     effort: Effort,
 ) -> bool:
     """Add an undominated label in order of cost, and drop those that it dominates."""
     size, place = front.size[node], 0
     while place < size and front.values[node, place, COST] <= cost:
-        rival_cost, rival = read(front.values, node, place, battery)
+        rival_cost, rival = read(front.values, node, place)
         first = wide(front.label[node, place])
         if no_worse(rival, charge, effort.blur) and no_longer_shift(shift, front.spans, first, row):
             if not effort.careful:
@@ -169,7 +169,7 @@ def _insert(
         place -= 1
     held_cost, held, held_row = cost, charge, row
     for at in range(place, size):
-        rival_cost, rival = read(front.values, node, at, battery)
+        rival_cost, rival = read(front.values, node, at)
         rival_row = wide(front.label[node, at])
         fitter = no_worse(charge, rival, effort.blur)
         if fitter and no_longer_shift(shift, front.spans, row, rival_row):

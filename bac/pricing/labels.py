@@ -13,15 +13,27 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from bac.pricing.shifts import Shift, within_shift
-from bac.resources.charge import Charge, behind, drive, in_time, most_joined, plug_in, wait
+from bac.resources.charge import (
+    Charge,
+    behind,
+    drive,
+    in_time,
+    may_pass,
+    most_joined,
+    plug_in,
+    wait,
+)
 from bac.runtime.kernels import inner, wide
 
-COST, TIME, LEVEL, TOP = range(4)
-"""The columns of a stored label. Its rate is that of the `Battery`."""
+COST, TIME, LEVEL, TOP, RATE, COLUMNS = range(6)
+"""The columns of a stored label."""
+
+NO_STATION, PLUGS, PASSES = range(3)
+"""What a slot does at its arc's station."""
 
 
 class Battery(NamedTuple):
-    """With `drain` at 0 instead of 1, driving uses no energy, which relaxes the problem."""
+    """`rate` is the fastest. With `drain` at 0 instead of 1, driving uses no energy."""
 
     capacity: float
     rate: float
@@ -31,7 +43,10 @@ class Battery(NamedTuple):
 
 
 class Side(NamedTuple):
-    """The network in one direction. The arcs out of v are at `begin[v]` to `begin[v + 1]`."""
+    """A network in one direction. The arcs out of v are in the slots `begin[v]:begin[v + 1]`.
+
+    An arc through a slower station has two slots, as its `Charge` can have a kink.
+    """
 
     starts: np.ndarray
     opens: np.ndarray
@@ -39,7 +54,34 @@ class Side(NamedTuple):
     arc: np.ndarray
     head: np.ndarray
     charges: np.ndarray
+    rate: np.ndarray
     moves: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        ends: tuple[np.ndarray, np.ndarray],
+        moves: np.ndarray,
+        rate: np.ndarray,
+        allowed: np.ndarray,
+        starts: np.ndarray,
+        opens: np.ndarray,
+        backward: bool,
+    ) -> "Side":
+        """Given tails and heads, forward `moves`, and each arc's rate: -1 without a station."""
+        tail, head = ends[::-1] if backward else ends
+        arcs = np.flatnonzero(allowed)
+        slower = arcs[(rate[arcs] >= 0) & (rate[arcs] < rate.max(initial=0))]
+        charges = np.append(np.where(rate[arcs] >= 0, PLUGS, NO_STATION), [PASSES] * len(slower))
+        arcs = np.append(arcs, slower)
+        order = np.argsort(tail[arcs], kind="stable")
+        arcs, charges = arcs[order], charges[order].astype(np.int64)
+        moves = moves[arcs]
+        if backward:
+            moves[:, :, :2] = -moves[:, :, 1::-1] - moves[:, :, 2:3]
+            moves[charges > 0] = moves[charges > 0, ::-1]
+        begin = np.searchsorted(tail[arcs], np.arange(len(opens) + 1))
+        return cls(starts, opens, begin, arcs, head[arcs], charges, rate[arcs], moves)
 
 
 class Prices(NamedTuple):
@@ -71,7 +113,7 @@ class Front(NamedTuple):
     def with_room(cls, nodes: int, each: int, total: int, words: int, timed: bool) -> "Front":
         return cls(
             np.zeros(nodes, np.int64),
-            np.empty((nodes, each, 4)),
+            np.empty((nodes, each, COLUMNS)),
             np.empty((nodes, each), np.int32),
             np.empty((total, words), np.uint64),
             np.empty((total * timed, 4)),
@@ -84,24 +126,32 @@ class Front(NamedTuple):
 
 
 @inner
-def read(values: np.ndarray, node: int, at: int, battery: Battery) -> tuple[float, Charge]:
+def read(values: np.ndarray, node: int, at: int) -> tuple[float, Charge]:
     time, level, top = values[node, at, TIME], values[node, at, LEVEL], values[node, at, TOP]
-    return values[node, at, COST], Charge(time, level, top, battery.rate)
+    return values[node, at, COST], Charge(time, level, top, values[node, at, RATE])
 
 
 @inner
 def write(values: np.ndarray, node: int, at: int, cost: float, charge: Charge) -> None:
     values[node, at, COST], values[node, at, TIME] = cost, charge.time
     values[node, at, LEVEL], values[node, at, TOP] = charge.level, charge.top
+    values[node, at, RATE] = charge.rate
+
+
+@inner
+def legs(side: Side, slot: int) -> int:
+    return 1 if side.charges[slot] == NO_STATION else 2
 
 
 @inner
 def extend(charge: Charge, side: Side, slot: int, battery: Battery) -> tuple[bool, Charge]:
     """Whether the arc in `slot` can be driven, and the charge after it."""
     moves = side.moves
-    for leg in range(1 + side.charges[slot]):
-        if leg:
-            charge = plug_in(charge, battery.rate, battery.capacity)
+    for leg in range(legs(side, slot)):
+        if leg and side.charges[slot] == PLUGS:
+            charge = plug_in(charge, side.rate[slot], battery.capacity)
+        elif leg and not may_pass(charge, side.rate[slot]):
+            return False, charge
         earliest, latest, duration = moves[slot, leg, 0], moves[slot, leg, 1], moves[slot, leg, 2]
         if not in_time(charge, earliest, latest + battery.time_tolerance):
             return False, charge
@@ -153,7 +203,7 @@ def cheapest_completion(
     """
     enough, partner = battery.capacity - battery.energy_tolerance, -1
     for at in range(other.size[node]):
-        rest_cost, rest = read(other.values, node, at, battery)
+        rest_cost, rest = read(other.values, node, at)
         total = cost + rest_cost
         if total >= limit:
             break

@@ -57,6 +57,10 @@ class Master:
         """Reduced costs at the duals of the last solve."""
         return columns.cost - self._entries(columns) @ self.duals
 
+    def arc_flows(self) -> np.ndarray:
+        """The flow of the last solve on each arc."""
+        return self.values @ self.network.flows(self.columns.paths[: len(self.values)])
+
     def set_box(self, centre: np.ndarray, width: np.ndarray) -> None:
         self._box = np.concatenate([centre + width, width - centre]) / self._unit
         for index, price in enumerate(self._box.tolist()):
@@ -99,6 +103,12 @@ class Master:
             [*row_status[:rows], *row_status[rows:][binding], *[_BASIC] * len(subsets)],
         )
         self._rows_are_new = len(subsets) > 0
+
+    def continue_from(self, earlier: "Master", paths: np.ndarray) -> None:
+        """Take the place of a solved master whose routes have these `paths` in this network."""
+        self.columns, self.subsets = attrs.evolve(earlier.columns, paths=paths), earlier.subsets
+        self._build()
+        self._lp.setBase(*earlier._lp.getBase())
 
     def _build(self) -> None:
         self._lp = lp = LP()

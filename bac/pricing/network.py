@@ -12,6 +12,8 @@ from bac.errors import UnsupportedError
 from bac.network.fragments import Fragments
 from bac.network.links import empty_links
 from bac.network.tightened import Tightened, require_at_most
+from bac.network.usable import Usable
+from bac.problem.plan import Routes
 
 FAR = 1e18
 """Beyond every time and cost, yet finite, so that a rate of zero times it is zero."""
@@ -20,17 +22,34 @@ MAX_ARCS = 1_000_000
 """The most fragments and links, up to 100 requests. Memory grows with arcs times requests."""
 
 
+def fastest_rate(tightened: Tightened) -> float:
+    """The highest charging rate, or 0 if no vehicle can charge."""
+    charges = tightened.max_visits != 0 and tightened.battery > 0
+    return float(tightened.charge_rate[list(tightened.stations)].max(initial=0.0)) * charges
+
+
+def station_rates(tightened: Tightened, station: np.ndarray) -> np.ndarray:
+    """The rate of each arc's station, or -1 if it has none."""
+    rates = np.minimum(tightened.charge_rate[station], fastest_rate(tightened))
+    return np.where(station >= 0, rates, -1.0)
+
+
 def common_rate(tightened: Tightened) -> float:
-    """The charging rate of all stations. Labels cannot describe a mix of rates."""
-    if tightened.max_visits == 0 or tightened.battery == 0:
-        return 0.0
-    rates = sorted({float(tightened.charge_rate[station]) for station in tightened.stations})
-    if len(rates) > 1:
+    """The charging rate of all stations. Raises `UnsupportedError` if they differ."""
+    if fastest_rate(tightened) and not tightened.one_rate:
+        rates = sorted({float(tightened.charge_rate[station]) for station in tightened.stations})
         raise UnsupportedError(
-            f"{tightened.source.name}: 'routes' needs one charging rate, and these stations "
-            f"differ in rate ({', '.join(f'{rate:g}' for rate in rates)}); use 'iebf' or 'auto'"
+            f"{tightened.source.name}: under a limit on duration 'routes' needs one charging rate, "
+            f"and these stations differ in rate ({', '.join(f'{rate:g}' for rate in rates)}); "
+            "use 'iebf' or 'auto'"
         )
-    return rates[0] if rates else 0.0
+    return fastest_rate(tightened)
+
+
+def rates_are_priced(tightened: Tightened) -> bool:
+    """Labels describe a mix of rates, and a limit on duration, but not both."""
+    limited = any(car.max_duration is not None for car in tightened.vehicle_at.values())
+    return tightened.one_rate or not limited
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -58,7 +77,10 @@ class RouteNetwork:
     moves: np.ndarray
 
     @classmethod
-    def of(cls, tightened: Tightened, fragments: Fragments) -> "RouteNetwork":
+    def of(
+        cls, tightened: Tightened, fragments: Fragments, usable: Usable | None = None
+    ) -> "RouteNetwork":
+        """These fragments, and all links or the `usable` ones."""
         count = len(fragments)
         moves = np.zeros((count, 2, 4))
         moves[:, 0] = np.column_stack(
@@ -66,7 +88,7 @@ class RouteNetwork:
         )
         ends = fragments.first, fragments.last
         own = (*ends, np.arange(count), np.full(count, -1), fragments.cost, moves)
-        parts = [own, _links(tightened)]
+        parts = [own, _links(tightened, usable)]
         _require_room(tightened, sum(len(part[0]) for part in parts))
         return cls(tightened, fragments, *map(np.concatenate, zip(*parts, strict=True)))
 
@@ -178,6 +200,10 @@ class RouteNetwork:
                 stops += [int(node) for node in (self.station[arc], self.head[arc]) if node >= 0]
         return stops
 
+    def paths(self, routes: Routes) -> np.ndarray:
+        """Those routes of a plan that the network has, `padded`."""
+        return self.padded([path for r in self.instance.merged(routes) if (path := self.path(r))])
+
     def path(self, route: Sequence[int]) -> list[int] | None:
         """The arcs of a route with merged depots, or None if the network lacks one of them."""
         n, aboard, cuts = self.instance.n, 0, []
@@ -209,11 +235,11 @@ def _require_room(instance: Tightened, arcs: int) -> None:
     require_at_most(instance, arcs, most, "fragments and links", "fewer stations")
 
 
-def _links(instance: Tightened) -> tuple[np.ndarray, ...]:
+def _links(instance: Tightened, usable: Usable | None) -> tuple[np.ndarray, ...]:
     """The fields of the links. Each idle vehicle has its own, so no arc is needed twice."""
     ways = 1 if instance.max_visits == 0 else 1 + len(instance.stations)
     _require_room(instance, int(instance.pair_orders[0].sum()) * ways)
-    links = empty_links(instance, instance.earliest, instance.latest, instance.travel_time)
+    links = empty_links(instance, instance.earliest, instance.latest, instance.travel_time, usable)
     links = links.within_battery(instance, instance.soc_min, instance.soc_max).per_vehicle(instance)
     tail, head, direct = links.tail, links.head, links.station < 0
     short = np.zeros(instance.size)

@@ -6,7 +6,7 @@ from bac.errors import TooLargeError
 from bac.pricing import labelling
 from bac.pricing.labelling import Effort, Through
 from bac.pricing.labels import Battery, Front, Prices, Side
-from bac.pricing.network import FAR, RouteNetwork, common_rate
+from bac.pricing.network import FAR, RouteNetwork, common_rate, fastest_rate, station_rates
 from bac.pricing.shifts import Shift
 from bac.runtime.deadline import Deadline, Stopped
 
@@ -31,11 +31,15 @@ class Passes:
         instance, tolerance = network.instance, network.instance.tolerance
         self._network, self._depots, self._deadline = network, depots, deadline
         self._vehicle = vehicle = instance.vehicle_at[depots[0]]
-        rate = common_rate(instance)
+        rate = fastest_rate(instance) if vehicle.max_duration is None else common_rate(instance)
         self.battery = Battery(float(vehicle.battery), rate, 1.0, tolerance.time, tolerance.energy)
         self.shifts = self._shifts()
         self.through = Through.with_room(len(network))
         self.fronts: list[Front] = []
+        self._moves, self._rates = network.moves, station_rates(instance, network.station)
+        if more := vehicle.end_soc - instance.end_soc:
+            last, self._moves = np.flatnonzero(instance.count[network.head]), network.moves.copy()
+            self._moves[last, 1 * (network.station[last] >= 0), 3] += more
         self._drivable: np.ndarray | bool = True
         if not instance.uniform:
             others = np.setdiff1d(instance.start_depots, depots)
@@ -53,7 +57,8 @@ class Passes:
             self.fronts = [Front.with_room(nodes, 63, 64 * nodes, words, timed) for _ in range(3)]
             self.anything = anything = Front.with_room(nodes, 1, 1, words, timed)
             anything.size[:], anything.label[:], anything.bits[:] = 1, 0, 0
-            anything.values[:], anything.spans[:] = (-FAR, -FAR, FAR, FAR), (0, -FAR, FAR, FAR)
+            anything.values[:] = -FAR, -FAR, FAR, FAR, self.battery.rate
+            anything.spans[:] = 0, -FAR, FAR, FAR
 
     def run(self, index: int, prices: Prices, effort: Effort, other: Front) -> Front:
         """One pass, bounded by the labels `other` of the opposite direction."""
@@ -73,7 +78,7 @@ class Passes:
             each = 4 * each + 3 if status == labelling.NODE_FULL else each
             total = max(total * (4 if status == labelling.ALL_FULL else 1), each * nodes)
             timed = shift is not None
-            size = 36 * nodes * each + (9 + 8 * words + 32 * timed) * total
+            size = 44 * nodes * each + (9 + 8 * words + 32 * timed) * total
             if each > MAX_LABELS or size > MAX_FRONT_BYTES:
                 raise TooLargeError(
                     f"{self._network.instance.source.name} has too many partial routes to price; "
@@ -96,24 +101,8 @@ class Passes:
 
     def _side(self, allowed: np.ndarray, backward: bool) -> Side:
         network, instance = self._network, self._network.instance
-        tail, head = (network.head, network.tail) if backward else (network.tail, network.head)
-        arcs = np.flatnonzero(allowed)
-        arcs = arcs[np.argsort(tail[arcs], kind="stable")]
-        moves, charges = network.moves[arcs], network.station[arcs] >= 0
-        if more := self._vehicle.end_soc - instance.end_soc:
-            last = np.flatnonzero(instance.count[network.head[arcs]])
-            moves[last, 1 * charges[last], 3] += more
         opens = (-instance.latest if backward else instance.earliest).copy()
         opens[instance.count > 0] = -FAR
-        if backward:
-            moves[:, :, :2] = -moves[:, :, 1::-1] - moves[:, :, 2:3]
-            moves[charges] = moves[charges, ::-1]
-        return Side(
-            starts=np.array(instance.end_depots if backward else self._depots, np.int64),
-            opens=opens,
-            begin=np.searchsorted(tail[arcs], np.arange(instance.size + 1)),
-            arc=arcs,
-            head=head[arcs],
-            charges=charges.astype(np.int64),
-            moves=moves,
-        )
+        starts = np.array(instance.end_depots if backward else self._depots, np.int64)
+        ends = network.tail, network.head
+        return Side.of(ends, self._moves, self._rates, allowed, starts, opens, backward)

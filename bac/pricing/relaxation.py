@@ -9,6 +9,7 @@ from bac.pricing.master import Master, RouteSet
 from bac.pricing.network import RouteNetwork
 from bac.pricing.search import BLUR, Duals, RouteSearch
 from bac.pricing.subset_rows import TripleRule
+from bac.problem.plan import Routes
 from bac.runtime.deadline import Deadline
 
 NOISE = 0.5
@@ -36,7 +37,10 @@ class RouteRelaxation:
     """
 
     def __init__(
-        self, network: RouteNetwork, deadline: Deadline, prove: Callable[[float], None]
+        self,
+        network: RouteNetwork,
+        deadline: Deadline,
+        prove: Callable[[float], None] = lambda bound: None,
     ) -> None:
         """`prove` is told of each better bound."""
         self._prove = prove
@@ -75,6 +79,27 @@ class RouteRelaxation:
             if blur == 0:
                 return
             blur, best = 0.0, -np.inf
+
+    def add_plan(self, routes: Routes) -> None:
+        """Add those of its routes that the network has."""
+        self.master.add(RouteSet.of(self.network, self.network.paths(routes)))
+
+    def continue_from(self, earlier: "RouteRelaxation") -> None:
+        """Take the routes, rows and prices of one that lacks only the last of these fragments."""
+        known = len(earlier.network.fragments)
+        paths = earlier.master.columns.paths.copy()
+        paths[paths >= known] += len(self.network.fragments) - known
+        self.master.continue_from(earlier.master, paths)
+        self.search.set_subsets(self.master.subsets)
+        self._centre, self._width = earlier._centre, min(earlier._width, _FIRST_BOX)
+        if earlier.master.boxed:
+            self._width = earlier._width
+
+    def confine(self, arcs: np.ndarray, routes: RouteSet) -> None:
+        """Start a new master on these arcs alone, with those of `routes` that keep to them."""
+        self.search.allow(arcs)
+        self.master, self.bound, self._width = Master(self.network), 0.0, _FIRST_BOX
+        self.master.add(routes.take(np.append(arcs, True)[routes.paths].all(axis=1)))
 
     def add_subset_rows(self, rule: TripleRule) -> int:
         """Add violated subset rows, as far as there is room, and return how many."""

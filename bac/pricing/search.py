@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bac.network.tightened import Tightened
 from bac.pricing import labelling
 from bac.pricing.labelling import Effort
 from bac.pricing.labels import Prices
@@ -41,8 +42,8 @@ class RouteSearch:
             float(np.median(network.fragments.duration)) / 2 if len(network.fragments) else 0.0
         )
         self._serves = network.entries[:-1, : instance.n]
-        self._request_expiry = _expiry(network)
-        self._short_memory = _short_memory(network, *self._request_expiry)
+        self._request_expiry = request_expiry(instance)
+        self._short_memory = short_memory(instance, *self._request_expiry)
         self._depots = [
             (int(instance.count[depot]), np.flatnonzero(network.tail == depot))
             for depot in instance.start_depots
@@ -61,10 +62,7 @@ class RouteSearch:
         first, second, third = (self._serves[:, members] for members in subsets.T)
         self._pairs = as_matrix(first & (second | third) | second & third)
         self._flips = pack(np.hstack([self._serves, first ^ second ^ third]))
-        self._expiry = [
-            np.ascontiguousarray(np.hstack([expiry, expiry[:, subsets].max(axis=2)]))
-            for expiry in self._request_expiry
-        ]
+        self._expiry = [with_subsets(expiry, subsets) for expiry in self._request_expiry]
         for kind in self.kinds:
             kind.make_room(self._flips.shape[1])
 
@@ -123,22 +121,25 @@ def pack(table: np.ndarray) -> np.ndarray:
     return packed.view(np.uint64)
 
 
-def _expiry(network: RouteNetwork) -> list[np.ndarray]:
+def with_subsets(expiry: np.ndarray, subsets: np.ndarray) -> np.ndarray:
+    """A subset row's bit expires with the last of its requests."""
+    return np.ascontiguousarray(np.hstack([expiry, expiry[:, subsets].max(axis=2)]))
+
+
+def request_expiry(instance: Tightened) -> list[np.ndarray]:
     """Forward and backward, by node and request: the last time from which it is in reach."""
-    instance = network.instance
     pickups, dropoffs = list(instance.pickups), list(instance.dropoffs)
     ahead = instance.latest[pickups] - instance.shortest_time[:, pickups]
     behind = -instance.earliest[dropoffs] - instance.shortest_time[dropoffs].T
     return [last + 2 * instance.tolerance.time for last in (ahead, behind)]
 
 
-def _short_memory(network: RouteNetwork, ahead: np.ndarray, behind: np.ndarray) -> np.ndarray:
+def short_memory(instance: Tightened, ahead: np.ndarray, behind: np.ndarray) -> np.ndarray:
     """The forward expiry if each stop remembers only the nearest requests that could recur.
 
     These are the ng-routes of Baldacci, Mingozzi and Roberti (2011). A request that can be reached
     in next to no time is never forgotten, so that every cycle takes time.
     """
-    instance = network.instance
     up, time = np.array(instance.pickups, dtype=np.int64), instance.shortest_time
     recurs = (ahead >= instance.earliest[:, None]) & (behind >= -instance.latest[:, None])
     detour = np.where(recurs, time[:, up] + time[up + instance.n].T, np.inf)

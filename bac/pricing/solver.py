@@ -64,14 +64,18 @@ class BranchAndPrice:
         if session.of_kind("scip"):
             raise UnsupportedError(scip_settings.NO_CUTS_ON_ROUTES)
         enumerates = fixing and session.context.selection.levers.dominance
-        root = Root(self._network, record, session.deadline, enumerates=enumerates)
+        root = Root(
+            self._network, record, session.deadline, enumerates=enumerates, beyond=session.ceiling,
+            has_dived=session.ceiling < math.inf,
+        )  # fmt: skip
         record.nodes += 1
         session.context.ledger.begin(len(session.program))
         try:
             with record.phase("root"):
                 root.solve(_subset_rule(session), fixing=fixing)
         finally:
-            record.lp_bound = record.lp_bound if root.lp_bound is None else root.lp_bound
+            if root.lp_bound is not None and session.ceiling == math.inf:
+                record.lp_bound = root.lp_bound
             record.root_bound = min(record.bound, record.objective)
             record.lp_iterations += root.relaxation.master.iterations
             session.context.ledger.root_round(record.root_bound, last=True)

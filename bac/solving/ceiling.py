@@ -4,7 +4,7 @@ from weakref import WeakKeyDictionary
 
 from bac.engine.record import Record, known
 from bac.errors import SolverError, UnsupportedError, solver_errors
-from bac.network.fragments import enumerate_fragments
+from bac.network.fragments import TooManyFragmentsError, enumerate_fragments
 from bac.network.tightened import Tightened
 from bac.problem.instance import Instance
 from bac.runtime.deadline import Deadline, Stopped
@@ -15,19 +15,29 @@ _known: WeakKeyDictionary[Instance, float | None] = WeakKeyDictionary()
 
 def ceiling_of(instance: Instance, deadline: Deadline) -> float | None:
     """None where routes cannot be priced, or not in time. Each instance is solved once."""
-    from bac.pricing.network import RouteNetwork
-    from bac.pricing.root import Root
-
     if instance not in _known:
         try:
             with deadline.within(_MOST_SECONDS) as share, solver_errors():
                 tightened = Tightened(instance, share)
-                network = RouteNetwork.of(tightened, enumerate_fragments(tightened, share))
-                root = Root(network, Record(instance), share)
-                root.solve(None, fixing=False)
-            _known[instance] = None if tightened.doubt else known(root.bound)
+                bound = _relaxed(tightened, share)
+            _known[instance] = None if tightened.doubt else known(bound)
         except (UnsupportedError, SolverError, Stopped):
             if deadline.expired:
                 return None
             _known[instance] = None
     return _known[instance]
+
+
+def _relaxed(instance: Tightened, deadline: Deadline) -> float:
+    from bac.pricing.generation import Generation
+    from bac.pricing.network import RouteNetwork
+    from bac.pricing.root import Root
+
+    record = Record(instance.source)
+    try:
+        fragments = enumerate_fragments(instance, deadline, hurried=True)
+    except TooManyFragmentsError:
+        Generation(instance, record, deadline).converge()
+    else:
+        Root(RouteNetwork.of(instance, fragments), record, deadline).solve(None, fixing=False)
+    return record.bound

@@ -25,16 +25,18 @@ from bac.errors import (
     UnsupportedError,
     solver_errors,
 )
+from bac.network.fragments import TooManyFragmentsError
 from bac.network.tightened import Tightened, require_uniform_fleet
 from bac.plugins.formulation import Brief, Formulation
 from bac.plugins.model import Model
 from bac.plugins.plugin import PROBLEM_KINDS, Plugin
 from bac.plugins.registry import BUILT_IN
+from bac.pricing.network import rates_are_priced
 from bac.problem.plan import Plan, Routes
 from bac.runtime.deadline import Deadline, Stopped
 from bac.runtime.memory import free_memory
 from bac.solving import confirmation
-from bac.solving.fixing import WHOLE, Core, cores, fixing_bounds
+from bac.solving.fixing import WHOLE, Core, Fixing
 from bac.solving.settings import Resolver, Selection, is_choice
 from bac.solving.solvers import solver_for
 from bac.solving.starts import Starts
@@ -74,6 +76,7 @@ class Pipeline:
         self.formulation: Formulation | None = None
         self._deadline = deadline
         self._tightened: Tightened | None = None
+        self._fixing = Fixing()
         self._starts = Starts(record, resolver.settings.seed, bool(resolver.problem_plugins()))
 
     def run(self) -> None:
@@ -129,9 +132,10 @@ class Pipeline:
         formulation, selection, record = self.formulation, context.selection, context.record
         assert formulation is not None
         build = formulation.build_remainder if remainder else formulation.build
+        hurried = is_choice(self.resolver.formulation) or selection.levers.fixing
         brief = Brief(
             selection.views, selection.levers, context.deadline, core.usable,
-            self.resolver.extended_views(), hurried=is_choice(self.resolver.formulation), kept=kept,
+            self.resolver.extended_views(), hurried=hurried, kept=kept,
         )  # fmt: skip
         restricted = formulation.approximate or formulation.restriction is not None
         with record.phase("build"):
@@ -176,10 +180,22 @@ class Pipeline:
         if context.instance.unservable:
             record.prove(float("inf"))
             return
-        for core in self._cores(context, formulation):
-            deadline.check()
+        try:
+            self._search_cores(context, self._cores(context, formulation))
+        except TooManyFragmentsError:
+            self._fixing.give_up_listing()
+            if not (formulation.prices and context.selection.levers.fixing):
+                raise
+            self._search_cores(context, self._fixing.route_cores(context))
+
+    def _search_cores(self, context: Context, cores: Iterable[Core]) -> None:
+        record, formulation = self.record, self.formulation
+        assert formulation is not None
+        for core in cores:
+            context.deadline.check()
             selection = context.selection
-            selection = self.resolver.for_small_core(selection) if core.is_small else selection
+            if core.is_small and not formulation.prices:
+                selection = self.resolver.for_small_core(selection)
             # A restart could drop the arcs of the reference plan.
             first = None if self.reference else self.resolver.before_restart(selection)
             session = self._start(attrs.evolve(context, selection=first or selection), core)
@@ -248,12 +264,13 @@ class Pipeline:
         may_price = levers.fixing or "engine.fixing" not in self.resolver.settings.parameters
         spare = partial(self._starts.spares_heuristic, context.instance, deadline, levers.fixing)
         if warms and not (may_price and spare()):
-            short = levers.fixing and context.instance.one_rate and self.instance.n <= _FEW_REQUESTS
+            short = levers.fixing and self.instance.n <= _FEW_REQUESTS
+            short = short and rates_are_priced(context.instance)
             self._starts.warm_up(deadline, _SHORT_START if short else 1.0)
         if not levers.fixing or formulation.prices or formulation.approximate:
             return [WHOLE]
-        if (bounds := fixing_bounds(context, takes_plans)) is not None:
-            return cores(bounds, self.record, levers.core)
+        if (cores := self._fixing.compact_cores(context, takes_plans)) is not None:
+            return cores
         if warms:
             self._starts.warm_up(deadline)
         return [WHOLE]

@@ -164,7 +164,7 @@ class Resolver:
         return self._without(selection, self._heavy(selection))
 
     def before_restart(self, selection: Selection) -> Selection | None:
-        """What cuts the first root: all but the costly built-in families. None without a restart."""
+        """All but the costly built-in families, for the first root. None without a restart."""
         waiting = _restarting(selection)
         changed = bool(selection.restricting or self.extensions())
         if not (waiting and selection.levers.settings) or changed or self.settings.root_only:

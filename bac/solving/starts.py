@@ -7,7 +7,7 @@ from bac.errors import UnsupportedError
 from bac.heuristics.lns import search, warm_start_iterations
 from bac.network.fragments import enumerate_fragments
 from bac.network.tightened import Tightened
-from bac.pricing.network import RouteNetwork
+from bac.pricing.network import RouteNetwork, rates_are_priced
 from bac.pricing.root import Root
 from bac.pricing.subset_rows import USUAL_RULE
 from bac.problem.plan import Routes
@@ -72,7 +72,8 @@ class Starts:
 def _is_easy(instance: Tightened) -> bool:
     precedes = instance.pair_orders[0]
     neighbours = (instance.overlapping | (precedes & precedes.T)).sum(axis=1).max()
-    return instance.one_rate and instance.n <= _EASY_REQUESTS and neighbours <= _EASY_NEIGHBOURS
+    small = instance.n <= _EASY_REQUESTS and neighbours <= _EASY_NEIGHBOURS
+    return small and rates_are_priced(instance)
 
 
 def _whole_relaxation(instance: Tightened, deadline: Deadline) -> Routes | None:

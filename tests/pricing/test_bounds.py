@@ -40,7 +40,7 @@ def test_with_dominance_it_finds_the_optimum_and_keeps_its_arcs(seed):
     instance = swept(seed)
     tightened, best = Tightened(instance), optimum(instance)
     bounds = route_bounds(tightened, Deadline(), None, dominance=True)
-    if best is None or not tightened.one_rate:
+    if best is None:
         assert bounds.routes is None
         return
     value = evaluate(instance, bounds.routes).objective

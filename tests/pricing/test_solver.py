@@ -25,17 +25,10 @@ def solve(instance, **options):
     return bac.solve(instance, formulation="routes", **{"parameters": COLD, **options})
 
 
-def one_rate(instance):
-    return len({instance.charge_rate[station] for station in instance.stations}) <= 1
-
-
 @cache
 def tiny(seed):
-    """A tiny instance, with all stations at the rate of the first, and its optimum."""
+    """A tiny instance and its optimum."""
     instance = swept(seed)
-    rates = instance.charge_rate.copy()
-    rates[list(instance.stations)] = rates[list(instance.stations[:1])]
-    instance = attrs.evolve(instance, charge_rate=rates)
     return instance, optimum(instance)
 
 
@@ -261,12 +254,14 @@ def test_with_no_request_the_vehicles_drive_home():
         assert_proves(solve(instance, cuts=cuts), instance, optimum(instance)[0])
 
 
-def test_stations_with_different_rates_are_refused():
-    instance = next(
-        i for i in map(tiny_instance, range(99)) if not one_rate(i) and i.max_visits != 0
-    )
+def test_the_sweep_has_stations_with_different_rates():
+    assert sum(not Tightened(tiny(seed)[0]).one_rate for seed in range(42)) >= 5
+
+
+def test_different_rates_are_refused_under_a_limit_on_duration():
+    mixed = next(i for i in map(tiny_instance, range(99)) if not Tightened(i).one_rate)
     with pytest.raises(bac.UnsupportedError, match="differ in rate"):
-        solve(instance)
+        solve(vary(mixed, max_duration=100))
 
 
 def test_too_many_labels_end_in_a_message(monkeypatch):

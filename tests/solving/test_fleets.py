@@ -8,6 +8,7 @@ from fleets import fleet_case, limited
 import bac
 from bac.engine.session import Session
 from bac.network.tightened import Tightened
+from bac.pricing.network import rates_are_priced
 from bac.problem.enumerator import optimum
 from bac.problem.variation import vary
 from support import assert_proves, seeds, shared
@@ -27,7 +28,7 @@ def exact(monkeypatch):
 
 
 def assert_models_match(instance, expected, **options):
-    for formulation in ["iebf", *["routes"] * Tightened(instance).one_rate]:
+    for formulation in ["iebf", *["routes"] * rates_are_priced(Tightened(instance))]:
         assert_proves(bac.solve(instance, formulation=formulation, **options), instance, expected)
 
 

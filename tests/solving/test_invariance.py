@@ -63,10 +63,6 @@ def solved_cold(instance, formulation, seed):
 @pytest.mark.parametrize("formulation", EXACT)
 def test_exact_formulations(formulation, seed):
     instance, expected = enumerated(seed)
-    if formulation == "routes":
-        rate = instance.charge_rate.max()
-        instance = attrs.evolve(instance, charge_rate=np.where(instance.charge_rate > 0, rate, 0))
-        expected = (optimum(instance) or [None])[0]
     for variant, factor in variants(instance, seed):
         assert_proves(
             solved_cold(variant, formulation, seed), variant, expected and expected * factor

@@ -1,0 +1,160 @@
+"""The route relaxation on a growing set of fragments, where they are too many to list.
+
+`EventSearch` prices stop by stop, and hands over the fragments of its best routes. Once it has no
+new one, the relaxation is that of all fragments. Its duals then limit those of any cheap plan.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from bac.engine.record import Record
+from bac.network.fragments import Fragments, fragments_along
+from bac.network.tightened import Tightened
+from bac.pricing.bounds import RouteBounds, bounds_at
+from bac.pricing.closing import Closer
+from bac.pricing.event_search import EventSearch, NodeDuals
+from bac.pricing.network import RouteNetwork
+from bac.pricing.relaxation import NOISE, RouteRelaxation
+from bac.pricing.root import Root
+from bac.pricing.subset_rows import USUAL_RULE
+from bac.runtime.deadline import Deadline
+
+_ROUTES_A_ROUND = 600
+
+_ROUNDS_A_BOUND = 3
+"""How often a rough bound is proven on the way, so that a short run has one."""
+
+_MOST_LISTED, _MOST_STEPS = 400_000, 2_000_000_000
+"""The most fragments within a margin, and the most steps to list them."""
+
+_ROOM = 100_000
+"""How many labels the search for a plan may take between rounds of cuts."""
+
+_FIRST_MARGIN, _WIDENING = 0.6, 1.4
+"""The first margin above the bound, in costs of a typical request, and its growth."""
+
+_STALL_ROUNDS, _STALL_GAIN, _MOST_ROUNDS, _CLOSE = 2, 0.15, 12, 0.05
+"""Cutting ends when so many rounds close less than this share of the gap, after the most rounds, or
+at a gap of this share of a typical request's cost."""
+
+
+class Generation:
+    """Plans and bounds go to `record`. Any step may raise `TooLargeError`."""
+
+    def __init__(
+        self, instance: Tightened, record: Record, deadline: Deadline, dominance: bool = True
+    ) -> None:
+        """Without `dominance`, what it lists holds every cheap plan, and it looks for none."""
+        self._instance, self._record, self._deadline = instance, record, deadline
+        self._dominance, self._noise = dominance, NOISE * instance.tolerance.cost
+        self._events = EventSearch(instance, deadline)
+        plan = record.best.plan.nodes if record.best else []
+        fragments = fragments_along(self._events.rules, [*plan, *_pairs(instance)])
+        self._known = set(fragments.keys())
+        self._relaxation = RouteRelaxation(RouteNetwork.of(instance, fragments), deadline)
+        if plan:
+            self._relaxation.add_plan(plan)
+
+    def converge(self, exact: bool = True) -> None:
+        """Add fragments until none is missing or, unless `exact`, until none is quickly found."""
+        events, rounds = self._events, 0
+        while True:
+            self._relaxation.solve(events.cost_limit)
+            objective, duals = self._duals()
+            if exact and rounds % _ROUNDS_A_BOUND == 0:
+                self._prove(objective + events.rough_bound(duals))
+            rounds += 1
+            events.guess(duals, -self._noise)
+            if self._grow(events.best_fragments(_ROUTES_A_ROUND)):
+                continue
+            if not exact:
+                return
+            self._prove(objective + events.rough_bound(duals))
+            self._prove(objective + events.bound(duals, -self._noise))
+            if self._record.closes(self._record.bound):
+                return
+            # The search prices a relaxation, so its best routes may hide true ones.
+            if not (self._grow(events.best_fragments(_ROUTES_A_ROUND)) or self._grow(self._list())):
+                self._prove(self._relaxation.certificate.bound)
+                return
+
+    def bounds(self) -> Iterator[RouteBounds]:
+        """For the plans within a growing margin above the bound, until that holds the optimum."""
+        record, events = self._record, self._events
+        self.converge()
+        record.lp_bound = record.bound
+        if not record.closes(record.bound):
+            self._add_cuts()
+            self.converge()
+        objective, duals = self._duals()
+        least = objective - self._instance.fleet_size * self._noise
+        bound = min(least, self._relaxation.certificate.bound)
+        margin = _FIRST_MARGIN * self._relaxation.network.request_cost
+        while True:
+            gap = max(min(record.objective, events.cost_limit) - bound, 0) + 20 * record.slack
+            margin = gap if gap < _WIDENING * margin else margin
+            events.bound(duals, margin)
+            beyond = bound + margin if bound + margin < events.cost_limit else math.inf
+            network = self._network_with(self._list())
+            root = Root(network, record, self._deadline, enumerates=self._dominance, beyond=beyond)
+            root.relaxation.continue_from(self._relaxation)
+            yield bounds_at(root, record, beyond)
+            if margin == gap:
+                return
+            margin *= _WIDENING
+
+    def _list(self) -> Fragments:
+        return self._events.all_fragments(self._dominance, _MOST_STEPS, _MOST_LISTED)
+
+    def _add_cuts(self) -> None:
+        """Subset rows, which narrow the gap, and so the margin that must be listed."""
+        record, values = self._record, []
+        for rounds in range(_MOST_ROUNDS):
+            relaxation, unit = self._relaxation, self._relaxation.network.request_cost
+            if self._dominance and rounds % 2 == 0:
+                closer = Closer(relaxation.search, record)
+                if paths := relaxation.whole_paths():
+                    closer.offer(paths)
+                closer.enumerate_plans(relaxation.certificate, _ROOM)
+            values.append(relaxation.certificate.bound)
+            gap = min(record.objective - values[-1], unit)
+            gain = values[-1] - values[-1 - _STALL_ROUNDS] if rounds >= _STALL_ROUNDS else math.inf
+            stalls = gap < _CLOSE * unit or gain < _STALL_GAIN * gap
+            if stalls or not relaxation.add_subset_rows(USUAL_RULE):
+                return
+            self.converge(exact=False)
+
+    def _duals(self) -> tuple[float, NodeDuals]:
+        master, network, n = self._relaxation.master, self._relaxation.network, self._instance.n
+        nodes, rows = np.zeros(self._instance.size), len(network.demand)
+        nodes[1 : n + 1], nodes[network.limited] = master.duals[:n], master.duals[n:rows]
+        duals = NodeDuals(nodes, master.subsets, -master.duals[rows:])
+        return float(master.duals @ master.demand), duals
+
+    def _network_with(self, fragments: Fragments) -> RouteNetwork:
+        new = np.flatnonzero([key not in self._known for key in fragments.keys()])
+        joined = self._relaxation.network.fragments.joined(fragments.take(new))
+        return RouteNetwork.of(self._instance, joined)
+
+    def _grow(self, fragments: Fragments) -> bool:
+        if self._known.issuperset(keys := fragments.keys()):
+            return False
+        relaxation = RouteRelaxation(self._network_with(fragments), self._deadline)
+        relaxation.continue_from(self._relaxation)
+        self._relaxation = relaxation
+        self._known.update(keys)
+        return True
+
+    def _prove(self, bound: float) -> None:
+        record = self._record
+        record.prove(min(bound if bound < self._events.cost_limit else math.inf, record.objective))
+
+
+def _pairs(instance: Tightened) -> Iterator[list[int]]:
+    """The orders of one request, and of two that share a ride."""
+    n, (_, crossing, nested) = instance.n, instance.pair_orders
+    yield from ([i, n + i] for i in instance.pickups)
+    yield from ([i, j, n + i, n + j] for i, j in np.argwhere(crossing).tolist())
+    yield from ([i, j, n + j, n + i] for i, j in np.argwhere(nested).tolist())

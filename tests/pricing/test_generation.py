@@ -1,0 +1,125 @@
+"""Pricing stop by stop, forced on instances that are small enough to check."""
+
+from functools import cache
+
+import attrs
+import numpy as np
+import pytest
+from fleets import fleet_case
+
+import bac
+from bac.engine.record import Record
+from bac.network.fragments import enumerate_fragments
+from bac.network.tightened import Tightened
+from bac.pricing import generation
+from bac.pricing.generation import Generation
+from bac.pricing.network import RouteNetwork, rates_are_priced
+from bac.pricing.root import Root
+from bac.problem.enumerator import combine, feasible_routes
+from bac.problem.variation import vary
+from bac.runtime.deadline import Deadline
+from support import assert_proves, enumerated, seeds
+
+COLD = {"engine.warm_start": False}
+
+
+@pytest.fixture
+def unlistable(monkeypatch):
+    """No hurried listing succeeds, and generation starts from single requests. Counts its runs."""
+    runs = []
+
+    def singles(instance):
+        runs.append(instance)
+        return [[i, instance.n + i] for i in instance.pickups]
+
+    monkeypatch.setattr("bac.network.fragments._HEAD_START", 0)
+    monkeypatch.setattr("bac.network.fragments._HURRIED_STEPS", 0)
+    monkeypatch.setattr(generation, "_pairs", singles)
+    return runs
+
+
+@cache
+def crowded(seed):
+    """Long fragments with waits in them, a battery that binds, and every third time two rates."""
+    instance = bac.generate(10, 3, seed, seats=5, window=30, horizon=150, battery=5.0, gamma=0.4)
+    rates = instance.charge_rate.copy()
+    rates[instance.stations[0]] *= 3 if seed % 3 == 0 else 1
+    return vary(attrs.evolve(instance, charge_rate=rates), max_visits=(1, None)[seed % 2])
+
+
+@pytest.mark.parametrize("seed", seeds(60, 600))
+def test_it_matches_the_enumerator(seed, unlistable, monkeypatch):
+    monkeypatch.setattr(generation, "_FIRST_MARGIN", (0.6, 0.01)[seed % 2])
+    instance, expected = enumerated(seed)
+    for formulation in ("routes", "iebf"):
+        assert_proves(
+            bac.solve(instance, formulation=formulation, parameters=COLD), instance, expected
+        )
+    assert len(unlistable) == 2 or expected is None
+
+
+@pytest.mark.parametrize("seed", seeds(20, 300))
+def test_it_matches_the_enumerator_with_mixed_fleets_and_durations(seed, unlistable):
+    instance, expected, _ = fleet_case(seed)
+    assert_proves(bac.solve(instance, parameters=COLD), instance, expected)
+    assert unlistable or expected is None
+
+
+@pytest.mark.parametrize("seed", seeds(20, 200))
+def test_each_margin_holds_the_fragments_of_every_plan_within_it(seed, unlistable, monkeypatch):
+    monkeypatch.setattr(generation, "_FIRST_MARGIN", 0.2)
+    monkeypatch.setattr(generation, "_WIDENING", 3.0)
+    source = enumerated(seed)[0]
+    instance = Tightened(source)
+    if instance.unservable or not rates_are_priced(instance):
+        return
+    plans = list(combine(source, feasible_routes(source)))
+    for bounds in Generation(instance, Record(source), Deadline(), dominance=False).bounds():
+        network = RouteNetwork.of(instance, bounds.fragments)
+        for plan in plans:
+            cost = sum(route.objective for route in plan) + 1e-5 * source.scale.cost
+            assert bounds.bound <= cost
+            if cost < bounds.beyond:
+                assert len(network.paths([route.nodes for route in plan])) == len(plan)
+
+
+@pytest.mark.parametrize("seed", seeds(6, 60))
+def test_the_relaxation_is_that_of_all_fragments(seed, unlistable):
+    instance = Tightened(crowded(seed))
+    listed, generated = Record(instance.source), Record(instance.source)
+    fragments = enumerate_fragments(instance, Deadline())
+    Root(RouteNetwork.of(instance, fragments), listed, Deadline()).solve(None, fixing=False)
+    Generation(instance, generated, Deadline()).converge()
+    assert np.diff(fragments.offsets).max() >= 6
+    assert generated.bound == pytest.approx(listed.bound, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", seeds(4, 40))
+def test_it_agrees_with_the_event_model_beyond_what_can_be_enumerated(seed, unlistable):
+    instance = crowded(seed)
+    pure = bac.solve(instance, formulation="iebf", parameters={"engine.fixing": False})
+    assert not unlistable
+    result = bac.solve(instance, parameters=COLD)
+    assert (result.formulation, len(unlistable)) == ("routes", 1)
+    assert_proves(result, instance, pure.objective)
+
+
+def test_the_ceiling_needs_no_list_of_fragments(request):
+    listed = bac.solve(attrs.evolve(crowded(1)), formulation="iebf", cuts="none", root_only=True)
+    runs = request.getfixturevalue("unlistable")
+    result = bac.solve(attrs.evolve(crowded(1)), formulation="iebf", cuts="none", root_only=True)
+    assert runs
+    assert result.root_bound < result.ceiling == pytest.approx(listed.ceiling, abs=1e-3)
+
+
+def test_with_too_many_fragments_in_the_margin_auto_keeps_the_bound_and_moves_on(
+    unlistable, monkeypatch
+):
+    instance = crowded(1)
+    expected = bac.solve(instance).objective
+    monkeypatch.setattr(generation, "_MOST_LISTED", 0)
+    result = bac.solve(instance, parameters=COLD)
+    assert result.formulation == "iebf"
+    assert_proves(result, instance, expected)
+    first = next(bound for _, _, bound in result.trace if bound and bound > 0.9 * expected)
+    assert first < expected + 1e-6
