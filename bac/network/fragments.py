@@ -112,7 +112,7 @@ class Fragments:
         stops, lengths, figures = map(np.concatenate, zip(self._parts, other._parts, strict=True))
         return Fragments.of(self.n, stops, lengths, figures, False)
 
-    def keys(self) -> list[bytes]:
+    def signatures(self) -> list[bytes]:
         """Equal for fragments with the same stops."""
         stops, ends = self.all_stops.astype(np.int16).tobytes(), (2 * self.offsets).tolist()
         return [stops[begin:end] for begin, end in pairwise(ends)]

@@ -63,7 +63,7 @@ class EventSearch:
         np.maximum.at(dearest, network.tail_stop, instance.travel_weight * network.cost)
         excess = instance.excess_weight * instance.ride_limit[list(instance.pickups)].sum()
         self.cost_limit = dearest @ np.maximum(instance.count, 1) + excess + instance.scale.cost
-        ahead, behind = request_expiry(instance)
+        ahead = request_expiry(instance)[0]
         # In both directions a request's bit flips at its pickup, so that two halves share none.
         up = list(instance.pickups)
         back_to_pickup = -instance.earliest[up] - instance.shortest_time[up].T
@@ -217,7 +217,9 @@ def _moves(network: EventNetwork) -> np.ndarray:
     kept_back = np.where(instance.count[head], instance.end_soc, 0.0)
     opens = np.where(direct, -np.inf, instance.earliest[network.station] - there)
     release = np.maximum(network.earliest[network.tail], opens)
-    first = release, network.last, there, before + missing + kept_back * direct
+    # A vehicle may wait for a station to open after the window of its last stop has closed.
+    due = np.maximum(network.last, opens)
+    first = release, due, there, before + missing + kept_back * direct
     second = release + there, network.latest[network.head] - on, on, after + kept_back
     return np.array([first, np.where(direct, 0.0, second)]).transpose(2, 0, 1)
 

@@ -52,7 +52,7 @@ class Generation:
         self._events = EventSearch(instance, deadline)
         plan = record.best.plan.nodes if record.best else []
         fragments = fragments_along(self._events.rules, [*plan, *_pairs(instance)])
-        self._known = set(fragments.keys())
+        self._known = set(fragments.signatures())
         self._relaxation = RouteRelaxation(RouteNetwork.of(instance, fragments), deadline)
         if plan:
             self._relaxation.add_plan(plan)
@@ -134,12 +134,12 @@ class Generation:
         return float(master.duals @ master.demand), duals
 
     def _network_with(self, fragments: Fragments) -> RouteNetwork:
-        new = np.flatnonzero([key not in self._known for key in fragments.keys()])
+        new = np.flatnonzero([key not in self._known for key in fragments.signatures()])
         joined = self._relaxation.network.fragments.joined(fragments.take(new))
         return RouteNetwork.of(self._instance, joined)
 
     def _grow(self, fragments: Fragments) -> bool:
-        if self._known.issuperset(keys := fragments.keys()):
+        if self._known.issuperset(keys := fragments.signatures()):
             return False
         relaxation = RouteRelaxation(self._network_with(fragments), self._deadline)
         relaxation.continue_from(self._relaxation)

@@ -22,7 +22,7 @@ _STALL_ROUNDS, _STALL_GAIN = 3, 0.03
 """Cutting ends when so many rounds close less than this share of the gap."""
 
 _DIVING_ROUND, _FRUITLESS_DIVES = 3, 3
-"""In which round a gap that is out of reach leads to dives, and after how many failures they end."""
+"""In which round a gap that is out of reach leads to dives, and how many in a row may fail."""
 
 _REACHES, _NARROW_GAP = 3.0, 0.3
 """A gap is out of reach at this multiple of what enumeration has covered, unless it is below this

@@ -39,7 +39,7 @@ def test_dives_find_plans_near_the_optimum_and_prove_nothing(alone, monkeypatch)
         record = Record(network.instance.source)
         diver = diving.Diver(network, record, Deadline())
         start = relaxation.search.allowed, master.arc_flows(), master.columns, relaxation.bound
-        assert any([diver.dive(*start) for _ in range(4)])
+        assert sum(diver.dive(*start) for _ in range(4))
         best = bac.solve(record.instance, formulation="iebf").objective
         assert best - 1e-6 <= record.objective <= 1.03 * best
         assert record.bound == -np.inf

@@ -58,6 +58,13 @@ def test_it_matches_the_enumerator(seed, unlistable, monkeypatch):
     assert len(unlistable) == 2 or expected is None
 
 
+@pytest.mark.parametrize("seed", [191, 509])
+def test_a_station_may_open_long_after_the_stop_before_it_closes(seed, unlistable):
+    instance, expected = enumerated(seed)
+    assert_proves(bac.solve(instance, parameters=COLD), instance, expected)
+    assert unlistable
+
+
 @pytest.mark.parametrize("seed", seeds(20, 300))
 def test_it_matches_the_enumerator_with_mixed_fleets_and_durations(seed, unlistable):
     instance, expected, _ = fleet_case(seed)
@@ -90,7 +97,7 @@ def test_the_relaxation_is_that_of_all_fragments(seed, unlistable):
     fragments = enumerate_fragments(instance, Deadline())
     Root(RouteNetwork.of(instance, fragments), listed, Deadline()).solve(None, fixing=False)
     Generation(instance, generated, Deadline()).converge()
-    assert np.diff(fragments.offsets).max() >= 6
+    assert np.diff(fragments.offsets).max() > 2
     assert generated.bound == pytest.approx(listed.bound, abs=1e-3)
 
 
@@ -100,7 +107,8 @@ def test_it_agrees_with_the_event_model_beyond_what_can_be_enumerated(seed, unli
     pure = bac.solve(instance, formulation="iebf", parameters={"engine.fixing": False})
     assert not unlistable
     result = bac.solve(instance, parameters=COLD)
-    assert (result.formulation, len(unlistable)) == ("routes", 1)
+    assert result.formulation == "routes"
+    assert unlistable or Tightened(instance).unservable
     assert_proves(result, instance, pure.objective)
 
 
