@@ -25,6 +25,7 @@ def command(
     stations: Annotated[int, typer.Option(help="The number of charging stations.")] = 3,
     seats: Annotated[int, typer.Option(help="Seats in each vehicle.")] = 3,
     window: Annotated[int, typer.Option(help="The width of the windows, in minutes.")] = 15,
+    ride_limit: Annotated[int, typer.Option(help="The longest ride, in minutes.")] = 30,
     horizon: Annotated[
         int | None,
         typer.Option(help="The length of the day, in minutes.", show_default="enough for a plan"),
@@ -52,6 +53,7 @@ def command(
         stations=stations,
         seats=seats,
         window=window,
+        ride_limit=ride_limit,
         horizon=horizon,
         battery=battery,
         gamma=gamma,

@@ -76,8 +76,12 @@ def read(
 
 def examples() -> dict[str, Path]:
     """The bundled examples by name."""
+    return _bundled("*.txt")
+
+
+def _bundled(pattern: str) -> dict[str, Path]:
     folder = Path(str(resources.files("bac.instances")))
-    return {path.stem: path for path in sorted(folder.glob("*.txt"))}
+    return {path.stem: path for path in sorted(folder.glob(pattern))}
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
@@ -85,7 +89,7 @@ def locate(source: str | os.PathLike[str]) -> Path:
     path = Path(source)
     if os.path.exists(path) and not os.path.isdir(path):
         return path
-    bundled = examples()
+    bundled = examples() | _bundled("test-bed/*.json")
     if (name := os.fspath(source).removesuffix(".txt")) in bundled:
         return bundled[name]
     if os.path.isdir(path):
@@ -93,7 +97,7 @@ def locate(source: str | os.PathLike[str]) -> Path:
     if path.name != os.fspath(source) or not bundled:
         raise InputError(f"{path}: no such file")
     close = difflib.get_close_matches(name, bundled, n=1)
-    hint = f"did you mean '{close[0]}'?" if close else f"the examples are: {', '.join(bundled)}"
+    hint = f"did you mean '{close[0]}'?" if close else f"the examples are: {', '.join(examples())}"
     raise InputError(f"{path}: no such file or bundled example; {hint}")
 
 

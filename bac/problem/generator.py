@@ -14,7 +14,6 @@ from bac.problem.variation import vary
 
 _RADIUS = 10.0
 _SERVICE = 3
-_RIDE = 30
 _RATE = 0.055
 _LARGEST_COUNT = 100_000
 
@@ -30,6 +29,7 @@ def generate(
     stations: int = 3,
     seats: int = 3,
     window: int = 15,
+    ride_limit: int = 30,
     horizon: int | None = None,
     battery: float = 14.85,
     gamma: float = 0.4,
@@ -43,9 +43,10 @@ def generate(
     pickup. Vehicles start full; driving and charging both move 0.055 kWh a minute.
 
     The windows are laid around a plan that serves one request at a time. So the instance is
-    feasible if it has a station, a battery of at least 3.2 kWh and the default `horizon`: an hour
-    for each request of a vehicle, or more where that plan needs it. Under `max_duration` the
-    plan's routes lie in staggered shifts, which must be long enough for their requests.
+    feasible if it has a station, a battery of at least 3.2 kWh, a `ride_limit` of at least 29
+    minutes and the default `horizon`: an hour for each request of a vehicle, or more where that
+    plan needs it. Under `max_duration` the plan's routes lie in staggered shifts, which must be
+    long enough for their requests.
 
     In a `mixed` fleet, the vehicles are of three kinds in turn. Each has a seat and a quarter of
     the battery more than the last, and a quarter of gamma less.
@@ -55,6 +56,7 @@ def generate(
     _require_count("--stations", stations, 0)
     _require_count("--seats", seats, 1)
     _require_count("--window", window, 1)
+    _require_count("--ride-limit", ride_limit, 1)
     if horizon is not None:
         _require_count("--horizon", horizon, 1, most=10**9)
     if not 0 < battery < math.inf:
@@ -80,7 +82,7 @@ def generate(
         load=1 * is_pickup - is_dropoff,
         earliest=0 * ids,
         latest=0 * ids,
-        ride_limit=(_RIDE + _SERVICE) * is_pickup,
+        ride_limit=(ride_limit + _SERVICE) * is_pickup,
         charge_rate=_RATE * (ids >= first_station),
         discharge_rate=_RATE,
         coordinates=coordinates,
