@@ -12,16 +12,17 @@ from pathlib import Path
 import bac
 
 TABLE = Path(__file__).resolve().parent.parent / "instances" / "best-known.csv"
-CASE = ("file", "gamma", "max_visits")
-COLUMNS = (*CASE, "objective", "bound", "published", "routes")
+CASE = ("file", "gamma", "max_visits", "widen")
+COLUMNS = (*CASE[:3], "objective", "bound", "published", "routes", "widen")
 
 
 def rows_of(folder: Path) -> list[dict[str, str]]:
-    """One row for each run on an unchanged benchmark that ended with a plan and a bound."""
+    """One row for each run on a benchmark, at most widened, that ended with a plan and a bound."""
     blocks = json.loads((folder / "study.json").read_text())["blocks"]
     published = {block["name"]: block["published"] for block in blocks}
     runs = bac.load_study(folder)
-    unchanged = runs.unit.isna() & (runs.battery_scale == 1) & runs.comparable
+    widened = (runs.widen > 0) & runs.max_duration.isna()
+    unchanged = runs.unit.isna() & (runs.battery_scale == 1) & (runs.comparable | widened)
     exact = runs[unchanged & runs.status.isin(["optimal", "feasible"])]
     rows = []
     for run in exact.itertuples():
@@ -29,6 +30,7 @@ def rows_of(folder: Path) -> list[dict[str, str]]:
         if result["bound"] is None or not (source := published[run.block]):
             continue
         kind = f"type-{run.instance[0]}" if source == "paper" else source
+        kind += "-b" * (source == "darp" and run.instance.startswith("b"))
         settings = result["settings"]
         routes = (" ".join(str(stop["node"]) for stop in route) for route in result["routes"])
         rows.append(
@@ -40,6 +42,7 @@ def rows_of(folder: Path) -> list[dict[str, str]]:
                 "bound": f"{result['bound']:.4f}",
                 "published": "" if math.isnan(run.published_upper) else f"{run.published_upper:g}",
                 "routes": "|".join(routes),
+                "widen": f"{run.widen:g}" if run.widen > 0 else "",
             }
         )
     return rows

@@ -20,6 +20,7 @@ def test_each_plan_is_feasible_at_its_value(row):
         shared(f"benchmarks/{row['file']}"),
         gamma=float(row["gamma"]) if row["gamma"] else None,
         max_visits=int(row["max_visits"]) if row["max_visits"] else None,
+        widen=int(row["widen"]) if row["widen"] else None,
     )
     routes = [[int(node) for node in route.split()] for route in row["routes"].split("|")]
     verdict = bac.check(instance, schedule(instance, routes))
