@@ -55,3 +55,11 @@ def test_instances_are_feasible_even_with_the_least_battery_and_narrow_windows(s
 def test_bad_values_name_the_option(wrong):
     with pytest.raises(InputError, match=f"--{next(iter(wrong))} must be"):
         generate(**{"requests": 4, "vehicles": 1} | wrong)
+
+
+def test_the_ride_limit_leaves_out_the_service_and_changes_nothing_else():
+    usual, longer = generate(9, 2), generate(9, 2, ride_limit=45)
+    assert set((longer.ride_limit - usual.ride_limit)[list(usual.pickups)]) == {15}
+    assert np.array_equal(longer.earliest, usual.earliest)
+    with pytest.raises(InputError, match="--ride-limit"):
+        generate(9, 2, ride_limit=0)
