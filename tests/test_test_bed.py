@@ -9,7 +9,9 @@ from bac.problem.variation import vary
 from support import ROOT
 
 FOLDER = ROOT / "instances" / "test-bed"
-ROWS = {row["name"]: row for row in csv.DictReader((FOLDER / "optima.csv").read_text().splitlines())}
+ROWS = {
+    row["name"]: row for row in csv.DictReader((FOLDER / "optima.csv").read_text().splitlines())
+}
 COUNTS = ("requests", "vehicles", "seed", "stations", "window", "ride_limit")
 
 

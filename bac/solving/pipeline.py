@@ -155,7 +155,7 @@ class Pipeline:
         self, names: Sequence[str], deadline: Deadline
     ) -> list[UnsupportedError] | None:
         """Solve with the first formulation that can. If none can, return what each said."""
-        refusals = []
+        refusals, failure = [], None
         for name in names:
             try:
                 with solver_errors():
@@ -166,11 +166,16 @@ class Pipeline:
                     raise
                 self.record.note(f"{name} was given up: {error}")
                 self.record.forget_bounds()
+                failure = error, self.selection, self.formulation
             except ChangedProblemError:
                 raise
             except UnsupportedError as error:
                 refusals.append(error)
                 self.selection = self.formulation = None
+        if failure and not any(isinstance(error, TooLargeError) for error in refusals):
+            # The instance is supported, so a later model's refusal must not cost the plan.
+            cause, self.selection, self.formulation = failure
+            raise cause
         return refusals
 
     def _solve_with(self, plugin: Plugin, deadline: Deadline) -> None:

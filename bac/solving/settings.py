@@ -165,7 +165,7 @@ class Resolver:
 
     def before_restart(self, selection: Selection) -> Selection | None:
         """All but the costly built-in families, for the first root. None without a restart."""
-        waiting = _restarting(selection)
+        waiting = self._restarting(selection)
         changed = bool(selection.restricting or self.extensions())
         if not (waiting and selection.levers.settings) or changed or self.settings.root_only:
             return None
@@ -175,7 +175,7 @@ class Resolver:
     def as_compared(self, selection: Selection) -> Selection:
         """Without what the default adds at its restart. Those variables are part of that set."""
         default = set(self._listed("default", selection.formulation))
-        if default.isdisjoint(_restarting(selection)):
+        if default.isdisjoint(self._restarting(selection)):
             return selection
         return self._without(selection, default & self._heavy(selection))
 
@@ -187,6 +187,18 @@ class Resolver:
         """That set's separators that read nothing but flows."""
         listed = self._listed("default", formulation)
         return {p: p.parameters for p in listed if p.kind == "separator" and p.views <= FLOW_VIEWS}
+
+    def _restarting(self, selection: Selection) -> set[Plugin]:
+        """The separators that ask for a restart, where the model has event arcs to drop.
+
+        A built-in one asks only as part of `default`, so that any other list runs as it is written.
+        """
+        if "event_arc" not in selection.formulation.views:
+            return set()
+        tuned = self._listed("default", selection.formulation) if "default" in self.terms else []
+        told = (p for p, values in self._parameters.items() if "restart" in values)
+        may_ask = selection.plugins.keys() & {*tuned, *told, *selection.own}
+        return {p for p in may_ask if "restart" in p.controls and selection.plugins[p]["restart"]}
 
     def _heavy(self, selection: Selection) -> set[Plugin]:
         spared = [*self._listed("light", selection.formulation), *selection.own]
@@ -300,12 +312,6 @@ class Resolver:
             else:
                 value = converted(name, value, defaults[parameter])
             self._parameters.setdefault(owners[owner], {})[parameter] = value
-
-
-def _restarting(selection: Selection) -> set[Plugin]:
-    """The separators that ask for a restart, where the model has event arcs to drop."""
-    asking = (p for p, v in selection.plugins.items() if "restart" in p.controls and v["restart"])
-    return set(asking) if "event_arc" in selection.formulation.views else set()
 
 
 def is_choice(formulation: Plugin) -> bool:

@@ -31,7 +31,8 @@ def infeasible_if_0_is_a_pickup(rules, path):
 spec = importlib.util.find_spec("bac.separators.fork")
 copy = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(copy)
-copy._tines, copy.infeasible_path = copy._tines.py_func, infeasible_if_0_is_a_pickup
+copy._search, copy._tines = copy._search.py_func, copy._tines.py_func
+copy.infeasible_path = infeasible_if_0_is_a_pickup
 
 
 @bac.separator(needs=["arc"], max_depth=0, max_cuts=50)

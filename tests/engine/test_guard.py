@@ -11,6 +11,7 @@ from bac.engine.record import evaluate
 from bac.engine.stand_in import stand_in
 from bac.formulations.iebf import Iebf
 from bac.problem.enumerator import feasible_plans
+from bac.problem.variation import vary
 from bac.solving.entry import open_session, run
 from bac.solving.settings import Settings
 from support import ROOT, enumerated, shared
@@ -217,10 +218,13 @@ def test_an_error_of_scip_keeps_the_plan_and_voids_the_bound(formulation, monkey
     monkeypatch.setattr("bac.engine.tree.optimise", fail)
     small = bac.read("small")
     two_rates = attrs.evolve(small, charge_rate=small.charge_rate * (1 + small.latest.argsort()))
-    start = bac.solve(two_rates, formulation="heuristic").plan
-    result = bac.solve(two_rates, formulation=formulation, start=start)
+    # Routes cannot be priced for both at once, so no model ends before SCIP's search.
+    limited = vary(two_rates, max_duration=float(small.latest.max()) - 1)
+    start = bac.solve(limited, formulation="heuristic").plan
+    result = bac.solve(limited, formulation=formulation, start=start)
     assert (result.status, result.bound, result.stopped) == ("feasible", None, "solver error")
     assert "error in LP solver" in result.notes[-1]
+    assert result.formulation == "iebf"
 
 
 def test_numbers_that_span_too_much_give_a_plan_and_no_claim():

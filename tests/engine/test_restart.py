@@ -59,6 +59,13 @@ def test_the_default_of_rebf_restarts_and_a_users_separator_sees_both_models(tow
     assert result.cuts["detour_debt"].applied > 0
 
 
+@pytest.mark.parametrize(("told", "models"), [({}, 1), ({"detour_debt.restart": True}, 2)])
+def test_another_list_of_built_in_families_restarts_only_if_told_to(town, told, models):
+    sizes = []
+    solved(town, "rebf", ["light,fork,detour_debt", watcher(sizes)], **told)
+    assert len(set(sizes)) == models
+
+
 @pytest.mark.parametrize("limit", [0, 1, 3])
 def test_a_node_limit_counts_the_root_once(town, limit):
     result = solved(town, "rebf", [watcher([], restart=True)], **{"scip.limits/nodes": limit})

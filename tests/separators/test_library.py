@@ -58,6 +58,7 @@ def test_upfront_is_the_default_without_its_separators(formulation):
     assert members(formulation, "upfront") == rows
 
 
-@pytest.mark.parametrize("cuts", ["default", "rebf"])
-def test_rebf_needs_no_linking_variables_for_its_own_sets(cuts):
-    assert not selected("rebf", cuts).views & {"arc", "charging"}
+def test_rebf_needs_no_linking_variables_for_its_own_sets_before_a_restart():
+    resolver = Resolver(Settings(formulation="rebf"))
+    first = resolver.before_restart(resolver.select(resolver.formulation))
+    assert not (first.views | selected("rebf", "rebf").views) & {"arc", "charging"}

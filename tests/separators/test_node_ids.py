@@ -37,7 +37,8 @@ def test_the_audit_refutes_forks_that_take_node_0_for_a_pickup(
     family, bac_command, monkeypatch, tmp_path
 ):
     module = importlib.import_module("bac.separators.fork")
-    monkeypatch.setattr(module, "_tines", module._tines.py_func)
+    for name in ("_search", "_tines"):
+        monkeypatch.setattr(module, name, getattr(module, name).py_func)
     monkeypatch.setattr(module, "infeasible_path", infeasible_if_0_is_a_pickup)
     code, output, _ = bac_command("audit", family, "--out", tmp_path)
     assert code == 1
