@@ -42,6 +42,7 @@ ROOT_ONLY = {
     "separating/maxstallroundsroot": 50,
     "branching/mostinf/priority": 500_000,  # strong branching would raise the root's bound
 }
+BEST_FIRST = {"nodeselection/bfs/stdpriority": 1_000_000, "nodeselection/bfs/maxplungedepth": 0}
 
 ROOT_ROUNDS = "separating/maxroundsroot"
 # The parameters that can be honoured where SCIP does only a part of the work, by their start.

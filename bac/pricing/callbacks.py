@@ -88,7 +88,7 @@ class PricingBridge(Bridge):
         flows = self.columns.arc_flows()
         self._learn(certificate.bound)
         if self._levers.fixing:
-            if self.session.record.best is not None:
+            if self.session.record.best is not None and closer.can_fix(certificate):
                 node.allowed = node.allowed & (closer.arc_bounds(certificate) < closer.ceiling)
                 self._search.allow(node.allowed)
             if self._levers.dominance:

@@ -49,6 +49,10 @@ class Closer:
         """Arcs whose bound is no lower are given up. Those of the best plan stay well below."""
         return self.cutoff + 10 * self._record.slack
 
+    def can_fix(self, certificate: Certificate) -> bool:
+        """Whether `arc_bounds` looks far enough to give up any arc."""
+        return self.ceiling - certificate.bound <= _WIDEST_GAP * self._network.request_cost
+
     def arc_bounds(self, certificate: Certificate) -> np.ndarray:
         """For each arc, a bound on the plans that use it."""
         bound, _, duals = certificate

@@ -53,7 +53,7 @@ class Root:
         Plans that the network lacks cost `beyond` or more, so no bound exceeds that. If a root
         before it `has_dived` among the same arcs, it does not.
         """
-        self.network, self._record, self._enumerates = network, record, enumerates
+        self.network, self._record, self.enumerates = network, record, enumerates
         self._beyond = beyond
         self.relaxation = RouteRelaxation(network, deadline, self._prove)
         self._closer = Closer(self.relaxation.search, record, beyond)
@@ -81,7 +81,7 @@ class Root:
             relaxation.solve(closer.cutoff if fixing else self.network.cost_limit)
             bounds.append(self.bound)
             self.lp_bound = bounds[0]
-            if self._enumerates and (paths := relaxation.whole_paths()):
+            if self.enumerates and (paths := relaxation.whole_paths()):
                 closer.offer(paths)
             if len(bounds) % 2:
                 self._enumerate(room)
@@ -109,7 +109,7 @@ class Root:
         search.allow(search.allowed & (self.arc_bounds < ceiling))
 
     def _enumerate(self, room: int) -> None:
-        if self._enumerates and not self.closed:
+        if self.enumerates and not self.closed:
             self._prove(self._closer.enumerate_plans(self.relaxation.certificate, room))
 
     @property
@@ -123,7 +123,7 @@ class Root:
         return self._has_dived and self._out_of_reach
 
     def _dive(self) -> None:
-        if self._has_dived or self.closed or not (self._enumerates and self._out_of_reach):
+        if self._has_dived or self.closed or not (self.enumerates and self._out_of_reach):
             return
         master, allowed = self.relaxation.master, self.relaxation.search.allowed
         diver, failures = Diver(self.network, self._record, self.relaxation.deadline), 0
