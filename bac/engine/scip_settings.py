@@ -42,6 +42,8 @@ ROOT_ONLY = {
     "separating/maxstallroundsroot": 50,
     "branching/mostinf/priority": 500_000,  # strong branching would raise the root's bound
 }
+# SCIP loads every known column that a node fixes at 0, with a solve for each batch.
+LARGE_BATCHES = {"pricing/maxvars": 10_000}
 BEST_FIRST = {"nodeselection/bfs/stdpriority": 1_000_000, "nodeselection/bfs/maxplungedepth": 0}
 
 ROOT_ROUNDS = "separating/maxroundsroot"

@@ -12,6 +12,9 @@ from bac.pricing.search import BLUR, Duals, RouteSearch
 _ATTEMPTS = ((0.8, BLUR), (0.5, BLUR), (0.0, BLUR), (0.0, 0.0))
 """The weight of the best duals so far, and the blur, of each search until one finds a route."""
 
+_PLAIN_ROUNDS = 12
+"""So many rounds of a node make the last attempt alone. Most nodes need no more."""
+
 
 class SolverFailure(SolverError):
     def __init__(self) -> None:
@@ -19,7 +22,7 @@ class SolverFailure(SolverError):
 
 
 class Rounds:
-    """Prices between the LP's duals and the best ones so far (Wentges 1997), which calms them.
+    """Where the LP's duals keep swinging, it prices between them and the best ones (Wentges 1997).
 
     Attributes:
         certificate: the best bound of the node that exact pricing has proven.
@@ -35,14 +38,18 @@ class Rounds:
     def start(self, inherited: Certificate) -> None:
         """Begin a node from its parent's certificate, which holds there too."""
         self.certificate = self._centre = inherited
+        self._rounds = 0
 
     def price(self, cutoff: float) -> None:
         """Add routes. If it adds none, the LP's value is a bound, or the node is above `cutoff`."""
         objective, duals = self._columns.duals(farkas=False)
         target = min(objective - self._enough, cutoff)
-        for weight, blur in _ATTEMPTS:
+        self._rounds += 1
+        for weight, blur in _ATTEMPTS if self._rounds > _PLAIN_ROUNDS else _ATTEMPTS[-1:]:
             if self._centre.bound >= target > self.certificate.bound:
                 self._centre = self._evaluate(self._centre.objective, self._centre.duals, 0.0)
+                if self.certificate.bound < target and self._add_routes(duals):
+                    return
             if self.certificate.bound >= target:
                 return
             centre = self._centre

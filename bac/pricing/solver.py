@@ -108,7 +108,7 @@ def _bridge(session: Session, root: Root, root_only: bool) -> PricingBridge:
     context, master, kept = session.context, root.relaxation.master, root.relaxation.search.allowed
     # Where enumeration and dives find the plans, a plunge only adds nodes that no proof needs.
     order = scip_settings.BEST_FIRST if root.enumerates else {}
-    settings = scip_settings.ROOT_ONLY if root_only else order
+    settings = scip_settings.LARGE_BATCHES | (scip_settings.ROOT_ONLY if root_only else order)
     # Pricing cannot honour a bound that SCIP infers for a single route.
     scip = scip_settings.new_solver(
         True, context.seed, settings, context.scip, scip_settings.NO_INFERENCE, log=context.log

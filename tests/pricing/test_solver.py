@@ -113,6 +113,16 @@ def test_enumeration_branching_and_the_event_model_agree(seeds, monkeypatch):
     assert branched >= 1
 
 
+def test_the_tree_proves_the_same_with_smoothed_duals_from_its_first_round(monkeypatch):
+    monkeypatch.setattr("bac.pricing.rounds._PLAIN_ROUNDS", 0)
+    branched = 0
+    for instance in map(crowded, range(4)):
+        result = solve(instance, cuts="none")
+        assert_proves(result, instance, bac.solve(instance, formulation="iebf").objective)
+        branched += result.nodes > 1
+    assert branched >= 1
+
+
 @pytest.mark.parametrize(
     "seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 8))]
 )

@@ -6,6 +6,7 @@ import attrs
 import pytest
 
 import bac
+from bac.lab.compare.comparing import gap_closed
 from support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(end at the root|wall time):RuntimeWarning")
@@ -127,3 +128,9 @@ def test_inspect_gives_the_commands_point(bac_command):
     assert late_path(before) and not late_path(after)
     with pytest.raises(bac.BacError, match="infeasible"):
         bac.inspect("small", gamma=1, max_visits=0)
+
+
+def test_a_root_that_stopped_before_its_first_lp_has_closed_none_of_the_gap():
+    stopped = attrs.evolve(bac.solve(bac.read("small")), lp_bound=90.0, root_bound=0.0)
+    assert gap_closed(stopped, 100.0) == 0
+    assert gap_closed(attrs.evolve(stopped, root_bound=95.0), 100.0) == 0.5
