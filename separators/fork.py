@@ -67,7 +67,7 @@ def _search(
             lacking[length] = lacking[length - 1] + 1 - flow[path[length - 1], stop]
             if lacking[length] >= 1 - MARGIN or stop in path[1:length]:
                 continue
-        if _tines(rules, flow, present, path[: length + 2], lacking[length], tines[count]):
+        if _tines(rules, flow, present, path[: length + 2], float(lacking[length]), tines[count]):
             for at in range(length):
                 paths[count, at] = path[at + 1]
             count += 1

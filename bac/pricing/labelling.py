@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bac.pricing.event_labels import EventFront
 from bac.pricing.labels import (
     COST,
     TIME,
@@ -190,8 +191,8 @@ def trace_routes(
     candidates: np.ndarray,
     tail: np.ndarray,
     through: Through,
-    forward: Front,
-    backward: Front,
+    forward: Front | EventFront,
+    backward: Front | EventFront,
     paths: np.ndarray,
 ) -> int:
     """Fill rows of `paths` with the best routes through arcs that no earlier row holds.
