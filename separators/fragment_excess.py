@@ -36,6 +36,7 @@ class FragmentExcess:
     def __init__(self, instance: Tightened, network: EventNetwork, max_events: int = 2000) -> None:
         self._ready = network.event_count > max_events
         self._arcs = sparse.csr_array((0, network.arc_count))
+        self._loaded = network.carries.any(axis=1)[network.tail]
 
     def __call__(self, point: bac.Point) -> Iterator[bac.Cut]:
         instance, network, z = point.instance, point.network, point.event_arc
@@ -43,18 +44,20 @@ class FragmentExcess:
             self._enumerate(point)
         if not self._arcs.nnz:
             return
-        weight = self._weights(point)
-        used = (z.values > MARGIN) & network.carries[network.tail].any(axis=1)
-        chosen = np.isin(np.arange(network.event_count), [network.tail[used], network.head[used]])
-        for part in connected_parts(chosen, network.tail[used], network.head[used]):
+        used = (z.values > MARGIN) & self._loaded
+        weight, tails, heads = self._weights(point, used), network.tail[used], network.head[used]
+        chosen = np.zeros(network.event_count, dtype=bool)
+        chosen[tails] = chosen[heads] = True
+        for part in connected_parts(chosen, tails, heads):
             gains = (weight > 0) & part[network.tail]
             if gains.any():
-                touched = self._arcs.T @ (self._arcs @ gains) > 0
+                touched = self._by_arc @ (self._arcs @ gains) > 0
                 own = weight * (gains | (touched & (weight < 0)))
                 total = self._arcs @ own
-                requests = np.flatnonzero(self._requests.T @ (total > _NOISE * instance.scale.time))
+                waits = total > _NOISE * instance.scale.time
+                requests = np.flatnonzero(self._by_request @ waits)
                 # Whatever error the LP's answer has, each fragment of a plan has it at most once.
-                allowed = np.where(total > _NOISE * instance.scale.time, self._wait, 0)
+                allowed = np.where(waits, self._wait, 0)
                 error = instance.n * (total - allowed).max(initial=0)
                 riding = network.carries[:, requests].sum(axis=1)[network.tail] * network.time
                 direct = instance.travel_time[requests, requests + instance.n].sum()
@@ -78,34 +81,34 @@ class FragmentExcess:
         entries = np.ones(starts[-1]), np.concatenate(list(paths.values())), starts
         self._arcs = sparse.csr_array(entries, shape=(len(paths), network.arc_count))
         served = np.ones(len(fragments.served[0])), fragments.served
-        self._requests = sparse.csr_array(served, (len(fragments), instance.n + 1))[list(paths)]
+        requests = sparse.csr_array(served, (len(fragments), instance.n + 1))[list(paths)]
+        self._by_arc, self._by_request = self._arcs.T, requests.T
+        self._owner = np.repeat(np.arange(len(paths)), np.diff(starts))
         up = np.arange(instance.n + 1)
-        direct = self._requests @ instance.travel_time[up, up + instance.n]
+        direct = requests @ instance.travel_time[up, up + instance.n]
         riding = self._arcs @ (network.carries.sum(axis=1)[network.tail] * network.time)
         self._wait = np.maximum(fragments.excess[list(paths)] + direct - riding, 0)
 
-    def _weights(self, point: bac.Point) -> np.ndarray:
+    def _weights(self, point: bac.Point, used: np.ndarray) -> np.ndarray:
         """The weights with the largest p z. The variables are their positive and negative parts.
 
         The LP has only the fragments on the point's arcs. Any other one is put right on its first
         arc without flow.
         """
-        network, flow, unit = point.network, point.event_arc.values, point.instance.scale.time
-        used = (flow > MARGIN) & network.carries[network.tail].any(axis=1)
+        flow, unit = point.event_arc.values, point.instance.scale.time
+        owner, arc = self._owner, self._arcs.indices
         inside, weight = self._arcs @ ~used == 0, np.zeros(len(flow))
         if len(arcs := np.flatnonzero(used)):
-            matrix = self._arcs[inside][:, arcs]
-            cost, bounds = (
-                np.append(-flow[arcs], flow[arcs]) + _SPARSITY,
-                np.array([0, _MOST_WEIGHT]),
-            )
-            both = sparse.hstack([matrix, -matrix])
-            parts = unit * minimiser(point, cost, both, self._wait[inside] / unit, bounds)
+            listed = inside[owner]
+            rows, columns = np.cumsum(inside)[owner[listed]] - 1, np.cumsum(used)[arc[listed]] - 1
+            signs = np.repeat([1.0, -1.0], len(rows))
+            places = np.append(rows, rows), np.append(columns, columns + len(arcs))
+            both = sparse.csc_array((signs, places), (inside.sum(), 2 * len(arcs)))
+            cost = np.append(-flow[arcs], flow[arcs]) + _SPARSITY
+            parts = unit * minimiser(point, cost, both, self._wait[inside] / unit, _MOST_WEIGHT)
             weight[arcs] = parts[: len(arcs)] - parts[len(arcs) :]
         room = self._wait - self._arcs @ weight
-        lacking = np.flatnonzero(~inside & (room < 0))
-        paths = self._arcs[lacking]
-        unused = np.flatnonzero(~used[paths.indices])
-        first = paths.indices[unused[np.searchsorted(unused, paths.indptr[:-1])]]
-        np.minimum.at(weight, first, room[lacking])
+        unused = np.flatnonzero((room < 0)[owner] & ~used[arc])
+        first = unused[np.diff(owner[unused], prepend=-1) > 0]
+        np.minimum.at(weight, arc[first], room[owner[first]])
         return weight

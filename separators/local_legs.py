@@ -102,9 +102,10 @@ class LegTable:
         return np.concatenate(flows)
 
     def expression(self, point: bac.Point, legs: np.ndarray, weights: np.ndarray) -> bac.Expression:
-        parts, first = [], 0
+        parts, first, weighted = [], 0, np.flatnonzero(weights)
+        legs, weights = legs[weighted], weights[weighted]
         for view, keys in self.keys.items():
-            own = (first <= legs) & (legs < first + len(keys)) & (weights != 0)
+            own = (first <= legs) & (legs < first + len(keys))
             parts.append(getattr(point, view).dot(weights[own], *keys[legs[own] - first].T))
             first += len(keys)
         return sum(parts[1:], parts[0])
