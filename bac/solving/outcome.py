@@ -52,7 +52,7 @@ def result_of(pipeline: Pipeline) -> Result:
         formulation=selection.formulation.name if selection else "heuristic",
         instance=record.instance.name,
         lp_bound=known(record.lp_bound),
-        root_bound=known(record.root_bound),
+        root_bound=_reported_root(record),
         nodes=record.nodes,
         seconds=record.seconds,
         startup_seconds=record.startup_seconds,
@@ -123,6 +123,12 @@ def _note_unchecked_plugins(pipeline: Pipeline) -> None:
             record.note(f"'{plugin.name}' was never called" + left_out * ": --cuts leaves it out")
         elif record.held.get(plugin.name) is False:
             record.note(f"the model had no known plan to hold the cuts of '{plugin.name}' against")
+
+
+def _reported_root(record: Record) -> float | None:
+    """A run that stopped before SCIP's first LP has still proven the bare one."""
+    root, bare = known(record.root_bound), known(record.lp_bound)
+    return root if root is None or bare is None else max(root, min(bare, record.objective))
 
 
 def _root(pipeline: Pipeline) -> float:

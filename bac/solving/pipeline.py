@@ -172,7 +172,7 @@ class Pipeline:
             except UnsupportedError as error:
                 refusals.append(error)
                 self.selection = self.formulation = None
-        if failure and not any(isinstance(error, TooLargeError) for error in refusals):
+        if failure and not _too_large(refusals):
             # The instance is supported, so a later model's refusal must not cost the plan.
             cause, self.selection, self.formulation = failure
             raise cause
@@ -318,7 +318,7 @@ class Pipeline:
 
     def _fall_back(self, refusals: list[UnsupportedError]) -> None:
         """With no model at hand, let the heuristic have the rest of the time."""
-        too_large = [error for error in refusals if isinstance(error, TooLargeError)]
+        too_large = _too_large(refusals)
         if refusals and (not too_large or self.resolver.settings.root_only):
             raise refusals[-1]
         if self.resolver.settings.root_only:
@@ -338,6 +338,11 @@ class Pipeline:
         self._starts.search(self._deadline)
         if self._deadline.remaining < math.inf:
             self.record.stopped = "time limit"
+
+
+def _too_large(refusals: list[UnsupportedError]) -> list[TooLargeError]:
+    """The refusals after which the heuristic may take over."""
+    return [error for error in refusals if isinstance(error, TooLargeError)]
 
 
 def _require_room(model: Model, subject: str) -> None:

@@ -197,7 +197,7 @@ def _with_gaps(runs: pd.DataFrame) -> pd.DataFrame:
     best = proven.fillna(plans.min(axis="columns").groupby(runs.problem).transform("min"))
     room = best - runs.lp_bound
     positive = best.where(best > 0)
-    # A run that stopped before SCIP's first LP has still proven the bare one.
+    # Release 0.1 stored a root bound below the bare LP's if it stopped before SCIP's first one.
     root = runs.root_bound.clip(lower=runs.lp_bound).clip(upper=best).where(best.notna())
     ceiling = runs.ceiling.groupby(runs.problem).transform("max")
     reach = ceiling - runs.lp_bound

@@ -1,4 +1,5 @@
 import json
+import math
 import runpy
 from pathlib import Path
 
@@ -7,6 +8,9 @@ import pytest
 
 import bac
 from bac.lab.compare.comparing import gap_closed
+from bac.runtime.deadline import Stopped
+from bac.solving.entry import run
+from bac.solving.settings import Settings
 from support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(end at the root|wall time):RuntimeWarning")
@@ -130,7 +134,18 @@ def test_inspect_gives_the_commands_point(bac_command):
         bac.inspect("small", gamma=1, max_visits=0)
 
 
-def test_a_root_that_stopped_before_its_first_lp_has_closed_none_of_the_gap():
-    stopped = attrs.evolve(bac.solve(bac.read("small")), lp_bound=90.0, root_bound=0.0)
-    assert gap_closed(stopped, 100.0) == 0
-    assert gap_closed(attrs.evolve(stopped, root_bound=95.0), 100.0) == 0.5
+def test_a_root_that_stopped_before_its_first_lp_has_closed_none_of_the_gap(monkeypatch):
+    def stop_at_once(bridge, bound):
+        bridge.root_bound = bound
+        if math.isfinite(bound):
+            raise Stopped
+
+    instance = bac.read("small")
+    best = bac.solve(instance).objective
+    monkeypatch.setattr("bac.engine.callbacks.Bridge.raise_root_bound", stop_at_once)
+    settings = Settings(formulation="iebf", parameters={"engine.fixing": False})
+    stopped = run(instance, settings, lp_bound=True)
+    assert stopped.root_bound == stopped.lp_bound < best
+    assert gap_closed(stopped, best) == 0
+    halfway = attrs.evolve(stopped, root_bound=(stopped.lp_bound + best) / 2)
+    assert gap_closed(halfway, best) == pytest.approx(0.5)

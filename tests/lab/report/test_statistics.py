@@ -187,3 +187,9 @@ def test_rounded_values_need_the_papers_rounding_and_count_to_their_digits():
     ]:
         known = *paper.interval(case, formulation), paper.slack(case, formulation)
         assert agreement(True, value, value, *known) == word
+
+
+def test_a_stored_root_bound_below_the_bare_lp_has_closed_none_of_the_gap(stored):
+    bounds = {"early": 0.0, "later": 95.0}
+    runs = {("a", arm, 0): {"lp_bound": 90.0, "root_bound": root} for arm, root in bounds.items()}
+    assert load_study(stored(runs)).gap_closed.tolist() == [0.0, 0.5]
