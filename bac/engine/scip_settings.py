@@ -44,7 +44,8 @@ ROOT_ONLY = {
 }
 # SCIP loads every known column that a node fixes at 0, with a solve for each batch.
 LARGE_BATCHES = {"pricing/maxvars": 10_000}
-BEST_FIRST = {"nodeselection/bfs/stdpriority": 1_000_000, "nodeselection/bfs/maxplungedepth": 0}
+# Just above SCIP's own choice, so that a user can still put another first.
+BEST_FIRST = {"nodeselection/bfs/stdpriority": 200_001, "nodeselection/bfs/maxplungedepth": 0}
 
 ROOT_ROUNDS = "separating/maxroundsroot"
 # The parameters that can be honoured where SCIP does only a part of the work, by their start.
@@ -79,6 +80,11 @@ def remaining(parameters: Mapping[str, Any], nodes: int) -> dict[str, Any]:
     }
 
 
+def tree_memory() -> float:
+    """The bytes that a search which starts now may take."""
+    return _TREE_SHARE * free_memory()
+
+
 def new_solver(
     tuned: bool, seed: int, *overrides: Mapping[str, Any], log: Path | None = None
 ) -> pyscipopt.Model:
@@ -89,7 +95,7 @@ def new_solver(
         scip.setLogfile(str(log))
     # The deadline handles Ctrl-C: SCIP's handler prints, and knows nothing of the other phases.
     scip.setParam("misc/catchctrlc", False)
-    scip.setParam("limits/memory", _TREE_SHARE * free_memory() / 2**20)
+    scip.setParam("limits/memory", tree_memory() / 2**20)
     if tuned:
         scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
         scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)

@@ -1,6 +1,7 @@
 """Which set of arcs a route model branches on."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,23 +14,78 @@ _LEAST_GAIN, _MOST_GAIN = 1e-4, 0.3
 """The range of a child's gain in bound that is told apart, in costs of a typical request."""
 
 
-class _Family:
-    """Groups of arcs: those with one key or, if `nested`, those up to it. Key -1 is in none."""
+class _Choice(NamedTuple):
+    """How far a group's flow is from a whole number, and a way to mark its arcs."""
 
-    def __init__(self, weight: float, keys: np.ndarray, nested: bool = False) -> None:
-        self.weight, self._nested = weight, nested
+    distance: float
+    arcs: Callable[[], np.ndarray]
+
+
+class Split(NamedTuple):
+    """In a plan, the flow on the marked `arcs` is at most `below`, or at least one more."""
+
+    family: int
+    arcs: np.ndarray
+    below: float
+
+    def rows(self) -> Rows:
+        matrix = sparse.csr_array(np.array([self.arcs, self.arcs], dtype=float))
+        return Rows(matrix, np.array([-np.inf, self.below + 1]), np.array([self.below, np.inf]))
+
+    def unusable(self, network: RouteNetwork) -> tuple[np.ndarray, np.ndarray]:
+        """The arcs that each branch rules out. The upper one may fill a row of the network."""
+        entries = network.entries[:-1]
+        full = entries[self.arcs].all(axis=0) & (network.demand == self.below + 1)
+        return self.arcs & (self.below == 0), entries[:, full].any(axis=1) & ~self.arcs
+
+
+class _Groups:
+    """A family of disjoint groups of arcs: those with one key. Key -1 is in none."""
+
+    def __init__(self, weight: float, keys: np.ndarray) -> None:
+        self.weight = weight
         self._groups = np.unique(np.append(keys, -1), return_inverse=True)[1][:-1]
 
-    def most_fractional(self, flows: np.ndarray) -> tuple[float, int]:
-        """The largest distance of a group's flow from a whole number, and that group."""
-        totals = np.bincount(self._groups, flows, minlength=2)[1:]
-        totals = np.cumsum(totals) if self._nested else totals
+    def best(self, flows: np.ndarray, used: np.ndarray) -> _Choice:
+        """The group whose flow is furthest from a whole number."""
+        totals = np.bincount(self._groups[used], flows[used], minlength=2)[1:]
         distance = np.abs(totals - np.round(totals))
-        return float(distance.max()), 1 + int(distance.argmax())
+        return _Choice(float(distance.max()), lambda: self._groups == 1 + distance.argmax())
 
-    def arcs(self, group: int) -> np.ndarray:
-        groups = self._groups
-        return (groups > 0) & (groups <= group) if self._nested else groups == group
+
+class _Timelines:
+    """A family of nested groups: the arcs with one key, up to some time. Key -1 is in none."""
+
+    def __init__(self, weight: float, keys: np.ndarray, *clocks: np.ndarray) -> None:
+        """Each of the `clocks` gives every arc a time."""
+        self.weight, self._keys, self._clocks = weight, keys, clocks
+
+    def best(self, flows: np.ndarray, used: np.ndarray) -> _Choice:
+        """The group whose two branches would have to move the most flow the furthest in time."""
+        keys, used = self._keys, used[self._keys[used] >= 0]
+        found = [
+            (*_widest_split(clock[own], flows[own]), key, number)
+            for key in np.unique(keys[used])
+            for own in [used[keys[used] == key]]
+            for number, clock in enumerate(self._clocks)
+        ]
+        _, distance, time, key, number = max(found, default=(0.0, 0.0, -np.inf, 0, 0))
+        return _Choice(distance, lambda: (keys == key) & (self._clocks[number] <= time))
+
+
+def _widest_split(times: np.ndarray, flows: np.ndarray) -> tuple[float, float, float]:
+    """The best time to split these flows: its score, the distance from a whole number, the time."""
+    moments, moment = np.unique(times, return_inverse=True)
+    if len(moments) < 2:
+        return 0.0, 0.0, -np.inf
+    whole, part = np.divmod(np.cumsum(np.bincount(moment, flows))[:-1], 1.0)
+    spans, same = np.diff(moments), whole[:, None] == whole
+    earlier = same * (np.tri(len(spans)) - np.eye(len(spans)) / 2)
+    # One branch delays the part of a vehicle that has come by then. The other brings on the rest.
+    delayed, hastened = earlier @ (part * spans), earlier.T @ ((1 - part) * spans)
+    scores = np.sqrt(delayed * hastened) * (part * (1 - part)) ** 2
+    at = scores.argmax()
+    return float(scores[at]), float(min(part[at], 1 - part[at])), float(moments[at] + spans[at] / 2)
 
 
 class ArcGroups:
@@ -44,19 +100,15 @@ class ArcGroups:
         self._log_gains = np.full(len(self._families), np.log(_MOST_GAIN))
         self._children = np.ones(len(self._families))
 
-    def split(self, flows: np.ndarray) -> tuple[int, Rows]:
-        """A family, and two rows that cut off fractional `flows` but together keep all plans."""
-        candidates, ratings = [], np.exp(self._log_gains / self._children)
-        for index, family in enumerate(self._families):
-            distance, group = family.most_fractional(flows)
-            clear = distance > _FRACTIONAL
-            score = distance * (family.weight * ratings[index] if clear else 1.0)
-            candidates.append((clear, score, -index, group))
-        *_, rank, group = max(candidates)
-        chosen = self._families[-rank].arcs(group)
-        below = np.floor(flows[chosen].sum())
-        matrix = sparse.csr_array(np.array([chosen, chosen], dtype=float))
-        return -rank, Rows(matrix, np.array([-np.inf, below + 1]), np.array([below, np.inf]))
+    def split(self, flows: np.ndarray) -> Split:
+        """One that cuts off the fractional `flows`."""
+        used, ratings = np.flatnonzero(flows), np.exp(self._log_gains / self._children)
+        choices = [family.best(flows, used) for family in self._families]
+        scores = np.array([choice.distance for choice in choices])
+        if (clear := scores > _FRACTIONAL).any():
+            scores *= clear * ratings * [family.weight for family in self._families]
+        arcs = choices[scores.argmax()].arcs()
+        return Split(int(scores.argmax()), arcs, float(np.floor(flows[arcs].sum())))
 
     def learn(self, family: int, gain: float) -> None:
         """Note by how much a child's bound exceeds its parent's."""
@@ -64,21 +116,24 @@ class ArcGroups:
         self._children[family] += 1
 
 
-def _families(network: RouteNetwork) -> Iterator[_Family]:
+def _families(network: RouteNetwork) -> Iterator[_Groups | _Timelines]:
     instance, tail, head, station = network.instance, network.tail, network.head, network.station
     depot, charges, link = instance.count > 0, station >= 0, network.fragment < 0
-    yield _Family(30.0, np.where(charges, 0, -1))
-    yield _Family(30.0, np.where(depot[tail] & depot[head], 0, -1))
-    yield _Family(10.0, station)
-    # How many vehicles have begun to charge, ended it, set out or gone home by some time of day.
-    hour = np.argsort(np.argsort(instance.earliest + instance.latest, kind="stable"))
-    since, until = np.where(depot, 0, 1 + hour)[tail], np.where(depot, len(hour), hour)[head]
-    yield _Family(10.0, np.where(charges, since, -1), nested=True)
-    yield _Family(10.0, np.where(charges, until, -1), nested=True)
-    yield _Family(1.0, np.where(depot[tail], until, -1), nested=True)
-    yield _Family(1.0, np.where(depot[head], since, -1), nested=True)
-    yield _Family(1.0, np.where(link, tail, -1))
-    yield _Family(1.0, np.where(link, head, -1))
-    yield _Family(1.0, np.where(charges, tail, -1))
-    yield _Family(0.3, tail * instance.size + head)
-    yield _Family(0.03, np.arange(len(network)))
+    yield _Groups(30.0, np.where(charges, 0, -1))
+    yield _Groups(30.0, np.where(depot[tail] & depot[head], 0, -1))
+    yield _Groups(10.0, station)
+    # How many vehicles have begun or ended a visit to a station, set out or gone home by some time.
+    # A split on all stations at once leaves them free to trade places, and doubles the tree.
+    hour = (instance.earliest + instance.latest) / 2
+    day = hour[list(instance.stops)] if instance.n else hour
+    margin = 0.02 * np.ptp(day) + instance.tolerance.time
+    since = np.where(depot, day.min() - margin, hour)[tail]
+    until = np.where(depot, day.max() + margin, hour)[head]
+    yield _Timelines(10.0, station, since, until)
+    yield _Timelines(1.0, np.where(depot[tail], 0, -1), until)
+    yield _Timelines(1.0, np.where(depot[head], 0, -1), since)
+    yield _Groups(1.0, np.where(link, tail, -1))
+    yield _Groups(1.0, np.where(link, head, -1))
+    yield _Groups(1.0, np.where(charges, tail, -1))
+    yield _Groups(0.3, tail * instance.size + head)
+    yield _Groups(0.03, np.arange(len(network)))

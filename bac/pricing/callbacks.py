@@ -10,20 +10,13 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT
 from bac.engine.callbacks import Answer, Bridge
 from bac.engine.session import Session
 from bac.pricing.branching import ArcGroups
-from bac.pricing.closing import Closer
 from bac.pricing.columns import RouteColumns
-from bac.pricing.diving import Diver
-from bac.pricing.master import RouteSet
 from bac.pricing.rounds import Rounds, SolverFailure
 from bac.pricing.search import RouteSearch
+from bac.pricing.settling import Settler
 
 # Below the branching rules of plugins, and above all of SCIP's, which would branch on a route.
 _BRANCHING_PRIORITY = 900_000
-_NODE_ROOM = 60_000
-"""How many labels route enumeration at a node may take."""
-
-_FIRST_PAUSE = 12.0
-"""How many nodes are split between two dives."""
 
 
 class PricingBridge(Bridge):
@@ -38,12 +31,10 @@ class PricingBridge(Bridge):
         self.columns, self._levers = columns, session.context.selection.levers
         self._search = RouteSearch(columns.network, session.deadline)
         self._search.set_subsets(columns.subsets)
-        self._closer = Closer(self._search, session.record, session.ceiling)
+        self._settler = Settler(self._search, session)
         self._groups = ArcGroups(columns.network)
         self._rounds = Rounds(columns, self._search)
         self._proven, self._unrated = -math.inf, False
-        self._diver = Diver(columns.network, session.record, session.deadline)
-        self._splits, self._pause = 0, _FIRST_PAUSE
         scip = self.scip
         scip.includePricer(_Pricer(self), "routes", "labelling", delay=True)
         scip.includeBranchrule(
@@ -84,40 +75,29 @@ class PricingBridge(Bridge):
 
     def branch(self) -> int:
         """Try to settle the node from its reduced costs, and else split it."""
-        certificate, closer, node = self._rounds.certificate, self._closer, self.columns.node
+        certificate, settler, node = self._rounds.certificate, self._settler, self.columns.node
         flows = self.columns.arc_flows()
         self._learn(certificate.bound)
         if self._levers.fixing:
-            if self.session.record.best is not None and closer.can_fix(certificate):
-                node.allowed = node.allowed & (closer.arc_bounds(certificate) < closer.ceiling)
-                self._search.allow(node.allowed)
+            settler.fix(certificate)
+            node.allowed = self._search.allowed
             if self._levers.dominance:
-                bound = closer.enumerate_plans(certificate, _NODE_ROOM)
-                if bound < closer.cutoff:
-                    self._dive(flows)
+                bound = settler.find_plans(certificate, flows)
                 self.tighten_limit()
-                if bound >= min(self.session.limit, closer.cutoff):
+                if bound >= min(self.session.limit, settler.closer.cutoff):
                     return SCIP_RESULT.CUTOFF
                 objective = self.session.program.solver_objective(bound)
                 self.scip.updateNodeLowerbound(self.scip.getCurrentNode(), objective)
         if (flows == np.round(flows)).all():
             raise SolverFailure
-        node.family, rows = self._groups.split(flows)
-        self.columns.split(rows)
+        split = self._groups.split(flows)
+        node.family = split.family
+        self.columns.split(split.rows())
         return SCIP_RESULT.BRANCHED
 
     def fail(self) -> int:
         self.session.deadline.check()
         raise SolverFailure
-
-    def _dive(self, flows: np.ndarray) -> None:
-        """Now and then, and ever more rarely while it brings no better plan."""
-        self._splits += 1
-        if self._splits >= self._pause:
-            network, bound = self.columns.network, self._rounds.certificate.bound
-            nothing = RouteSet.of(network, network.padded([]))
-            improved = self._diver.dive(self.columns.node.allowed, flows, nothing, bound)
-            self._splits, self._pause = 0, _FIRST_PAUSE if improved else 1.5 * self._pause
 
     def _learn(self, bound: float) -> None:
         """Rate the branching that made the current node. One that is not split counts as pruned."""

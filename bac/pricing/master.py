@@ -1,5 +1,8 @@
 """The linear program over the routes found so far, with its dual prices held in a box."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 from pyscipopt import LP, SCIP_LPPARAM
@@ -7,7 +10,7 @@ from pyscipopt import LP, SCIP_LPPARAM
 from bac.network.columns import ColumnTable
 from bac.pricing.network import RouteNetwork
 
-_BASIC = 1
+_AT_LOWER, _BASIC = 0, 1
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -20,7 +23,7 @@ class RouteSet(ColumnTable):
 
     @classmethod
     def of(cls, network: RouteNetwork, paths: np.ndarray) -> "RouteSet":
-        arcs = paths[:, : (paths >= 0).sum(axis=1).max(initial=0)]
+        arcs = _trimmed(paths)
         cost = network.cost[arcs].sum(axis=1, where=arcs >= 0)
         return cls(paths, cost, network.entries[arcs].sum(axis=1, dtype=np.int16))
 
@@ -30,28 +33,76 @@ class RouteSet(ColumnTable):
         return first + second + third >= 2
 
 
-class Master:
-    """The network's rows and then the subset rows, over `columns`.
+class Limit(NamedTuple):
+    """`sign` times the flow on some arcs is at most `most`. `arcs` marks them in packed bits."""
 
-    Each equation can be missed at a price, which keeps its dual within a box (Marsten, Hogan and
-    Blankenship 1975). Without one, the duals of this degenerate program swing wildly.
+    arcs: np.ndarray
+    sign: int
+    most: float
+
+
+class Basis(NamedTuple):
+    """What a master needs to go on where another stopped. `paths` has as little padding as can be.
+
+    The statuses are those of the box's columns and the routes, and of all rows.
     """
 
-    def __init__(self, network: RouteNetwork) -> None:
+    paths: np.ndarray
+    subsets: np.ndarray
+    box: np.ndarray
+    routes: np.ndarray
+    rows: np.ndarray
+
+
+class Master:
+    """The network's rows, then any `limits` and then the subset rows, over `columns`.
+
+    Each equation and limit can be missed at a price, which keeps its dual within a box (Marsten,
+    Hogan and Blankenship 1975). Without one, the duals of this degenerate program swing wildly.
+
+    Attributes:
+        first_subset: the number of the first subset row.
+        in_box: the rows that can be missed.
+    """
+
+    def __init__(self, network: RouteNetwork, limits: Sequence[Limit] = ()) -> None:
         self.network = network
+        rows = len(network.demand)
+        self.first_subset = rows + len(limits)
+        self.in_box = np.r_[: network.equations, rows : self.first_subset]
+        self._most = np.append(network.demand, [limit.most for limit in limits])
+        # One more arc stands for the padding of paths.
+        self._factors = np.zeros((len(limits), len(network) + 1), np.int8)
+        for factors, limit in zip(self._factors, limits, strict=True):
+            factors[:-1] = np.unpackbits(limit.arcs, count=len(network))
+            factors *= limit.sign
         self.subsets = np.zeros((0, 3), np.int64)
-        self.columns = RouteSet.of(network, np.zeros((0, 2 * network.instance.n + 1), np.int32))
+        self.columns = RouteSet.of(network, network.padded([]))
         self.values = np.zeros(0)
-        self.duals = np.zeros(len(network.demand))
+        self.duals = np.zeros(self.first_subset)
         self.objective, self.boxed, self.iterations = np.inf, True, 0
         self._unit = network.instance.scale.cost
-        self._box = np.zeros(2 * network.equations)
+        self._box = np.zeros(network.equations + len(self.in_box))
         self._rows_are_new = False
         self._build()
 
     @property
     def demand(self) -> np.ndarray:
-        return np.concatenate([self.network.demand, np.ones(len(self.subsets))])
+        return np.concatenate([self._most, np.ones(len(self.subsets))])
+
+    @property
+    def subset_prices(self) -> np.ndarray:
+        """From the last solve. None is negative."""
+        return -self.duals[self.first_subset :]
+
+    def arc_costs(self) -> np.ndarray:
+        """The arcs' reduced costs at the duals of the last solve, without the subset rows."""
+        network, rows = self.network, len(self.network.demand)
+        costs = network.cost - network.rows @ self.duals[:rows]
+        for factors, price in zip(self._factors, self.duals[rows:], strict=False):
+            if price:
+                costs -= price * factors[:-1]
+        return costs
 
     def reduced(self, columns: RouteSet) -> np.ndarray:
         """Reduced costs at the duals of the last solve."""
@@ -62,7 +113,9 @@ class Master:
         return self.values @ self.network.flows(self.columns.paths[: len(self.values)])
 
     def set_box(self, centre: np.ndarray, width: np.ndarray) -> None:
-        self._box = np.concatenate([centre + width, width - centre]) / self._unit
+        """Both have a number for each row of `in_box`."""
+        short = (centre + width)[: self.network.equations]
+        self._box = np.concatenate([short, width - centre]) / self._unit
         for index, price in enumerate(self._box.tolist()):
             self._lp.chgObj(index, price)
 
@@ -91,18 +144,32 @@ class Master:
 
     def renew(self, wanted: np.ndarray, subsets: np.ndarray) -> None:
         """Drop the idle columns that are not `wanted`. Any `subsets` replace the slack ones."""
-        column_status, row_status = map(np.array, self._lp.getBase())
-        boxes, rows = len(self._box), len(self.network.demand)
-        wanted = wanted | (column_status[boxes:] == _BASIC)
-        binding = (row_status[rows:] != _BASIC) | (len(subsets) == 0)
-        self.columns = self.columns.take(wanted)
-        self.subsets = np.concatenate([self.subsets[binding], subsets])
+        self.resume(self.basis(wanted, with_slack=not len(subsets)), subsets)
+
+    def basis(self, wanted: np.ndarray, with_slack: bool) -> Basis:
+        """That of the last solve, with the `wanted` idle columns, and maybe the slack subsets."""
+        columns, rows = (np.array(status, np.int8) for status in self._lp.getBase())
+        box, routes = np.split(columns, [len(self._box)])
+        wanted, kept = wanted | (routes == _BASIC), (rows != _BASIC) | with_slack
+        kept[: self.first_subset] = True
+        paths = _trimmed(self.columns.paths[wanted]).copy()
+        subsets = self.subsets[kept[self.first_subset :]]
+        return Basis(paths, subsets, box, routes[wanted], rows[kept])
+
+    def resume(self, basis: Basis, subsets: np.ndarray) -> None:
+        """Go on from a master that may lack the last of these limits, with more subset rows."""
+        paths = np.full((len(basis.paths), self.columns.paths.shape[1]), -1, np.int32)
+        paths[:, : basis.paths.shape[1]] = basis.paths
+        self.columns = RouteSet.of(self.network, paths)
+        self.subsets = np.concatenate([basis.subsets, subsets])
         self._build()
+        new = len(self._box) - len(basis.box)
+        earlier, later = np.split(basis.rows, [self.first_subset - new])
         self._lp.setBase(
-            [*column_status[:boxes], *column_status[boxes:][wanted]],
-            [*row_status[:rows], *row_status[rows:][binding], *[_BASIC] * len(subsets)],
+            [*basis.box.tolist(), *[_AT_LOWER] * new, *basis.routes.tolist()],
+            [*earlier.tolist(), *[_BASIC] * new, *later.tolist(), *[_BASIC] * len(subsets)],
         )
-        self._rows_are_new = len(subsets) > 0
+        self._rows_are_new = new + len(subsets) > 0
 
     def continue_from(self, earlier: "Master", paths: np.ndarray) -> None:
         """Take the place of a solved master whose routes have these `paths` in this network."""
@@ -119,14 +186,17 @@ class Master:
         equations = self.network.equations
         for row, demand in enumerate(self.demand.tolist()):
             lp.addRow([], demand if row < equations else -lp.infinity(), demand)
-        misses = [[(row, sign)] for sign in (1.0, -1.0) for row in range(equations)]
-        lp.addCols(misses, self._box.tolist())
+        short = [[(row, 1.0)] for row in range(equations)]
+        lp.addCols(short + [[(row, -1.0)] for row in self.in_box.tolist()], self._box.tolist())
         self._load(self.columns)
 
     def _entries(self, columns: RouteSet) -> np.ndarray:
-        if not len(self.subsets):
-            return columns.rows
-        return np.hstack([columns.rows, columns.in_subsets(self.subsets)])
+        parts = [columns.rows]
+        if len(self._factors):
+            parts.append(self._factors[:, _trimmed(columns.paths)].sum(axis=2, dtype=np.int16).T)
+        if len(self.subsets):
+            parts.append(columns.in_subsets(self.subsets))
+        return np.hstack(parts)
 
     def _load(self, columns: RouteSet) -> None:
         if len(columns.cost):
@@ -136,3 +206,7 @@ class Master:
             ends = np.searchsorted(column, np.arange(len(entries) + 1)).tolist()
             lists = [pairs[ends[k] : ends[k + 1]] for k in range(len(entries))]
             self._lp.addCols(lists, (columns.cost / self._unit).tolist())
+
+
+def _trimmed(paths: np.ndarray) -> np.ndarray:
+    return paths[:, : (paths >= 0).sum(axis=1).max(initial=0)]

@@ -223,6 +223,11 @@ class RouteNetwork:
         return arcs
 
 
+def renumbered(paths: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Padded paths on the `kept` arcs, as paths of the network that is restricted to those."""
+    return np.append(np.cumsum(kept) - 1, -1).astype(np.int32)[paths]
+
+
 def as_matrix(table: np.ndarray) -> sparse.csr_array:
     """A boolean table as a sparse matrix of ones."""
     row, column = np.divmod(np.flatnonzero(table), max(table.shape[1], 1))

@@ -1,11 +1,12 @@
 """The route relaxation, solved by column generation and tightened by subset rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from bac.pricing.closing import Certificate
-from bac.pricing.master import Master, RouteSet
+from bac.pricing.master import Basis, Limit, Master, RouteSet
 from bac.pricing.network import RouteNetwork
 from bac.pricing.search import BLUR, Duals, RouteSearch
 from bac.pricing.subset_rows import TripleRule
@@ -26,6 +27,13 @@ _CROWD = 7.0
 
 _MOST_SUBSETS = 300
 """The most subset rows that may bind, as each makes pricing slower."""
+
+
+class Start(NamedTuple):
+    """Where a solved relaxation stands: its basis, and the centre of its box."""
+
+    basis: Basis
+    centre: np.ndarray
 
 
 class RouteRelaxation:
@@ -67,7 +75,7 @@ class RouteRelaxation:
             master.solve()
             estimate = self._price(blur)
             if estimate > best:
-                best, self._centre = estimate, master.duals[: self.network.equations]
+                best, self._centre = estimate, master.duals[master.in_box]
                 self._move_box()
             if estimate < cutoff:
                 if master.add(RouteSet.of(self.network, search.routes(COLUMNS_A_ROUND))):
@@ -101,10 +109,22 @@ class RouteRelaxation:
         self.master, self.bound, self._width = Master(self.network), 0.0, _FIRST_BOX
         self.master.add(routes.take(np.append(arcs, True)[routes.paths].all(axis=1)))
 
+    def resume(self, arcs: np.ndarray, limits: Sequence[Limit], start: Start) -> None:
+        """Start a new master on these arcs, with more limits than the one that `start` is from."""
+        basis, centre = start
+        self.master, self.bound, self._width = Master(self.network, limits), 0.0, _LATER_BOX
+        self.master.resume(basis, basis.subsets[:0])
+        self._centre = np.append(centre, np.zeros(len(self.master.in_box) - len(centre)))
+        self.search.allow(arcs)
+        self.search.set_subsets(basis.subsets)
+
+    def start(self) -> Start:
+        return Start(self.master.basis(self.promising(), with_slack=False), self._centre)
+
     def add_subset_rows(self, rule: TripleRule) -> int:
         """Add violated subset rows, as far as there is room, and return how many."""
         master = self.master
-        room = _MOST_SUBSETS - int(np.count_nonzero(master.duals[len(self.network.demand) :]))
+        room = _MOST_SUBSETS - int(np.count_nonzero(master.subset_prices))
         serves = master.columns.rows[: len(master.values), : self.network.instance.n]
         subsets = rule(serves, master.values, room)
         if len(subsets):
@@ -133,7 +153,9 @@ class RouteRelaxation:
 
     def _price(self, blur: float) -> float:
         """The Lagrangian bound at the master's duals, which with `blur` is only an estimate."""
-        duals, objective = self._duals(), float(self.master.duals @ self.master.demand)
+        master = self.master
+        duals = Duals(master.arc_costs(), master.subset_prices)
+        objective = float(master.duals @ master.demand)
         through = self.search.through(duals, -self._noise, blur)
         estimate = objective + self.search.least(through, -self._noise)
         if blur == 0 and estimate > self.certificate.bound:
@@ -142,12 +164,7 @@ class RouteRelaxation:
             self._prove(self.bound)
         return estimate
 
-    def _duals(self) -> Duals:
-        network, duals = self.network, self.master.duals
-        rows = len(network.demand)
-        return Duals(network.cost - network.rows @ duals[:rows], -duals[rows:])
-
     def _move_box(self) -> None:
-        width = np.full(self.network.equations, self._width * self.network.request_cost)
+        width = np.full(len(self._centre), self._width * self.network.request_cost)
         width[self.network.instance.n :] *= 20
         self.master.set_box(self._centre, width)

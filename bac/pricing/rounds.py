@@ -48,8 +48,6 @@ class Rounds:
         for weight, blur in _ATTEMPTS if self._rounds > _PLAIN_ROUNDS else _ATTEMPTS[-1:]:
             if self._centre.bound >= target > self.certificate.bound:
                 self._centre = self._evaluate(self._centre.objective, self._centre.duals, 0.0)
-                if self.certificate.bound < target and self._add_routes(duals):
-                    return
             if self.certificate.bound >= target:
                 return
             centre = self._centre

@@ -1,4 +1,4 @@
-"""Branch-price-and-cut: the root on the bare simplex solver, and what is left of it in SCIP."""
+"""Branch-price-and-cut: the root on the bare simplex solver, and then a tree, there or in SCIP."""
 
 import math
 from functools import partial
@@ -11,11 +11,14 @@ from bac.engine import scip_settings, tree
 from bac.engine.record import Record
 from bac.engine.rows import Rows
 from bac.engine.running import Running
+from bac.engine.separation import NO_CUT
 from bac.engine.session import Session
+from bac.engine.solver import Observer
 from bac.errors import UnsupportedError
+from bac.pricing.bare_tree import BareTree
 from bac.pricing.callbacks import PricingBridge
 from bac.pricing.columns import RouteColumns
-from bac.pricing.network import RouteNetwork
+from bac.pricing.network import RouteNetwork, renumbered
 from bac.pricing.root import Root
 from bac.pricing.search import Duals
 from bac.pricing.subset_rows import TripleRule
@@ -35,10 +38,10 @@ class BranchAndPrice:
         levers = session.context.selection.levers
         root = self._solve_root(session, session.record, fixing=levers.fixing)
         if not root.closed:
-            session.record.nodes -= 1  # SCIP counts the root again
+            session.record.nodes -= 1  # the tree counts the root again
             proven, why = session.record.bound, session.record.cutting_stopped
             try:
-                tree.branch_and_cut(session, lambda: _bridge(session, root, root_only=False))
+                _search_tree(session, root)
             finally:
                 session.record.root_bound = max(session.record.root_bound or proven, proven)
                 session.record.cutting_stopped = (
@@ -84,6 +87,24 @@ class BranchAndPrice:
         return root
 
 
+def _search_tree(session: Session, root: Root) -> None:
+    if root.enumerates and not _needs_scip(session):
+        session.record.cutting_stopped = NO_CUT if session.of_kind("separator") else "no separator"
+        with session.record.phase("search"):
+            if BareTree(session, root).search():
+                return
+    tree.branch_and_cut(session, lambda: _bridge(session, root, root_only=False))
+
+
+def _needs_scip(session: Session) -> bool:
+    """Whether anything but the built-in subset rows at the root has a say in the search."""
+    context = session.context
+    done = {r.plugin for r in session.of_kind("separator") if hasattr(r.function, "on_routes")}
+    done -= {*context.selection.own, *(r.plugin for r in session.of_kind("separator", depth=1))}
+    watched = context.log is not None or type(context.observer) is not Observer
+    return watched or bool(context.selection.plugins.keys() - done or context.scip)
+
+
 def _subset_rule(session: Session) -> TripleRule | None:
     """The chosen separator that also works on whole routes, with its calls timed and counted."""
     for running in session.of_kind("separator"):
@@ -118,13 +139,12 @@ def _bridge(session: Session, root: Root, root_only: bool) -> PricingBridge:
     scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
     certificate = root.relaxation.certificate
     arcs, prices = certificate.duals
-    binding = (prices > 0) | (master.duals[len(root.network.demand) :] < 0)
+    binding = (prices > 0) | (master.subset_prices > 0)
     certificate = certificate._replace(duals=Duals(arcs[kept], prices[binding]))
     columns = RouteColumns(scip, root.network, kept, master.subsets[binding], certificate)
     columns.load(_idle_limits(root.network))
     paths = master.columns.paths[root.relaxation.promising()]
-    renumbered = np.append(np.cumsum(kept) - 1, -1).astype(np.int32)
-    columns.add_routes(renumbered[paths], priced=False)
+    columns.add_routes(renumbered(paths, kept), priced=False)
     return PricingBridge(session, columns, root_only)
 
 

@@ -108,7 +108,8 @@ def test_enumeration_branching_and_the_event_model_agree(seeds, monkeypatch):
         branched += bare.nodes > 1
         with monkeypatch.context() as patch:
             patch.setattr(route_root.Root, "_enumerate", lambda *_: None)
-            in_tree = solve(instance, cuts="none", parameters={**COLD, "engine.fixing": True})
+            in_scip = {**COLD, "engine.fixing": True, "scip.limits/nodes": -1}
+            in_tree = solve(instance, cuts="none", parameters=in_scip)
         assert_proves(in_tree, instance, value)
     assert branched >= 1
 

@@ -1,0 +1,29 @@
+import pytest
+
+import bac
+from bac.network.fragments import enumerate_fragments
+from bac.network.tightened import Tightened
+from bac.pricing.network import RouteNetwork
+from bac.pricing.relaxation import RouteRelaxation
+from bac.problem.variation import vary
+from bac.runtime.deadline import Deadline
+
+
+def _fractional(count):
+    """Solved relaxations that are no plans, where each station takes one visit."""
+    for seed in range(100):
+        source = bac.generate(14, 3, seed, window=25, horizon=260, battery=7.0, gamma=0.5)
+        instance = Tightened(vary(source, max_visits=1))
+        network = RouteNetwork.of(instance, enumerate_fragments(instance, Deadline()))
+        relaxation = RouteRelaxation(network, Deadline())
+        relaxation.solve(network.cost_limit)
+        if relaxation.bound < network.cost_limit and relaxation.whole_paths() is None:
+            yield relaxation
+            if (count := count - 1) == 0:
+                return
+    raise AssertionError("too few fractional relaxations")
+
+
+@pytest.fixture
+def fractional():
+    return _fractional
