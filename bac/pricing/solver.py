@@ -13,7 +13,6 @@ from bac.engine.rows import Rows
 from bac.engine.running import Running
 from bac.engine.separation import NO_CUT
 from bac.engine.session import Session
-from bac.engine.solver import Observer
 from bac.errors import UnsupportedError
 from bac.pricing.bare_tree import BareTree
 from bac.pricing.callbacks import PricingBridge
@@ -101,8 +100,7 @@ def _needs_scip(session: Session) -> bool:
     context = session.context
     done = {r.plugin for r in session.of_kind("separator") if hasattr(r.function, "on_routes")}
     done -= {*context.selection.own, *(r.plugin for r in session.of_kind("separator", depth=1))}
-    watched = context.log is not None or type(context.observer) is not Observer
-    return watched or bool(context.selection.plugins.keys() - done or context.scip)
+    return bool(context.selection.plugins.keys() - done or context.scip)
 
 
 def _subset_rule(session: Session) -> TripleRule | None:

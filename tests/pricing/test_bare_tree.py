@@ -132,12 +132,16 @@ def idle(point):
         {"cuts": "default", "parameters": {"subset_row.max_depth": 3}},
         {"parameters": {"scip.limits/nodes": 10_000}},
         {"parameters": {"engine.fixing": False}},
-        {"log": "scip.log"},
     ],
-    ids=["plugin", "depth", "parameter", "fixing", "log"],
+    ids=["plugin", "depth", "parameter", "fixing"],
 )
-def test_whatever_has_a_say_in_the_tree_gets_scips(options, scip_trees, monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
+def test_whatever_has_a_say_in_the_tree_gets_scips(options, scip_trees):
     for instance, value in map(scarce, range(10)):
         assert_proves(solve(instance, **options), instance, value)
     assert "routes" in scip_trees
+
+
+def test_a_log_changes_nothing_and_says_why_it_is_empty(tmp_path):
+    instance, _ = branched()
+    assert solve(instance, log=tmp_path / "log").nodes == solve(instance).nodes
+    assert "SCIP did not run" in (tmp_path / "log").read_text()
