@@ -22,6 +22,9 @@ _INTEGRAL = 1e-4
 # Cutting at a node ends once so many rounds have closed less than this share of its gap. The
 # root's cuts serve the whole tree, and its bound fixes variables, so it goes on for longer.
 _TAIL_AT_ROOT, _TAIL_IN_TREE = (10, 0.05), (2, 0.2)
+# After a restart most variables are fixed already, and a narrow gap, as a share of the bound, is
+# closed sooner by a few nodes than by more rounds.
+_TAIL_AFTER_RESTART, _NARROW_GAP = (4, 0.15), 0.012
 # Without a plan, the gap is taken to be this share of the bound.
 _UNKNOWN_GAP = 0.02
 
@@ -40,7 +43,7 @@ class Bridge:
         self.session, self.variables, self.scip = session, variables, variables.scip
         self.error: BaseException | None = None
         self.root_bound = -np.inf
-        self.left_root = False
+        self.left_root = self.restarted = False
         upfront = {row_name(): cut for cut in session.upfront}
         variables.load(as_rows(session.upfront, len(session.program)), list(upfront))
         self.watch = LpWatch(self, upfront)
@@ -244,11 +247,14 @@ class _Separators(pyscipopt.Sepa):
         """SCIP's own test takes a change in the fractional variables for progress."""
         now, cutoff = self.model.getLPObjVal(), self.model.getCutoffbound()
         self._objectives = [*self._objectives[-round:], now] if round else [now]
-        rounds, share = _TAIL_IN_TREE if self.model.getDepth() else _TAIL_AT_ROOT
-        if not self._tails or len(self._objectives) <= rounds:
-            return False
         gap = _UNKNOWN_GAP * abs(now) if self.model.isInfinity(cutoff) else cutoff - now
-        return now - self._objectives[-1 - rounds] < share * gap
+        tails = [_TAIL_IN_TREE if self.model.getDepth() else _TAIL_AT_ROOT]
+        if self._bridge.restarted and not self.model.getDepth() and gap < _NARROW_GAP * abs(now):
+            tails.append(_TAIL_AFTER_RESTART)
+        return self._tails and any(
+            len(self._objectives) > rounds and now - self._objectives[-1 - rounds] < share * gap
+            for rounds, share in tails
+        )
 
 
 class _Heuristics(pyscipopt.Heur):

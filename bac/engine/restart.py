@@ -43,6 +43,7 @@ def search_rest(session: Session) -> None:
 
     def connect() -> Bridge:
         bridge = tree.connected(session)
+        bridge.restarted = True
         bridge.raise_root_bound(-np.inf if proven is None else proven)
         return bridge
 

@@ -104,3 +104,16 @@ def test_each_arc_finds_its_legs_among_those_of_the_station_events():
     assert np.array_equal(split.head[second], network.head)
     assert np.array_equal(split.head_stop[first][detour], network.station[detour])
     assert np.array_equal(first == second, ~detour)
+
+
+def test_only_after_a_restart_does_a_narrow_gap_end_the_roots_rounds_sooner(town, monkeypatch):
+    monkeypatch.setattr("bac.engine.callbacks._TAIL_AFTER_RESTART", (1, 1.0))
+
+    def rounds(narrow, restart):
+        monkeypatch.setattr("bac.engine.callbacks._NARROW_GAP", narrow)
+        result = solved(town, "rebf", "default", **{"detour_debt.restart": restart})
+        assert_proves(result, town[0], town[1].objective)
+        return len(result.rounds)
+
+    assert rounds(1.0, restart=True) < rounds(0.0, restart=True)
+    assert rounds(1.0, restart=False) == rounds(0.0, restart=False)
