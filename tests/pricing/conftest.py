@@ -3,6 +3,7 @@ import pytest
 import bac
 from bac.network.fragments import enumerate_fragments
 from bac.network.tightened import Tightened
+from bac.pricing import generation
 from bac.pricing.network import RouteNetwork
 from bac.pricing.relaxation import RouteRelaxation
 from bac.problem.variation import vary
@@ -27,3 +28,18 @@ def _fractional(count):
 @pytest.fixture
 def fractional():
     return _fractional
+
+
+@pytest.fixture
+def unlistable(monkeypatch):
+    """No hurried listing succeeds, and generation starts from single requests. Counts its runs."""
+    runs = []
+
+    def singles(instance):
+        runs.append(instance)
+        return [[i, instance.n + i] for i in instance.pickups]
+
+    monkeypatch.setattr("bac.network.fragments._HEAD_START", 0)
+    monkeypatch.setattr("bac.network.fragments._HURRIED_STEPS", 0)
+    monkeypatch.setattr(generation, "_pairs", singles)
+    return runs

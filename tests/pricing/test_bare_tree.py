@@ -4,13 +4,16 @@ import math
 from functools import cache
 
 import pytest
+from fleets import fleet_case
 
 import bac
 from bac.engine import tree
+from bac.network.tightened import Tightened
 from bac.pricing import bare_tree, closing, diving, settling
+from bac.pricing.network import rates_are_priced
 from bac.pricing.search import RouteSearch
 from bac.problem.variation import vary
-from support import assert_proves, enumerated
+from support import assert_proves, enumerated, shared
 
 COLD = {"engine.warm_start": False, "engine.fixing": True}
 
@@ -73,6 +76,46 @@ def test_it_agrees_with_the_event_model(count, cuts, scip_trees):
         assert_proves(result := solve(instance, cuts), instance, value)
         nodes.append(result.nodes * (cuts == "none" or result.cuts["subset_row"].applied > 0))
     assert max(nodes) > 2 and "routes" not in scip_trees
+
+
+@pytest.mark.parametrize("count", [60, pytest.param(600, marks=pytest.mark.slow)])
+def test_it_matches_the_enumerator_with_mixed_fleets_and_durations(count):
+    nodes = []
+    for instance, value, _ in map(fleet_case, range(count)):
+        if rates_are_priced(Tightened(instance)):
+            assert_proves(result := solve(instance), instance, value)
+            nodes.append(result.nodes)
+    assert max(nodes) > 1
+
+
+@pytest.mark.parametrize("count", [6, pytest.param(80, marks=pytest.mark.slow)])
+def test_on_generated_fragments_it_proves_nothing_beyond_their_margin(
+    count, unlistable, monkeypatch
+):
+    monkeypatch.setattr("bac.pricing.generation._FIRST_MARGIN", 0.02)
+    ceilings, search = [], bare_tree.BareTree.search
+
+    def noted(self):
+        ceilings.append(self._session.ceiling)
+        return search(self)
+
+    monkeypatch.setattr(bare_tree.BareTree, "search", noted)
+    too_low = 0
+    for instance, value in map(scarce, range(count)):
+        ceilings.clear()
+        assert_proves(solve(instance), instance, value)
+        too_low += min(ceilings, default=math.inf) < (value or math.inf) - 1e-3
+    assert too_low
+
+
+@pytest.mark.parametrize(
+    ("path", "visits", "value"),
+    [("type-a/a3-30-0.7", 1, 424.93), ("type-u/u3-30-0.7", 1, 77.41), ("darp/a3-36", None, 583.19)],
+)
+def test_it_proves_published_optima(path, visits, value):
+    result = solve(bac.read(shared(f"benchmarks/{path}.txt"), max_visits=visits))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(value, abs=0.011))
+    assert result.nodes > 1
 
 
 def test_with_enumeration_and_dives_at_its_nodes_it_proves_the_same(monkeypatch):

@@ -23,21 +23,6 @@ from support import assert_proves, enumerated, seeds
 COLD = {"engine.warm_start": False}
 
 
-@pytest.fixture
-def unlistable(monkeypatch):
-    """No hurried listing succeeds, and generation starts from single requests. Counts its runs."""
-    runs = []
-
-    def singles(instance):
-        runs.append(instance)
-        return [[i, instance.n + i] for i in instance.pickups]
-
-    monkeypatch.setattr("bac.network.fragments._HEAD_START", 0)
-    monkeypatch.setattr("bac.network.fragments._HURRIED_STEPS", 0)
-    monkeypatch.setattr(generation, "_pairs", singles)
-    return runs
-
-
 @cache
 def crowded(seed):
     """Long fragments with waits in them, a battery that binds, and every third time two rates."""
