@@ -36,7 +36,7 @@ class FragmentExcess:
     def __init__(self, instance: Tightened, network: EventNetwork, max_events: int = 2000) -> None:
         self._ready = network.event_count > max_events
         self._arcs = sparse.csr_array((0, network.arc_count))
-        self._loaded = network.carries.any(axis=1)[network.tail]
+        self._loaded = network.carries[network.tail].any(axis=1)
 
     def __call__(self, point: bac.Point) -> Iterator[bac.Cut]:
         instance, network, z = point.instance, point.network, point.event_arc
