@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 import bac
@@ -6,6 +8,7 @@ from bac.network.tightened import Tightened
 from bac.pricing import generation
 from bac.pricing.network import RouteNetwork
 from bac.pricing.relaxation import RouteRelaxation
+from bac.pricing.search import RouteSearch
 from bac.problem.variation import vary
 from bac.runtime.deadline import Deadline
 
@@ -43,3 +46,18 @@ def unlistable(monkeypatch):
     monkeypatch.setattr("bac.network.fragments._HURRIED_STEPS", 0)
     monkeypatch.setattr(generation, "_pairs", singles)
     return runs
+
+
+@pytest.fixture
+def calls_left(monkeypatch):
+    """A list of one number, which each search for routes counts down. At 0, time runs out."""
+    through, left = RouteSearch.through, [0]
+
+    def counted(search, *arguments):
+        left[0] -= 1
+        if left[0] == 0:
+            search.deadline._end, search.deadline.flag[0] = -math.inf, 1
+        return through(search, *arguments)
+
+    monkeypatch.setattr(RouteSearch, "through", counted)
+    return left

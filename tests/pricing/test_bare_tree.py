@@ -11,7 +11,6 @@ from bac.engine import tree
 from bac.network.tightened import Tightened
 from bac.pricing import bare_tree, closing, diving, settling
 from bac.pricing.network import rates_are_priced
-from bac.pricing.search import RouteSearch
 from bac.problem.variation import vary
 from support import assert_proves, enumerated, shared
 
@@ -131,16 +130,9 @@ def test_with_enumeration_and_dives_at_its_nodes_it_proves_the_same(monkeypatch)
     assert max(nodes) > 2
 
 
-def test_stopped_at_any_pricing_call_it_reports_only_what_is_proven(monkeypatch):
-    (instance, value), through, left = branched(), RouteSearch.through, [0]
-
-    def counted(search, *arguments):
-        left[0] -= 1
-        if left[0] == 0:
-            search.deadline._end, search.deadline.flag[0] = -math.inf, 1
-        return through(search, *arguments)
-
-    monkeypatch.setattr(RouteSearch, "through", counted)
+def test_stopped_at_any_pricing_call_it_reports_only_what_is_proven(calls_left):
+    (instance, value), left = branched(), calls_left
+    left[0] = 0
     root, calls, bounds = solve(instance).root_bound, -left[0], []
     for left[0] in range(calls, 0, -max(1, calls // 15)):
         result = solve(instance)

@@ -11,7 +11,6 @@ import bac
 from bac.network.tightened import Tightened
 from bac.pricing import root as route_root
 from bac.pricing import search as route_search
-from bac.pricing.search import RouteSearch
 from bac.problem.enumerator import optimum
 from bac.problem.tiny import tiny_instance
 from bac.problem.variation import vary
@@ -194,17 +193,10 @@ def test_subset_rows_raise_the_root_bound():
 
 
 @pytest.mark.parametrize("cuts", ["none", "default"])
-def test_a_solve_interrupted_at_any_pricing_call_reports_only_what_is_proven(cuts, monkeypatch):
+def test_a_solve_interrupted_at_any_pricing_call_reports_only_what_is_proven(cuts, calls_left):
     instance = next(i for i in map(crowded, range(30)) if solve(i, cuts="none").nodes > 2)
-    value, through, left = solve(instance).objective, RouteSearch.through, [0]
-
-    def counted(search, *arguments):
-        left[0] -= 1
-        if left[0] == 0:
-            search.deadline._end, search.deadline.flag[0] = -math.inf, 1
-        return through(search, *arguments)
-
-    monkeypatch.setattr(RouteSearch, "through", counted)
+    value, left = solve(instance).objective, calls_left
+    left[0] = 0
     solve(instance, cuts=cuts)
     calls, bounds = -left[0], []
     for left[0] in range(1, calls + 1, max(1, calls // 15)):
