@@ -24,7 +24,7 @@ from bac.runtime.deadline import Stopped
 _FRACTIONAL = 1e-6
 
 
-class _Node(NamedTuple):
+class _OpenNode(NamedTuple):
     """The plans within the `limits` that use only the arcs whose bits are set in `allowed`."""
 
     allowed: np.ndarray
@@ -50,11 +50,11 @@ class BareTree:
         self._relaxation = RouteRelaxation(network, session.deadline)
         self._settler = Settler(self._relaxation.search, session)
         self._groups = ArcGroups(network)
-        self._open: list[tuple[float, int, _Node]] = []
+        self._open: list[tuple[float, int, _OpenNode]] = []
         self._numbers, self._room = itertools.count(), tree_memory()
         self._least_closed = math.inf
         start = Start(basis._replace(paths=renumbered(basis.paths, kept)), centre)
-        self._add(root.bound, _Node(np.packbits(allowed[kept]), (), start))
+        self._add(root.bound, _OpenNode(np.packbits(allowed[kept]), (), start))
 
     def search(self) -> bool:
         """False if it met a node that it can neither close nor split. Its bounds hold even so."""
@@ -71,7 +71,7 @@ class BareTree:
         session.prove(self._least_closed)
         return True
 
-    def _visit(self, node: _Node, inherited: float) -> bool:
+    def _visit(self, node: _OpenNode, inherited: float) -> bool:
         relaxation, settler = self._relaxation, self._settler
         self._solve(node)
         certificate = relaxation.certificate
@@ -85,7 +85,7 @@ class BareTree:
         bound = max(inherited, settler.find_plans(certificate, flows))
         return self._closes(bound) or self._split(node, bound, flows)
 
-    def _solve(self, node: _Node) -> None:
+    def _solve(self, node: _OpenNode) -> None:
         relaxation, record = self._relaxation, self._session.record
         allowed = np.unpackbits(node.allowed, count=len(self._network)).view(bool)
         relaxation.resume(allowed, node.limits, node.start)
@@ -98,7 +98,7 @@ class BareTree:
             family, before = node.origin
             self._groups.learn(family, min(relaxation.bound, self._settler.closer.cutoff) - before)
 
-    def _split(self, node: _Node, bound: float, flows: np.ndarray) -> bool:
+    def _split(self, node: _OpenNode, bound: float, flows: np.ndarray) -> bool:
         relaxation = self._relaxation
         split, allowed = self._groups.split(flows), relaxation.search.allowed
         if not _FRACTIONAL < flows[split.arcs].sum() - split.below < 1 - _FRACTIONAL:
@@ -108,10 +108,10 @@ class BareTree:
         limits = Limit(arcs, 1, split.below), Limit(arcs, -1, -split.below - 1)
         for limit, unusable in zip(limits, split.unusable(self._network), strict=True):
             left = np.packbits(allowed & ~unusable)
-            self._add(bound, _Node(left, (*node.limits, limit), start, origin))
+            self._add(bound, _OpenNode(left, (*node.limits, limit), start, origin))
         return True
 
-    def _add(self, bound: float, node: _Node) -> None:
+    def _add(self, bound: float, node: _OpenNode) -> None:
         heapq.heappush(self._open, (bound, next(self._numbers), node))
         self._room -= node.size
 

@@ -92,7 +92,7 @@ class Master:
 
     @property
     def subset_prices(self) -> np.ndarray:
-        """From the last solve. None is negative."""
+        """From the last solve. They are never negative."""
         return -self.duals[self.first_subset :]
 
     def arc_costs(self) -> np.ndarray:
