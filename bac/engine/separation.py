@@ -14,7 +14,7 @@ from bac.engine.session import MIN_VIOLATION, Session, VariableBounds
 from bac.plugins.candidates import Candidates, CutCandidate
 from bac.plugins.point import Point
 
-NO_CUT = "no violated cut"
+NO_CUT, NO_SEPARATOR = "no violated cut", "no separator"
 
 
 class Separation:

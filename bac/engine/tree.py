@@ -10,7 +10,7 @@ import pyscipopt
 from bac.engine import root, scip_cuts, scip_settings
 from bac.engine.callbacks import Bridge
 from bac.engine.rows import Rows
-from bac.engine.separation import NO_CUT
+from bac.engine.separation import NO_CUT, NO_SEPARATOR
 from bac.engine.session import Session
 from bac.engine.variables import Variables
 from bac.plugins.space import FLOW_VIEWS
@@ -140,7 +140,7 @@ def branch_and_cut(
         if record.cutting_stopped == NO_CUT and session.of_kind("scip"):
             record.cutting_stopped = None
         if not (record.cutting_stopped or session.of_kind("separator") or session.of_kind("scip")):
-            record.cutting_stopped = "no separator"
+            record.cutting_stopped = NO_SEPARATOR
         elif record.cutting_stopped is None and (
             bridge.left_root or record.stopped == "node limit"
         ):

@@ -63,12 +63,11 @@ class _Timelines:
     def best(self, flows: np.ndarray, used: np.ndarray) -> _Choice:
         """The group whose two branches would have to move the most flow the furthest in time."""
         keys, used = self._keys, used[self._keys[used] >= 0]
-        found = [
-            (*_widest_split(clock[own], flows[own]), key, number)
-            for key in np.unique(keys[used])
-            for own in [used[keys[used] == key]]
-            for number, clock in enumerate(self._clocks)
-        ]
+        found = []
+        for own_key in np.unique(keys[used]):
+            own = used[keys[used] == own_key]
+            for index, clock in enumerate(self._clocks):
+                found.append((*_widest_split(clock[own], flows[own]), own_key, index))
         _, distance, time, key, number = max(found, default=(0.0, 0.0, -np.inf, 0, 0))
         return _Choice(distance, lambda: (keys == key) & (self._clocks[number] <= time))
 

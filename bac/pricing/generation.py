@@ -130,7 +130,7 @@ class Generation:
         master, network, n = self._relaxation.master, self._relaxation.network, self._instance.n
         nodes, rows = np.zeros(self._instance.size), len(network.demand)
         nodes[1 : n + 1], nodes[network.limited] = master.duals[:n], master.duals[n:rows]
-        duals = NodeDuals(nodes, master.subsets, -master.duals[rows:])
+        duals = NodeDuals(nodes, master.subsets, master.subset_prices)
         return float(master.duals @ master.demand), duals
 
     def _network_with(self, fragments: Fragments) -> RouteNetwork:

@@ -11,7 +11,7 @@ from bac.engine import scip_settings, tree
 from bac.engine.record import Record
 from bac.engine.rows import Rows
 from bac.engine.running import Running
-from bac.engine.separation import NO_CUT
+from bac.engine.separation import NO_CUT, NO_SEPARATOR
 from bac.engine.session import Session
 from bac.errors import UnsupportedError
 from bac.pricing.bare_tree import BareTree
@@ -88,7 +88,7 @@ class BranchAndPrice:
 
 def _search_tree(session: Session, root: Root) -> None:
     if root.enumerates and not _needs_scip(session):
-        session.record.cutting_stopped = NO_CUT if session.of_kind("separator") else "no separator"
+        session.record.cutting_stopped = NO_CUT if session.of_kind("separator") else NO_SEPARATOR
         with session.record.phase("search"):
             if BareTree(session, root).search():
                 return
@@ -98,17 +98,20 @@ def _search_tree(session: Session, root: Root) -> None:
 def _needs_scip(session: Session) -> bool:
     """Whether anything but the built-in subset rows at the root has a say in the search."""
     context = session.context
-    done = {r.plugin for r in session.of_kind("separator") if hasattr(r.function, "on_routes")}
-    done -= {*context.selection.own, *(r.plugin for r in session.of_kind("separator", depth=1))}
+    own = context.selection.own
+    done = {r.plugin for r in _on_routes(session) if r.max_depth < 1 and r.plugin not in own}
     return bool(context.selection.plugins.keys() - done or context.scip)
 
 
+def _on_routes(session: Session) -> list[Running]:
+    """The chosen separators that also work on whole routes."""
+    return [r for r in session.of_kind("separator") if hasattr(r.function, "on_routes")]
+
+
 def _subset_rule(session: Session) -> TripleRule | None:
-    """The chosen separator that also works on whole routes, with its calls timed and counted."""
-    for running in session.of_kind("separator"):
-        if hasattr(running.function, "on_routes"):
-            return partial(_ask, session, running)
-    return None
+    """The first of those, with its calls timed and counted."""
+    separators = _on_routes(session)
+    return partial(_ask, session, separators[0]) if separators else None
 
 
 def _ask(

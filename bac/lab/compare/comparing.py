@@ -87,8 +87,8 @@ def gap_closed(result: Result, best: float | None) -> float | None:
     """(root bound - LP bound) / (best known - LP bound), or None if there is no gap to close."""
     if best is None or result.lp_bound is None or result.root_bound is None:
         return None
-    gap, closed = best - result.lp_bound, result.root_bound - result.lp_bound
-    return closed / gap if gap > _AGREEMENT * abs(best) else None
+    gap = best - result.lp_bound
+    return (result.root_bound - result.lp_bound) / gap if gap > _AGREEMENT * abs(best) else None
 
 
 def disagreements(results: Sequence[Result]) -> Iterator[str]:
