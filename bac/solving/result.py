@@ -93,6 +93,11 @@ class Result:
         return None if self.routes is None else Plan(self.routes)
 
     @property
+    def failed(self) -> bool:
+        """Whether the run was refuted, or the solver failed. It then proves nothing."""
+        return self.refuted or self.stopped == "solver error"
+
+    @property
     def gap(self) -> float | None:
         """(objective - bound) / |objective|."""
         return relative_gap(self.objective, self.bound)
