@@ -26,7 +26,7 @@ _MOVES = {
         "labelling labels route_cover>cover route_network>network route_pool>enumeration "
         "route_search>search subset_rows"
     ),
-    ("problem", "io"): "building clock geography records",
+    ("problem", "io"): "building clock geography records>values",
 }
 HOMES = {
     f"bac.{old}.{name.partition('>')[0]}": f"bac.{new}.{name.rpartition('>')[2]}"

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from bac.errors import InputError, unknown_name
 from bac.io.clock import Clock
 from bac.io.geography import AXES, Site, travel
-from bac.io.records import Fields, gamma_of, plain_name, weights_of
-from bac.io.values import quoted
+from bac.io.values import Fields, gamma_of, plain_name, quoted, weights_of
 from bac.problem.instance import Instance, Vehicle
 from bac.problem.naming import stop_name
 from bac.problem.validation import MAX_NODES, MAX_REQUESTS, MAX_VEHICLES, check_count, validate

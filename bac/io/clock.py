@@ -4,8 +4,7 @@ import datetime
 import re
 
 from bac.errors import unknown_name
-from bac.io.records import NUMBER, Fields
-from bac.io.values import quoted
+from bac.io.values import NUMBER, Fields, quoted
 
 SECONDS_IN = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0}
 

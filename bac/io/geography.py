@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bac.errors import InputError, unknown_name
-from bac.io.records import Fields, matrix_of, plain_name
-from bac.io.values import quoted
+from bac.io.values import Fields, matrix_of, plain_name, quoted
 from bac.problem.validation import MAX_MATRIX_NODES, MAX_NUMBER, check_count
 
 AXES = ("x", "y", "lat", "lon")

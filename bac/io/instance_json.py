@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bac.errors import InputError, unknown_name
-from bac.io.records import Fields, check_version, gamma_of, matrix_of, weights_of
+from bac.io.values import Fields, check_version, gamma_of, matrix_of, weights_of
 from bac.problem.instance import Instance, Vehicle
 from bac.problem.paper_rounding import ROUNDINGS, with_paper_legs
 from bac.problem.validation import (

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bac.errors import InputError
-from bac.io.records import NUMBER
-from bac.io.values import quoted
+from bac.io.values import NUMBER, quoted
 from bac.problem.instance import Instance
 from bac.problem.validation import MAX_NODES, MAX_NUMBER, check_count
 

@@ -9,10 +9,9 @@ from typing import Any
 
 from bac.errors import InputError
 from bac.io.documents import looks_like_json, parse_json
-from bac.io.records import Fields, check_version, plain_key
 from bac.io.tables import Decimals, Sheet, format_table
 from bac.io.text import read_text
-from bac.io.values import located, quoted
+from bac.io.values import Fields, check_version, located, plain_key, quoted
 from bac.problem.instance import Instance
 from bac.problem.naming import format_time, node_kind, node_name, vehicle_name
 from bac.problem.plan import Plan, Routes, Stop

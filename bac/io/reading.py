@@ -16,10 +16,9 @@ from bac.io.documents import looks_like_json, parse_json
 from bac.io.eadarp import parse_eadarp, replication_note, stated_matrix_factor
 from bac.io.instance_json import instance_from_dict
 from bac.io.number_lines import Line, number_lines, short_line_before
-from bac.io.records import Fields, weights_of
 from bac.io.spreadsheet import parse_spreadsheet, settings_beside
 from bac.io.text import read_text, stem_of
-from bac.io.values import located
+from bac.io.values import Fields, located, weights_of
 from bac.problem.instance import Instance
 from bac.problem.variation import vary
 

@@ -10,10 +10,9 @@ import numpy as np
 from bac.errors import InputError, unknown_name
 from bac.io.building import ENDS, REQUEST_KEYS, SETTINGS, build_from
 from bac.io.documents import parse_toml
-from bac.io.records import Fields, Row, check_version, plain_key, plain_name
 from bac.io.tables import Decimals, Sheet, filled_width
 from bac.io.text import read_text, stem_of
-from bac.io.values import located, quoted
+from bac.io.values import Fields, Row, check_version, located, plain_key, plain_name, quoted
 from bac.problem.instance import Instance
 from bac.problem.validation import MAX_MATRIX_NODES, MAX_NUMBER, MAX_REQUESTS, check_count
 

@@ -11,9 +11,9 @@ from bac.io.building import ENDS
 from bac.io.clock import SECONDS_IN
 from bac.io.instance_json import vehicle_to_dict
 from bac.io.number_lines import net_ride_limit
-from bac.io.records import plain_name
 from bac.io.spreadsheet import FORMAT
 from bac.io.tables import format_table
+from bac.io.values import plain_name
 from bac.problem.instance import Instance
 from bac.problem.naming import format_time, node_name, request_name, stop_place
 

@@ -1,13 +1,23 @@
-"""Readers of single typed values. Their errors say what is wrong, and `located` adds where."""
+"""Typed access to the plain values that users write.
 
+A reader checks one value and says what is wrong with it. `Fields` and `located` add where.
+"""
+
+import functools
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Real
 from pathlib import PurePath
 from typing import Any, TypeVar
 
+import numpy as np
+
 from bac.errors import InputError, unknown_name
+from bac.problem.validation import MAX_MATRIX_NODES, MAX_NAME, MAX_NUMBER, check_count
+
+NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 
 Value = TypeVar("Value")
 Reader = Callable[[Any], Value]
@@ -148,3 +158,148 @@ def parameters(value: Any, prefix: str = "") -> dict[str, list[Any]]:
             with located(f"'{prefix}{name}'"):
                 grid[prefix + name] = one_or_more(_scalar)(item)
     return grid
+
+
+class Row(dict[str, Any]):
+    """Values that know where in a file they stand."""
+
+    place = ""
+
+
+@functools.lru_cache(maxsize=1024)
+def plain_key(key: str) -> str:
+    """`pickup_x` for `Pickup X`, `pickupX` or `PICKUP-X`; `dropoff` for `Drop-off`."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", key.strip()).casefold()
+    words = re.sub(r"[\s_.-]+", "_", words)
+    return words.replace("drop_off", "dropoff").replace("pick_up", "pickup")
+
+
+def plain_name(name: str) -> str:
+    """The form in which two spellings of a name are equal."""
+    return " ".join(name.split()).casefold()
+
+
+class Fields:
+    """A table of values by key. A key not in `known` is an error; None and NaN mean absent."""
+
+    def __init__(self, values: object, place: str, known: Collection[str] | None) -> None:
+        self.place = values.place if isinstance(values, Row) else place
+        if not isinstance(values, Mapping):
+            raise self.error(f"expected keys with values, not {quoted(values)}")
+        self._values: dict[str, Any] = {}
+        for written, value in values.items():
+            key = plain_key(str(written))
+            if known is not None and key not in known:
+                raise self.error(str(unknown_name("key", key[:50], known)))
+            if key in self._values:
+                raise self.error(f"{quoted(key)} is given twice")
+            self._values[key] = None if isinstance(value, float) and math.isnan(value) else value
+
+    def __contains__(self, key: str) -> bool:
+        return self._values.get(key) is not None
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in self:
+            raise self.error(f"'{key}' is missing")
+        return self._values[key]
+
+    def get(self, key: str) -> Any:
+        return self._values.get(key)
+
+    def items(self) -> dict[str, Any]:
+        return {key: value for key, value in self._values.items() if value is not None}
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.place}: {problem}" if self.place else problem)
+
+    def number(self, key: str, default: float | None = None, *, least: float = 0.0) -> float:
+        if default is not None and key not in self:
+            return default
+        return self.as_number(key, self[key], least)
+
+    def whole(self, key: str, default: int | None = None, *, least: float = 0.0) -> int:
+        if default is not None and key not in self:
+            return default
+        return self.as_whole(key, self[key], least)
+
+    def text(self, key: str, default: str | None = None) -> str:
+        if default is not None and key not in self:
+            return default
+        value = self[key]
+        if isinstance(value, bool) or not isinstance(value, str | Real):
+            raise self.error(f"'{key}' must be text, not {quoted(value)}")
+        if len(str(value)) > MAX_NAME:
+            raise self.error(f"'{key}' is over the limit of {MAX_NAME} characters")
+        return " ".join(str(value).split())
+
+    def sequence(self, key: str, *, required: bool = True) -> list[Any]:
+        if not required and key not in self:
+            return []
+        value = self[key]
+        if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+            raise self.error(f"'{key}' must be a list, not {quoted(value)}")
+        return list(value)
+
+    def as_number(self, key: str, value: object, least: float = 0.0) -> float:
+        return self._read(number, key, value, least)
+
+    def as_whole(self, key: str, value: object, least: float = 0.0) -> int:
+        return self._read(whole, key, value, least)
+
+    def _read(self, reader: Callable[..., Value], key: str, value: object, least: float) -> Value:
+        if isinstance(value, str) and NUMBER.fullmatch(value.strip()):
+            value = float(value)
+        try:
+            return reader(value, least, MAX_NUMBER)
+        except InputError as error:
+            raise self.error(f"'{key}' {error}") from None
+
+
+def check_version(values: object, newest: int, *, required: bool) -> None:
+    """Refuse a newer format, before any key that it added is taken for a mistake."""
+    record = Fields(values, "", known=None)
+    if (version := record.whole("format", None if required else newest, least=1)) > newest:
+        raise InputError(
+            f"the file has format {version}, and this version of bac reads up to {newest}; "
+            "upgrade bac"
+        )
+
+
+def weights_of(record: Fields, supplied: Collection[str] = ()) -> tuple[float, float]:
+    """The two weights. If an option supplies them, they may be absent."""
+    if "weights" not in record:
+        if "weights" in supplied:
+            return 0.0, 0.0
+        raise record.error(
+            "'weights' is missing; add it or pass --weights W1,W2 (the benchmarks use 0.75,0.25)"
+        )
+    weights = record.sequence("weights")
+    if len(weights) != 2:
+        raise record.error("'weights' must be two numbers: for travel and for excess ride time")
+    return record.as_number("weights", weights[0]), record.as_number("weights", weights[1])
+
+
+def gamma_of(record: Fields, battery: float, supplied: Collection[str]) -> float:
+    if "gamma" not in record and battery > 0 and "gamma" not in supplied:
+        raise record.error(
+            "'gamma', the share of the battery left at the end, is missing; "
+            "add it or pass --gamma G"
+        )
+    return record.number("gamma", 0.0)
+
+
+def matrix_of(record: Fields, size: int) -> np.ndarray:
+    check_count("rows of a matrix", size, MAX_MATRIX_NODES)
+    rows = record.sequence("matrix")
+    if len(rows) != size:
+        raise record.error(f"the matrix needs {size} rows, not {len(rows)}")
+    matrix = np.empty((size, size))
+    for at, row in enumerate(rows):
+        place = Fields({"matrix": row}, f"row {at + 1} of the matrix", known=None)
+        values = place.sequence("matrix")
+        if len(values) != size:
+            raise place.error(f"expected {size} values, found {len(values)}")
+        if not set(map(type, values)) <= {float, np.float64}:
+            values = [place.as_number("matrix", value) for value in values]
+        matrix[at] = values
+    return matrix

@@ -9,8 +9,7 @@ import attrs
 
 from bac.errors import InputError, unknown_name
 from bac.io.reading import read
-from bac.io.records import Fields, weights_of
-from bac.io.values import quoted
+from bac.io.values import Fields, quoted, weights_of
 from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
 from bac.problem.variation import vary

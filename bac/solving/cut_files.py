@@ -10,9 +10,8 @@ from bac.engine.ledger import Entry
 from bac.engine.record import known
 from bac.errors import InputError
 from bac.io.output import write_atomically
-from bac.io.records import check_version
 from bac.io.text import read_text
-from bac.io.values import located
+from bac.io.values import check_version, located
 
 if TYPE_CHECKING:
     import pandas

@@ -13,9 +13,8 @@ from bac.errors import InputError
 from bac.io.documents import parse_json
 from bac.io.instance_json import instance_from_dict, instance_to_dict
 from bac.io.output import write_atomically
-from bac.io.records import check_version
 from bac.io.text import read_text
-from bac.io.values import located
+from bac.io.values import check_version, located
 from bac.network.events import EventNetwork
 from bac.network.fragments import Fragments
 from bac.network.tightened import Tightened
