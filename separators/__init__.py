@@ -1,1 +1,1 @@
-"""The built-in cut families, one module each."""
+"""The built-in cut families, in a package for each theme."""

@@ -1,4 +1,4 @@
-"""What the separators that `bac discover` writes are made of.
+"""What the separators that `bac discover` writes are made of. Users' files import it by this path.
 
 They name nodes by symbols: p1 and d1 are the pickup and drop-off of one request, o1 is a start
 depot, f1 an end depot and s1 a station. Different symbols stand for different nodes.
@@ -13,10 +13,10 @@ from types import EllipsisType
 import numpy as np
 
 import bac
-from bac.kit import Tightened
-from bac.separators.local_legs import gap_steps
-from bac.separators.paths import MARGIN
-from bac.separators.states import Steps, advance
+from bac.kit import MARGIN, Tightened
+from bac.kit.states import Steps, advance, gap_steps
+
+__all__ = ["matches", "undrivable"]
 
 Term = tuple[int, str, tuple[str, ...]]
 """A weight, a view and a key of symbols."""

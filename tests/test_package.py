@@ -23,6 +23,10 @@ PUBLIC = {
     "bac.kit": """
         Brief Choice Deadline Decoded Formulation Fragments Levers Model OrderRules Reading Share
         Tightened Trip Usable enumerate_fragments impossible_order kernel starting_up stopped
+        MARGIN
+    """,
+    "bac.kit.event_states": """
+        ADDS CLASHES KEEPS ArcData Row drive no_worse row_of
     """,
     "bac.kit.events": """
         DIRECT EventNetwork build_events pruned undominated
@@ -31,17 +35,36 @@ PUBLIC = {
         NONE FlowArcs Grid Layout TimeSpace contracted lay_out ranges reachable require_room
         require_room_for_links with_levels without_levels
     """,
+    "bac.kit.legs": """
+        LegRules LegTable
+    """,
+    "bac.kit.node_sets": """
+        connected_parts flow_between grown_sets mask small_cut
+    """,
+    "bac.kit.paths": """
+        MAX_PATHS forward_arcs infeasible_path tournament_paths
+    """,
+    "bac.kit.programs": """
+        minimiser
+    """,
     "bac.kit.resources": """
         Charge behind drive in_time may_pass plug_in
     """,
     "bac.kit.routes": """
         ROUTE_VIEWS SubsetRows common_rate route_model violated_triples
     """,
+    "bac.kit.states": """
+        State Steps advance gap_steps retreat
+    """,
+    "bac.separators.patterns": """
+        matches undrivable
+    """,
 }
 
 
 def test_the_public_names_are_the_intended_ones():
     modules = [module.name for module in pkgutil.iter_modules(bac.kit.__path__, "bac.kit.")]
+    modules.append("bac.separators.patterns")
     exporting = [importlib.import_module(name) for name in ("bac", "bac.kit", *modules)]
     found = {module.__name__: module.__all__ for module in exporting if hasattr(module, "__all__")}
     assert {name: sorted(names) for name, names in found.items()} == {
@@ -82,9 +105,3 @@ def test_modules_that_moved_still_import_from_where_they_were():
 
     assert (Result, solve, explain, build) == (bac.Result, bac.solve, bac.explain, bac.build)
     assert Model is bac.kit.Model
-
-
-def test_what_the_plugins_from_discovery_import_stays():
-    from bac.separators.patterns import matches, undrivable
-
-    assert callable(matches) and callable(undrivable)

@@ -1,4 +1,4 @@
-"""What the author of a formulation, or of a compiled separator, needs beyond `bac` itself."""
+"""What the author of a formulation, or of a separator like ours, needs beyond `bac` itself."""
 
 from bac.network.fragments import Fragments, enumerate_fragments
 from bac.network.orders import OrderRules, impossible_order
@@ -12,7 +12,10 @@ from bac.runtime.kernels import kernel, stopped
 from bac.runtime.startup import starting_up
 
 __all__ = [
-    "Brief", "Choice", "Deadline", "Decoded", "Formulation", "Fragments", "Levers", "Model",
-    "OrderRules", "Reading", "Share", "Tightened", "Trip", "Usable", "enumerate_fragments",
-    "impossible_order", "kernel", "starting_up", "stopped",
+    "MARGIN", "Brief", "Choice", "Deadline", "Decoded", "Formulation", "Fragments", "Levers",
+    "Model", "OrderRules", "Reading", "Share", "Tightened", "Trip", "Usable",
+    "enumerate_fragments", "impossible_order", "kernel", "starting_up", "stopped",
 ]  # fmt: skip
+
+MARGIN = 1e-4
+"""Flows below this count as none, and a cut is sought only if it is violated by more."""

@@ -94,9 +94,8 @@ def _normalised(source: Plugin | str | Path) -> Plugin | Path:
 @functools.cache
 def _installed() -> list[tuple[str, Plugin | CutSet]]:
     found = [(BUILT_IN, item) for item in scip_families.members()]
-    for package in map(importlib.import_module, _PACKAGES):
-        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
-            found += [(BUILT_IN, item) for item in _members(importlib.import_module(module.name))]
+    for package in _PACKAGES:
+        found += [(BUILT_IN, item) for module in _modules(package) for item in _members(module)]
     for entry in importlib.metadata.entry_points(group=_ENTRY_POINTS):
         try:
             loaded = entry.load()
@@ -104,6 +103,13 @@ def _installed() -> list[tuple[str, Plugin | CutSet]]:
             raise PluginError(entry.name, f"({entry.value}) failed to load: {error}") from error
         found += [(f"package {entry.value}", item) for item in _members(loaded)]
     return found
+
+
+def _modules(package: str) -> Iterator[ModuleType]:
+    """All below `package`, by file name: a family's folder has no say in when it runs."""
+    found = pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}.")
+    names = sorted((module.name for module in found), key=lambda name: name.split(".")[::-1])
+    return map(importlib.import_module, names)
 
 
 def _members(source: object) -> Iterator[Plugin | CutSet]:

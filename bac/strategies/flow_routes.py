@@ -6,9 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import bac
-from bac.kit import Tightened
-from bac.separators.paths import MARGIN
-from bac.separators.states import Steps, advance
+from bac.kit import MARGIN, Tightened
+from bac.kit.states import Steps, advance
 
 Route = tuple[int, ...]
 

@@ -28,7 +28,7 @@ def infeasible_if_0_is_a_pickup(rules, path):
 
 
 # A copy of the module, so that the real one stays as it is.
-spec = importlib.util.find_spec("bac.separators.fork")
+spec = importlib.util.find_spec("bac.separators.routing.fork")
 copy = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(copy)
 copy._search, copy._tines = copy._search.py_func, copy._tines.py_func

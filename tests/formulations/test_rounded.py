@@ -14,7 +14,7 @@ from bac.plugins.point import Point
 from bac.problem.enumerator import feasible_plans
 from bac.problem.scheduling import nearest_schedule, schedule
 from bac.problem.tiny import KINDS, tiny_instance
-from bac.separators.chains import chains
+from bac.separators.charge.chains import chains
 from bac.solving.entry import open_session
 from bac.solving.settings import Settings
 from support import assert_proves, enumerated, seeds, shared

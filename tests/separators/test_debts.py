@@ -5,11 +5,11 @@ import pytest
 
 import bac
 from bac.kit import Deadline, Tightened
+from bac.kit.event_states import ArcData, drive, no_worse
 from bac.kit.events import build_events
-from bac.separators.event_states import ArcData, drive, no_worse
-from bac.separators.state_graph import state_graph
-from bac.separators.state_merging import merged
-from bac.separators.states import advance, retreat
+from bac.kit.states import advance, retreat
+from bac.separators.debt.state_graph import state_graph
+from bac.separators.debt.state_merging import merged
 
 
 @pytest.fixture(scope="module")

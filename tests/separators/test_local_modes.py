@@ -6,7 +6,7 @@ from itertools import combinations, permutations
 import pytest
 
 import bac
-from bac.separators.local_search import LocalSearch
+from bac.separators.local.search import LocalSearch
 from support import shared
 
 MODES = ["local_cuts", "local_charge", "local_events", "local_excess"]

@@ -36,7 +36,7 @@ def test_the_first_instances_have_every_kind_of_node_0_and_some_have_no_battery(
 def test_the_audit_refutes_forks_that_take_node_0_for_a_pickup(
     family, bac_command, monkeypatch, tmp_path
 ):
-    module = importlib.import_module("bac.separators.fork")
+    module = importlib.import_module("bac.separators.routing.fork")
     for name in ("_search", "_tines"):
         monkeypatch.setattr(module, name, getattr(module, name).py_func)
     monkeypatch.setattr(module, "infeasible_path", infeasible_if_0_is_a_pickup)

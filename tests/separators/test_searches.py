@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from bac.kit import Tightened
+from bac.kit.node_sets import small_cut
+from bac.kit.paths import infeasible_path
+from bac.kit.states import Steps, advance
 from bac.problem.enumerator import feasible_plans
 from bac.problem.tiny import KINDS, tiny_instance
-from bac.separators.node_sets import small_cut
-from bac.separators.paths import infeasible_path
-from bac.separators.states import Steps, advance
 from support import swept
 
 

@@ -6,7 +6,7 @@ import bac
 from bac.kit import Deadline, Tightened, enumerate_fragments
 from bac.kit.routes import violated_triples
 from bac.plugins.space import Space
-from bac.separators.subset_row import SubsetRow
+from bac.separators.routing.subset_row import SubsetRow
 
 
 def test_it_cuts_off_three_pairs_at_one_half():

@@ -14,7 +14,7 @@ from bac.plugins.expressions import Cut
 from bac.plugins.plugin import Plugin
 from bac.plugins.point import Point
 from bac.problem.instance import Instance
-from bac.separators.local_search import Hyperplane, LocalSearch
+from bac.separators.local.search import Hyperplane, LocalSearch
 
 MODES = (("arc",), ("direct", "charging"))
 """Cuts on charge are sought only where none on arcs is left, so that they are about charge."""

@@ -18,7 +18,7 @@ from bac.lab.discover.writing import prepare_folder, write_folder
 from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
 from bac.runtime.deadline import Deadline, Stopped
-from bac.separators.local_search import require_requests
+from bac.separators.local.search import require_requests
 from bac.solving.entry import open_session
 from bac.solving.settings import Cuts, Resolver, Settings, is_choice
 from bac.solving.solvers import solver_for

@@ -9,8 +9,8 @@ import attrs
 import networkx as nx
 import numpy as np
 
-from bac.separators.local_polytope import SmallPolytope, highest
-from bac.separators.local_search import Hyperplane, LocalSearch
+from bac.separators.local.polytope import SmallPolytope, highest
+from bac.separators.local.search import Hyperplane, LocalSearch
 
 _MOST_TERMS, _MOST_DENOMINATOR = 10, 60
 _VIOLATED = 1e-3

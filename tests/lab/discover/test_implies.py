@@ -17,8 +17,8 @@ def test_the_event_models_imply_precedence(formulation):
 
 @pytest.mark.parametrize("formulation", ["iebf", "rebf"])
 def test_fork_is_stronger_and_its_point_replays(formulation, bac_command, tmp_path, monkeypatch):
-    from bac.separators.fork import fork
-    from bac.separators.tournament import tournament
+    from bac.separators.routing.fork import fork
+    from bac.separators.routing.tournament import tournament
 
     monkeypatch.chdir(tmp_path)
     arguments = ("--by", "upfront,tournament", "--formulation", formulation, "--json", "-")
@@ -39,7 +39,7 @@ def test_local_cuts_imply_cliques_on_four_requests():
 
 
 def test_a_copy_is_implied_and_a_silent_family_is_untested():
-    from bac.separators.ride_rows import ride_rows
+    from bac.separators.events.ride_rows import ride_rows
 
     @bac.rows(needs=["event_arc", "excess"])
     def copied(point):

@@ -1,0 +1,87 @@
+"""How time and charge develop along a path, when charging may be stretched afterwards.
+
+Charge is measured as time at the fastest station's rate. A vehicle at time T with charge b has the
+state (T, T - b, -b): the second number is when it would have had to start charging from empty. In
+all three less is better. Charging never lowers the second, as it takes time; driving raises all
+three. So a path gives a lower bound on each, and is infeasible once these break a window or a
+bound on the charge.
+"""
+
+import copy
+
+import numpy as np
+
+from bac.kit import Tightened, kernel
+
+__all__ = ["State", "Steps", "advance", "gap_steps", "retreat"]
+
+State = tuple[float, float, float]
+"""(T, T - b, -b) for a vehicle at time T with charge b."""
+
+_TIME, _ENERGY, _EARLIEST, _LATEST, _LEAST, _MOST, _CHARGES = range(7)
+
+
+class Steps:
+    """The data of legs, in the form that `advance` takes."""
+
+    def __init__(self, instance: Tightened) -> None:
+        self._instance, stations = instance, list(instance.stations)
+        usual = instance.scale.energy / instance.scale.time
+        self._rate = instance.charge_rate[stations].max() if stations else usual
+        self._slack = instance.tolerance.time + instance.tolerance.energy / self._rate
+
+    def best(self, node: np.ndarray, earliest: np.ndarray) -> np.ndarray:
+        """For each node, a state that is at least as good as that of any vehicle there."""
+        most = self._instance.soc_max[node] / self._rate
+        return np.stack([earliest, earliest - most, -most], axis=-1)
+
+    def of(
+        self, tail: np.ndarray, head: np.ndarray, earliest: np.ndarray, latest: np.ndarray
+    ) -> np.ndarray:
+        """A row for each leg, given the bounds on the time at its head."""
+        instance, rate = self._instance, self._rate
+        columns = (
+            instance.travel_time[tail, head], instance.energy[tail, head] / rate,
+            earliest, latest + self._slack,
+            instance.soc_min[head] / rate - self._slack, instance.soc_max[head] / rate,
+            np.isin(head, instance.stations),
+        )  # fmt: skip
+        return np.stack(np.broadcast_arrays(*columns), axis=-1)
+
+    def within_windows(self, tail: np.ndarray, head: np.ndarray) -> np.ndarray:
+        """A row for each leg, with the time window of its head."""
+        return self.of(tail, head, self._instance.earliest[head], self._instance.latest[head])
+
+
+def gap_steps(instance: Tightened) -> Steps:
+    """Steps over shortest paths, for where anything may lie between two nodes."""
+    shortened = copy.copy(instance)
+    shortened.travel_time, shortened.energy = instance.shortest_time, instance.shortest_energy
+    return Steps(shortened)
+
+
+@kernel
+def advance(state: State, step: np.ndarray) -> State:
+    """The state after one leg, with charging if it ends at a station; infinite if infeasible."""
+    time, origin, lack = state
+    origin += step[_TIME] + step[_ENERGY]
+    time = max(max(time + step[_TIME], step[_EARLIEST]), origin + step[_LEAST])
+    lack = max(max(lack + step[_ENERGY], -step[_MOST]), origin - step[_LATEST])
+    if time > step[_LATEST] or -lack < step[_LEAST]:
+        return np.inf, np.inf, np.inf
+    return time, max(origin, time + lack), -step[_MOST] if step[_CHARGES] else lack
+
+
+@kernel
+def retreat(limit: State, step: np.ndarray) -> State:
+    """Bounds on the states from which `advance` stays within `limit`; -inf if there are none."""
+    time = min(limit[0], step[_LATEST])
+    lack = -step[_LEAST] if step[_CHARGES] else min(limit[2], -step[_LEAST])
+    if step[_EARLIEST] > time or limit[2] < -step[_MOST]:
+        return -np.inf, -np.inf, -np.inf
+    origin = min(min(limit[1], time - step[_LEAST]), lack + step[_LATEST])
+    return (
+        time - step[_TIME],
+        origin - step[_TIME] - step[_ENERGY],
+        min(lack, limit[1] - step[_EARLIEST]) - step[_ENERGY],
+    )

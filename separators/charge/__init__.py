@@ -1,0 +1,1 @@
+"""Cuts on the battery and on visits to stations."""

@@ -1,0 +1,1 @@
+"""Debt cuts. `state_debt` has the families, and the other modules are their search."""

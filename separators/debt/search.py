@@ -1,0 +1,168 @@
+"""The search for debt cuts on one network, from point to point."""
+
+import math
+
+import numpy as np
+
+import bac
+from bac.kit import MARGIN, kernel
+from bac.kit.event_states import ArcData, Row, drive, no_worse, row_of
+from bac.kit.events import EventNetwork
+from bac.kit.node_sets import connected_parts
+from bac.separators.debt.program import best_debts
+from bac.separators.debt.state_graph import forward_order, state_graph
+
+# An arc on which the earlier points have less flow than this is left out of the search.
+_FORGOTTEN = 3e-3
+# At the root, the states double until a cut is violated by this much.
+_DEEP = 0.05
+_STEPS_A_ROOT_OF_STATES = 160
+
+
+class DebtSearch:
+    """The parameters are those of `state_debt`."""
+
+    def __init__(
+        self,
+        network: EventNetwork,
+        max_states: int,
+        states: int,
+        memory: float,
+        min_violation: float,
+    ) -> None:
+        if not 0 <= memory <= 1:
+            raise bac.InputError(f"memory={memory} of the debt cuts: expected 0 to 1")
+        self._network, self._arcs = network, ArcData.of(network)
+        self._depot = network.instance.count[network.stop] > 0
+        self._max_states, self._memory = max_states, memory
+        self._states = self._states_at_root = max(1, states)
+        self._enough = max(min_violation, MARGIN)
+        self._earlier = np.zeros(network.arc_count)
+
+    def falls(self, point: bac.Point, flow: np.ndarray, possible: np.ndarray) -> list[np.ndarray]:
+        """The r of cuts that `flow` violates, at a node that allows only the `possible` arcs."""
+        own = np.where(flow > MARGIN, flow, 0.0)
+        if not own.any():
+            return []
+        weight = self._with_earlier(own, possible)
+        most = max(1, self._max_states // len(np.unique(self._network.tail[weight > 0])))
+        states = min(self._states if point.depth else self._states_at_root, most)
+        falls, exact = self._search(point, weight, states)
+        while not (exact or point.depth or 2 * states > most or _deepest(falls, flow) > _DEEP):
+            states = self._states_at_root = 2 * states
+            falls, exact = self._search(point, weight, states)
+        if _deepest(falls, flow) <= self._enough and (weight[own == 0] > 0).any():
+            # The earlier points may hide a cut.
+            falls, _ = self._search(point, own, states)
+        violated = [fall for fall in falls if -fall @ flow > self._enough]
+        return [self._thinned(fall) for fall in violated]
+
+    def _thinned(self, fall: np.ndarray) -> np.ndarray:
+        """The same cut with fewer terms, as an event's flow in equals its flow out.
+
+        Most arcs out of an event pay off its whole debt. So that is taken off them all, and put on
+        the few arcs in.
+        """
+        tail, head, events = self._network.tail, self._network.head, len(self._depot)
+        shift = np.zeros(events)
+        np.maximum.at(shift, tail, fall)
+        saved = np.bincount(tail, (fall == shift[tail]) * 1 - (fall == 0), events)
+        shift[self._depot | (saved <= np.bincount(head, fall == 0, events))] = 0
+        return fall - shift[tail] + shift[head]
+
+    def _with_earlier(self, flow: np.ndarray, possible: np.ndarray) -> np.ndarray:
+        """The point's flow, and as much of the earlier ones as the node still allows."""
+        self._earlier += (1 - self._memory) * (flow - self._earlier)
+        arcs = self._arcs.keeping((flow > 0) | (possible & (self._earlier > _FORGOTTEN)))
+        earlier = _trimmed(arcs, forward_order(arcs), self._earlier, self._depot)
+        return np.where((flow > 0) | (earlier > _FORGOTTEN), flow + earlier, 0.0)
+
+    def _search(
+        self, point: bac.Point, weight: np.ndarray, states: int
+    ) -> tuple[list[np.ndarray], bool]:
+        """r for each connected part of the events with debt, and whether the states were exact."""
+        network, used, flag = self._network, weight > 0, point.deadline.flag
+        arcs = self._arcs.keeping(used)
+        graph = state_graph(arcs, point.instance.scale.time, states, flag)
+        point.deadline.check()
+        steps = int(_STEPS_A_ROOT_OF_STATES * math.sqrt(states))
+        debt, falls = best_debts(arcs, graph, weight, self._depot, steps, flag), []
+        owing = np.bincount(graph.event, debt, network.event_count) > 0
+        ranked = np.lexsort((graph.state[:, :3].sum(axis=1), -debt, graph.event))
+        # With no debt at all, the cut still forbids the arcs that no state can drive.
+        for part in connected_parts(owing, network.tail[used], network.head[used]) or [owing]:
+            listed = ranked[(debt[ranked] > 0) & part[graph.event[ranked]]]
+            start = np.searchsorted(graph.event[listed], np.arange(network.event_count + 1))
+            debts = np.column_stack([graph.state[listed], debt[listed]])
+            _drop_implied(start, debts)
+            falls.append(_falls(self._arcs, start, debts))
+        return falls, graph.exact
+
+
+def _deepest(falls: list[np.ndarray], flow: np.ndarray) -> float:
+    return max(-float(fall @ flow) for fall in falls)
+
+
+@kernel
+def _trimmed(arcs: ArcData, order: np.ndarray, flow: np.ndarray, depot: np.ndarray) -> np.ndarray:
+    """The part of `flow` that reaches a depot on `arcs`. The rest would look like a violation."""
+    entering, share, kept = np.zeros(len(depot)), np.ones(len(depot)), np.zeros(len(flow))
+    for arc in arcs.out:
+        entering[arcs.head[arc]] += flow[arc]
+    for _ in range(3):
+        for event in order[::-1]:
+            leaving = 0.0
+            for arc in arcs.out[arcs.start[event] : arcs.start[event + 1]]:
+                kept[arc] = flow[arc] * share[arcs.head[arc]]
+                leaving += float(kept[arc])
+            if entering[event] > leaving and not depot[event]:
+                share[event] = leaving / entering[event]
+    return kept
+
+
+@kernel
+def _owed(debts: np.ndarray, first: int, end: int, row: Row) -> float:
+    """The debt of a state: the greatest among the listed ones that are no worse.
+
+    A row of `debts` is a state and its debt. Those of one event come with the greatest debt first.
+    """
+    for listed in range(first, end):
+        if no_worse(row_of(debts, listed), row):
+            return debts[listed, 4]
+    return 0.0
+
+
+@kernel
+def _drop_implied(start: np.ndarray, debts: np.ndarray) -> None:
+    """Take the states off the list that owe their debt anyway, because a better one does."""
+    kept = 0
+    for event in range(len(start) - 1):
+        first, start[event] = start[event], kept
+        for listed in range(first, start[event + 1]):
+            if _owed(debts, start[event], kept, row_of(debts, listed)) < debts[listed, 4]:
+                for column in range(5):
+                    debts[kept, column] = debts[listed, column]
+                kept += 1
+    start[-1] = kept
+
+
+@kernel
+def _falls(arcs: ArcData, start: np.ndarray, debts: np.ndarray) -> np.ndarray:
+    """r for all arcs, and never below -1. The debts of event v are `start[v]:start[v + 1]`.
+
+    Validity rests on this step alone. A state has the debt of a listed one that is no worse, or
+    none, and a better state gets a better one. So r is attained at a listed state or at the best.
+    """
+    fall = np.full(len(arcs.head), -1.0)
+    for event in range(len(arcs.best)):
+        for source in range(start[event] - 1, start[event + 1]):
+            listed = source >= start[event]
+            row = row_of(debts, source) if listed else row_of(arcs.best, event)
+            owed = debts[source, 4] if listed else 0.0
+            for arc in arcs.out[arcs.start[event] : arcs.start[event + 1]]:
+                if owed > fall[arc]:
+                    after, head = drive(arcs, arc, row), arcs.head[arc]
+                    if after[0] < np.inf:
+                        left = _owed(debts, start[head], start[head + 1], after)
+                        fall[arc] = max(fall[arc], owed - left)
+    return fall

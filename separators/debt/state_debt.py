@@ -1,0 +1,90 @@
+"""Debt cuts: time and charge along whole routes, projected onto the event arcs."""
+
+from collections.abc import Iterator
+from functools import cached_property, partial
+
+import bac
+from bac.kit import Tightened
+from bac.kit.events import EventNetwork
+from bac.separators.debt.detours import Detours
+from bac.separators.debt.search import DebtSearch
+
+_family = partial(bac.separator, max_cuts=50, max_rounds=400)
+
+
+class _Debts:
+    def __init__(
+        self,
+        instance: Tightened,
+        network: EventNetwork,
+        max_states: int = 8000,
+        states: int = 40,
+        memory: float = 0.93,
+        min_violation: float = 0.02,
+    ) -> None:
+        self._network = network
+        self._search_on = partial(
+            DebtSearch,
+            max_states=max_states, states=states, memory=memory, min_violation=min_violation,
+        )  # fmt: skip
+
+    @cached_property
+    def _search(self) -> DebtSearch:
+        return self._search_on(self._network)
+
+    def __call__(self, point: bac.Point) -> Iterator[bac.Cut]:
+        z = point.event_arc
+        for fall in self._search.falls(point, z.values, z.upper > 0):
+            yield z.dot(fall) >= 0
+
+
+class _DetourDebts(_Debts):
+    @cached_property
+    def _detours(self) -> Detours:
+        return Detours(self._network)
+
+    @cached_property
+    def _search(self) -> DebtSearch:
+        return self._search_on(self._detours.network)
+
+    def __call__(self, point: bac.Point) -> Iterator[bac.Cut]:
+        detours = self._detours
+        yield from detours.impossible(point)
+        for fall in self._search.falls(point, *detours.flows(point)):
+            yield detours.dot(point, fall) >= 0
+
+
+@_family(needs=["event_arc"], name="state_debt", defer_rows=True)
+class StateDebt(_Debts):
+    """A vehicle that has become late or low on charge must take an arc that makes up for it.
+
+    Give each state (see `bac.kit.event_states`) at each event a debt, never less for a worse state,
+    and 0 at depots. Let r[a] be the most by which the debt can fall along arc a, over all states
+    that can drive it; it is negative if the debt must rise. Then r z >= 0.
+
+    Valid for any such debts, because along a route the falls sum to 0. They are chosen to cut off
+    both the point and a mean of the earlier ones, whose weight falls by the factor `memory` each
+    round, so that the LP cannot simply go back to the arcs that it has left. The search begins with
+    `states` at each event, and at the root doubles them up to `max_states` in all. `time_conflict`
+    is the case of one event. Derived here.
+    """
+
+
+@_family(needs=["event_arc", "charging"], name="detour_debt", defer_rows=True, restart=True)
+class DetourDebt(_DetourDebts):
+    """`state_debt` with each visit to a station as one arc, from the stop before to the stop after.
+
+    On REBF, vehicles of the whole day meet at a station's event, where few states cannot tell them
+    apart. The view `charging` keeps them apart, and is 0 for a detour that misses a window. Valid
+    as `state_debt` is, which it equals on IEBF.
+    """
+
+
+@_family(needs=["event_arc", "charging"], name="fine_debt", max_depth=0, delayed=True)
+class FineDebt(_DetourDebts):
+    """`detour_debt` with many more states, for the last of the root's gap. Valid as that is."""
+
+    def __init__(
+        self, instance: Tightened, network: EventNetwork, max_states: int = 100_000
+    ) -> None:
+        super().__init__(instance, network, max_states, states=80, min_violation=1e-3)

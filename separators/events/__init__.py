@@ -1,0 +1,1 @@
+"""Cuts on the arcs of an event network."""

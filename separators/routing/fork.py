@@ -1,0 +1,118 @@
+"""Fork cuts."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import bac
+from bac.kit import MARGIN, OrderRules, kernel, stopped
+from bac.kit.paths import infeasible_path
+
+_MOST_FORKS = 500
+
+
+@bac.separator(needs=["arc"], max_depth=0, max_cuts=50)
+def fork(point: bac.Point, max_length: int = 4) -> Iterator[bac.Cut]:
+    """A path is not both entered from one set and left for another, if no such pair is feasible.
+
+    If a, v1..vm, b is infeasible for all a in A and b in B, where m is at most `max_length`:
+    arc(A, v1) + the arcs along v1..vm + arc(vm, B) <= m.
+
+    Valid because each of the m + 1 terms is at most 1, and all at 1 are an infeasible path. After
+    Ropke, Cordeau and Laporte (2007).
+    """
+    return _forks(point, "arc", max_length)
+
+
+@bac.separator(needs=["direct"], max_depth=0, max_cuts=50)
+def direct_fork(point: bac.Point, max_length: int = 4) -> Iterator[bac.Cut]:
+    """`fork` on the direct legs alone: weaker, but it spares REBF the variables behind `arc`."""
+    return _forks(point, "direct", max_length)
+
+
+def _forks(point: bac.Point, view: str, max_length: int) -> Iterator[bac.Cut]:
+    x, rules = getattr(point, view), point.instance.rules
+    paths = np.zeros((_MOST_FORKS, max(max_length, 0)), np.int64)
+    tines = np.zeros((_MOST_FORKS, 2, point.instance.size), dtype=bool)
+    count = _search(rules, x.values, x.present, paths, tines, point.deadline.flag)
+    for path, (before, after) in zip(paths[:count], tines, strict=False):
+        stops = path[path > 0]
+        along = x.dot(1, stops[:-1], stops[1:])
+        yield x.sum(before, stops[0]) + along + x.sum(stops[-1], after) <= len(stops)
+
+
+@kernel
+def _search(
+    rules: OrderRules,
+    flow: np.ndarray,
+    present: np.ndarray,
+    paths: np.ndarray,
+    tines: np.ndarray,
+    flag: np.ndarray,
+) -> int:
+    """Fill rows of `paths` and `tines` with violated forks, and return how many.
+
+    It tries every path of stops whose arcs lack less than 1 of full flow in all.
+    """
+    count, longest = 0, paths.shape[1]
+    path, lacking = np.zeros(longest + 2, np.int64), np.zeros(longest + 1)
+    length = min(1, longest)
+    while length > 0 and count < len(paths) and not stopped(flag):
+        path[length] += 1
+        stop = path[length]
+        if stop > 2 * rules.n:
+            length -= 1
+            continue
+        if length > 1:
+            lacking[length] = lacking[length - 1] + 1 - flow[path[length - 1], stop]
+            if lacking[length] >= 1 - MARGIN or stop in path[1:length]:
+                continue
+        if _tines(rules, flow, present, path[: length + 2], float(lacking[length]), tines[count]):
+            for at in range(length):
+                paths[count, at] = path[at + 1]
+            count += 1
+        if length < longest:
+            length += 1
+            path[length] = 0
+    return count
+
+
+@kernel
+def _tines(
+    rules: OrderRules,
+    flow: np.ndarray,
+    present: np.ndarray,
+    path: np.ndarray,
+    lacking: float,
+    sides: np.ndarray,
+) -> bool:
+    """Mark in `sides` an A and a B that violate the cut, if found. `path` has room at both ends.
+
+    Each node before the path seeds A in turn. The nodes in use join first, and then all others.
+    """
+    size, first, last, needed = len(flow), path[1], path[-2], 1 + lacking + MARGIN
+    for seed in range(size):
+        if flow[seed, first] < MARGIN:
+            continue
+        sides[0, seed] = True
+        total = 0.0
+        for turn in range(4):
+            after = 1 - turn % 2
+            for node in range(size):
+                tail, head = (last, node) if after else (node, first)
+                if not present[tail, head] or (flow[tail, head] < MARGIN) != (turn >= 2):
+                    continue
+                joins, path[-after] = True, node
+                for other in range(size):
+                    if joins and sides[1 - after, other]:
+                        path[after - 1] = other
+                        joins = infeasible_path(rules, path)
+                sides[after, node] = joins
+                total += joins * flow[tail, head]
+            if turn == 1 and total <= needed:
+                break
+        if total > needed:
+            return True
+        for node in range(size):
+            sides[0, node] = sides[1, node] = False
+    return False

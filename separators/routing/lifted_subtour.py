@@ -1,0 +1,37 @@
+"""Subtour cuts, lifted by precedence."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import bac
+from bac.kit.node_sets import mask, small_cut
+
+
+@bac.separator(needs=["arc"], max_cuts=50)
+def lifted_subtour(point: bac.Point) -> Iterator[bac.Cut]:
+    """A route enters a set of stops before it has picked anyone up there, and leaves it likewise.
+
+    For a set S of stops, with D the drop-offs of its pickups and P the pickups of its drop-offs:
+    arc(not S - D, S - D) >= 1 and arc(S - P, not S - P) >= 1.
+
+    Valid because neither a route's first stop in S nor the node before it has its pickup in S; the
+    second cut mirrors this. After Balas, Fischetti and Pulleyblank (1995) and Cordeau (2006).
+    """
+    instance, x, n = point.instance, point.arc, point.instance.n
+    # The first cut is the second one with the arcs reversed.
+    for stops, to_mate, depots, flow in (
+        (instance.pickups, n, instance.start_depots, x.values.T),
+        (instance.dropoffs, -n, instance.end_depots, x.values),
+    ):
+        sinks, own = mask(instance, depots), np.array(stops, dtype=np.int64)
+        for stop in stops:
+            point.deadline.check()
+            capacity = flow.copy()
+            capacity[:, stop + to_mate] = 0
+            inside = small_cut(capacity, mask(instance, [stop]), sinks, 1.0)
+            inside &= mask(instance, instance.stops)
+            if inside.any():
+                counted = ~mask(instance, own[inside[own]] + to_mate)
+                sides = inside & counted, ~inside & counted
+                yield x.sum(*(sides[::-1] if to_mate > 0 else sides)) >= 1
