@@ -13,6 +13,8 @@ from bac.kit.grids import Grid, contracted, reachable, require_room, with_levels
 class Btsff(Formulation):
     """Fragments on a grid of times and levels of charge. Needs --unit."""
 
+    self_contained = True
+
     def __init__(self, instance: Tightened) -> None:
         super().__init__(instance)
         source, unit = instance.source, unit_of(instance)

@@ -23,7 +23,7 @@ class Iebf(Formulation):
     """Events, with charge as a flow on arcs and stations inside the arcs."""
 
     extras = MappingProxyType({"charge variables by station": ("charge_time",)})
-    any_fleet = True
+    any_fleet = self_contained = True
 
     def build(self, brief: Brief) -> Model:
         capped = self.instance.max_visits is not None

@@ -30,7 +30,7 @@ class Rebf(Formulation):
     Without `--max-visits`, each station has `copies` copies.
     """
 
-    has_remainder = True
+    has_remainder = self_contained = True
     extras = MappingProxyType({"linking variables": ("arc", "charging")})
 
     def __init__(self, instance: Tightened, copies: int = 5) -> None:

@@ -14,6 +14,8 @@ class Tsffcs(Formulation):
     `width` is the step to which the approximate mode rounds times down.
     """
 
+    self_contained = True
+
     def __init__(self, instance: Tightened, width: float | None = None) -> None:
         super().__init__(instance)
         unit = unit_of(instance)

@@ -3,42 +3,110 @@
 import tempfile
 from pathlib import Path
 
+import attrs
+import pyscipopt
+
 from bac.engine.cut_rows import as_rows
+from bac.engine.session import Session
 from bac.engine.tree import load
 from bac.errors import InputError, UnsupportedError
 from bac.io.output import write_atomically
 from bac.problem.instance import Instance
 from bac.solving.entry import open_session
+from bac.solving.ordering import InstantLegs
 from bac.solving.settings import Settings
 from bac.solving.solvers import solver_for
 
-_SUFFIXES = (".mps", ".lp", ".cip")
+_LAST_WORDS = {".mps": b"ENDATA", ".lp": b"End", ".cip": b"END"}
 
 
 def export(instance: Instance, settings: Settings, path: Path) -> list[str]:
-    """Write the model with its up-front rows, and return what the file cannot say."""
-    if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"{path}: a model file must end in {', '.join(_SUFFIXES)}")
+    """Write the model with its up-front rows. The file has the problem's optimum.
+
+    Raises:
+        UnsupportedError: if no file of this model can have it.
+    """
+    if path.suffix.lower() not in _LAST_WORDS:
+        raise InputError(f"{path}: a model file must end in {', '.join(_LAST_WORDS)}")
     session = open_session(instance, settings, before_restart=True)
-    if not solver_for(session.model).compact:
-        raise UnsupportedError(f"{settings.formulation} generates its columns, so it has no file")
+    _require_exact(session, settings.formulation)
+    session = _without_subtours(session, settings)
     program = session.program
+    upfront = as_rows(session.upfront, len(program))
     # In the file the objective is the instance's own, whatever units the variables have.
     program.cost = program.cost * program.cost_unit
-    scip = load(session, as_rows(session.upfront, len(program))).scip
+    scip = load(session, upfront).scip
     scip.addObjoffset(program.constant)
-    with tempfile.TemporaryDirectory() as folder:
-        draft = Path(folder) / f"model{path.suffix.lower()}"
-        scip.writeProblem(str(draft), verbose=False)
-        write_atomically(path, draft.read_bytes())
-    caveats = [
-        f"the lazy constraint '{r.plugin.name}' is left out" for r in session.of_kind("lazy")
-    ]
-    if session.model.additions and session.model.additions.loose:
-        caveats.append("an extension may gain from wasted charge or an overstated excess")
-    if session.restricted:
-        caveats.append("the model covers only some of the plans, or approximates them")
-    stops = slice(1, 2 * instance.n + 1)
-    if (session.context.instance.travel_time[stops, stops] <= 0).sum() > 2 * instance.n:
-        caveats.append("some legs take no time, and no row forbids a subtour of them")
-    return caveats
+    write_atomically(path, _text(scip, path))
+    return []
+
+
+def _require_exact(session: Session, name: str) -> None:
+    """Refuse a model that only a solve makes exact, or that nothing does."""
+    context, additions = session.context, session.model.additions
+    plugin, arguments = context.selection.formulation, context.selection.arguments
+    instead = "export --formulation iebf"
+    if not solver_for(session.model).compact:
+        raise UnsupportedError(f"{name} generates its columns, so it has no file; {instead}")
+    if context.selection.restricting:
+        lazy = context.selection.restricting[0].name
+        reason = f"no file holds the lazy constraint '{lazy}'; write it as an extension"
+    elif required := session.of_kind("lazy"):
+        reason = f"it is a relaxation without the lazy '{required[0].plugin.name}'; {instead}"
+    elif not getattr(plugin.target, "self_contained", False):
+        reason = (
+            "it may rely on a solve to reject plans that have no schedule; if its rows alone keep "
+            f"to all limits, give its class `self_contained = True`, or else {instead}"
+        )
+    elif context.approximate:
+        reason = f"it approximates these data; round them with --unit, or {instead}"
+    elif session.restricted:
+        restriction = plugin.target(context.instance, **arguments).restriction
+        copies = {**plugin.parameters, **arguments}.get("copies")
+        cap = f"make that the problem with --max-visits {copies}, or " if copies else ""
+        reason = f"it holds only the plans with {restriction}; {cap}{instead}"
+    elif additions and additions.loose:
+        reason = (
+            "an extension could gain from wasted charge or an overstated excess; write it on "
+            "`time` in place of `excess`, and export one that rewards charging with --formulation "
+            "rebf and --max-visits"
+        )
+    elif session.record.doubt:
+        reason = session.record.doubt
+    else:
+        return
+    raise UnsupportedError(f"a file of {name} might not have the problem's optimum: {reason}")
+
+
+def _without_subtours(session: Session, settings: Settings) -> Session:
+    instance = session.context.instance
+    if not (legs := InstantLegs(instance, session.space)):
+        return session
+    if legs.view not in session.context.selection.formulation.views:
+        raise UnsupportedError(
+            f"{settings.formulation} needs the view '{legs.view}' to forbid subtours on legs that "
+            "take no time; publish it, or export --formulation iebf"
+        )
+    if legs.view not in session.space.tables:
+        settings = attrs.evolve(settings, views=(*settings.views, legs.view))
+        session = open_session(instance.source, settings, before_restart=True)
+    legs.add_order(session.model)
+    return Session(session.context, session.model)
+
+
+def _text(scip: pyscipopt.Model, path: Path) -> bytes:
+    """SCIP reports no failed write, so the sign of one is that the last word is missing."""
+    suffix = path.suffix.lower()
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            draft = Path(folder) / f"model{suffix}"
+            scip.writeProblem(str(draft), verbose=False)
+            text = draft.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+    if not text.rstrip().endswith(b"\n" + _LAST_WORDS[suffix]):
+        raise InputError(
+            f"{path}: cannot be written: its draft in {tempfile.gettempdir()} was cut off after "
+            f"{len(text):,} bytes, by a full disk or a limit on the size of files"
+        )
+    return text
