@@ -6,12 +6,7 @@ Each loads on first use, so that importing `bac` costs nothing.
 
 import ast
 import importlib
-import sys
 from pathlib import Path
-
-from bac.moved import Forwarder
-
-sys.meta_path.insert(0, Forwarder())
 
 _IMPORTS = ast.parse(Path(__file__).with_name("__init__.pyi").read_bytes()).body
 _HOME_OF = {alias.name: line.module for line in _IMPORTS for alias in line.names}

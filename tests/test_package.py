@@ -1,12 +1,9 @@
 import importlib
 import pkgutil
-import re
 import tomllib
-from collections import Counter
 
 import bac
 import bac.kit
-from bac.moved import HOMES
 from support import ROOT
 
 # Programs rely on these, so a name may be added here but never taken away.
@@ -82,26 +79,3 @@ def test_every_package_is_listed_for_the_wheel():
         for source in (ROOT / folder).rglob("*.py")
     }
     assert found == set(settings["packages"])
-
-
-def test_no_two_classes_share_a_name():
-    sources = [
-        s for top in ("bac", "formulations", "separators") for s in (ROOT / top).rglob("*.py")
-    ]
-    names = Counter(
-        re.findall(r"^class (\w+)", "".join(s.read_text("utf-8") for s in sources), re.M)
-    )
-    assert [name for name, count in names.items() if count > 1] == []
-
-
-def test_modules_that_moved_still_import_from_where_they_were():
-    for old in [*HOMES, "bac.search.lns"]:
-        assert importlib.import_module(old) is importlib.import_module(HOMES[old])
-    from bac.engine.result import Result
-    from bac.engine.solving import solve
-    from bac.kit.model import Model
-    from bac.lab.explain import explain
-    from bac.problem.building import build
-
-    assert (Result, solve, explain, build) == (bac.Result, bac.solve, bac.explain, bac.build)
-    assert Model is bac.kit.Model

@@ -124,11 +124,9 @@ def _from_file(path: Path) -> list[Plugin | CutSet]:
         raise InputError(f"{path}: cannot read the plugin file: {error.strerror}") from None
     # A name of its own, so that a user's `separators.py` or `random.py` shadows nothing.
     # Compiled code bears that name. So it follows the contents, which a move keeps and an edit
-    # does not. What Numba's own cache holds from earlier versions of bac bears that of the path.
-    name, alias = (
-        f"bac_plugin_{hashlib.sha256(key).hexdigest()[:12]}" for key in (source, bytes(path))
-    )
-    module = sys.modules[name] = sys.modules[alias] = ModuleType(name)
+    # does not.
+    name = f"bac_plugin_{hashlib.sha256(source).hexdigest()[:12]}"
+    module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path)
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))  # for modules that lie beside it
