@@ -1,6 +1,5 @@
 """`bac audit`: test separators against every feasible plan of tiny instances."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -47,12 +46,13 @@ def command(
     from bac.lab.audit.evidence import write_evidence
     from bac.plugins.registry import Registry
 
+    if out.exists() and not out.is_dir():
+        raise InputError(f"--out {out}: this is a file, and counterexamples need a folder")
     options.check_outputs(json_path, None if out.is_dir() else out)
     parameters = options.parse_assignments(assignments)
     registry = Registry(plugin or ())
     names = _chosen(registry, separators, formulation)
     instances = [read(file) for file in instance] if instance else None
-    stream = sys.stderr if json_path == "-" else sys.stdout
     audits = []
     for name in names:
         with Console(stderr=True).status(f"Auditing {name}"):
@@ -61,14 +61,14 @@ def command(
                 instances=instances, thorough=thorough, seed=seed, strict=False,
             )  # fmt: skip
         audits.append(found)
-        print(found, file=stream, flush=True)
+        print(found, flush=True)
         if found.counterexample is not None:
             for line in write_evidence(found, out, plugin or (), parameters):
-                print(f"  {line}", file=stream)
+                print(f"  {line}")
     statuses = [found.status for found in audits]
     if len(audits) > 1:
         counts = (f"{statuses.count(word)} {word}" for word in ("passed", "failed", "untested"))
-        print(", ".join(counts), file=stream)
+        print(", ".join(counts))
     if json_path is not None:
         options.write_json(json_path, [found.to_dict() for found in audits])
     if "failed" in statuses:

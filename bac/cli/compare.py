@@ -35,10 +35,10 @@ def command(
         bool, typer.Option("--ablate", help="Add each separator alone, and all but each.")
     ] = False,
     solving: options.RunOptions,
-    json: options.JsonPath = None,
+    json_path: options.JsonPath = None,
 ) -> None:
     """Compare formulations and cut sets, all from the same start plan."""
-    options.check_outputs(json)
+    options.check_outputs(json_path)
     if len(files) > 1 and (solving.start or solving.verify_cuts):
         raise InputError("--start and --verify-cuts name a plan of one instance; give one FILE")
     instances = [problem.read(file) for file in files]
@@ -50,7 +50,7 @@ def command(
     from bac.lab.study.cases import case_of
 
     runs = comparison.grid(solving.settings(), formulation or None, cuts or None, ablate)
-    output = console(to_stderr=json == "-")
+    output = console()
     done: list[list[Result]] = []
     conflicts: list[str] = []
     try:
@@ -66,19 +66,21 @@ def command(
                     _print(output, results)
                     conflicts += comparison.disagreements(results)
     finally:
-        if json is not None and any(done):
-            options.write_json(json, [result.to_dict() for own in done for result in own])
+        if json_path is not None and any(done):
+            options.write_json(json_path, [result.to_dict() for own in done for result in own])
     cases = {str(at): case_of(instance, {}) for at, instance in enumerate(instances)}
     for caution in cautions(tabulated(cases, runs, done)):
         typer.echo(f"warning: {caution}", err=True)
     if conflicts:
-        raise BacError("\n".join([comparison.DISAGREE, *conflicts]))
+        raise BacError("\n".join(conflicts))
 
 
 def _print(output: "Console", results: Sequence["Result"]) -> None:
     from bac.lab.compare.comparing import cuts_label
+    from bac.solving.result_html import visits_text
 
-    output.print(results[0].instance, style="bold")
+    cap = visits_text(results[0].settings["max_visits"])
+    output.print(f"{results[0].instance}, {cap}", style="bold")
     output.print(_fitted(output, results))
     if (ceiling := _ceiling(results)) is not None:
         output.print(f"The ceiling, the route relaxation's bound, is {ceiling:.2f}.")

@@ -32,9 +32,8 @@ def command(
     from bac.io.reading import locate
     from bac.io.writing import draft
 
-    options.check_outputs(out)
     instance = problem.read(file)
-    result, source = draft(instance, out, to), locate(file)
+    result = draft(instance, out, to)
     if result.losses and not lossy:
         raise InputError(
             f"{out}: nothing was written, as this format would lose:\n"
@@ -42,12 +41,7 @@ def command(
             + "JSON keeps everything. To write it all the same, pass --lossy."
         )
     notes = [*(f"lost {loss}" for loss in result.losses), *result.notes]
-    is_sheet = source.suffix.lower() in (".toml", ".csv", ".tsv")
-    for path in filter(Path.exists, result.files):
-        # A spreadsheet's other files may be the source's own, so none of them is replaced.
-        if path.samefile(source) or (len(result.files) > 1 and (is_sheet or not out.exists())):
-            raise InputError(f"{out}: this would overwrite {path}; choose another name")
-    if is_sheet:
+    if locate(file).suffix.lower() in (".toml", ".csv", ".tsv", ".xlsx"):
         notes.append("lat and lon, a speed and ride factors, if any, are kept as driving times")
     result.save()
     for note in notes:

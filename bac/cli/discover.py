@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bac.cli import options
+from bac.io.output import make_folder
 
 if TYPE_CHECKING:
     from bac.lab.discover.discovering import Discovery
@@ -37,9 +38,9 @@ def command(
     from bac.cli.display import live_steps
     from bac.lab.discover.discovering import DiscoveryInterrupted, discover
 
-    # The folder may not be there yet, and discovery checks it.
-    if json_path is not None and Path(json_path).parent != out:
-        options.check_outputs(json_path)
+    if json_path is not None and Path(json_path).parent == out:
+        make_folder(out)
+    options.check_outputs(json_path)
     instances = [problem.read(file) for file in files]
     try:
         with live_steps() as progress:
@@ -59,7 +60,7 @@ def _show(classes: "Discovery", out: Path, json_path: str | None) -> None:
 
     if json_path is not None:
         options.write_json(json_path, [found.to_dict() for found in classes])
-    output = console(to_stderr=json_path == "-")
+    output = console()
     rows = [
         (
             found.name,

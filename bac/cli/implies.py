@@ -1,6 +1,6 @@
 """`bac implies`: ask whether a family adds anything to a set."""
 
-import sys
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -32,14 +32,16 @@ def command(
     """Search for a point that satisfies the model and a set of cuts, and violates NAME."""
     from bac.cli.display import live_steps
     from bac.lab.discover.implying import implies
+    from bac.lab.folders import numbered
 
-    options.check_outputs(json_path)
+    save = save or next(p for p in numbered(Path(f"{name}-point.json")) if not os.path.lexists(p))
+    options.check_outputs(json_path, save)
     with live_steps() as progress:
         found = implies(
             name, by or "all", formulation=formulation, instances=instance or None,
             plugins=plugin or (), parameters=options.parse_assignments(assignments),
-            save=save or f"{name}-point.json", time_limit=time_limit, progress=progress,
+            save=save, time_limit=time_limit, progress=progress,
         )  # fmt: skip
-    print(found, file=sys.stderr if json_path == "-" else sys.stdout)
+    print(found)
     if json_path is not None:
         options.write_json(json_path, found.to_dict())

@@ -54,7 +54,7 @@ def command(
         raise InputError("--latex prints the cuts of a separator; name one with --separator")
     if everything and plot is None:
         raise InputError("--everything says what to draw; name the picture with --plot")
-    options.check_outputs(save, json_path)
+    options.check_outputs(save, json_path, plot)
     if plot is not None:
         from bac.lab.drawing.plans import check_plot_path
 

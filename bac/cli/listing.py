@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from bac.plugins.plugin import Plugin
 
 
-def command(plugin: options.PluginFiles = None, json: options.JsonPath = None) -> None:
+def command(plugin: options.PluginFiles = None, json_path: options.JsonPath = None) -> None:
     """List the formulations, separators, cut sets and examples."""
     import attrs
 
@@ -16,7 +16,7 @@ def command(plugin: options.PluginFiles = None, json: options.JsonPath = None) -
     from bac.io.reading import examples
     from bac.plugins.registry import Registry
 
-    options.check_outputs(json)
+    options.check_outputs(json_path)
     registry = Registry(plugin or ())
     plugins = registry.plugins.values()
     groups = {
@@ -24,10 +24,10 @@ def command(plugin: options.PluginFiles = None, json: options.JsonPath = None) -
         "separators": [_entry(p) for p in plugins if p.kind in ("separator", "rows")],
         "other_plugins": [_entry(p) for p in plugins if p.kind not in ("separator", "rows")],
     }
-    if json is not None:
+    if json_path is not None:
         sets = [attrs.asdict(cut_set) for cut_set in registry.sets]
         options.write_json(
-            json, {"format": 1, **groups, "sets": sets, "examples": list(examples())}
+            json_path, {"format": 1, **groups, "sets": sets, "examples": list(examples())}
         )
         return
     output = console()

@@ -3,15 +3,17 @@
 import functools
 import inspect
 import json
-import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bac.cli import streams
 from bac.errors import InputError
+from bac.io.output import check_writable, guarding_inputs, note_input, write_atomically
 
 if TYPE_CHECKING:
     from bac.problem.instance import Instance
@@ -149,7 +151,10 @@ class ModelOptions:
 
 
 def expanded(command: Callable[..., None]) -> Callable[..., None]:
-    """The command as Typer needs it: with each dataclass among its parameters as its fields."""
+    """The command as Typer needs it: with each dataclass among its parameters as its fields.
+
+    Its inputs are guarded, and `--json -` has standard output to itself.
+    """
     own = inspect.signature(command).parameters
     groups = {
         name: inspect.signature(own[name].annotation).parameters
@@ -158,10 +163,14 @@ def expanded(command: Callable[..., None]) -> Callable[..., None]:
     }
 
     @functools.wraps(command)
+    @guarding_inputs()
     def call(**values: Any) -> None:
+        for path in values.get("plugin") or ():
+            note_input(path)
         for name, fields in groups.items():
             values[name] = own[name].annotation(**{field: values.pop(field) for field in fields})
-        command(**values)
+        with streams.json_alone() if values.get("json_path") == "-" else nullcontext():
+            command(**values)
 
     flat = [each for name in own for each in groups.get(name, {name: own[name]}).values()]
     signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])
@@ -181,21 +190,15 @@ def parse_assignments(assignments: list[str] | None) -> dict[str, str]:
 
 
 def check_outputs(*paths: str | Path | None) -> None:
-    """Fail before any work is done if one of the outputs could not be written."""
-    from bac.io.output import check_writable
-
-    for path in paths:
-        if path is not None and path != "-":
-            check_writable(Path(path))
+    """Fail before any work is done unless all of a command's outputs can be written."""
+    check_writable(*(path for path in paths if path != "-"))
 
 
 def write_json(path: str, content: object) -> None:
     """Write to `path`, or to standard output for `-`."""
-    from bac.io.output import write_atomically
-
     text = json.dumps(content, indent=1, allow_nan=False) + "\n"
     if path == "-":
-        sys.stdout.write(text)
+        streams.held_json.append(text)
     else:
         write_atomically(Path(path), text)
 

@@ -19,3 +19,4 @@ def command(
     report, page = written_report(folder, out)
     print(terminal_summary(report))
     print(f"The report is {page}")
+    report.require_sound()

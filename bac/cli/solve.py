@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bac.cli import options
+from bac.errors import BacError
 
 if TYPE_CHECKING:
     from bac.solving.result import Result
@@ -21,7 +22,7 @@ def command(
     formulation: options.Formulation = "auto",
     cuts: options.Cuts = None,
     solving: options.RunOptions,
-    json: options.JsonPath = None,
+    json_path: options.JsonPath = None,
     csv: Annotated[Path | None, typer.Option(metavar="PATH", help="Write the plan as CSV.")] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Draw the plan, as PNG, PDF or SVG.")
@@ -35,7 +36,7 @@ def command(
     ] = None,
 ) -> None:
     """Solve an instance, and print its routes."""
-    options.check_outputs(json, csv, plot, plot_rounds)
+    options.check_outputs(json_path, csv, plot, plot_rounds, log, save_cuts)
     if plot or plot_rounds:
         from bac.lab.drawing.bounds import draw_rounds
         from bac.lab.drawing.plans import check_plot_path, draw_plan
@@ -51,6 +52,7 @@ def command(
     from bac.cli.summary import print_result
     from bac.io.output import write_atomically
     from bac.io.plans import plan_to_csv
+    from bac.lab.refuting import confirmed
     from bac.solving.entry import Interrupted, run
     from bac.solving.settings import Resolver
 
@@ -62,18 +64,21 @@ def command(
                 instance, settings, start=given[0], verify_cuts=given[1], progress=progress,
                 log=log, save_cuts=save_cuts,
             )  # fmt: skip
+        result = confirmed(result, instance, settings)
     except Interrupted as interrupt:
         result = interrupt.result
     result = attrs.evolve(result, notes=(*result.notes, *notes))
 
     stored: dict[str, Any] = result.to_dict()
-    if json not in (None, "-"):
-        options.write_json(str(json), stored)
-    if csv is not None and result.plan is not None:
-        write_atomically(csv, plan_to_csv(instance, result.plan))
-    output = console(to_stderr=json == "-")
-    if json != "-":
-        print_result(output, instance, result)
+    output = console()
+    try:
+        if json_path not in (None, "-"):
+            options.write_json(str(json_path), stored)
+        if csv is not None and result.plan is not None:
+            write_atomically(csv, plan_to_csv(instance, result.plan))
+    finally:  # a full disk must not cost the result too
+        if json_path != "-":
+            print_result(output, instance, result)
     if result.status == "infeasible" and not Resolver(settings).problem_plugins():
         from bac.lab.explain.explaining import explain
 
@@ -82,8 +87,8 @@ def command(
         explanation = explain(instance, time_limit=max(0.0, min(left, _EXPLAIN_SECONDS)))
         output.print(str(explanation))
         stored["explanation"] = explanation.to_dict()
-    if json == "-" or (json is not None and "explanation" in stored):
-        options.write_json(json, stored)
+    if json_path == "-" or (json_path is not None and "explanation" in stored):
+        options.write_json(json_path, stored)
     if plot is not None and result.plan is not None:
         draw_plan(instance, result.plan, plot)
     if plot_rounds is not None:
@@ -92,6 +97,8 @@ def command(
 
 
 def _exit_code(result: "Result") -> int:
+    if result.failed:
+        return BacError.exit_code
     if result.stopped == "interrupted":
         return INTERRUPTED
     if result.status == "infeasible":

@@ -1,11 +1,17 @@
 """Standard output and error that survive a closed pipe, and names that the locale lacks."""
 
+import ctypes
 import io
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from bac.errors import InputError
+
+held_json: list[str] = []
+"""What `json_alone` prints at its end."""
 
 
 def leave_ascii_locale() -> None:
@@ -31,6 +37,24 @@ def harden() -> None:
                     line_buffering=stream.line_buffering or stream.write_through,
                 )
                 setattr(sys, name, hardened)
+
+
+@contextmanager
+def json_alone() -> Iterator[None]:
+    """Send all that Python, SCIP or a plugin prints to standard error, and then print the JSON."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)  # C has buffers of its own
+        os.dup2(kept, 1)
+        os.close(kept)
+        while held_json:
+            sys.stdout.write(held_json.pop())
 
 
 class _Outlet(io.FileIO):

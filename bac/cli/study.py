@@ -124,5 +124,4 @@ def _run(schedule: "Schedule", out: Path, jobs: int | None, scheduler: str | Non
     print(f"For the page, tables and figures: bac report {out}")
     if failed:
         raise BacError(f"{failed} of the runs failed; the next start tries them again")
-    if {"contradictions", "refutations"} & {table.name for table in report.alerts}:
-        raise BacError("a cut or bound contradicts a checked plan; `bac audit` finds invalid cuts")
+    report.require_sound()

@@ -10,6 +10,7 @@ from bac.problem.instance import Instance
 from bac.problem.naming import format_time, node_name, vehicle_name
 from bac.problem.plan import Stop
 from bac.solving.result import Result
+from bac.solving.result_html import visits_text
 
 _COUNTS = {
     "calls": "calls", "found": "found", "applied": "applied", "at root": "applied_at_root",
@@ -71,7 +72,8 @@ def _verdict(result: Result) -> str:
         figures.append(f"bound {number(result.bound)}")
         figures += [] if result.gap is None else [f"gap {result.gap:.2%}"]
     nodes = f"{result.nodes} node{'' if result.nodes == 1 else 's'}"
-    how = f"{result.formulation}, fixing {'on' if result.fixing else 'off'}, {nodes}"
+    cap = visits_text(result.settings["max_visits"])
+    how = f"{cap}, {result.formulation}, fixing {'on' if result.fixing else 'off'}, {nodes}"
     return f"{', '.join(figures)} ({how}, {result.seconds:.2f} s)"
 
 

@@ -25,7 +25,7 @@ def format_spreadsheet(instance: Instance, path: Path) -> dict[Path, str]:
     settings = sheet.settings() | {"requests": requests.name}
     files = {requests: sheet.requests()}
     if instance.matrix is not None:
-        matrix = path.with_name(f"{path.stem}-matrix.csv")
+        matrix = matrix_path(path)
         settings["matrix"], files[matrix] = matrix.name, sheet.matrix()
     else:
         settings["speed"] = 3600 / (instance.clock or 60.0)
@@ -34,6 +34,10 @@ def format_spreadsheet(instance: Instance, path: Path) -> dict[Path, str]:
         tables += [f"[[{key}]]\n{_toml(entry)}" for entry in entries]
     files[path.with_suffix(".toml") if path == requests else path] = "\n".join(tables)
     return files
+
+
+def matrix_path(path: Path) -> Path:
+    return path.with_name(f"{path.stem}-matrix.csv")
 
 
 def spreadsheet_order(instance: Instance) -> list[int]:

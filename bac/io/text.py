@@ -8,6 +8,7 @@ import unicodedata
 from pathlib import Path
 
 from bac.errors import InputError
+from bac.io.output import note_input
 
 MAX_BYTES = 64 * 2**20
 
@@ -39,6 +40,7 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot be read: {error.strerror or error}") from None
     except ValueError:
         raise InputError("is not a possible name for a file") from None
+    note_input(path)
     if len(data) > MAX_BYTES:
         raise InputError(f"the file is over the limit of {MAX_BYTES // 2**20} MB")
     text = _decode(data).rstrip("\x1a")

@@ -1,5 +1,6 @@
 """Write an instance in any format, and say what that format cannot hold."""
 
+import hashlib
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -10,8 +11,8 @@ from bac.errors import InputError, unknown_name
 from bac.io.darp import darp_losses, darp_order, duration_loss, format_darp
 from bac.io.eadarp import eadarp_order, format_eadarp
 from bac.io.instance_json import format_json
-from bac.io.output import check_writable, write_atomically
-from bac.io.spreadsheet_writer import format_spreadsheet, spreadsheet_order
+from bac.io.output import check_writable, encoded, write_together
+from bac.io.spreadsheet_writer import format_spreadsheet, matrix_path, spreadsheet_order
 from bac.io.text import MAX_BYTES
 from bac.problem.instance import Instance
 
@@ -22,21 +23,53 @@ _SINGLE_FILE: dict[str, Callable[[Instance], str]] = {
     "eadarp": format_eadarp,
     "darp": format_darp,
 }
+_SEAL = "# By these digests, bac knows its own files when it writes them again:"
 
 
 @attrs.frozen
 class Draft:
     """Files not yet written. `losses` would change the problem; `notes` only how it is shown."""
 
+    named: Path
     files: dict[Path, str]
     losses: tuple[str, ...]
     notes: tuple[str, ...]
 
     def save(self) -> None:
-        for path in self.files:
-            check_writable(path)
-        for path, text in self.files.items():
-            write_atomically(path, text)
+        """A file that the user did not name is replaced only if it is still as bac wrote it."""
+        check_writable(*self.files)
+        seal = _parts(self.named.with_suffix(".toml"))[1].decode(errors="replace").split()
+        for path in filter(os.path.lexists, self.files.keys() - {self.named}):
+            if _digest(_parts(path)[0]) not in seal:
+                raise InputError(
+                    f"{self.named}: this would overwrite {path} too; move that away, or choose "
+                    "another name"
+                )
+        write_together(self._sealed(seal) if len(self.files) > 1 else self.files)
+
+    def _sealed(self, earlier: list[str]) -> dict[Path, str]:
+        """A spreadsheet's files, with the digests of all in a last line of its TOML."""
+        seal = [_digest(encoded(text)) for text in self.files.values()]
+        if (matrix := matrix_path(self.named)) not in self.files:  # an earlier one stays bac's
+            seal += {_digest(_parts(matrix)[0])}.intersection(earlier)
+        return {
+            path: text + f"\n{_SEAL} {' '.join(seal)}\n" * (path.suffix.lower() == ".toml")
+            for path, text in self.files.items()
+        }
+
+
+def _parts(path: Path) -> tuple[bytes, bytes]:
+    """A file without its seal, and the seal."""
+    try:
+        before, _, rest = path.read_bytes().partition(f"\n{_SEAL}".encode())
+    except OSError:
+        return b"", b""
+    seal, _, after = rest.partition(b"\n")
+    return before + after, seal
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:8]
 
 
 def write(instance: Instance, path: str | os.PathLike[str], *, format: str | None = None) -> None:
@@ -69,8 +102,8 @@ def draft(instance: Instance, path: Path, format: str | None = None) -> Draft:
     if any(len(text) > MAX_BYTES for text in files.values()):
         raise InputError(f"{path}: it would be over the {MAX_BYTES // 2**20} MB that bac reads")
     if format == "json":
-        return Draft(files, (), ())
-    return Draft(files, tuple(_losses(instance, format)), tuple(_notes(instance, format)))
+        return Draft(path, files, (), ())
+    return Draft(path, files, tuple(_losses(instance, format)), tuple(_notes(instance, format)))
 
 
 def _losses(instance: Instance, format: str) -> Iterator[str]:

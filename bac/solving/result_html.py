@@ -11,6 +11,11 @@ if TYPE_CHECKING:
 _COUNTS = ("calls", "found", "applied", "applied_at_root", "tight", "with_dual", "density")
 
 
+def visits_text(cap: int | None) -> str:
+    """The cap on the fleet's visits to each station, as every result and report states it."""
+    return "unlimited visits" if cap is None else f"at most {cap} visit{'s' * (cap != 1)} a station"
+
+
 def result_html(result: "Result") -> str:
     figures = {
         "objective": result.objective,
@@ -24,6 +29,8 @@ def result_html(result: "Result") -> str:
         "seconds": round(result.seconds, 2),
     }
     remarks = [f"Stopped early: {result.stopped}."] * bool(result.stopped)
+    if "max_visits" in result.settings:
+        remarks.insert(0, f"With {visits_text(result.settings['max_visits'])}.")
     if (restriction := result.restriction) is not None:
         remarks.append(
             f"The model covers only plans with {restriction.problem}. "

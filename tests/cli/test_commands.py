@@ -174,3 +174,11 @@ def test_help_loads_neither_scip_nor_numba():
     assert "typer" in run.stderr
     assert "pyscipopt" not in run.stderr
     assert "numba" not in run.stderr
+
+
+@pytest.mark.parametrize(("cap", "words"), [(None, "unlimited visits"), (1, "at most 1 visit a")])
+def test_every_result_states_the_cap_on_visits(bac_command, cap, words):
+    option = ["--max-visits", cap] if cap else []
+    for line in ("solve small", "compare small --formulation iebf --cuts none", "inspect small"):
+        assert words in bac_command(*line.split(), *option)[1]
+    assert words in bac.solve(bac.read("small", max_visits=cap))._repr_html_()

@@ -6,12 +6,13 @@ import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from bac.errors import InputError
-from bac.io.output import write_atomically
+from bac.io.instance_json import format_json
 from bac.io.plans import FORMAT, routes_to_json
-from bac.io.writing import write
 from bac.lab.audit.findings import Audit
-from bac.lab.inspection.point_files import save_point
+from bac.lab.folders import Folder, numbered
+from bac.lab.inspection.point_files import format_point
+
+_FILES = ("instance.json", "plan.json", "point.json", "report.txt")
 
 
 def write_evidence(
@@ -20,19 +21,12 @@ def write_evidence(
     """Write a failed audit's files into a folder of its own in `out`, and say what to run."""
     found = audit.counterexample
     assert found is not None
-    folder = out / re.sub(r"[^\w-]", "_", audit.plugin)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be made: {error.strerror}; choose another --out"
-        ) from None
-    instance, plan, point = (folder / f"{name}.json" for name in ("instance", "plan", "point"))
-    write(found.instance, instance)
-    routes = {"format": FORMAT, "cut": repr(found.cut), "routes": routes_to_json(found.plan)}
-    write_atomically(plan, json.dumps(routes, indent=1) + "\n")
-    save_point(found.point, point, formulation=found.settings.formulation)
-
+    # An earlier counterexample stays if it was edited, or is the one that is being replayed.
+    folders = (
+        Folder(path, "audit") for path in numbered(out / re.sub(r"[^\w-]", "_", audit.plugin))
+    )
+    folder = next(each for each in folders if not each.obstacles(_FILES))
+    instance, plan, point, _ = (folder.path / name for name in _FILES)
     replay = ["bac", "audit", audit.plugin, "--formulation", found.settings.formulation]
     replay += [word for path in plugin_files for word in ("--plugin", str(path))]
     replay += [word for pair in parameters.items() for word in ("--set", "=".join(pair))]
@@ -43,5 +37,12 @@ def write_evidence(
         f"replay:  {shlex.join(replay)}",
         f"debug:   bac.load_point({str(point)!r})",
     ]
-    write_atomically(folder / "report.txt", "\n".join([str(audit), *lines, ""]))
+    routes = {"format": FORMAT, "cut": repr(found.cut), "routes": routes_to_json(found.plan)}
+    contents = (
+        format_json(found.instance),
+        json.dumps(routes, indent=1) + "\n",
+        format_point(found.point, formulation=found.settings.formulation),
+        "\n".join([str(audit), *lines, ""]),
+    )
+    folder.write(dict(zip(_FILES, contents, strict=True)))
     return lines

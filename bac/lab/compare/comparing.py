@@ -1,5 +1,6 @@
 """Formulations by cut sets on one instance, under the rules of a fair comparison."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -20,7 +21,7 @@ from bac.solving.settings import Resolver, Settings, is_choice
 _BEST_KNOWN_SECONDS = 60.0
 _AGREEMENT = 10 * OPTIMALITY
 
-DISAGREE = "the runs DISAGREE; `bac audit` finds invalid cuts"
+_DISAGREE = "the runs DISAGREE; `bac audit` finds invalid cuts"
 
 
 def grid(
@@ -92,19 +93,22 @@ def gap_closed(result: Result, best: float | None) -> float | None:
 
 
 def disagreements(results: Sequence[Result]) -> Iterator[str]:
-    """The claims that another run's checked plan refutes."""
-    if (best := best_known(results)) is None:
-        return
+    """The runs whose proofs failed, and the claims that another run's checked plan refutes."""
+    best = best_known(results)
     for result in results:
         label = f"{result.instance}: {result.formulation} with {cuts_label(result)}"
         root = result.root_bound if result.restriction is None else None
-        bound = max((b for b in (result.bound, root) if b is not None), default=best)
+        bound = max((b for b in (result.bound, root) if b is not None), default=-math.inf)
         if result.refuted:
-            yield f"{label}: {result.notes[0]}"
+            yield f"{_DISAGREE}\n{label}: {result.notes[0]}"
+        elif result.failed:
+            yield f"{label} proves nothing: {'; '.join(result.notes)}"
+        elif best is None or result.status == "approximate":
+            continue
         elif result.status == "infeasible":
-            yield f"{label} claims that there is no plan, but one costs {best:.4f}"
-        elif result.status != "approximate" and bound > best + _AGREEMENT * max(abs(best), 1.0):
-            yield f"{label} claims a bound of {bound:.4f}, but a plan costs {best:.4f}"
+            yield f"{_DISAGREE}\n{label} claims that there is no plan, but one costs {best:.4f}"
+        elif bound > best + _AGREEMENT * max(abs(best), 1.0):
+            yield f"{_DISAGREE}\n{label} claims a bound of {bound:.4f}, but a plan costs {best:.4f}"
 
 
 def cuts_label(result: Result) -> str:

@@ -71,7 +71,7 @@ def compare(
     ]
     table = tabulated(cases, runs, results)
     conflicts = [line for own in results for line in comparing.disagreements(own)]
-    warn([f"{comparing.DISAGREE}\n{line}" for line in conflicts] + cautions(table))
+    warn(conflicts + cautions(table))
     return table.runs
 
 

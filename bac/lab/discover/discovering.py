@@ -10,16 +10,20 @@ from typing import Any
 import attrs
 
 from bac.errors import InputError, TooLargeError, solver_errors
+from bac.io.output import guarding_inputs, note_input
 from bac.io.reading import read
 from bac.lab.discover.classes import CutClass
 from bac.lab.discover.collecting import VIEWS, Collector, Occurrences, Subject
-from bac.lab.discover.measuring import LOCAL, Gauge, KnownFamilies, best_value
-from bac.lab.discover.writing import prepare_folder, write_folder
+from bac.lab.discover.measuring import LOCAL, Gauge, KnownFamilies
+from bac.lab.discover.writing import prepared_folder, write_folder
+from bac.lab.refuting import PLAN_SECONDS, best_value, check_infeasible
+from bac.lab.study.sources import plugin_sources
 from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
 from bac.runtime.deadline import Deadline, Stopped
 from bac.separators.local.search import require_requests
 from bac.solving.entry import open_session
+from bac.solving.result_html import visits_text
 from bac.solving.settings import Cuts, Resolver, Settings, is_choice
 from bac.solving.solvers import solver_for
 
@@ -27,7 +31,6 @@ Instances = Instance | str | Path | Iterable[Instance | str | Path]
 
 # Of the time that is left when each of these steps starts.
 _SEARCH, _PLANS, _GAINS = 0.5, 0.25, 0.6
-_PLAN_SECONDS = 20.0
 
 
 class Discovery(list[CutClass]):
@@ -45,6 +48,7 @@ class DiscoveryInterrupted(KeyboardInterrupt):
         self.classes = classes
 
 
+@guarding_inputs()
 def discover(
     instances: Instances,
     out: str | Path | None = None,
@@ -76,17 +80,17 @@ def discover(
         given, cuts=[*resolver.terms, f"-{LOCAL}"], plugins=resolver.registry.own
     )
     subjects = [Subject(instance) for instance in read_all(instances)]
-    if out is not None:
-        prepare_folder(Path(out))
+    note_plugins(given)
+    folder = None if out is None else prepared_folder(Path(out))
     classes = Discovery()
     with Deadline(time_limit) as deadline, solver_errors():
         _DiscoverySteps(classes, settings, deadline, progress or (lambda _: None)).run(
             subjects, requests
         )
-    if out is not None:
-        names = [subject.instance.name for subject in subjects]
+    if folder is not None:
+        names = [f"{s.instance.name} ({visits_text(s.instance.max_visits)})" for s in subjects]
         write_folder(
-            Path(out), classes, notes=classes.notes, instances=names, requests=requests,
+            folder, classes, notes=classes.notes, instances=names, requests=requests,
             formulation=formulation, cuts=",".join(resolver.terms),
         )  # fmt: skip
     if deadline.interrupted:
@@ -99,6 +103,13 @@ def single_model(settings: Settings) -> Resolver:
     if is_choice(resolver.formulation):
         raise InputError(f"'{settings.formulation}' is no single model; name a formulation")
     return resolver
+
+
+def note_plugins(settings: Settings) -> None:
+    """Plugin files, and the modules beside them that they import, are inputs."""
+    for plugin in settings.plugins:
+        for name in plugin_sources(Path(plugin), []) if isinstance(plugin, str | Path) else ():
+            note_input(Path(str(plugin)).parent / name)
 
 
 def read_all(instances: Instances) -> list[Instance]:
@@ -159,6 +170,7 @@ class _DiscoverySteps:
         deadline.check()
         name, notes = subject.instance.name, self.classes.notes
         if session.record.root_bound == math.inf:
+            check_infeasible(subject.instance, self.settings, deadline)
             notes.append(f"{name} is infeasible.")
         elif session.record.stopped or collector.exhausted:
             notes.append(
@@ -171,7 +183,7 @@ class _DiscoverySteps:
         gauges, end = [], self.deadline.within(_PLANS * self.deadline.remaining)
         for done, subject in enumerate(subjects):
             self.progress(f"Solving {subject.instance.name}, to know its gap")
-            seconds = min(end.remaining / (len(subjects) - done), _PLAN_SECONDS)
+            seconds = min(end.remaining / (len(subjects) - done), PLAN_SECONDS)
             with self._share(seconds, f"Solving {subject.instance.name}") as share:
                 share.check()
                 best = best_value(subject.instance, self.settings, share)

@@ -13,14 +13,15 @@ from bac.engine.cut_rows import CutRow
 from bac.engine.running import Running
 from bac.engine.session import MIN_VIOLATION
 from bac.errors import InputError, PluginError, UnsupportedError, solver_errors
-from bac.io.output import check_writable
+from bac.io.output import check_writable, guarding_inputs
 from bac.io.reading import read
 from bac.lab.audit.instances import standard_instance
 from bac.lab.audit.points import perturbed_points, stray_points
-from bac.lab.discover.discovering import Instances, read_all, single_model
+from bac.lab.discover.discovering import Instances, note_plugins, read_all, single_model
 from bac.lab.discover.measuring import LOCAL
 from bac.lab.discover.probing import CLEARLY, Probe, violated
 from bac.lab.inspection.point_files import save_point
+from bac.lab.refuting import check_infeasible
 from bac.plugins.expressions import Cut
 from bac.plugins.plugin import Plugin
 from bac.plugins.point import Point
@@ -98,6 +99,7 @@ class Implication:
         }
 
 
+@guarding_inputs()
 def implies(
     separator: Plugin | str,
     by: Cuts = "all",
@@ -136,8 +138,8 @@ def implies(
     for plugin in Resolver(settings).select(resolver.formulation).plugins:
         if plugin.kind == "scip" or (plugin.name == name and plugin.kind not in _KINDS):
             raise InputError(f"'{plugin.name}' is no separator or rows plugin, as implies needs")
-    if save is not None:
-        check_writable(save)
+    note_plugins(given)
+    check_writable(save)
     found = Implication(name, resolver.terms, formulation)
     chosen = None if instances is None else read_all(instances)
     with Deadline(time_limit) as deadline, solver_errors():
@@ -175,22 +177,25 @@ def search(
             continue
         probe = Probe(session)
         if not session.context.instance.unservable:
-            _search_model(waiting, asked, probe)
+            _search_model(waiting, asked, probe, settings)
     if len(refusals) == len(chosen):
         raise refusals[0]
     for question in questions if instances else ():
         question.notes += map(str, refusals)
 
 
-def _search_model(questions: Sequence[Implication], asked: set[str], probe: Probe) -> None:
+def _search_model(
+    questions: Sequence[Implication], asked: set[str], probe: Probe, settings: Settings
+) -> None:
     session, rng = probe.session, np.random.default_rng(0)
     running = {r.plugin.name: r for kind in _KINDS for r in session.of_kind(kind)}
     others = [r for r in session.of_kind("separator") if r.plugin.name not in asked]
     probe.add([cut for cut in session.upfront if cut.family not in asked])
-    if probe.lowest(session.program.cost) is None:
-        return
     probe.rounds = _FIRST_ROUNDS
-    cheapest = probe.settled(others)
+    if (cheapest := probe.settled(others)) is None and probe.rounds >= 0:
+        # A set that leaves no point would seem to imply anything.
+        check_infeasible(session.context.instance.source, settings, session.deadline)
+        return
     points = [] if cheapest is None else [cheapest]
     points += chain(perturbed_points(session, rng), stray_points(session, rng))
     for question in questions:

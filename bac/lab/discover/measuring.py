@@ -2,24 +2,22 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 
 import attrs
 
-from bac.engine.record import Record
 from bac.engine.running import Running
 from bac.lab.discover.collecting import VIEWS, Occurrence, Subject
 from bac.lab.discover.probing import Probe
 from bac.lab.discover.shapes import Shape
+from bac.lab.refuting import check_bound
 from bac.plugins import plugin as plugins
 from bac.plugins.expressions import Cut, Expression
 from bac.plugins.plugin import Plugin
 from bac.plugins.point import Point
 from bac.problem.instance import Instance
 from bac.problem.tolerance import OPTIMALITY
-from bac.runtime.deadline import Deadline, Stopped
+from bac.runtime.deadline import Deadline
 from bac.solving.entry import open_session
-from bac.solving.pipeline import Pipeline
 from bac.solving.settings import Resolver, Settings
 from bac.solving.solvers import solver_for
 
@@ -29,14 +27,6 @@ LOCAL = "local_modes"
 _ROUNDS = 12
 # The points that probe different cuts have nothing to do with one another.
 _EACH_POINT_ALONE = {"state_debt.memory": 0.0, "state_debt.min_violation": 0.0}
-
-
-def best_value(instance: Instance, settings: Settings, deadline: Deadline) -> float:
-    """The objective of the best plan that `auto` finds in time; infinite without one."""
-    record = Record(instance)
-    with suppress(Stopped):
-        Pipeline(Resolver(Resolver(settings).problem_settings()), record, deadline).run()
-    return record.objective
 
 
 class Gauge:
@@ -77,7 +67,9 @@ class Gauge:
         settings = attrs.evolve(self._settings, cuts=[*self._rows, *more])
         session = open_session(self._subject.instance, settings, deadline=deadline)
         solver_for(session.model).cut_root(session)
-        return math.inf if session.record.root_bound is None else session.record.root_bound
+        if (bound := session.record.root_bound) is not None and not session.restricted:
+            check_bound(self._subject.instance, bound, self.best)
+        return math.inf if bound is None else bound
 
 
 class KnownFamilies:

@@ -1,67 +1,47 @@
 """The folder that discovery writes: a page, and a plugin file for each class."""
 
-import hashlib
-import json
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from bac.errors import InputError
-from bac.io.output import check_writable, write_atomically
-from bac.lab.discover.classes import FORMAT, CutClass
+from bac.io.documents import parse_json
+from bac.lab.discover.classes import CutClass
+from bac.lab.folders import Folder, digest, set_aside
 
-_PAGE, _DIGESTS, _DRAFTS = "index.html", "drafts.json", "class_[0-9]*.py"
+_PAGE, _DRAFTS = "index.html", "class_[0-9]*.py"
 _STEP, _ROW = 74, 56
 
 
-def prepare_folder(out: Path) -> None:
-    """Refuse a folder that cannot be written, or in which a draft would be lost."""
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        drafts = {file: _digest(file.read_bytes()) for file in sorted(out.glob(_DRAFTS))}
-    except OSError as error:
-        raise InputError(f"{out}: cannot be written: {error.strerror}") from None
-    check_writable(out / _PAGE)
-    try:
-        written = list(json.loads((out / _DIGESTS).read_bytes())["sha256"])
-    except (OSError, ValueError, LookupError, TypeError):
-        written = []
-    for file, digest in drafts.items():
-        if digest not in written:
-            raise InputError(
-                f"{file}: this is no longer as discovery wrote it, and would be replaced; "
-                "rename it, or choose another folder"
-            )
+def prepared_folder(out: Path) -> Folder:
+    """Refuse a folder that cannot be written, or in which a file would be lost."""
+    folder, drafts = Folder(out, "discover"), [path.name for path in sorted(out.glob(_DRAFTS))]
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        # Earlier releases kept the digests of their drafts here.
+        written = parse_json((out / "drafts.json").read_text("utf-8"))["sha256"]
+        folder.adopt([_PAGE, *(name for name in drafts if digest(out / name) in written)])
+    folder.prepare([_PAGE, *drafts])
+    return folder
 
 
-def write_folder(out: Path, classes: Sequence[CutClass], **facts: Any) -> None:
+def write_folder(folder: Folder, classes: Sequence[CutClass], **facts: Any) -> None:
     """The unchanged drafts of an earlier run give way to these."""
-    try:
-        prepare_folder(out)
-    except InputError:
-        # A draft was edited while discovery ran.
-        for file in out.glob(_DRAFTS):
-            file.rename(file.with_name(f"kept_{_digest(file.read_bytes())[:8]}_{file.name}"))
-    for file in out.glob(_DRAFTS):
-        file.unlink()
-    digests = [_digest(found.source.encode()) for found in classes]
-    write_atomically(out / _DIGESTS, json.dumps({"format": FORMAT, "sha256": digests}) + "\n")
+    files = {}
     for found in classes:
-        found.plugin = out / f"{found.name}.py"
-        write_atomically(found.plugin, found.source)
+        found.plugin = folder.path / f"{found.name}.py"
+        files[found.plugin.name] = found.source
     loaders = [jinja2.PackageLoader(f"bac.lab.{name}", ".") for name in ("discover", "report")]
     pages = jinja2.Environment(
         loader=jinja2.ChoiceLoader(loaders), autoescape=True, trim_blocks=True
     )
-    page = pages.get_template("classes.html").render(classes=classes, sketch=_sketch, **facts)
-    write_atomically(out / _PAGE, page)
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+    page = pages.get_template("classes.html")
+    files[_PAGE] = page.render(classes=classes, sketch=_sketch, **facts)
+    for edited in filter(Path.exists, folder.obstacles(files)):  # while discovery ran
+        set_aside(edited)
+    folder.write(files)
 
 
 def _sketch(found: CutClass) -> dict[str, Any]:

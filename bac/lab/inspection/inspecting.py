@@ -8,10 +8,12 @@ from bac.engine.running import Running
 from bac.engine.session import MIN_VIOLATION
 from bac.errors import InputError
 from bac.lab.inspection.recording import Recording
+from bac.lab.refuting import check_infeasible
 from bac.plugins import plugin as plugins
 from bac.plugins.expressions import Cut
 from bac.plugins.point import Point
 from bac.problem.instance import Instance
+from bac.solving.result_html import visits_text
 from bac.solving.settings import Resolver, Settings
 
 
@@ -27,8 +29,9 @@ class Inspection:
 
     @property
     def title(self) -> str:
+        instance = self.point.instance.source
         return (
-            f"{self.point.instance.source.name}, {self.formulation}, "
+            f"{instance.name}, {visits_text(instance.max_visits)}, {self.formulation}, "
             f"after {self.point.round} cutting round(s): bound {self.bound:.4f}"
         )
 
@@ -66,6 +69,7 @@ def inspect(
     session = recording.session
     bound = session.record.root_bound
     if bound is None or bound == math.inf:
+        check_infeasible(instance, settings, session.deadline)
         return None
     point, cuts = recording.last_point(), []
     if separator is not None:

@@ -28,7 +28,11 @@ _NETWORKS: dict[str, type] = {"events": EventNetwork, "fragments": Fragments}
 
 
 def save_point(point: Point, path: str | os.PathLike[str], **facts: Any) -> None:
-    """Write the point with all the views of its model. `facts` are for the file's reader."""
+    write_atomically(path, format_point(point, **facts))
+
+
+def format_point(point: Point, **facts: Any) -> str:
+    """The point with all the views of its model. `facts` are for the file's reader."""
     views = {
         name: {
             "shape": table.shape,
@@ -48,7 +52,7 @@ def save_point(point: Point, path: str | os.PathLike[str], **facts: Any) -> None
         "views": views,
         "subtree": _subtree_to_dict(point.subtree),
     }
-    write_atomically(path, json.dumps(content, separators=(",", ":"), default=int) + "\n")
+    return json.dumps(content, separators=(",", ":"), default=int) + "\n"
 
 
 def load_point(path: str | os.PathLike[str]) -> Point:

@@ -6,6 +6,7 @@ from typing import Any
 
 import attrs
 
+from bac.errors import BacError
 from bac.lab.report import listings, summaries
 from bac.lab.report.cautions import cautions
 from bac.lab.report.results import Comparison, Results
@@ -46,6 +47,12 @@ class Contents:
             for table in self.alerts
         ]
         return alerts + self.warnings
+
+    def require_sound(self) -> None:
+        """Raise `BacError` if a proof has failed."""
+        for table in self.alerts:
+            if table.name in ("contradictions", "refutations"):
+                raise BacError(f"{table.title} ({len(table.rows)}). {table.note}")
 
     @property
     def tally(self) -> str:

@@ -38,9 +38,12 @@ def case_table(comparison: Comparison, brief: bool = False) -> Table:
     labels = [case["case"] for case in cases]
     filled: list[_Filled] = [(Column("Instance"), [case["instance"] for case in cases])]
     filled.append((Column("Setting"), [case["setting"] for case in cases]))
+    if len(set(caps := [case["max_visits"] for case in cases])) > 1:
+        filled.append((Column("Visits"), ["unlimited" if n is None else str(n) for n in caps]))
     if brief or not block["columns"]:
         best = comparison.runs.groupby("case").best_known.first()
-        infeasible = set(comparison.runs.case[comparison.runs.status == "infeasible"])
+        proofs = comparison.runs[comparison.runs.solved]
+        infeasible = set(proofs.case[proofs.status == "infeasible"])
         known = ["infeasible" if label in infeasible else float(best[label]) for label in labels]
         filled.append((Column("Best", ".2f"), known))
         filled.append((Column("Ceiling", ".2f"), _over_seeds(comparison.runs, "ceiling", labels)))
@@ -152,11 +155,14 @@ def contradiction_table(runs: pd.DataFrame) -> Table:
 
 
 def refutation_table(runs: pd.DataFrame) -> Table:
-    refuted = runs[runs.refuted].drop_duplicates("key")
+    refuted = runs[runs.refuted | (runs.stopped == "solver error")].drop_duplicates("key")
     columns = [Column("Case"), Column("Arm"), Column("Seed", "d"), Column("Finding")]
-    note = "A cut or bound of these runs contradicts a checked plan, so they report no bound."
+    note = (
+        "In these runs a cut or bound contradicts a checked plan, or the solver failed. So they "
+        "prove nothing. `bac audit` finds invalid cuts."
+    )
     rows = refuted[["case", "arm", "seed", "notes"]].to_numpy().tolist()
-    return Table("refutations", "Refuted runs", note, columns, rows)
+    return Table("refutations", "Failed proofs", note, columns, rows)
 
 
 def disagreement_table(runs: pd.DataFrame) -> Table:

@@ -10,9 +10,10 @@ import attrs
 import pandas as pd
 
 from bac.lab.report.published import Published, agreement
-from bac.lab.report.statistics import has_checked_plan
+from bac.lab.report.statistics import contradictions, has_checked_plan
 from bac.lab.study.store import Record, Store
 from bac.solving.result import relative_gap
+from bac.solving.result_html import visits_text
 
 _PROVEN = ("optimal", "infeasible")
 _PHASES = {
@@ -73,7 +74,9 @@ class Comparison:
         fixed = list(dict.fromkeys(self.runs.arm[self.runs.fixing]))
         some = 0 < len(fixed) < len(self.arms)
         where = f"in {', '.join(fixed)} only" if some else "in every arm"
-        text = f"Reduced-cost fixing is {'on' if fixed else 'off'} {where}."
+        caps = dict.fromkeys(visits_text(case["max_visits"]) for case in self.block["cases"])
+        text = f"The cases have {', or '.join(caps)}. "
+        text += f"Reduced-cost fixing is {'on' if fixed else 'off'} {where}."
         for arm in self.block["arms"]:
             if arm.get("control"):
                 text += f" {arm['name']} is a control: it has those variables, and no cut on them."
@@ -108,6 +111,7 @@ def results_of(index: dict[str, Any], record_of: Callable[[str], Record | None])
         for case, arm, seed, key in block["runs"]
     ]
     runs = pd.DataFrame(rows).astype(dict.fromkeys(_NUMBERS, float))
+    runs["solved"] &= ~runs.key.isin(contradictions(runs).key)
     return Results(index, _with_gaps(runs))
 
 
@@ -145,6 +149,11 @@ def _circumstances(record: Record) -> dict[str, Any]:
 
 
 def _figures(result: dict[str, Any], arm: dict[str, Any]) -> dict[str, Any]:
+    if failed := _proves_nothing(result):
+        # Earlier releases could store a proof's status and bounds with such a run.
+        planned = "unknown" if result["objective"] is None else "feasible"
+        status = planned if result["status"] in _PROVEN else result["status"]
+        result = result | {"status": status, "restriction": None, "bound": None, "root_bound": None}
     claim = result["restriction"] or result
     needs_no_proof = arm["root_only"] or arm["task"] == "sizes" or result["status"] == "approximate"
     ran_out = result["stopped"] in ("time limit", "interrupted", "memory limit")
@@ -153,7 +162,7 @@ def _figures(result: dict[str, Any], arm: dict[str, Any]) -> dict[str, Any]:
         **result["network"],
         **result["model"],
         "status": result["status"],
-        "solved": claim["status"] in _PROVEN or (needs_no_proof and not ran_out),
+        "solved": claim["status"] in _PROVEN or (needs_no_proof and not (ran_out or failed)),
         "bound": claim["bound"],
         "gap": relative_gap(result["objective"], claim["bound"]),
         "stopped": result["stopped"] or "",
@@ -168,6 +177,14 @@ def _figures(result: dict[str, Any], arm: dict[str, Any]) -> dict[str, Any]:
     }
     figures |= {column: result["phases"].get(phase) for column, phase in _PHASES.items()}
     return {name: math.nan if value is None else value for name, value in figures.items()}
+
+
+def _proves_nothing(result: dict[str, Any]) -> bool:
+    # A root that users' cuts made infeasible was not always confirmed. Such a claim is in doubt
+    # where the route relaxation has a solution.
+    unchecked = any("no known plan to hold the cuts" in note for note in result["notes"])
+    doubtful = unchecked and result["status"] == "infeasible" and result.get("ceiling") is not None
+    return bool(result["refuted"] or result["stopped"] == "solver error" or doubtful)
 
 
 def _against_published(
@@ -193,7 +210,9 @@ def _with_gaps(runs: pd.DataFrame) -> pd.DataFrame:
     exact = runs.objective.where(has_checked_plan(runs))
     # Published values of rounded data may have one decimal, which is too coarse for a gap.
     plans = pd.concat([exact, runs.published_upper.where(runs.unit.isna())], axis="columns")
-    proven = exact.where(runs.status == "optimal").groupby(runs.problem).transform("min")
+    proven = (
+        exact.where(runs.solved & (runs.status == "optimal")).groupby(runs.problem).transform("min")
+    )
     best = proven.fillna(plans.min(axis="columns").groupby(runs.problem).transform("min"))
     room = best - runs.lp_bound
     positive = best.where(best > 0)

@@ -1,19 +1,20 @@
 """Writing a report: the HTML page, and the CSV, LaTeX and PDF files beside it."""
 
 import base64
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import attrs
 import jinja2
 
-from bac.errors import InputError
-from bac.io.output import check_writable, write_atomically
+from bac.lab.folders import Folder
 from bac.lab.report import figures, listings
 from bac.lab.report.contents import Contents, Section
 from bac.lab.report.style import render, styled
 from bac.lab.report.table import Table, escape_latex, is_blank, to_csv, to_latex
 
+_PAGE = "index.html"
 _ROWS_ON_A_PAGE = 44
 _WIDEST_IN_LATEX = 60
 """Wider tables are left out of the LaTeX document, as TeX cannot measure them."""
@@ -29,13 +30,10 @@ class _Picture:
 
 def write_report(report: Contents, folder: Path) -> Path:
     """Write everything into `folder`, and return the page's path."""
-    page = folder / "index.html"
-    try:
-        for part in ("tables", "figures"):
-            (folder / part).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
-    check_writable(page)
+    output = Folder(folder, "report")
+    with suppress(OSError, ValueError):  # earlier releases listed their files here
+        output.adopt((folder / ".written").read_text("utf-8").splitlines())
+    output.prepare([_PAGE, "runs.csv", "report.tex"])
     files: dict[str, str | bytes] = {"runs.csv": to_csv(listings.frame_table(report.results.runs))}
     files |= _table_files("", report.alerts)
     pictures = []
@@ -44,21 +42,9 @@ def write_report(report: Contents, folder: Path) -> Path:
         pictures.append(_draw(section, files))
     parts = list(zip(report.sections, pictures, strict=True))
     files["report.tex"] = _latex_document(report, parts)
-    files[page.name] = _page(report, parts)
-    _remove_stale(folder, set(files))
-    for name, content in files.items():
-        write_atomically(folder / name, content)
-    return page
-
-
-def _remove_stale(folder: Path, names: set[str]) -> None:
-    """Remove what the last report wrote and this one does not, so that no old table is quoted."""
-    listing = folder / ".written"
-    written = set(listing.read_text().splitlines()) if listing.exists() else set()
-    for path in [*folder.glob("tables/*"), *folder.glob("figures/*")]:
-        if path.relative_to(folder).as_posix() in written - names:
-            path.unlink()
-    write_atomically(listing, "\n".join(sorted(names)))
+    files[_PAGE] = _page(report, parts)
+    output.write(files)
+    return folder / _PAGE
 
 
 def _table_files(prefix: str, tables: list[Table]) -> dict[str, str]:

@@ -4,6 +4,7 @@ import csv
 import hashlib
 import http.client
 import io
+import os
 import shutil
 import urllib.error
 import urllib.parse
@@ -17,10 +18,12 @@ from importlib import resources
 from pathlib import Path
 
 import attrs
-import filelock
 
 from bac.errors import BacError, InputError
 from bac.io.output import write_atomically
+from bac.io.text import MAX_BYTES
+from bac.io.values import quoted
+from bac.lab.folders import digest, locked, set_aside
 
 HOST = "https://raw.githubusercontent.com"
 CREDITS = """\
@@ -32,6 +35,7 @@ These files belong to their authors and come with no licence. Please cite them.
 """
 
 _TIMEOUT_SECONDS = 30.0
+_BUSY = (http.HTTPStatus.TOO_MANY_REQUESTS, http.HTTPStatus.SERVICE_UNAVAILABLE)
 _AGAIN = "the same command goes on from here"
 
 
@@ -63,11 +67,8 @@ def fetch(folder: Path, mirror: str | None, say: Callable[[str], object]) -> Non
     """Download what `folder` lacks. A mirror serves `REPOSITORY/COMMIT/PATH`, as the host does."""
     host = HOST if mirror is None else _checked(mirror)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with filelock.FileLock(folder / ".lock", timeout=0):
+        with locked(folder, "download"):
             _fetch(folder, host, say)
-    except filelock.Timeout:
-        raise InputError(f"{folder}: another command is writing to this folder") from None
     except OSError as error:
         raise InputError(f"{error.filename or folder}: cannot be used: {error.strerror}") from None
 
@@ -84,9 +85,10 @@ def _fetch(folder: Path, host: str, say: Callable[[str], object]) -> None:
     everything = benchmarks()
     lacking: dict[str, list[Benchmark]] = defaultdict(list)
     for each in everything:
-        if not ((path := folder / each.file).is_file() and each.matches(path.read_bytes())):
+        if digest(folder / each.file) != each.sha256:
             lacking[urllib.parse.quote(f"{each.repository}/{each.commit}/{each.path}")].append(each)
-    write_atomically(folder / "CREDITS.txt", CREDITS)
+    if digest(folder / "CREDITS.txt") != hashlib.sha256(CREDITS.encode()).hexdigest():
+        say(f"wrote CREDITS.txt{_store(folder / 'CREDITS.txt', CREDITS.encode())}")
     problems = []
     for place, wanted in lacking.items():
         part = folder / f".{hashlib.sha256(place.encode()).hexdigest()[:16]}.part"
@@ -129,6 +131,13 @@ def _download(url: str, part: Path) -> None:
             if response.length:
                 raise ConnectionError("the connection closed early")
     except urllib.error.HTTPError as error:
+        if error.code in _BUSY or "Retry-After" in error.headers:
+            wait = error.headers["Retry-After"]
+            asked = f", with Retry-After {quoted(wait)}" if wait else ""
+            raise BacError(
+                f"{url}: the server answered {error.code} {error.reason}{asked}, so nothing more "
+                f"was requested; later, {_AGAIN}"
+            ) from None
         if not (held and error.code == http.HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE):
             raise _NotServed(f"{url}: the server answered {error.code} {error.reason}") from None
     except (OSError, ValueError, http.client.HTTPException) as error:
@@ -137,20 +146,15 @@ def _download(url: str, part: Path) -> None:
 
 
 def _content(download: Path, member: str) -> bytes:
-    if not member:
-        return download.read_bytes()
-    with suppress(zipfile.BadZipFile, KeyError, zlib.error), zipfile.ZipFile(download) as archive:
-        return archive.read(member)
+    """No more than bac reads of a file, whatever the server sent."""
+    with download.open("rb") as file, suppress(zipfile.BadZipFile, KeyError, zlib.error):
+        return (zipfile.ZipFile(file).open(member) if member else file).read(MAX_BYTES)
     return b""
 
 
 def _store(path: Path, content: bytes) -> str:
     """Write the file, and say what became of a different one that was in its place."""
     path.parent.mkdir(exist_ok=True)
-    aside = path
-    while aside.exists():
-        aside = aside.with_name(f"{aside.name}.old")
-    if aside != path:
-        path.rename(aside)
+    aside = set_aside(path) if os.path.lexists(path) else None
     write_atomically(path, content)
-    return f"; the file that was there differs, and is now {aside.name}" * (aside != path)
+    return f"; the file that was there differs, and is now {aside.name}" if aside else ""

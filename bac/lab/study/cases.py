@@ -1,7 +1,8 @@
 """The cases of a study: instances under problem options."""
 
+import functools
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -33,18 +34,23 @@ class CaseReader:
     """Reads each case once, however many blocks hold it."""
 
     def __init__(self, folders: list[Path]) -> None:
-        self._folders = folders
+        self._find = functools.cache(lambda pattern: find_instances(pattern, folders))
         self._known: dict[tuple[InstanceSource, str], Case] = {}
+
+    def count(self, block: Block) -> int:
+        """The block's cases at most, without reading any."""
+        return sum(len(self._sources(entry)) for entry, _ in block.cases)
 
     def cases(self, block: Block) -> dict[str, Case]:
         """The block's cases by label. A file that two patterns match counts once."""
         return labelled(
             self._case(source, options)
             for entry, options in block.cases
-            for source in (
-                find_instances(entry, self._folders) if isinstance(entry, str) else [entry]
-            )
+            for source in self._sources(entry)
         )
+
+    def _sources(self, entry: str | Instance) -> Sequence[InstanceSource]:
+        return self._find(entry) if isinstance(entry, str) else [entry]
 
     def _case(self, source: InstanceSource, options: dict[str, Any]) -> Case:
         if (key := (source, repr(options))) not in self._known:
@@ -86,6 +92,11 @@ def case_of(source: InstanceSource, options: dict[str, Any]) -> Case:
     content = instance_to_dict(instance)
     digest = fingerprint(content)
     pickups = np.array(instance.pickups, dtype=int)
+    # An option that is absent leaves the instance's own value, and the label must not deny that.
+    own = {"max_visits": instance.max_visits, "unit": instance.unit}
+    options = {name: own.get(name, value) for name, value in options.items()}
+    if instance.limits_duration and options.get("max_duration") is None:
+        options.pop("max_duration", None)
     facts = {
         "instance": instance.name,
         "setting": ", ".join(filter(None, itertools.starmap(_describe, options.items()))),

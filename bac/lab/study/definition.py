@@ -1,8 +1,9 @@
 """A study file: blocks, in each of which every arm runs on every case with every seed."""
 
 import itertools
+import math
 import os
-import tomllib
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,15 +13,21 @@ import numpy as np
 
 from bac.errors import InputError
 from bac.io import values as keys
+from bac.io.documents import parse_toml
+from bac.io.text import read_text
 from bac.lab.arguments import listed, spelled
 from bac.lab.report.columns import COLUMNS
 from bac.lab.report.published import METHODS, SOURCES
 from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
 from bac.problem.paper_rounding import ROUNDINGS
+from bac.problem.validation import check_count
 
 FORMAT = 1
 MEMORY_GB = 8.0
+MAX_RUNS, MAX_ARMS, MAX_VALUES = 100_000, 1000, 5000
+
+_MAX_DEPTH = 16
 
 _PROBLEM_KEYS: dict[str, keys.Reader[Any]] = {
     "gamma": keys.one_or_more(keys.number),
@@ -89,6 +96,9 @@ _STUDY_KEYS: dict[str, keys.Reader[Any]] = {
     "plugin_data": keys.one_or_more(keys.inner_path),
     "block": keys.tables,
 }
+_ARM_AXES: dict[str, list[Any]] = {
+    "formulation": ["auto"], "cuts": [None], "plain": [False], "root_only": [False],
+}  # fmt: skip
 _NAME = {"name": keys.text}
 
 
@@ -143,22 +153,34 @@ def read_study(
     """`overrides` hold keys of the file that replace its own at every level, or add plugins."""
     objects: list[Plugin] = []
     with keys.located("the options"):
-        forced = keys.read_keys(_as_in_a_file(overrides or {}, objects), _STUDY_KEYS)
+        forced = keys.read_keys(_as_in_a_file(_bounded(overrides or {}), objects), _STUDY_KEYS)
     if "start" in forced:
         forced["start"] = os.path.abspath(forced["start"])
     path = Path("study") if isinstance(source, Mapping) else source
     with keys.located(str(path)):
-        table = _as_in_a_file(source, objects) if isinstance(source, Mapping) else _parsed(path)
+        if isinstance(source, Mapping):
+            table = _as_in_a_file(_bounded(source), objects)
+        else:
+            table = _bounded(parse_toml(read_text(path)))
         return _study(path, table, forced, objects)
 
 
-def _parsed(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"is not TOML in UTF-8: {error}") from None
+def check_size(runs: int, arms: int = 0) -> None:
+    """Call this with the counts so far, before what they count is made."""
+    check_count("runs in a study", runs, MAX_RUNS)
+    check_count("arms in a block", arms, MAX_ARMS)
+
+
+def _bounded(value: Any, depth: int = 0) -> Any:
+    """The value with its iterables as lists, unless they are too long or nested too deeply."""
+    check_count("levels of nesting", depth, _MAX_DEPTH)
+    if isinstance(value, Mapping):
+        return {name: _bounded(item, depth + 1) for name, item in value.items()}
+    if not isinstance(value, Iterable) or isinstance(value, str):
+        return value
+    if len(items := list(itertools.islice(value, MAX_VALUES + 1))) > MAX_VALUES:
+        raise InputError(f"a list has more than the limit of {MAX_VALUES:,} values")
+    return [_bounded(item, depth + 1) for item in items]
 
 
 def _as_in_a_file(value: Any, objects: list[Plugin], key: str = "") -> Any:
@@ -170,7 +192,7 @@ def _as_in_a_file(value: Any, objects: list[Plugin], key: str = "") -> Any:
         # The names of parameters are not keys of the study.
         inner = {name: "set" if key == "set" else name for name in value}
         return {str(n): _as_in_a_file(item, objects, inner[n]) for n, item in value.items()}
-    if isinstance(value, Iterable) and not isinstance(value, str):
+    if isinstance(value, list):
         return [_as_in_a_file(item, objects, key) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
@@ -187,11 +209,12 @@ def _study(
     top = keys.read_keys(table, _STUDY_KEYS)
     top |= {key: value for key, value in forced.items() if key not in (*_BLOCK_KEYS, "plugins")}
     title = top.get("title", path.stem)
-    blocks = [] if "block" in top else [_block(title, top, forced)]
+    blocks, runs = [] if "block" in top else [_block(title, top, forced, 0)], 0
     for position, own in enumerate(top.get("block", []), 1):
         with keys.located(f"block {position}"):
             values = _inherit(top, keys.read_keys(own, _BLOCK_KEYS | _NAME))
-            blocks.append(_block(values.pop("name", f"Block {position}"), values, forced))
+            blocks.append(_block(values.pop("name", f"Block {position}"), values, forced, runs))
+            runs += len(blocks[-1].cases) * len(blocks[-1].arms) * len(blocks[-1].seeds)
     require_distinct("blocks", [block.name for block in blocks])
     plugins = [
         each if isinstance(each, Plugin) else folder / each
@@ -203,8 +226,8 @@ def _study(
 
 
 def require_distinct(kind: str, names: list[str]) -> None:
-    for position, name in enumerate(names):
-        if name in names[:position]:
+    for name, count in Counter(names).items():
+        if count > 1:
             raise InputError(f"two {kind} are called '{name}'; give each its own 'name'")
 
 
@@ -212,7 +235,7 @@ def _inherit(outer: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     return outer | own | {"set": outer.get("set", {}) | own.get("set", {})}
 
 
-def _block(name: str, values: dict[str, Any], forced: dict[str, Any]) -> Block:
+def _block(name: str, values: dict[str, Any], forced: dict[str, Any], earlier_runs: int) -> Block:
     values = _inherit(values, forced)
     if "instances" not in values:
         raise InputError("'instances' is missing")
@@ -222,16 +245,20 @@ def _block(name: str, values: dict[str, Any], forced: dict[str, Any]) -> Block:
     for position, own in enumerate(values.get("arm", []), 1):
         with keys.located(f"arm {position}"):
             grids.append(_inherit(values, keys.read_keys(own, _ARM_KEYS | _NAME)))
+    grids = [_inherit(grid, forced) for grid in grids]
+    problems = [
+        (entry["file"], _axes(values | entry | forced, _PROBLEM_KEYS))
+        for entry in values["instances"]
+    ]
+    seeds = values.get("seeds", [0])
+    arms = sum(_size(_axes(grid, _ARM_AXES)) * _size(grid["set"]) for grid in grids)
+    check_size(earlier_runs + sum(_size(axes) for _, axes in problems) * arms * len(seeds), arms)
     shown = ("baseline", "published", "alongside", "columns")
     return Block(
         name=name,
-        cases=[
-            (entry["file"], problem)
-            for entry in values["instances"]
-            for problem in _problems(values | entry | forced)
-        ],
-        arms=[arm for grid in grids for arm in _arms(_inherit(grid, forced))],
-        seeds=values.get("seeds", [0]),
+        cases=[(file, problem) for file, axes in problems for problem in _grid(axes)],
+        arms=[arm for grid in grids for arm in _arms(grid)],
+        seeds=seeds,
         fair=values.get("fair", True),
         start=values.get("start"),
         witness=values.get("witness", False),
@@ -240,8 +267,12 @@ def _block(name: str, values: dict[str, Any], forced: dict[str, Any]) -> Block:
     )
 
 
-def _problems(values: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    return _grid({key: values[key] for key in _PROBLEM_KEYS if key in values})
+def _axes(values: dict[str, Any], names: Iterable[str]) -> dict[str, list[Any]]:
+    return {name: values[name] for name in names if name in values}
+
+
+def _size(axes: Mapping[str, list[Any]]) -> int:
+    return math.prod(map(len, axes.values()))
 
 
 def _grid(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
@@ -251,9 +282,7 @@ def _grid(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
 def _arms(values: dict[str, Any]) -> Iterator[Arm]:
     if "time_limit" not in values:
         raise InputError("'time_limit' is missing: give the seconds that one run may take")
-    defaults = {"formulation": ["auto"], "cuts": [None], "plain": [False], "root_only": [False]}
-    axes: dict[str, Any] = {key: values.get(key, default) for key, default in defaults.items()}
-    for point in _grid(axes):
+    for point in _grid(_ARM_AXES | _axes(values, _ARM_AXES)):
         for parameters in _grid(values.get("set", {})):
             yield Arm(
                 name=_arm_name(values, point, parameters),

@@ -11,7 +11,7 @@ from bac.errors import InputError, unknown_name
 from bac.io import values as keys
 from bac.io.plans import read_plan
 from bac.lab.study.cases import Case, CaseReader
-from bac.lab.study.definition import Block, Study
+from bac.lab.study.definition import Block, Study, check_size
 from bac.lab.study.setups import Library, Setup, start_setup
 from bac.lab.study.store import fingerprint
 from bac.problem.plan import Plan
@@ -93,9 +93,18 @@ def plan(study: Study, data: Path | None = None, only: Sequence[str] | None = No
     blocks = []
     with keys.located(study.place):
         library = Library(study.plugins, study.plugin_data)
-    for block in study.blocks:
-        with keys.located(f"{study.place}: block '{block.name}'" if names[1:] else study.place):
-            own, entry = _plan_block(block, reader.cases(block), library, study.folder)
+    places = [f"{study.place}: block '{name}'" if names[1:] else study.place for name in names]
+    setups, count = [], 0
+    for block, place in zip(study.blocks, places, strict=True):
+        with keys.located(place):
+            # Patterns and ablations can multiply the grid that the file spells out.
+            each_arm = reader.count(block) * len(block.seeds)
+            check_size(count + each_arm * len(block.arms))
+            setups.append(library.setups(block))
+            check_size(count := count + each_arm * len(setups[-1]))
+    for block, place, arms in zip(study.blocks, places, setups, strict=True):
+        with keys.located(place):
+            own, entry = _plan_block(block, reader.cases(block), arms, study.folder)
         blocks.append(entry)
         if not only or block.name in only:
             runs |= {run.key: run for run in own if run.key not in runs}
@@ -104,9 +113,8 @@ def plan(study: Study, data: Path | None = None, only: Sequence[str] | None = No
 
 
 def _plan_block(
-    block: Block, cases: dict[str, Case], library: Library, folder: Path
+    block: Block, cases: dict[str, Case], setups: list[Setup], folder: Path
 ) -> tuple[list[Run], dict[str, Any]]:
-    setups = library.setups(block)
     names = [setup.arm.name for setup in setups]
     baseline = block.presentation["baseline"] or names[0]
     if baseline not in names:

@@ -13,6 +13,7 @@ from rich.text import Text
 from bac.lab.report.table import printable
 from bac.lab.study.planning import Run, Schedule
 from bac.lab.study.store import Record
+from bac.solving.result import Result
 
 _MOST_SHOWN = 12
 _WAITING = "Waiting: the Dask scheduler has no worker. The study goes on when one joins."
@@ -96,6 +97,8 @@ def _outcome(record: Record) -> str:
     if problem := record["failure"]:
         return f"failed ({problem['kind']}): {problem['message']}"
     result = record["result"]
+    if Result.from_dict(result).failed:
+        return f"its proof failed: {'; '.join(result['notes']) or result['stopped']}"
     if record["settings"]["task"] == "sizes":
         return "counted"
     if record["settings"]["root_only"] and result["root_bound"] is not None:

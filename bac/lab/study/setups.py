@@ -12,7 +12,7 @@ import attrs
 from bac.errors import InputError, UnsupportedError
 from bac.io import values as keys
 from bac.lab.compare.fairness import ablated, controls, extras, levelled
-from bac.lab.study.definition import MEMORY_GB, Arm, Block, require_distinct
+from bac.lab.study.definition import MEMORY_GB, Arm, Block, check_size, require_distinct
 from bac.lab.study.identity import identity
 from bac.lab.study.shipping import pack
 from bac.lab.study.sources import file_hash, plugin_sources
@@ -84,7 +84,10 @@ class Library:
                 raise InputError(f"'plugin_data': no file beside a plugin matches '{pattern}'")
 
     def setups(self, block: Block) -> list[Setup]:
-        arms = [each for arm in block.arms for each in self._expanded(arm)]
+        arms: list[Arm] = []
+        for arm in block.arms:
+            arms += self._expanded(arm)
+            check_size(0, len(arms))
         require_distinct("arms", [arm.name for arm in arms])
         settings = [self._resolver(arm).settings for arm in arms]
         if block.fair:

@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from bac.errors import InputError
-from bac.io.output import write_atomically
+from bac.io.documents import parse_json
+from bac.io.output import DRAFTS, make_folder, write_atomically
+from bac.lab.folders import locked
 
 FORMAT = 1
 
@@ -34,25 +34,16 @@ class Store:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Become the only writer. The system frees the lock however the process ends."""
-        lock = filelock.FileLock(self.folder / ".lock", timeout=0)
-        try:
-            (self.folder / "runs").mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except filelock.Timeout:
-            raise InputError(f"{self.folder}: another study is running in this folder") from None
-        except OSError as error:
-            raise InputError(f"{self.folder}: cannot be written: {error.strerror}") from None
-        try:
-            for draft in self.folder.glob("runs/.*.part"):  # left by a start that was killed
-                draft.unlink()
-            yield
-        finally:
-            lock.release()
-
-    def write_index(self, index: dict[str, Any]) -> None:
+        """Become the only writer."""
         if self._index.exists():
             self.read_index()  # so that nothing of the user's, or of a newer bac, is overwritten
+        with locked(self.folder, "study"):
+            make_folder(self.folder / "runs")
+            for draft in self.folder.glob(f"runs/{DRAFTS}"):
+                draft.unlink()
+            yield
+
+    def write_index(self, index: dict[str, Any]) -> None:
         write_atomically(self._index, json.dumps({"format": FORMAT, **index}))
 
     def read_index(self) -> dict[str, Any]:
@@ -76,7 +67,7 @@ class Store:
 
 def _load(path: Path, required: str) -> dict[str, Any] | None:
     try:
-        content = json.loads(path.read_bytes())
+        content = parse_json(path.read_text("utf-8"))
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return None
     except OSError as error:

@@ -11,6 +11,7 @@ from bac.errors import BacError, UnsupportedError
 from bac.io.instance_json import instance_from_dict, instance_to_dict
 from bac.io.reading import examples, read
 from bac.lab.compare.fairness import common_start
+from bac.lab.refuting import confirmed
 from bac.lab.study import shipping
 from bac.lab.study.store import fingerprint
 from bac.problem.instance import Instance
@@ -46,7 +47,8 @@ def perform(job: Job, shelf: Path, scratch: Path) -> dict[str, Any]:
     settings = Settings(**options, plugins=[*files, *objects])
     if task == "highs":
         return _solve_with_highs(instance, settings, scratch / "model.mps").to_dict()
-    return run(instance, settings, **bounds, **{role: job["start"]}).to_dict()
+    result = run(instance, settings, **bounds, **{role: job["start"]})
+    return confirmed(result, instance, settings).to_dict()
 
 
 def rehearsal(job: Job) -> Job:
@@ -121,6 +123,7 @@ def _solve_with_highs(instance: Instance, settings: Settings, path: Path) -> Res
     seconds, info = time.monotonic() - began, highs.getInfo()
     ending = highs.modelStatusToString(highs.getModelStatus()).lower()
     objective = known(info.objective_function_value) if info.primal_solution_status == 2 else None
+    ending = "solver error" if "error" in ending else ending
     proofs: dict[str, Status] = {"optimal": "optimal", "infeasible": "infeasible"}
     return Result(
         status=proofs.get(ending, "unknown" if objective is None else "feasible"),

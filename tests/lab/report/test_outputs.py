@@ -1,12 +1,14 @@
 import csv
 import html
 import json
+import math
 import os
 import re
 import subprocess
 
 import pytest
 
+import bac
 from bac.cli.main import main
 from bac.solving.result import PluginStatistics
 
@@ -107,6 +109,60 @@ def test_a_new_report_removes_only_its_own_stale_files(stored):
     report(stored({("c", "A", 0): {}}))
     assert not (folder / "tables/failures.csv").exists()
     assert (folder / "tables/mine.tex").exists()
+
+
+def test_a_report_overwrites_only_what_a_report_wrote(stored, bac_command):
+    folder = report(study := stored({("c", "A", 0): {}}))
+    for name in ("report.tex", "tables/summary.tex"):
+        before = (folder / name).read_bytes()
+        (folder / name).write_text("edited")
+        code, _, err = bac_command("report", study)
+        assert (code, (folder / name).read_text()) == (2, "edited") and name in err
+        (folder / name).write_bytes(before)
+
+    # As the earlier releases left it.
+    names = json.loads((folder / ".report.json").read_text())["sha256"]
+    (folder / ".report.json").unlink()
+    assert bac_command("report", study)[0] == 2
+    (folder / ".written").write_text("\n".join(names))
+    assert bac_command("report", study)[0] == 0
+
+
+UNPLANNED = {"status": "infeasible", "objective": None, "bound": None}
+
+
+@pytest.mark.parametrize("root_only", [False, True])
+@pytest.mark.parametrize(
+    "outcome", [{"refuted": True}, {"stopped": "solver error"}, UNPLANNED | {"refuted": True}]
+)
+def test_a_stored_proof_that_failed_is_not_solved(stored, bac_command, outcome, root_only):
+    folder = stored({("c", "A", 0): outcome}, arms={"A": {"root_only": root_only}})
+    (run,) = bac.load_study(folder).itertuples()
+    assert not run.solved and run.status in ("feasible", "unknown") and math.isnan(run.bound)
+    code, out, _ = bac_command("report", folder)
+    assert code == 5 and "1 not solved" in out and (folder / "report/index.html").exists()
+
+
+def test_a_proof_that_another_run_contradicts_is_not_solved(stored, bac_command):
+    cheaper = {"objective": 90.0, "bound": 90.0}
+    folder = stored({("c", "A", 0): {}, ("c", "B", 0): cheaper, ("c", "C", 0): UNPLANNED})
+    assert list(bac.load_study(folder).solved) == [False, True, False]
+    assert bac_command("report", folder)[0] == 5
+
+
+def test_a_stored_root_that_unchecked_cuts_made_infeasible_is_not_solved(stored):
+    notes = ("the model had no known plan to hold the cuts of 'bad' against",)
+    outcome = UNPLANNED | {"ceiling": 99.0, "notes": notes}
+    runs = bac.load_study(stored({("c", "A", 0): outcome}, arms={"A": {"root_only": True}}))
+    assert (runs.status[0], runs.solved[0]) == ("unknown", False)
+
+
+@pytest.mark.parametrize(("cap", "words"), [(None, "unlimited visits"), (2, "at most 2 visits")])
+def test_a_report_states_the_cap_on_visits(stored, bac_command, cap, words):
+    folder = stored({("c", "A", 0): {}}, case={"max_visits": cap})
+    assert words in bac_command("report", folder)[1]
+    for name in ("index.html", "report.tex"):
+        assert words in (folder / "report" / name).read_text("utf-8")
 
 
 def test_a_study_with_no_finished_run_has_a_page(stored):

@@ -20,7 +20,7 @@ def simulated(rng, arms=3, instances=14, speed_up=1.0):
     """An arm's luck on an instance repeats at all three gammas. The last arm may be faster."""
     cases = [
         {"case": f"{i} {gamma}", "instance": f"a{i}-{gamma}", "setting": f"gamma {gamma}"}
-        | {"problem": f"{i} {gamma}", "unit": None, "tolerance": 1e-6}
+        | {"problem": f"{i} {gamma}", "unit": None, "max_visits": None, "tolerance": 1e-6}
         for i in range(instances)
         for gamma in (0.1, 0.4, 0.7)
     ]

@@ -21,6 +21,10 @@ class Handler(http.server.BaseHTTPRequestHandler):
     def do_GET(self):
         server, asked = self.server, self.headers["Range"]
         server.requests.append((self.path, asked))
+        if server.busy:
+            self.send_response(server.busy)
+            self.send_header("Retry-After", "120")
+            return self.end_headers()
         if self.path not in server.files:
             return self.send_error(404)
         first = int(asked[6:-1]) if asked and server.ranges else 0
@@ -49,7 +53,7 @@ def served(table, content):
 @pytest.fixture
 def server(bac_command, tmp_path, monkeypatch):
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.requests, server.hang_up, server.ranges = [], {}, True
+        server.requests, server.hang_up, server.ranges, server.busy = [], {}, True, None
         server.folder, url = tmp_path / "data", f"http://127.0.0.1:{server.server_port}/mirror/"
         server.fetch = lambda: bac_command("data", server.folder, "--mirror", url)
         monkeypatch.setattr(benchmarks, "HOST", url)  # so that no slip can reach the real host
@@ -114,6 +118,25 @@ def test_a_wrong_download_is_named_and_not_kept(mirror, path, content, message, 
     assert path in err and message in err
 
 
+@pytest.mark.parametrize("status", [429, 403, 503])
+def test_a_server_that_asks_for_a_pause_gets_no_second_request(mirror, status):
+    mirror.busy = status
+    code, _, err = mirror.fetch()
+    assert (code, len(mirror.requests)) == (5, 1) and "Retry-After '120'" in err
+    mirror.busy = None
+    assert (mirror.fetch()[0], held(mirror)) == (0, FILES)
+
+
+def test_a_users_credits_and_lock_are_kept(mirror):
+    mirror.folder.mkdir()
+    for name in ("CREDITS.txt", ".lock"):
+        (mirror.folder / name).write_text("mine")
+    assert (mirror.fetch()[0], (mirror.folder / ".lock").read_text()) == (2, "mine")
+    (mirror.folder / ".lock").unlink()
+    assert mirror.fetch()[0] == mirror.fetch()[0] == 0
+    assert [path.read_text() for path in mirror.folder.glob("*.old")] == ["mine"]
+
+
 def test_an_edited_file_is_set_aside(mirror):
     for edit in (b"mine", b"mine too"):
         (mirror.folder / "one").mkdir(parents=True, exist_ok=True)
@@ -127,7 +150,7 @@ def test_a_wrong_folder_or_mirror(mirror, bac_command):
     assert code == 2 and "starts with http" in err
     mirror.folder.write_text("a file")
     code, _, err = mirror.fetch()
-    assert code == 2 and "cannot be used" in err and mirror.requests == []
+    assert code == 2 and "cannot be written" in err and mirror.requests == []
 
 
 def test_the_pinned_hashes_are_those_of_the_public_files(server, bac_command):

@@ -1,8 +1,11 @@
+import itertools
 import re
 
 import pytest
 
-from bac.io.reading import examples
+from bac.errors import InputError
+from bac.io.reading import examples, read
+from bac.io.writing import write
 from bac.lab.study.definition import read_study
 from bac.lab.study.planning import plan
 from bac.lab.study.sources import bundled_studies
@@ -47,12 +50,18 @@ def test_dry_run_lists_the_grid_and_writes_nothing(lab):
         (BASE + "arm = [{ plain = false }, {}]", "two arms are called 'auto'"),
         (BASE + "[block]", "[[double brackets]]"),
         (BASE + "format = 2\nnovelty = 1", "needs a newer version"),
-        (BASE + "gamma = [", "is not TOML"),
+        (BASE + "gamma = [", "is not valid TOML"),
+        (BASE + f"seeds = {'[' * 100_000}{']' * 100_000}", "nest"),
+        (BASE + f"seeds = {list(range(5001))}", "more than the limit of 5,000 values"),
+        (BASE + f"set.'fork.max_length' = {list(range(1001))}", "1,001 arms in a block are over"),
+        (BASE + f"seeds = {list(range(3000))}\nwiden = {list(range(3000))}", "9,000,000 runs"),
+        (BASE + f"seeds = {list(range(5000))}\n" + "[[block]]\n" * 21, "105,000 runs"),
         ("instances = 'small'", "'time_limit' is missing"),
         ("instances = 'smal'\ntime_limit = 1", "did you mean 'small'?"),
         ("instances = 'data/*.txt'\ntime_limit = 1", "--data"),
         ("instances = 'type-a/*.txt'\ntime_limit = 1", "`bac data DIR` fetches"),
     ],
+    ids=lambda text: text[-40:],
 )
 def test_mistakes_are_named_before_anything_runs(lab, text, message):
     lab.write("study.toml", text)
@@ -60,6 +69,23 @@ def test_mistakes_are_named_before_anything_runs(lab, text, message):
     assert (code, lab.out.exists()) == (2, False)
     assert "study.toml: " in output
     assert message in output
+
+
+def test_the_files_of_a_pattern_count_before_any_is_read(lab):
+    for number in range(21):
+        lab.write(f"{number}.txt", "no instance")
+    with pytest.raises(InputError, match="105,000 runs in a study are over the limit of 100,000"):
+        planned(lab, f"instances = '*.txt'\ntime_limit = 1\nseeds = {list(range(5000))}")
+    with pytest.raises(InputError, match="5,000 values"):
+        read_study({"instances": "small", "time_limit": 1, "seeds": itertools.count()})
+
+
+def test_a_label_names_the_cap_that_is_in_force(lab):
+    write(read("small", max_visits=2), lab.folder / "capped.json")
+    (run,) = planned(
+        lab, "instances = 'capped.json'\ntime_limit = 1\nmax_visits = 'unlimited'"
+    ).runs
+    assert run.case_label == "small, 2 visits"
 
 
 def test_options_of_solve_replace_the_files_values(lab):
