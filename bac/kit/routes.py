@@ -37,7 +37,7 @@ def route_model(instance: Tightened, brief: Brief) -> Model:
 def _network(instance: Tightened, brief: Brief) -> RouteNetwork:
     if (usable := brief.usable) is None:
         fragments = enumerate_fragments(
-            instance, brief.deadline, dominance=brief.levers.dominance, hurried=brief.hurried
+            instance, brief.deadline, dominance=brief.levers.dominance, few_steps=brief.hurried
         )
         return RouteNetwork.of(instance, fragments)
     chosen = np.flatnonzero(usable.fragment)

@@ -19,8 +19,8 @@ MAX_FRAGMENTS = 2_000_000
 MAX_STEPS = 400_000_000
 """The most partial fragments that are tried, so that wide windows cannot cause a hang."""
 
-# In a hurry, the search may take the first number of steps, and each pickup's share of the second.
-_HEAD_START, _HURRIED_STEPS = 1_000_000, 3_000_000
+# With few steps, the search may take the first number, and each pickup's share of the second.
+_HEAD_START, _SHARED_STEPS = 1_000_000, 3_000_000
 
 Search = Callable[[int, search.Found, int], tuple[int, int]]
 """Lists the fragments from one pickup within so many steps; see `fragment_search.search_from`."""
@@ -149,19 +149,19 @@ def enumerate_fragments(
     *,
     dominance: bool = True,
     share: float = 1.0,
-    hurried: bool = False,
+    few_steps: bool = False,
 ) -> Fragments:
     """Every feasible fragment, or with `dominance` those that some optimal plan is made of.
 
     A fragment is dominated by one with the same requests, first stop and last stop that is no
     worse in cost, energy and timing, and fits the same vehicles. Raises `Stopped` at the deadline,
     and `TooManyFragmentsError` past this `share` of `MAX_FRAGMENTS` or `MAX_STEPS`. A caller with
-    another way to go is `hurried`: the search then ends once it is on course for 4 million steps.
+    another way to go allows `few_steps`: the search then ends once it is on course for 4 million.
     """
     rules, path = search_rules(tightened), search.Path.with_room(2 * tightened.n + 1)
 
     def steps(first: int) -> int:
-        course = _HEAD_START + _HURRIED_STEPS * first // tightened.n if hurried else MAX_STEPS
+        course = _HEAD_START + _SHARED_STEPS * first // tightened.n if few_steps else MAX_STEPS
         return min(int(share * MAX_STEPS), course)
 
     def from_pickup(first: int, found: search.Found, left: int) -> tuple[int, int]:

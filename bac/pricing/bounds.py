@@ -56,7 +56,7 @@ def route_bounds(
     if incumbent is not None:
         record.consider(incumbent)
     try:
-        fragments = enumerate_fragments(tightened, deadline, dominance=dominance, hurried=True)
+        fragments = enumerate_fragments(tightened, deadline, dominance=dominance, few_steps=True)
         network = RouteNetwork.of(tightened, fragments)
         return bounds_at(Root(network, record, deadline, enumerates=dominance), record)
     except TooManyFragmentsError:

@@ -35,7 +35,7 @@ def _relaxed(instance: Tightened, deadline: Deadline) -> float:
 
     record = Record(instance.source)
     try:
-        fragments = enumerate_fragments(instance, deadline, hurried=True)
+        fragments = enumerate_fragments(instance, deadline, few_steps=True)
     except TooManyFragmentsError:
         Generation(instance, record, deadline).converge()
     else:

@@ -35,7 +35,7 @@ def fractional():
 
 @pytest.fixture
 def unlistable(monkeypatch):
-    """No hurried listing succeeds, and generation starts from single requests. Counts its runs."""
+    """Listing in few steps fails, and generation starts from single requests. Counts its runs."""
     runs = []
 
     def singles(instance):
@@ -43,7 +43,7 @@ def unlistable(monkeypatch):
         return [[i, instance.n + i] for i in instance.pickups]
 
     monkeypatch.setattr("bac.network.fragments._HEAD_START", 0)
-    monkeypatch.setattr("bac.network.fragments._HURRIED_STEPS", 0)
+    monkeypatch.setattr("bac.network.fragments._SHARED_STEPS", 0)
     monkeypatch.setattr(generation, "_pairs", singles)
     return runs
 
