@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bac.problem.instance import Instance
 
@@ -14,6 +15,14 @@ _BY_NODE = ("service", "load", "earliest", "latest", "ride_limit", "charge_rate"
 def depots_and_stations(instance: Instance) -> list[int]:
     starts = [vehicle.depot for vehicle in instance.vehicles]
     return list(dict.fromkeys([*starts, *instance.end_depots, *instance.stations]))
+
+
+def place_of(instance: Instance, depot: int, tails: ArrayLike, heads: ArrayLike) -> bytes:
+    """Equal for depots at one place: with a matrix, for the same legs from `tails` to `heads`."""
+    if instance.coordinates is not None and instance.matrix is None:
+        return instance.coordinates[depot].tobytes()
+    legs = instance.cost, instance.time, instance.energy
+    return np.array([amount(tails, heads) for amount in legs]).tobytes()
 
 
 def with_nodes(instance: Instance, kept: Sequence[int], n: int) -> Instance:
