@@ -7,6 +7,7 @@ import numpy as np
 
 from bac.heuristics.compiled import inlined
 from bac.problem.instance import Instance, round_to
+from bac.problem.numbering import place_of
 
 _MATRIX_NODES = 1000
 """Beyond this many nodes, distances are computed on demand."""
@@ -90,17 +91,12 @@ def least_time(p: Problem, tail: int, head: int) -> float:
 def end_kinds(instance: Instance) -> list[list[int]]:
     """The end depots, grouped where one is as good as another."""
     starts = [vehicle.depot for vehicle in instance.vehicles]
-    tails = np.array([*instance.dropoffs, *starts, *instance.stations])
+    tails = np.unique([*instance.dropoffs, *starts, *instance.stations])
+    places = {end: place_of(instance, end, tails, end) for end in set(instance.end_depots)}
     kinds: dict[tuple[bytes, float, float], list[int]] = {}
     for end in instance.end_depots:
-        if instance.matrix is not None:
-            legs = instance.cost, instance.time, instance.energy
-            place = np.array([amount(tails, end) for amount in legs])
-        else:
-            assert instance.coordinates is not None
-            place = instance.coordinates[end]
         opens = instance.earliest[end] if instance.limits_duration else 0.0
-        kinds.setdefault((place.tobytes(), opens, instance.latest[end]), []).append(end)
+        kinds.setdefault((places[end], opens, instance.latest[end]), []).append(end)
     return list(kinds.values())
 
 
@@ -159,13 +155,24 @@ def _through_stations(instance: Instance, legs: np.ndarray) -> np.ndarray:
     return least
 
 
+def _drives_home(instance: Instance, ends: list[int]) -> np.ndarray:
+    ids = np.arange(instance.size)
+    if instance.matrix is not None or len(ids) * len(ends) <= _MATRIX_NODES**2:
+        return instance.cost(ids[:, None], ends).min(axis=1)
+    from scipy.spatial import KDTree
+
+    assert instance.coordinates is not None
+    places = np.unique(instance.coordinates[ends], axis=0)
+    return KDTree(places).query(instance.coordinates)[0]
+
+
 def _nodes(instance: Instance, ends: list[int]) -> np.ndarray:
     nodes = np.zeros(instance.size, dtype=_NODE)
     if instance.coordinates is not None:
         nodes["x"], nodes["y"] = instance.coordinates.T
     nodes["service"], nodes["load"] = instance.service, instance.load
     nodes["ride_limit"], nodes["rate"] = instance.ride_limit, instance.charge_rate
-    nodes["home"] = instance.cost(np.arange(instance.size)[:, None], ends).min(axis=1)
+    nodes["home"] = _drives_home(instance, ends)
     # Labels multiply a rate, which may be zero, by windows that may have no end.
     earliest, latest = instance.earliest.copy(), np.minimum(instance.latest, 1e30)
     up, off = slice(1, instance.n + 1), slice(instance.n + 1, 2 * instance.n + 1)

@@ -93,7 +93,9 @@ class State(NamedTuple):
 
 def empty_state(p: Problem, seed: int, longest_route: int = 0) -> State:
     """A state with no routes, and room for many times the average route."""
-    width = 1 + max(longest_route, min(2 * p.n, 400 + 16 * p.n // p.fleet))
+    # Every route has the same room, so a fleet of thousands shares the spare stops of a thousand.
+    spare = 400 * min(p.fleet, 1000)
+    width = 1 + max(longest_route, min(2 * p.n, (spare + 16 * p.n) // p.fleet))
     rows = 3 * p.fleet + 2
     state = State(
         stops=np.zeros((rows, width), dtype=_STOP),

@@ -46,7 +46,9 @@ def require_room_for_links(instance: Tightened) -> None:
     """Raise `TooLargeError` if even the table of links, which every grid needs, does not fit."""
     pairs = (instance.n + len(instance.start_depots)) * (instance.n + len(instance.end_depots))
     links = pairs * (len(instance.stations) + 1)
-    if links * _BYTES_PER_LINK > free_memory():
+    # On any grid, an idle vehicle has an arc to each end depot.
+    idle = len(instance.start_depots) * len(instance.end_depots)
+    if links * _BYTES_PER_LINK + idle * BYTES_PER_ARC > free_memory():
         raise TooLargeError(
             f"{instance.source.name} has up to {links:.2g} links between fragments, more than fit "
             "in memory at any unit; use --formulation heuristic"

@@ -1,6 +1,6 @@
 """An instance after the preprocessing that holds for every feasible plan."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 
 import attrs
@@ -16,8 +16,8 @@ from bac.problem.numbering import with_own_depots
 from bac.problem.plan import Routes
 from bac.runtime.deadline import Deadline
 
-MAX_REQUESTS = 1000
-"""Exact models hold several matrices over all nodes, and none could be solved at this size."""
+MAX_REQUESTS, MAX_STATIONS, MAX_NODES = 1000, 300, 3000
+"""Exact models hold several matrices over all nodes, and one of them for each station."""
 
 
 def require_uniform_fleet(instance: Instance, formulation: str = "this formulation") -> None:
@@ -43,6 +43,19 @@ def require_at_most(instance: "Tightened", count: int, most: int, what: str, cur
             f"{instance.source.name} has more than {most:,} {what}; narrower windows or {cure} "
             "give fewer, and --formulation heuristic needs none"
         )
+
+
+def _require_small(instance: Instance) -> None:
+    for count, most, what in (
+        (instance.n, MAX_REQUESTS, "requests"),
+        (len(instance.stations), MAX_STATIONS, "stations"),
+        (instance.size, MAX_NODES, "nodes"),
+    ):
+        if count > most:
+            raise TooLargeError(
+                f"{instance.name} has {count} {what}, and exact models take at most {most}; "
+                "use --formulation heuristic"
+            )
 
 
 def shortest_paths(legs: np.ndarray, vias: Iterable[int], deadline: Deadline) -> np.ndarray:
@@ -85,13 +98,9 @@ class Tightened:
     """
 
     def __init__(self, source: Instance, deadline: Deadline | None = None) -> None:
-        if source.n > MAX_REQUESTS:
-            raise TooLargeError(
-                f"{source.name} has {source.n} requests, and exact models take at most "
-                f"{MAX_REQUESTS}; use --formulation heuristic"
-            )
-        deadline = deadline or Deadline()
-        self.source, self.clamped = source, clamped(with_own_depots(source))
+        deadline, own_depots = deadline or Deadline(), with_own_depots(source)
+        _require_small(own_depots)
+        self.source, self.clamped = source, clamped(own_depots)
         data = self.clamped
         self.doubt = doubt(source, self.clamped)
         self.n, self.size = data.n, data.size
@@ -108,7 +117,9 @@ class Tightened:
 
         tails, heads = np.ogrid[: self.size, : self.size]
         self.cost = data.cost(tails, heads)
+        deadline.check()
         self.travel_time = data.time(tails, heads)
+        deadline.check()
         self.energy = data.energy(tails, heads)
         self.shortest_time = self._shortest(self.travel_time, deadline)
         self.shortest_energy = self._shortest(self.energy, deadline)
@@ -177,20 +188,20 @@ class Tightened:
 
     def assigned(self, routes: Routes) -> list[list[int]] | None:
         """The reverse of `merged`, for routes in any order. None if they do not fit the depots."""
-        waiting = [list(route) for route in routes]
-        free_ends = list(self.source.end_depots)
+        if len(routes) != self.fleet_size or any(len(route) < 2 for route in routes):
+            return None
+        waiting, free_ends = defaultdict(list), defaultdict(list)
+        for route in reversed(routes):
+            waiting[route[0]].append(route)
+        for end in reversed(self.source.end_depots):
+            free_ends[self._end_of[end]].append(end)
         assigned = []
         for vehicle, start in zip(self.source.vehicles, self._start_of, strict=True):
-            route = next((r for r in waiting if len(r) > 1 and r[0] == start), None)
-            if route is None:
+            if not waiting[start] or not free_ends[waiting[start][-1][-1]]:
                 return None
-            end = next((f for f in free_ends if self._end_of[f] == route[-1]), None)
-            if end is None:
-                return None
-            waiting.remove(route)
-            free_ends.remove(end)
-            assigned.append([vehicle.depot, *map(int, route[1:-1]), end])
-        return None if waiting else assigned
+            _, *inner, end = waiting[start].pop()
+            assigned.append([vehicle.depot, *map(int, inner), free_ends[end].pop()])
+        return assigned
 
     def _shortest(self, legs: np.ndarray, deadline: Deadline) -> np.ndarray:
         euclidean = self.source.matrix is None and self.source.unit is None
@@ -204,19 +215,20 @@ class Tightened:
         data = self.clamped
         fleet = [attrs.evolve(v, max_duration=data.binding_duration(v)) for v in data.vehicles]
         starts = [vehicle.depot for vehicle in fleet]
-        after = [*self.pickups, *self.stations, *data.end_depots]
-        before = [*self.dropoffs, *self.stations, *starts]
-        legs = np.array([self.cost, self.travel_time, self.energy])
+        after = np.array([*self.pickups, *self.stations, *set(data.end_depots)])
+        before = np.array([*self.dropoffs, *self.stations, *set(starts)])
+        legs = self.cost, self.travel_time, self.energy
+        leaving = {d: b"".join(leg[d, after].tobytes() for leg in legs) for d in set(starts)}
+        into = {f: b"".join(leg[before, f].tobytes() for leg in legs) for f in set(data.end_depots)}
         # With no limit on duration a vehicle can wait anywhere, so one end of a window is enough.
         own, both = self.source, self.source.limits_duration
         self._start_of = _first_alike(
             (depot, (own.earliest[v.depot], both and own.latest[v.depot], own.service[v.depot],
-                     v.start_soc, v.kind, legs[:, depot, after].tobytes()))
+                     v.start_soc, v.kind, leaving[depot]))
             for depot, v in zip(starts, own.vehicles, strict=True)
         )  # fmt: skip
         ends = _first_alike(
-            (f, (own.latest[f], both and own.earliest[f], legs[:, before, f].tobytes()))
-            for f in own.end_depots
+            (f, (own.latest[f], both and own.earliest[f], into[f])) for f in own.end_depots
         )
         self._end_of = dict(zip(own.end_depots, ends, strict=True))
         self.start_depots = tuple(dict.fromkeys(self._start_of))

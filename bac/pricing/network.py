@@ -19,7 +19,7 @@ FAR = 1e18
 """Beyond every time and cost, yet finite, so that a rate of zero times it is zero."""
 
 MAX_ARCS = 1_000_000
-"""The most fragments and links, up to 100 requests. Memory grows with arcs times requests."""
+"""The most fragments and links, up to 100 requests or `limited` nodes, by which each arc grows."""
 
 
 def fastest_rate(tightened: Tightened) -> float:
@@ -236,14 +236,18 @@ def as_matrix(table: np.ndarray) -> sparse.csr_array:
 
 
 def _require_room(instance: Tightened, arcs: int) -> None:
-    most = MAX_ARCS * 100 // max(instance.n, 100)
+    limited = len(instance.start_depots) + len(instance.end_depots)
+    limited += len(instance.stations) if instance.max_visits else 0
+    most = MAX_ARCS * 100 // max(instance.n, limited, 100)
     require_at_most(instance, arcs, most, "fragments and links", "fewer stations")
 
 
 def _links(instance: Tightened, usable: Usable | None) -> tuple[np.ndarray, ...]:
     """The fields of the links. Each idle vehicle has its own, so no arc is needed twice."""
     ways = 1 if instance.max_visits == 0 else 1 + len(instance.stations)
-    _require_room(instance, int(instance.pair_orders[0].sum()) * ways)
+    starts, ends = len(instance.start_depots), len(instance.end_depots)
+    at_depots = starts * ends + instance.n * (starts + ends)
+    _require_room(instance, (int(instance.pair_orders[0].sum()) + at_depots) * ways)
     links = empty_links(instance, instance.earliest, instance.latest, instance.travel_time, usable)
     links = links.within_battery(instance, instance.soc_min, instance.soc_max).per_vehicle(instance)
     tail, head, direct = links.tail, links.head, links.station < 0

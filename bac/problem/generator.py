@@ -10,6 +10,7 @@ import numpy as np
 
 from bac.errors import InputError
 from bac.problem.instance import Instance, Vehicle
+from bac.problem.validation import MAX_NODES, MAX_REQUESTS, MAX_VEHICLES, check_count
 from bac.problem.variation import vary
 
 _RADIUS = 10.0
@@ -51,8 +52,8 @@ def generate(
     In a `mixed` fleet, the vehicles are of three kinds in turn. Each has a seat and a quarter of
     the battery more than the last, and a quarter of gamma less.
     """
-    _require_count("--requests", requests, 0)
-    _require_count("--vehicles", vehicles, 1)
+    _require_count("--requests", requests, 0, MAX_REQUESTS)
+    _require_count("--vehicles", vehicles, 1, MAX_VEHICLES)
     _require_count("--stations", stations, 0)
     _require_count("--seats", seats, 1)
     _require_count("--window", window, 1)
@@ -65,6 +66,7 @@ def generate(
     draw = random.Random(seed).random
     first_depot = 2 * requests + 3  # the benchmark format has two unused ids before the depots
     first_station = first_depot + 2 * vehicles
+    check_count("nodes", first_station + stations, MAX_NODES)
     ids = np.arange(first_station + stations)
     is_pickup, is_dropoff = (ids > 0) & (ids <= requests), (requests < ids) & (ids <= 2 * requests)
     coordinates = np.zeros((len(ids), 2))

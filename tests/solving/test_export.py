@@ -63,7 +63,7 @@ def assert_exports(instance, path, *runs):
 def test_every_model_has_the_optimum_where_legs_take_no_time(seed, tmp_path):
     runs = [{"formulation": name} for name in ("iebf", "rebf", "tsffcs", "btsff")]
     runs += [{"formulation": name, "plain": True} for name in ("iebf", "rebf", "tsffcs")]
-    assert_exports(huddled(seed), tmp_path / f"model{SUFFIXES[seed % 3]}", *runs)
+    assert_exports(huddled(seed + 2), tmp_path / f"model{SUFFIXES[seed % 3]}", *runs)
 
 
 @pytest.mark.parametrize("seed", seeds(2, 30))
