@@ -130,14 +130,14 @@ class Parking:
         kept = zip(self._fleets, active, strict=True)
         self._active = sorted(car for cars, count in kept for car in cars[:count])
         depots = [source.vehicles[cars[0]].depot for cars in self._fleets]
-        fleet = tuple(
+        vehicles = tuple(
             attrs.evolve(source.vehicles[car], depot=depots[self._fleet_of[car]])
             for car in self._active
         )
         places = zip(self._ends, room, strict=True)
-        ends = [group[0] for group, count in places for _ in range(min(count, len(fleet)))]
+        ends = [group[0] for group, count in places for _ in range(min(count, len(vehicles)))]
         self._nodes = sorted({*range(2 * source.n + 1), *depots, *ends, *source.stations})
-        smaller = attrs.evolve(source, vehicles=fleet, end_depots=ends)
+        smaller = attrs.evolve(source, vehicles=vehicles, end_depots=ends)
         return with_nodes(smaller, self._nodes, source.n)
 
 

@@ -1,6 +1,7 @@
 """A run on an instance without its parked vehicles, told in terms of the whole instance."""
 
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 
@@ -21,7 +22,8 @@ def whole_progress(
 
 def whole_result(parking: Parking, result: Result) -> Result:
     """With a route for every vehicle, and the parked ones' cost in every value and bound."""
-    figures = ("objective", "bound", "lp_bound", "root_bound", "ceiling")
+    names = ("objective", "bound", "lp_bound", "root_bound", "ceiling")
+    figures: dict[str, Any] = {name: _plus(parking, getattr(result, name)) for name in names}
     plan, narrower = result.plan, result.restriction
     left_out = f" and {parking.count:,} idle vehicles parked" * (parking.count > 0)
     note = (
@@ -30,8 +32,8 @@ def whole_result(parking: Parking, result: Result) -> Result:
     )
     return attrs.evolve(
         result,
-        **{name: _plus(parking, getattr(result, name)) for name in figures},
-        routes=plan and parking.restored(plan).routes,
+        **figures,
+        routes=None if plan is None else parking.restored(plan).routes,
         restriction=narrower and attrs.evolve(narrower, bound=_plus(parking, narrower.bound)),
         rounds=tuple({**each, "bound": _plus(parking, each["bound"])} for each in result.rounds),
         trace=tuple((t, _plus(parking, z), _plus(parking, low)) for t, z, low in result.trace),
