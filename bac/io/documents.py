@@ -2,9 +2,12 @@
 
 import json
 import math
+import re
 import tomllib
 from collections import Counter
 from typing import Any
+
+import numpy as np
 
 from bac.errors import InputError
 from bac.io.values import quoted
@@ -12,6 +15,21 @@ from bac.problem.validation import check_count
 
 MAX_CONTAINERS = 1_000_000
 MAX_TOML = 4_000_000
+MAX_DEPTH = 50
+MAX_KEY_PARTS = 16
+MAX_KEY_DOTS = 100_000
+
+# A string that is not closed matches too, so that no text is scanned twice.
+_STRING = r'"(?:[^"\\\n]++|\\.)*+"?'
+_JSON_TEXT = re.compile(_STRING)
+_TOML_TEXT = re.compile(
+    r'"""(?:[^"\\]++|\\[\s\S]|"(?!""))*+"{0,5}'
+    r"|'''(?:[^']++|'(?!''))*+'{0,5}"
+    rf"|{_STRING}|'[^'\n]*+'?|#.*"
+)
+_LONG_KEY = re.compile(rf"(?:\.[\w \t-]*+){{{MAX_KEY_PARTS}}}")
+_KEY = re.compile(r"(?<![\w. \t-])[\w. \t-]++=|^[ \t]*+\[\[?[\w. \t-]++\]", re.MULTILINE)
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
 def looks_like_json(text: str) -> bool:
@@ -19,7 +37,10 @@ def looks_like_json(text: str) -> bool:
 
 
 def parse_json(text: str) -> Any:
-    check_count("JSON objects and lists", text.count("{") + text.count("["), MAX_CONTAINERS)
+    count = text.count("{") + text.count("[")
+    check_count("JSON objects and lists", count, MAX_CONTAINERS)
+    if count > MAX_DEPTH:
+        _check_depth(_JSON_TEXT.sub("", text))
     try:
         return json.loads(text, object_pairs_hook=_without_repeats, parse_constant=_finite)
     except json.JSONDecodeError as error:
@@ -30,12 +51,18 @@ def parse_json(text: str) -> Any:
         ) from None
     except InputError:
         raise
-    except (RecursionError, ValueError):
-        raise InputError("the JSON is nested too deeply, or holds an overlong number") from None
+    except ValueError:
+        raise InputError("the JSON holds an overlong number") from None
 
 
 def parse_toml(text: str) -> dict[str, Any]:
     check_count("characters of TOML", len(text), MAX_TOML)
+    # tomllib takes a kilobyte for each table, and memory in the square of a key's parts.
+    bare = _TOML_TEXT.sub("", text)
+    _check_depth(bare)
+    if _LONG_KEY.search(bare):
+        raise InputError(f"a dotted key is over the limit of {MAX_KEY_PARTS} parts")
+    check_count("dots in keys", "".join(_KEY.findall(bare)).count("."), MAX_KEY_DOTS)
     try:
         return tomllib.loads(text, parse_float=_finite)
     except tomllib.TOMLDecodeError as error:
@@ -45,8 +72,16 @@ def parse_toml(text: str) -> dict[str, Any]:
         ) from None
     except InputError:
         raise
-    except (RecursionError, ValueError):
-        raise InputError("the TOML is nested too deeply, or holds an overlong number") from None
+    except ValueError:
+        raise InputError("the TOML holds an overlong number") from None
+
+
+def _check_depth(bare: str) -> None:
+    """`bare` is a document without its strings and comments."""
+    brackets = np.frombuffer(bare.encode().translate(None, _NOT_BRACKETS), np.uint8)
+    steps = np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1))
+    if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_DEPTH:
+        raise InputError(f"the file is nested too deeply, over the limit of {MAX_DEPTH} levels")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
