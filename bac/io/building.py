@@ -1,8 +1,9 @@
 """Build an instance from plain values: the Python way in, and the base of the spreadsheet way."""
 
 import datetime
+import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -13,20 +14,22 @@ from bac.errors import InputError, unknown_name
 from bac.io.clock import Clock
 from bac.io.geography import AXES, Site, travel
 from bac.io.values import Fields, gamma_of, plain_name, quoted, weights_of
+from bac.io.windows import Day, Window
 from bac.problem.instance import Instance, Vehicle
 from bac.problem.naming import stop_name
 from bac.problem.validation import MAX_NODES, MAX_REQUESTS, MAX_VEHICLES, check_count, validate
 
 ENDS = {"pickup": "pickup", "dropoff": "drop-off"}
+_PREFIXES = tuple(f"{end}_" for end in ENDS)
 _STOP_KEYS = (*AXES, "earliest", "latest", "service")
 REQUEST_KEYS = (
-    *("name", "load", "service", "max_ride", "max_ride_factor", *ENDS),
+    *("name", "id", "load", "service", "max_ride", "max_ride_factor", *ENDS),
     *(f"{end}_{key}" for end in ENDS for key in _STOP_KEYS),
 )
 SETTINGS = (
     *("name", "requests", "vehicles", "depots", "stations", "speed", "matrix", "places"),
     *("discharge_rate", "weights", "service", "max_ride", "max_ride_factor", "max_visits"),
-    *("time_unit", "first_day"),
+    *("time_unit", "times", "first_day"),
 )
 _VEHICLE_KEYS = ("name", "count", "depot", "seats", "battery", "start_soc", "gamma", "max_duration")
 _DEPOT_KEYS = ("name", "place", *_STOP_KEYS, "parking")
@@ -51,6 +54,7 @@ def build(
     max_ride_factor: float | None = None,
     max_visits: int | None = None,
     time_unit: str = "minutes",
+    times: str | None = None,
     first_day: datetime.date | str | None = None,
     name: str = "instance",
 ) -> Instance:
@@ -68,6 +72,7 @@ def build(
         weights: of driving time and of excess ride time in the objective.
         service, max_ride, max_ride_factor: for requests that do not give their own.
         max_visits: the cap on the fleet's visits to each station.
+        times: "clock" or "numbers", for windows written as "0750" or "07.30".
         first_day: the date of 00:00, needed only if times have dates.
 
     Raises:
@@ -87,24 +92,31 @@ class _Node:
     charge_rate: float = 0.0
 
 
-def build_from(settings: Fields, supplied: frozenset[str] = frozenset()) -> Instance:
-    """`build`, for values from a file. `supplied` names the options that the caller will set."""
+def build_from(
+    settings: Fields, supplied: frozenset[str] = frozenset(), *, typed: bool = False
+) -> Instance:
+    """`build`, for values that a person `typed`. The caller will set the options `supplied`."""
     clock = Clock(settings)
     requests = _records(settings, "request", REQUEST_KEYS, MAX_REQUESTS)
     depots = _records(settings, "depot", _DEPOT_KEYS, MAX_NODES)
     stations = _records(settings, "station", _STATION_KEYS, MAX_NODES)
     if not depots:
         raise InputError("there is no depot")
-    bases = [_facility(name, depot, clock) for name, depot in depots.items()]
-    day = _working_day(bases)
-    nodes = [
-        _request_stop(name, request, end, settings, clock)
-        for end in ENDS
-        for name, request in requests.items()
+    facilities = [*depots.values(), *stations.values()]
+    clock.survey(_window_ends(requests.values(), facilities), typed=typed)
+    day = Day(clock, list(depots.values()))
+    bases = [
+        _facility(name, depot, window, clock)
+        for (name, depot), window in zip(depots.items(), day.depots, strict=True)
     ]
-    vehicles, end_depots = _add_depots(nodes, bases, _fleet(settings, list(depots), supplied))
+    usual = clock.duration(settings, "service", 0.0)
+    trips = [_stops(name, request, usual, clock, day) for name, request in requests.items()]
+    nodes = [trip[end] for end in (0, 1) for trip in trips]
+    vehicles, end_depots = _add_depots(
+        nodes, bases, _fleet(settings, list(depots), supplied, clock)
+    )
     for name, station in stations.items():
-        nodes.append(_facility(name, station, clock))
+        nodes.append(_facility(name, station, day.windows(station)[0], clock))
         nodes[-1].charge_rate = station.number("charge_rate")
     coordinates, matrix = travel([node.site for node in nodes], settings, clock.seconds)
     earliest, latest = np.array([(0.0, 0.0), *(_window(node, day) for node in nodes)]).T
@@ -132,7 +144,7 @@ def build_from(settings: Fields, supplied: frozenset[str] = frozenset()) -> Inst
         clock=clock.seconds if clock.used else None,
     )
     validate(instance, lambda at: f"{nodes[at - 1].site.record.place} ({nodes[at - 1].name})")
-    return validate(_with_ride_limits(instance, list(requests.values()), settings, day[1]))
+    return validate(_with_ride_limits(instance, list(requests.values()), settings, clock, day))
 
 
 def _records(settings: Fields, kind: str, keys: tuple[str, ...], limit: int) -> dict[str, Fields]:
@@ -143,51 +155,64 @@ def _records(settings: Fields, kind: str, keys: tuple[str, ...], limit: int) -> 
     for number, entry in enumerate(entries, start=1):
         record = Fields(entry, f"{kind} {number}", keys)
         name = record.text("name", "") or (str(number) if kind == "request" else f"{kind} {number}")
+        if kind == "request":
+            name = _request_name(record, name, records, number)
         if name in records:
             raise record.error(f"the name {quoted(name)} is taken by {records[name].place}")
         records[name] = record
     return records
 
 
-def _request_stop(name: str, request: Fields, end: str, settings: Fields, clock: Clock) -> _Node:
-    place, load = request.text(end, ""), request.whole("load", 1, least=1)
-    usual_service = request.number("service", settings.number("service", 0.0))
-    return _Node(
-        name=stop_name(name, ENDS[end], place),
-        site=Site(place, request, f"{end}_"),
-        service=request.number(f"{end}_service", usual_service),
-        earliest=clock.read(request, f"{end}_earliest"),
-        latest=clock.read(request, f"{end}_latest"),
-        load=load if end == "pickup" else -load,
-    )
+def _request_name(request: Fields, name: str, earlier: dict[str, Fields], number: int) -> str:
+    """A rider's further trips get their id, or else their number, after the name."""
+    name = request.text("name", "") or request.text("id", "") or name
+    if name not in earlier:
+        return name
+    if request.items() == earlier[name].items():
+        raise request.error(
+            f"it repeats {earlier[name].place}; remove it, or give it a name of its own"
+        )
+    label = f"{name} ({request.text('id', '') or number})"
+    return f"{name} ({number})" if label in earlier or label == f"{name} ({name})" else label
 
 
-def _facility(name: str, record: Fields, clock: Clock) -> _Node:
-    return _Node(
-        name=name,
-        site=Site(record.text("place", name), record),
-        service=record.number("service", 0.0),
-        earliest=clock.read(record, "earliest"),
-        latest=clock.read(record, "latest"),
-    )
+def _window_ends(
+    requests: Iterable[Fields], facilities: Iterable[Fields]
+) -> Iterator[tuple[Fields, str]]:
+    for records, prefixes in ((requests, _PREFIXES), (facilities, ("",))):
+        for record, prefix, end in itertools.product(records, prefixes, ("earliest", "latest")):
+            if prefix + end in record:
+                yield record, prefix + end
 
 
-def _working_day(depots: list[_Node]) -> tuple[float, float]:
-    for depot in depots:
-        if depot.latest is None:
-            raise depot.site.record.error("'latest', the time when it closes, is missing")
-    return min(depot.earliest or 0.0 for depot in depots), max(
-        depot.latest or 0.0 for depot in depots
-    )
+def _stops(name: str, request: Fields, service: float, clock: Clock, day: Day) -> list[_Node]:
+    load, service = request.whole("load", 1, least=1), clock.duration(request, "service", service)
+    return [
+        _Node(
+            stop_name(name, ENDS[end], place := request.text(end, "")),
+            Site(place, request, f"{end}_"),
+            clock.duration(request, f"{end}_service", service),
+            *window,
+            load=load if end == "pickup" else -load,
+        )
+        for end, window in zip(ENDS, day.windows(request, _PREFIXES), strict=True)
+    ]
 
 
-def _window(node: _Node, day: tuple[float, float]) -> tuple[float, float]:
+def _facility(name: str, record: Fields, window: Window, clock: Clock) -> _Node:
+    site = Site(record.text("place", name), record)
+    return _Node(name, site, clock.duration(record, "service", 0.0), *window)
+
+
+def _window(node: _Node, day: Day) -> tuple[float, float]:
     """An open end becomes the end of the day, unless that would turn the window inside out."""
-    latest = max(day[1], node.earliest or 0.0) if node.latest is None else node.latest
-    return min(day[0], latest) if node.earliest is None else node.earliest, latest
+    latest = max(day.closing, node.earliest or 0.0) if node.latest is None else node.latest
+    return min(day.opening, latest) if node.earliest is None else node.earliest, latest
 
 
-def _fleet(settings: Fields, depots: list[str], supplied: frozenset[str]) -> list[Vehicle]:
+def _fleet(
+    settings: Fields, depots: list[str], supplied: frozenset[str], clock: Clock
+) -> list[Vehicle]:
     """The vehicles, each with the position of its depot in `depots`."""
     index = {plain_name(name): at for at, name in enumerate(depots)}
     if len(index) < len(depots):
@@ -207,7 +232,9 @@ def _fleet(settings: Fields, depots: list[str], supplied: frozenset[str]) -> lis
             start_soc=record.number("start_soc", battery),
             battery=battery,
             gamma=gamma_of(record, battery, supplied),
-            max_duration=record.number("max_duration") if "max_duration" in record else None,
+            max_duration=clock.duration(record, "max_duration")
+            if "max_duration" in record
+            else None,
         )
         names = [name] if count == 1 else [f"{name} {copy + 1}" for copy in range(count)]
         fleet += [attrs.evolve(vehicle, name=each if "name" in record else None) for each in names]
@@ -249,15 +276,17 @@ def _discharge_rate(settings: Fields, vehicles: tuple[Vehicle, ...]) -> float:
 
 
 def _with_ride_limits(
-    instance: Instance, requests: list[Fields], settings: Fields, horizon: float
+    instance: Instance, requests: list[Fields], settings: Fields, clock: Clock, day: Day
 ) -> Instance:
     pickups = np.arange(1, instance.n + 1)
     direct = instance.cost(pickups, pickups + instance.n).tolist()
     ride_limit = np.zeros(instance.size)
     for pickup, request in enumerate(requests, start=1):
         source = request if "max_ride" in request or "max_ride_factor" in request else settings
-        limit = source.number("max_ride", math.inf)
+        limit = clock.duration(source, "max_ride", math.inf)
         if "max_ride_factor" in source:
             limit = min(limit, source.number("max_ride_factor", least=1) * direct[pickup - 1])
-        ride_limit[pickup] = (horizon if limit == math.inf else limit) + instance.service[pickup]
+        ride_limit[pickup] = (day.closing if limit == math.inf else limit) + instance.service[
+            pickup
+        ]
     return attrs.evolve(instance, ride_limit=ride_limit)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+import attrs
 import numpy as np
 
 from bac.errors import InputError
@@ -13,7 +14,8 @@ from bac.problem.validation import MAX_NUMBER, MAX_REQUESTS, MAX_VEHICLES, check
 def parse_darp(header: Line, lines: Iterator[Line], name: str) -> Instance:
     """Read `vehicles size duration seats ride_limit` and the nodes 0 to 2n, or to 2n + 1.
 
-    A duration or ride limit of 0 means none, as in the files of Ropke and Cordeau.
+    The duration limits each route. A duration or ride limit of 0 means none, as in the files of
+    Ropke and Cordeau.
     """
     fleet, size = header.whole(0, "the number of vehicles"), header.whole(1, "the size")
     seats = header.whole(3, "the number of seats")
@@ -29,8 +31,6 @@ def parse_darp(header: Line, lines: Iterator[Line], name: str) -> Instance:
         table, numbers = np.vstack([table, table[0]]), [*numbers, numbers[0]]
     _, _, service, load, earliest, latest = table.T
     duration = float(header.values[2]) or None
-    if duration is not None and (horizon := _horizon(duration, earliest, latest)) is not None:
-        latest[[0, -1]], duration = np.minimum(latest[[0, -1]], horizon), None
     ride_limit = np.zeros(len(table))
     longest_ride = header.values[4] or min(latest.max(), MAX_NUMBER - service.max())
     ride_limit[1 : n + 1] = longest_ride + service[1 : n + 1]
@@ -54,12 +54,26 @@ def parse_darp(header: Line, lines: Iterator[Line], name: str) -> Instance:
     return validate(instance, lambda node: f"node {node} (line {numbers[node]})")
 
 
-def _horizon(duration: float, earliest: np.ndarray, latest: np.ndarray) -> float | None:
-    """When the day ends, or None if windows run past the duration, which then limits each route."""
-    if latest[-1] - earliest[0] <= duration:
-        return float(earliest[0] + duration)
-    due = latest[1:-1].reshape(2, -1).min(axis=0)
-    return None if (due > duration).any() else duration
+def with_day_for_duration(instance: Instance) -> Instance:
+    """A file's instance with the depot closing one duration after it opens, if that loses no plan.
+
+    Every route then meets the duration, so models need no rows for it. No plan is lost if the
+    depot closes by then anyway, or if a vehicle is back by then from the latest time of every
+    drop-off: the plan's last stop can move up to its arrival, and no other time changes.
+    """
+    start, end, duration = 0, instance.size - 1, instance.vehicles[0].max_duration
+    if duration is None:
+        return instance
+    closing, latest = instance.earliest[start] + duration, instance.latest.copy()
+    pickups = np.arange(1, instance.n + 1)
+    dropoffs = pickups + instance.n
+    due = np.minimum(latest[dropoffs], latest[pickups] + instance.ride_limit[pickups])
+    back = (due + instance.time(dropoffs, end)).max(initial=instance.earliest[end])
+    if min(back, latest[end]) > closing:
+        return instance
+    latest[[start, end]] = np.minimum(latest[[start, end]], closing)
+    fleet = (attrs.evolve(instance.vehicles[0], max_duration=None),) * len(instance.vehicles)
+    return attrs.evolve(instance, latest=latest, vehicles=fleet)
 
 
 def format_darp(instance: Instance) -> str:
@@ -112,9 +126,6 @@ def duration_loss(instance: Instance) -> str:
 
 
 def _stated_duration(instance: Instance) -> float | None:
-    """The fleet's one limit on duration, if a reader would take it for that."""
+    """The fleet's one limit on duration, if it can bind and is not 0, which there means none."""
     limit, *others = {car.max_duration for car in instance.vehicles}
-    order = darp_order(instance)
-    if others or not limit or _horizon(limit, instance.earliest[order], instance.latest[order]):
-        return None
-    return limit
+    return limit if limit and not others and instance.limits_duration else None

@@ -1,7 +1,7 @@
 """The E-ADARP benchmark format of Bongiovanni, Kaspi and Geroliminis (2019)."""
 
+import hashlib
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from bac.errors import InputError
 from bac.io.eadarp_lists import GAMMA, MATRIX, WEIGHTS, split_lists
 from bac.io.number_lines import Line, format_line, net_ride_limit, node_rows, node_table
-from bac.io.text import InputWarning
 from bac.io.values import quoted
 from bac.problem.instance import Instance, Vehicle
 from bac.problem.validation import MAX_REQUESTS, MAX_VEHICLES, check_count, validate
@@ -18,7 +17,12 @@ MATRIX_FACTOR = 2.0
 """The published matrices hold half of each driving time."""
 
 _FACTOR_LINE = re.compile(r"#[ \t]*matrix[ _-]factor[ \t:=]*([^\s;\"]*)", re.IGNORECASE)
-_PUBLISHED_CITY = (37.78, -122.41)
+# The `_digest` of the matrix of each published type-u file, from u2-16 to u5-50.
+_TYPE_U = frozenset({
+    "a45460f41c73", "df05ca0264b6", "c837fbbf64c0", "a8faf212c764", "f138d48d59fd",
+    "2052824e127d", "527233c40020", "741493657302", "c5b825aabab7", "95b651e5267d",
+    "2a941822581a", "c16728443333", "7ca0311a39b4", "e2bbfff195f0",
+})  # fmt: skip
 
 
 def parse_eadarp(
@@ -64,7 +68,7 @@ def parse_eadarp(
         travel_weight=travel_weight,
         excess_weight=excess_weight,
         coordinates=table[:, :2] if MATRIX not in lists or table[:, :2].any() else None,
-        matrix=_matrix(lists[MATRIX], table, matrix_factor, name) if MATRIX in lists else None,
+        matrix=_matrix(lists[MATRIX], len(numbers), matrix_factor) if MATRIX in lists else None,
     )
     return validate(instance, lambda node: f"node {node} (line {numbers[node - 1]})")
 
@@ -82,12 +86,15 @@ def replication_note(header: Line) -> str | None:
 
 def stated_matrix_factor(text: str) -> float | None:
     """The factor in a comment line `# matrix factor: 1`, if the file has one."""
-    if (match := _FACTOR_LINE.search(text)) is None:
-        return None
-    number = match[1].rstrip(",").replace(",", ".")
-    if not re.fullmatch(r"[0-9]{1,9}(\.[0-9]*)?", number) or float(number) == 0:
-        raise InputError(f"the matrix factor must be a number above 0, not {quoted(match[1])}")
-    return float(number)
+    factors = set()
+    for written in set(_FACTOR_LINE.findall(text)):
+        number = written.rstrip(",").replace(",", ".")
+        if not re.fullmatch(r"[0-9]{1,9}(\.[0-9]*)?", number) or float(number) == 0:
+            raise InputError(f"the matrix factor must be a number above 0, not {quoted(written)}")
+        factors.add(float(number))
+    if len(factors) > 1:
+        raise InputError("the file gives different matrix factors; keep one")
+    return next(iter(factors), None)
 
 
 def format_eadarp(instance: Instance) -> str:
@@ -171,13 +178,16 @@ def _vehicles(lists: dict[str, np.ndarray], nodes: int) -> tuple[Vehicle, ...]:
     )
 
 
-def _matrix(values: np.ndarray, table: np.ndarray, factor: float | None, name: str) -> np.ndarray:
-    nodes = len(table) - 1
-    if factor is None and not np.allclose(table[1:, :2], _PUBLISHED_CITY, rtol=0, atol=0.2):
-        warnings.warn(
-            f"{name}: the travel time matrix was doubled, as in the published type-u files; add "
-            "the line '# matrix factor: 1' to take it as written, or '# matrix factor: 2' to agree",
-            InputWarning,
-            stacklevel=2,
+def _matrix(values: np.ndarray, nodes: int, factor: float | None) -> np.ndarray:
+    if factor is None and _digest(values) not in _TYPE_U:
+        raise InputError(
+            "the travel time matrix is ambiguous, as the published files of this format hold half "
+            "of each time and this is none of them; add the line '# matrix factor: 1' to take it "
+            "as written, or '# matrix factor: 2' to double it"
         )
     return np.pad(values.reshape(nodes, nodes) * (factor or MATRIX_FACTOR), (1, 0))
+
+
+def _digest(values: np.ndarray) -> str:
+    """Of the values to three decimals, as a spreadsheet may drop a copy's last digits."""
+    return hashlib.sha256(np.rint(1000 * values).astype("<i8").tobytes()).hexdigest()[:12]

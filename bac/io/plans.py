@@ -10,8 +10,9 @@ from typing import Any
 from bac.errors import InputError
 from bac.io.documents import looks_like_json, parse_json
 from bac.io.tables import Decimals, Sheet, format_table
-from bac.io.text import read_text
+from bac.io.text import decoded, read_bytes
 from bac.io.values import Fields, check_version, located, plain_key, quoted
+from bac.io.workbooks import is_workbook
 from bac.problem.instance import Instance
 from bac.problem.naming import format_time, node_kind, node_name, vehicle_name
 from bac.problem.plan import Plan, Routes, Stop
@@ -24,12 +25,14 @@ _READ_COLUMNS = ("vehicle", "stop", *_READ_KEYS)
 
 
 def read_plan(path: str | os.PathLike[str], instance: Instance) -> Plan | Routes:
-    """The plan in a JSON or CSV file, or only its node ids if the file gives no times."""
+    """The plan in a JSON file or a table, or only its node ids if the file gives no times."""
     with located(path):
-        text = read_text(Path(path))
-        if looks_like_json(text) or Path(path).suffix.lower() == ".json":
-            return plan_from_json(parse_json(text), instance)
-        return _plan(_csv_routes(text, len(instance.vehicles)), instance)
+        data = read_bytes(Path(path))
+        if not is_workbook(data):
+            text = decoded(data)
+            if looks_like_json(text) or Path(path).suffix.lower() == ".json":
+                return plan_from_json(parse_json(text), instance)
+        return _plan(_table_routes(data, len(instance.vehicles)), instance)
 
 
 def plan_from_json(values: object, instance: Instance) -> Plan | Routes:
@@ -104,9 +107,9 @@ def _stop(values: object, place: str) -> Fields:
     return stop
 
 
-def _csv_routes(text: str, fleet: int) -> list[list[Fields]]:
+def _table_routes(data: bytes, fleet: int) -> list[list[Fields]]:
     table = Sheet(
-        text,
+        data,
         lambda cells: {"vehicle", "node"} <= set(map(plain_key, cells)),
         "a plan as JSON, or as CSV with the columns vehicle and node",
     )

@@ -7,23 +7,34 @@ import re
 from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
+from typing import NamedTuple
 
 import attrs
 
 from bac.errors import InputError
-from bac.io.darp import parse_darp
+from bac.io.darp import parse_darp, with_day_for_duration
 from bac.io.documents import looks_like_json, parse_json
 from bac.io.eadarp import parse_eadarp, replication_note, stated_matrix_factor
 from bac.io.instance_json import instance_from_dict
 from bac.io.number_lines import Line, number_lines, short_line_before
 from bac.io.spreadsheet import parse_spreadsheet, settings_beside
-from bac.io.text import read_text, stem_of
+from bac.io.text import decoded, read_bytes, read_text, stem_of
 from bac.io.values import Fields, located, weights_of
+from bac.io.workbooks import is_workbook
 from bac.problem.instance import Instance
 from bac.problem.variation import vary
 
 _HEADERS = "an E-ADARP file has 7 and a dial-a-ride file 5"
-_LI_AND_LIM_COLUMNS = 9
+_FORMATS_NOT_READ = {  # by the values in the first line, and in a node's line
+    (3, 9): "the pickup-and-delivery format of Li and Lim",
+    (2, 11): "the heterogeneous dial-a-ride format of Parragh, and of Malheiros et al.",
+}
+
+
+class _Parsed(NamedTuple):
+    instance: Instance
+    remark: str | None = None
+    is_darp: bool = False
 
 
 def read(
@@ -42,7 +53,7 @@ def read(
     """Read a file in any format, or the bundled example of that name.
 
     Args:
-        source: an E-ADARP, dial-a-ride or JSON file, or a spreadsheet's TOML or CSV of requests.
+        source: an E-ADARP, dial-a-ride or JSON file, or a spreadsheet's TOML or table of requests.
         gamma: the share of its battery with which every vehicle must end.
         max_visits: the cap on the whole fleet's visits to each station.
         battery_scale: a factor on every battery and start charge.
@@ -60,17 +71,19 @@ def read(
     options = {"gamma": gamma, "max_visits": max_visits, "weights": weights}
     supplied = frozenset(name for name, value in options.items() if value is not None)
     path = locate(source)
-    instance, remark = _parse(path, supplied)
+    instance, remark, is_darp = _parse(path, supplied)
     # Nothing is published about a bundled example.
     if note is not None and remark is not None and path not in examples().values():
         note(remark)
     if weights is not None:
         travel, excess = weights_of(Fields(options, "--weights", known=None))
         instance = attrs.evolve(instance, travel_weight=travel, excess_weight=excess)
-    return vary(
+    instance = vary(
         instance, gamma=gamma, max_visits=max_visits, battery_scale=battery_scale, unit=unit,
         rounding=rounding, widen=widen, max_duration=max_duration,
     )  # fmt: skip
+    # Only now, as wider windows and rounding let routes end later.
+    return with_day_for_duration(instance) if is_darp else instance
 
 
 def examples() -> dict[str, Path]:
@@ -100,20 +113,20 @@ def locate(source: str | os.PathLike[str]) -> Path:
     raise InputError(f"{path}: no such file or bundled example; {hint}")
 
 
-def _parse(path: Path, supplied: frozenset[str]) -> tuple[Instance, str | None]:
-    """The instance, and any remark on its file."""
+def _parse(path: Path, supplied: frozenset[str]) -> _Parsed:
     requests = None
     with located(path):
-        text = read_text(path)
-        is_table = path.suffix.lower() in (".csv", ".tsv")
-        if path.suffix.lower() != ".toml" and (not is_table or _is_benchmark(text)):
+        data = read_bytes(path)
+        is_table = path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xlsm")
+        text = "" if is_table and is_workbook(data) else decoded(data)
+        if path.suffix.lower() != ".toml" and (not is_table or (text and _is_benchmark(text))):
             if path.suffix.lower() == ".json" or looks_like_json(text):
-                return instance_from_dict(parse_json(text), stem_of(path), supplied), None
+                return _Parsed(instance_from_dict(parse_json(text), stem_of(path), supplied))
             return _parse_benchmark(text, stem_of(path), supplied)
     if is_table:
         path, requests = settings_beside(path), path
     with located(path):
-        return parse_spreadsheet(read_text(path), path, supplied, requests), None
+        return _Parsed(parse_spreadsheet(read_text(path), path, supplied, requests))
 
 
 def _is_benchmark(table: str) -> bool:
@@ -121,36 +134,45 @@ def _is_benchmark(table: str) -> bool:
     return re.search("[a-df-z]", table, re.IGNORECASE) is None
 
 
-def _parse_benchmark(text: str, name: str, supplied: frozenset[str]) -> tuple[Instance, str | None]:
+def _parse_benchmark(text: str, name: str, supplied: frozenset[str]) -> _Parsed:
     lines = number_lines(text)
     header = next(lines, None)
     if header is None:
         raise InputError(
             "the file is in no known format: it is not JSON, has no header of 5 or 7 numbers, "
-            "and does not end in .toml or .csv"
+            "and does not end in .toml, .csv or .xlsx"
         )
+    before = short_line_before(text, header.number)
+    if before is not None:
+        _refuse_other_formats(before, text)
     if (second := next(lines, None)) is not None:
         if len(header.values) == len(second.values) and (
             (header.values[0], second.values[0]) in ((0, 1), (1, 2))
         ):
-            raise _headless(header, short_line_before(text, header.number))
+            raise _headless(header, before)
         lines = itertools.chain([second], lines)
     if len(header.values) == 5:
-        return parse_darp(header, lines, name), None
+        return _Parsed(parse_darp(header, lines, name), is_darp=True)
     if len(header.values) == 7:
         factor = stated_matrix_factor(text)
         instance = parse_eadarp(header, lines, name, matrix_factor=factor, supplied=supplied)
-        return instance, None if "max_visits" in supplied else replication_note(header)
+        return _Parsed(instance, None if "max_visits" in supplied else replication_note(header))
     raise header.error(f"the header has {len(header.values)} values; {_HEADERS}")
+
+
+def _refuse_other_formats(first: Line, text: str) -> None:
+    depot = next((line for line in number_lines(text) if line.values[0] == 0), None)
+    if depot is not None and (
+        name := _FORMATS_NOT_READ.get((len(first.values), len(depot.values)))
+    ):
+        raise first.error(
+            f"this is {name}, which bac does not read; put each pickup and its drop-off in one "
+            "row of a spreadsheet"
+        )
 
 
 def _headless(node: Line, before: Line | None) -> InputError:
     """The error for a file whose first long line of numbers is already a node."""
     if before is None:
         return node.error(f"the nodes begin here, with no header of numbers above; {_HEADERS}")
-    if len(node.values) == _LI_AND_LIM_COLUMNS:
-        return before.error(
-            "this is the pickup-and-delivery format of Li and Lim, which bac does not read; put "
-            "each pickup and its delivery in one row of a spreadsheet"
-        )
     return before.error(f"the header has {len(before.values)} value(s); {_HEADERS}")

@@ -1,32 +1,30 @@
-"""Read the spreadsheet format: a TOML file, a CSV of requests, and perhaps a CSV of times."""
+"""Read the spreadsheet format: a TOML file, a table of requests, and perhaps one of times."""
 
 import contextlib
 import itertools
 import os
+import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bac.errors import InputError, unknown_name
-from bac.io.building import ENDS, REQUEST_KEYS, SETTINGS, build_from
+from bac.io.building import REQUEST_KEYS, SETTINGS, build_from
+from bac.io.clock import SECONDS_IN, UNITS, Clock
+from bac.io.columns import DISTANCES, TEXT_COLUMNS, Title
 from bac.io.documents import parse_toml
-from bac.io.tables import Decimals, Sheet, filled_width
-from bac.io.text import read_text, stem_of
+from bac.io.tables import Decimals, Sheet, filled_width, is_absent
+from bac.io.text import read_bytes, read_text, stem_of
 from bac.io.values import Fields, Row, check_version, located, plain_key, plain_name, quoted
 from bac.problem.instance import Instance
 from bac.problem.validation import MAX_MATRIX_NODES, MAX_NUMBER, MAX_REQUESTS, check_count
 
 FORMAT = 1
 
-_FILE_SETTINGS = ("format", "decimal", "ignore_columns")
-_TEXT_COLUMNS = ("name", *ENDS)
+_FILE_SETTINGS = ("format", "decimal", "ignore_columns", "requests_sheet", "matrix_sheet")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 _TOTALS = ("total", "totals", "subtotal", "grand total")
-_SYNONYMS = {"request": "name", "id": "name", "passengers": "load"} | {
-    f"{end}_{long}": f"{end}_{short}"
-    for end in ENDS
-    for long, short in [("latitude", "lat"), ("longitude", "lon"), ("lng", "lon")]
-}
 
 
 def parse_spreadsheet(
@@ -45,16 +43,16 @@ def parse_spreadsheet(
     if requests or not isinstance(entries.get("requests"), list):
         requests = requests or _requests_path(settings, path)
         with located(requests.name):
-            entries["requests"] = _requests(read_text(requests), requests.name, settings)
+            entries["requests"] = _requests(read_bytes(requests), requests.name, settings)
     if "matrix" in settings:
         matrix = path.parent / settings.text("matrix")
         with located(matrix.name):
-            entries["places"], entries["matrix"] = _matrix(read_text(matrix), settings)
-    return build_from(Fields(entries, "", known=None), supplied)
+            entries["places"], entries["matrix"] = _matrix(read_bytes(matrix), settings)
+    return build_from(Fields(entries, "", known=None), supplied, typed=True)
 
 
 def settings_beside(requests: Path) -> Path:
-    """The TOML file for a CSV of requests: that of the same name, or the one that names it."""
+    """The TOML file for a table of requests: that of the same name, or the one that names it."""
     if os.path.isfile(twin := requests.with_suffix(".toml")):
         return twin
     owners = []
@@ -75,64 +73,83 @@ def settings_beside(requests: Path) -> Path:
 
 
 def _requests_path(settings: Fields, path: Path) -> Path:
-    return path.parent / settings.text("requests", f"{path.stem}.csv")
+    if "requests" in settings:
+        return path.parent / settings.text("requests")
+    twins = [path.with_suffix(suffix) for suffix in (".csv", ".xlsx")]
+    return next(filter(os.path.exists, twins), twins[0])
 
 
-def _column_key(cell: str) -> str:
-    key = plain_key(cell)
-    return _SYNONYMS.get(key, key)
+def _tab(settings: Fields, key: str) -> dict[str, Any]:
+    return {"tab": settings.text(key, "") or None, "remedy": f'add {key} = "NAME" to the TOML file'}
 
 
-def _requests(text: str, file: str, settings: Fields) -> list[Row]:
+def _requests(data: bytes, file: str, settings: Fields) -> list[Row]:
     table = Sheet(
-        text,
-        lambda cells: len(set(map(_column_key, cells)).intersection(REQUEST_KEYS)),
+        data,
+        lambda cells: len({Title.of(cell).key for cell in cells}.intersection(REQUEST_KEYS)),
         "columns such as name, pickup_x, pickup_y, dropoff_x and dropoff_y",
+        **_tab(settings, "requests_sheet"),
     )
     lines = table.rows("requests", MAX_REQUESTS)
     with located(f"line {table.header_line}"):
         columns = _columns(table.header, [cells for _, cells in lines], settings)
-    numeric = [at for key, at in columns.items() if key not in _TEXT_COLUMNS]
+    # The point of the clock time 7.30 is no decimal mark.
+    on_clock = ("earliest", "latest") if settings.text("times", "").lower() == "clock" else ()
+    numeric = {
+        at
+        for at, column in columns.items()
+        if column.key not in TEXT_COLUMNS and not column.key.endswith(on_clock)
+    }
     decimals = Decimals(
-        (cells[at] for _, cells in lines for at in numeric),
+        (cells[at] for _, cells in lines for at in sorted(numeric)),
         table.delimiter,
         settings.get("decimal"),
     )
+
+    def value(at: int, cell: str) -> str | None:
+        if at in numeric:
+            return columns[at].with_unit(decimals.plain(cell))
+        if columns[at].key in TEXT_COLUMNS:
+            return cell
+        time = re.sub(r"^([0-9]+),", r"\1.", cell)
+        return None if is_absent(cell) else columns[at].with_unit(time)
+
     rows = []
     for number, cells in lines:
         with located(f"line {number}"):
-            row = Row(
-                (key, cells[at] if key in _TEXT_COLUMNS else decimals.plain(cells[at]))
-                for key, at in columns.items()
-            )
-        if plain_name(row.get("name", "")) in _TOTALS:
-            raise InputError(f"line {number}: {quoted(row['name'])} is no request; remove the row")
+            row = Row((column.key, value(at, cells[at])) for at, column in columns.items())
+        for name in (row.get("name", ""), row.get("id", "")):
+            if plain_name(name) in _TOTALS:
+                raise InputError(f"line {number}: {quoted(name)} is no request; remove the row")
         row.place = f"{file}, line {number}"
         rows.append(row)
     return rows
 
 
-def _columns(header: list[str], rows: list[list[str]], settings: Fields) -> dict[str, int]:
-    """Where each known column is. Another might hold a rule, so it must be ignored by name."""
+def _columns(header: list[str], rows: list[list[str]], settings: Fields) -> dict[int, Title]:
+    """The known columns by position. Another might hold a rule, so it must be ignored by name."""
     listed = settings.sequence("ignore_columns", required=False)
     ignored = {*_REMARKS, *(plain_key(str(name)) for name in listed)}
-    columns: dict[str, int] = {}
+    columns: dict[int, Title] = {}
     for at, cell in enumerate(header[: filled_width(header)]):
-        key = _column_key(cell)
+        column = Title.of(cell)
         if plain_key(cell) in ignored:
             continue
-        if key in columns:
+        if twins := [header[other] for other in columns if columns[other].key == column.key]:
             raise InputError(
-                f"the columns {quoted(header[columns[key]])} and {quoted(cell)} both give "
-                f"'{key}'; remove one, or list it in ignore_columns in the TOML file"
+                f"the columns {quoted(twins[0])} and {quoted(cell)} both give "
+                f"'{column.key}'; remove one, or list it in ignore_columns in the TOML file"
             )
-        if key in REQUEST_KEYS:
-            columns[key] = at
+        if column.key in REQUEST_KEYS:
+            column.check_unit()
+            columns[at] = column
         elif any(row[at] for row in rows) and (cell or not _counts_rows(rows, at)):
             raise InputError(
-                f"{unknown_name('column', key[:50], REQUEST_KEYS)} "
+                f"{unknown_name('column', column.key[:50], REQUEST_KEYS)} "
                 f"(to skip it, add ignore_columns = [{quoted(cell)}] to the TOML file)"
             )
+    if len(units := {each.unit for each in columns.values() if each.unit in DISTANCES}) > 1:
+        raise InputError(f"x and y are in {' and '.join(sorted(units))}; use the unit of 'speed'")
     return columns
 
 
@@ -141,22 +158,26 @@ def _counts_rows(rows: list[list[str]], at: int) -> bool:
     return at == 0 and all(row[0].isdigit() for row in rows)
 
 
-def _matrix(text: str, settings: Fields) -> tuple[list[str], np.ndarray]:
+def _matrix(data: bytes, settings: Fields) -> tuple[list[str], np.ndarray]:
     """The places, and the times from each row's place to each column's."""
     # The header may lack its corner cell, and so be one short of the rows.
     table = Sheet(
-        text,
+        data,
         lambda cells: sum(map(bool, cells)) - 1,
         "the names of the places in the first row and column",
         slack=1,
+        **_tab(settings, "matrix_sheet"),
     )
+    check_count("places of a matrix", sum(map(bool, table.header)) - 1, MAX_MATRIX_NODES)
     indent = next(at for at, cell in enumerate(table.header) if cell)
     lines = list(itertools.islice(table.ragged_rows, MAX_MATRIX_NODES + 1))
     check_count("rows of a matrix", len(lines), MAX_MATRIX_NODES)
     first = min((next(at for at, c in enumerate(cells) if c) for _, cells in lines), default=0)
     labels = table.header[indent : filled_width(table.header)]
-    if len(labels) == len(lines) + 1 and indent == first:
-        labels = labels[1:]
+    factor = 1.0
+    as_wide = bool(lines) and filled_width(lines[0][1]) == filled_width(table.header)
+    if indent == first and (as_wide or len(labels) == len(lines) + 1):
+        factor, labels = _unit_factor(labels[0], settings), labels[1:]
     column = {plain_name(label): at for at, label in enumerate(labels)}
     if not len(column) == len(labels) == len(lines):
         raise InputError(
@@ -174,7 +195,15 @@ def _matrix(text: str, settings: Fields) -> tuple[list[str], np.ndarray]:
             if (own := column.pop(plain_name(cells[first]), None)) is None:
                 raise InputError(f"{quoted(cells[first])} is not in the header, or has two rows")
             matrix[own] = _times(cells[first + 1 :], labels, own, decimals)
-    return labels, matrix
+    return labels, matrix * factor
+
+
+def _unit_factor(corner: str, settings: Fields) -> float:
+    """The time units in one unit of a matrix whose corner cell is, say, `from/to (s)`."""
+    last = "".join(re.findall(r"(?<!')\b\w+", corner.lower())[-1:])
+    if last in DISTANCES:
+        raise InputError(f"{quoted(corner)} gives distances, and the matrix needs driving times")
+    return SECONDS_IN[UNITS[last]] / Clock(settings).seconds if last in UNITS else 1.0
 
 
 def _times(cells: list[str], labels: list[str], own: int, decimals: Decimals) -> list[float]:

@@ -1,38 +1,27 @@
 """Text from files as people save them, and errors that say where they arose."""
 
-import codecs
-import contextlib
 import os
 import re
 import unicodedata
 from pathlib import Path
+
+import chardet
 
 from bac.errors import InputError
 from bac.io.output import note_input
 
 MAX_BYTES = 64 * 2**20
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b")
-_NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "compressed; unpack it first",
-    b"%PDF": "a PDF, not text",
-}
 
 
 class InputWarning(UserWarning):
-    """A file was read in a way that its author may not have meant."""
+    """Some of the input is missing, and the run goes on without it."""
 
 
-def read_text(path: Path) -> str:
-    """The file's text, whatever its encoding, with newlines as `\\n`."""
+def read_bytes(path: Path) -> bytes:
+    """Every input file is opened here."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -43,14 +32,33 @@ def read_text(path: Path) -> str:
     note_input(path)
     if len(data) > MAX_BYTES:
         raise InputError(f"the file is over the limit of {MAX_BYTES // 2**20} MB")
-    text = _decode(data).rstrip("\x1a")
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    return data
+
+
+def read_text(path: Path) -> str:
+    return decoded(read_bytes(path))
+
+
+def decoded(data: bytes) -> str:
+    """A file's text, whatever its encoding, with newlines as `\\n`."""
+    found = chardet.detect(data, include_encodings=_ENCODINGS, max_bytes=MAX_BYTES)
+    try:
+        text = plain_text(data.decode(found["encoding"] or "")).rstrip("\x1a")
+    except (LookupError, UnicodeDecodeError):
+        raise InputError(
+            f"the file is {found['mime_type']}, and no text in UTF-8, UTF-16 or Windows-1252; "
+            "unpack it, or save it as UTF-8, or a table as .xlsx"
+        ) from None
     if "\0" in text:
         raise InputError("the file is not text")
     if not text.strip():
         raise InputError("the file is empty")
     return re.sub(r"\r\r?\n?", "\n", text) if "\r" in text else text
+
+
+def plain_text(text: str) -> str:
+    """One spelling for accents and spaces that look alike."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_INVISIBLE)
 
 
 def stem_of(path: Path) -> str:
@@ -60,17 +68,3 @@ def stem_of(path: Path) -> str:
     except UnicodeEncodeError:
         return os.fsencode(path.stem).decode(errors="replace")
     return path.stem
-
-
-def _decode(data: bytes) -> str:
-    for start, kind in _NOT_TEXT.items():
-        if data.startswith(start):
-            raise InputError(f"the file is {kind}")
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    head = data[:400]
-    if not encodings and head.count(0) > len(head) // 4:
-        encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        with contextlib.suppress(UnicodeDecodeError):
-            return data.decode(encoding)
-    raise InputError("the file is not text in a known encoding; save it as UTF-8")

@@ -1,6 +1,8 @@
 import gzip
+import itertools
 import re
 import textwrap
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -8,10 +10,12 @@ import pytest
 from bac.errors import InputError
 from bac.io import text as text_module
 from bac.io.instance_json import instance_to_dict
+from bac.io.judging import check
 from bac.io.reading import examples, read
-from bac.io.text import InputWarning
+from bac.problem.enumerator import optimum
 from bac.problem.instance import Vehicle
-from support import shared
+from bac.problem.variation import vary
+from support import ROOT, shared
 
 TAIL = "0.4 0.4\n0.2\n0.1\n0.75 0.25\n"
 
@@ -102,13 +106,14 @@ def test_no_single_lost_or_extra_value_goes_unnoticed(eadarp, darp, saved):
                     read(saved(text[: word.start()] + replacement + text[word.end() :]))
 
 
-def test_a_matrix_is_doubled_aloud_unless_the_file_gives_its_factor(eadarp, saved, recwarn):
+def test_a_matrix_is_refused_unless_the_file_gives_its_factor(eadarp, saved):
     text = eadarp + matrix_lines()
     assert read(saved(text + "# matrix factor: 1\n")).cost(1, 2) == 1.5
     assert read(saved("# Matrix factor = 2\n" + text)).cost(2, 1) == 4.5
-    assert not recwarn
-    with pytest.warns(InputWarning, match="doubled.*matrix factor: 1"):
-        assert read(saved(text)).cost(1, 2) == 3
+    with pytest.raises(InputError, match="add the line '# matrix factor: 1'"):
+        read(saved(text, "u2-16-0.7.txt"))
+    with pytest.raises(InputError, match="different matrix factors"):
+        read(saved(f"# matrix factor: 1\n{text}# matrix factor: 2\n"))
 
 
 @pytest.mark.parametrize("rows", [1, 2, 11])
@@ -145,7 +150,7 @@ def test_errors_name_the_file_the_place_and_the_cause(old, new, message, eadarp,
     ("content", "message"),
     [
         (b"", "empty"),
-        (b"PK\x03\x04...", "save the sheet as CSV"),
+        (b"%PDF-1.7\n\0\1", "application/pdf"),
         (gzip.compress(b"2 2 1"), "unpack"),
         pytest.param(b"1\n" * 1_000_001, "lines are over the limit", id="many lines"),
         pytest.param(b"[" + b"{}," * 1_000_000, "lists are over the limit", id="many objects"),
@@ -179,6 +184,40 @@ def test_a_duration_that_windows_run_past_limits_each_route(darp, saved):
     instance = read(saved(darp.replace("2 4 120", "2 4 40")))
     assert [vehicle.max_duration for vehicle in instance.vehicles] == [40, 40]
     assert instance.latest[5] == read(saved(darp.replace("2 4 120", "2 4 0"))).latest[5]
+
+
+def test_a_route_may_end_after_its_duration():
+    assert optimum(read(ROOT / "tests/cases/darp_duration.txt"))[0] == pytest.approx(30)
+
+
+def test_wider_windows_do_not_run_into_the_end_of_the_day(darp, saved):
+    assert not read(saved(darp), widen=3).limits_duration
+    wide = read(saved(darp), widen=12)
+    assert (wide.vehicles[0].max_duration, wide.latest[5]) == (120, 1440)
+
+
+def test_the_end_of_the_day_loses_no_plan(saved):
+    rng, kinds = np.random.default_rng(0), Counter()
+    for _ in range(60):
+        opening, duration = rng.choice([0, 20]), rng.integers(60, 140)
+        windows = np.array([[0, 1440]] * 4)
+        for request in range(2):
+            windows[request + 2 * rng.integers(2)] = rng.integers(20, 100) + np.array([0, 10])
+        nodes = [
+            "{} {} {} 2 {} {} {}".format(at, *rng.integers(-9, 9, 2), 1 - 2 * (at > 2), *window)
+            for at, window in enumerate(windows, start=1)
+        ]
+        depot = f"0 0 0 0 0 {opening} 1440"
+        given, free = (
+            read(saved("\n".join([f"1 4 {limit} 3 25", depot, *nodes]))) for limit in (duration, 0)
+        )
+        limited = vary(free, max_duration=duration)
+        for order in itertools.permutations(range(1, 5)):
+            if order.index(1) < order.index(3) and order.index(2) < order.index(4):
+                verdicts = {check(each, [[0, *order, 5]]).feasible for each in (given, limited)}
+                assert len(verdicts) == 1
+                kinds[given.limits_duration, *verdicts] += 1
+    assert len(kinds) == 4
 
 
 def test_examples_are_found_by_name_and_a_file_comes_first(eadarp, saved, monkeypatch):

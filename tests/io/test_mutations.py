@@ -78,7 +78,7 @@ def targets(sheets, eadarp, darp):
     return sorted(sheets.iterdir()), use
 
 
-@pytest.mark.filterwarnings("ignore::bac.io.text.InputWarning", "error::RuntimeWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("count", [660, pytest.param(10_000, marks=pytest.mark.slow)])
 def test_mutations_give_a_result_or_a_message(count, targets):
     paths, use = targets

@@ -17,7 +17,6 @@ MATRIX = "".join(" ".join(str(abs(i - j)) for j in range(12)) + "\n" for i in ra
 FACTOR = "# matrix factor: 1\n"
 
 
-@pytest.mark.filterwarnings("ignore:.*doubled")
 def test_best_known_values_before_the_matrix():
     instance = bac.read(CASES / "bestknown_before_matrix.txt", gamma=0.1, weights=(0.75, 0.25))
     assert optimum(instance)[0] == pytest.approx(4.5)
@@ -69,6 +68,19 @@ def test_a_true_ride_limit_of_0_is_not_written_as_none(tmp_path):
 def test_the_format_of_li_and_lim_is_named():
     with pytest.raises(bac.InputError, match=r"lilim.txt: line 1: .*Li and Lim"):
         bac.read(CASES / "lilim.txt")
+
+
+def test_the_heterogeneous_format_is_named():
+    with pytest.raises(bac.InputError, match=r"hdarp.txt: line 1: .*Malheiros"):
+        bac.read(CASES / "hdarp.txt")
+
+
+def test_a_type_u_matrix_is_known_by_its_values_alone(saved):
+    path = shared("benchmarks/type-u/u2-16-0.7.txt")
+    *lines, last = path.read_text().splitlines()
+    assert (bac.read(saved(path.read_bytes(), "mine.txt")).matrix == bac.read(path).matrix).all()
+    with pytest.raises(bac.InputError, match="matrix factor: 1"):
+        bac.read(saved("\n".join([*lines, "99 " + last.split(maxsplit=1)[1]]), path.name))
 
 
 @pytest.mark.parametrize(

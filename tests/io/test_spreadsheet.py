@@ -78,9 +78,11 @@ SAVED_AS = {
     ).encode(),
     "title": lambda rows: resaved([["Bookings, week 3", "", ""], [], *rows]).encode(),
     "empty rows": lambda rows: resaved([*rows[:2], [""] * 9, [], *rows[2:], []]).encode(),
+    "dashes": lambda rows: resaved([rows[0], ["", "-", "-"], *rows[1:]]).encode(),
     "empty columns": lambda rows: resaved([["", *row, ""] for row in rows]).encode(),
     "decomposed accents": lambda rows: unicodedata.normalize("NFD", resaved(rows)).encode(),
     "hard spaces": lambda rows: resaved(rows).replace(" ", "\xa0").encode(),
+    "wide digits": lambda rows: resaved(rows).replace("5", "\uff15").encode(),
     "spaces": lambda rows: resaved([[f" {cell} " for cell in row] for row in rows]).encode(),
 }
 
@@ -110,16 +112,17 @@ def test_a_matrix_with_no_corner_and_rows_in_another_order(sheets):
         ("town.csv", "pickup_latest", "pickup_latst", "line 1: .*did you mean 'pickup_latest'"),
         ("town.csv", "07:45", "7.45", r"line 2: 'pickup_latest' is '7.45'.*not both"),
         ("town.csv", "07:45", "07:75", "line 2: 'pickup_latest' must be a number, a clock"),
-        ("town.csv", "07:45", "01/02/2030 07:45", "line 2: .*2030-01-31 08:30"),
+        ("town.csv", "07:45", "01/02/2030 07:45", "line 2: .*set first_day"),
         ("town.csv", "07:45", "2030-02-01 07:45", "line 2: .*set first_day"),
-        ("town.csv", "07:45", "07:15", r"line 2 \(Ada pickup.*closes at 435"),
+        ("town.csv", "07:45", "07:15", "line 2: 'pickup_latest' is 07:15, before .* 07:30"),
         ("town.csv", "52.1712,5.3551", "5.3551,52.1712", "line 2: .*are they swapped"),
         ("town.csv", "52.1712", "", "line 2: 'pickup_lat' is missing"),
         ("town.csv", "Ada,1,", "Ada,", "line 2: expected 13 cells, found 12"),
         ("town.csv", "Mill Lane", "2, Mill Lane", "line 2: expected 13 cells, found 14"),
         ("town.csv", "Mill Lane", '"Mill Lane', "line 2: a quote is not closed"),
+        ("town.csv", "Ada,", ",(seats),,,,,,,,,,,\nAda,", "line 2: move these units"),
+        ("valley-matrix.csv", "Yard,0", "Total,1,1,1,1\nYard,0", "4 different places, but 5 rows"),
         ("town.csv", "Farah", "TOTAL", "line 7: 'TOTAL' is no request"),
-        ("town.csv", "Chen", "Ada", "line 4: the name 'Ada' is taken by town.csv, line 2"),
         ("town.csv", "15.5", '"1,440"', "line 3: .*decimals or thousands"),
         ("town.csv", "15.5", '"15,5"', "line 3: .*decimal mark"),
         ("town.toml", "gamma = 0.5", "", "vehicle 1: .*--gamma"),
@@ -236,3 +239,26 @@ def test_the_flat_map_is_true_to_its_stated_error_also_across_the_date_line():
     pickups = np.arange(1, 21)
     true = [great_circle_km(*pair) for pair in points.reshape(-1, 2, 2)]
     assert instance.cost(pickups, pickups + 20) == pytest.approx(true, rel=4e-4)
+
+
+def test_a_riders_further_trips_get_names_of_their_own(sheets):
+    def names(*rows):
+        (sheets / "valley.csv").write_text("\n".join(rows))
+        instance = read(sheets / "valley.toml")
+        return [request_name(instance, request) for request in instance.pickups]
+
+    out, back = "Ada,Yard,Bridge", "Ada,Bridge,Yard"
+    assert names("name,pickup,dropoff", out, back) == ["Ada", "Ada (2)"]
+    assert names("ID,name,pickup,dropoff", f"7,{out}", f"9,{out}", "4,,Yard,Bridge") == [
+        *("Ada", "Ada (9)", "4")
+    ]
+    with pytest.raises(InputError, match=r"line 3: it repeats valley\.csv, line 2"):
+        names("name,pickup,dropoff", out, out)
+
+
+def test_the_unit_in_the_corner_of_a_matrix(sheets):
+    edit(sheets / "valley-matrix.csv", "from/to", "from/to (s)")
+    assert read(sheets / "valley.toml").cost(1, 4) == pytest.approx(21 / 60)
+    edit(sheets / "valley-matrix.csv", "(s)", "in km")
+    with pytest.raises(InputError, match="gives distances"):
+        read(sheets / "valley.toml")

@@ -5,7 +5,7 @@ import pytest
 from fleets import least_duration, limited
 
 import bac
-from bac.problem.enumerator import feasible_routes
+from bac.problem.enumerator import feasible_routes, optimum
 from bac.problem.plan import Plan, Stop
 from bac.problem.scheduling import schedule_route
 from support import seeds, swept
@@ -72,7 +72,8 @@ def test_formats_that_hold_one_limit_or_none(tmp_path):
     path, trip = tmp_path / "a.txt", attrs.evolve(one_trip(30), travel_weight=1, excess_weight=0)
     bac.write(trip, path, format="darp")
     assert bac.read(path).vehicles[0].max_duration == 30
-    # No window runs past 100, which would be read as the end of the day.
-    for instance, format in ((trip, "eadarp"), (limited(trip, [100]), "darp")):
+    for instance, format in ((trip, "eadarp"), (limited(trip, [0]), "darp")):
         with pytest.raises(bac.InputError, match="give --max-duration"):
             bac.write(instance, path, format=format)
+    bac.write(limited(trip, [100]), path, format="darp")
+    assert optimum(bac.read(path))[0] == pytest.approx(optimum(limited(trip, [100]))[0])
