@@ -104,6 +104,18 @@ def write_together(files: Mapping[Path, str | bytes] | Mapping[_Name, str | byte
             draft.unlink(missing_ok=True)
 
 
+def check_complete(path: _Name) -> None:
+    """For a log of SCIP's, which ignores a full disk: remove it if one more line does not fit."""
+    with _explained(path):
+        if (target := _regular_target(path)) is not None:
+            try:
+                with target.open("ab") as file:
+                    file.write(b"\n")
+            except OSError:
+                target.unlink()
+                raise
+
+
 def encoded(content: str | bytes) -> bytes:
     return content.encode(errors="backslashreplace") if isinstance(content, str) else content
 

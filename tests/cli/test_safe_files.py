@@ -124,6 +124,15 @@ def test_no_file_of_a_spreadsheet_is_written_if_one_does_not_fit(tmp_path):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="limits the size of files")
+@pytest.mark.parametrize("output", ["--log a.log", "--plot a.png", "--json a.json"])
+def test_an_output_that_does_not_fit_is_an_error_and_is_not_left(tmp_path, output):
+    line = f'ulimit -f 1; exec "$0" -Pm bac solve small --formulation iebf --plain {output}'
+    done = subprocess.run(["sh", "-c", line, sys.executable], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 2 and b"File too large" in done.stderr
+    assert b"small: optimal" in done.stdout and contents(tmp_path) == {}
+
+
 def test_json_is_alone_on_standard_output_whoever_prints(tmp_path):
     (tmp_path / "noisy.py").write_text(
         "import bac, ctypes\nprint('loaded')\n"

@@ -12,7 +12,6 @@ import pandas as pd
 
 from bac.errors import InputError
 from bac.io import values as keys
-from bac.io.output import guarding_inputs
 from bac.lab.arguments import listed
 from bac.lab.report.cautions import warn
 from bac.lab.report.contents import Contents, contents
@@ -26,7 +25,6 @@ from bac.lab.study.sources import find_study
 from bac.lab.study.store import Store
 
 
-@guarding_inputs()
 def study(
     definition: str | os.PathLike[str] | Mapping[str, Any],
     *,
