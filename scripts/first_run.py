@@ -25,7 +25,6 @@ def timed(command: list[str | Path], folder: str) -> tuple[float, float]:
         "NUMBA_CACHE_DIR": f"{folder}/kernels",
         "PYTHONPYCACHEPREFIX": f"{folder}/bytecode",
         "PYTHONDONTWRITEBYTECODE": "",
-        "BAC_BACKGROUND": "0",
     }
     began, used = time.monotonic(), sum(os.times()[2:4])
     run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)

@@ -7,9 +7,7 @@ import signal
 import threading
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from contextlib import suppress
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 import bac
 
@@ -22,24 +20,16 @@ _SHIFT = 260
 _HOSTS = ("iebf", "rebf", "rounded")
 
 
-def command(background: Annotated[bool, typer.Option(hidden=True)] = False) -> None:
+def command() -> None:
     """Compile all kernels now, so that no later run waits for them."""
-    from bac.runtime.background import cache_folder, set_pending, take_over
+    from bac.runtime.kernel_cache import can_cache
 
-    if cache_folder() is None:
+    if not can_cache():
         raise bac.BacError(
             "kernels cannot be cached; set NUMBA_CACHE_DIR to a folder that you can write to"
         )
-    if not background:
-        _in_parallel(_jobs())
-        set_pending(False)
-        print("All kernels are compiled.")
-    elif take_over():
-        try:
-            for job in _jobs():
-                _run(job)
-        finally:  # a job that fails would fail again
-            set_pending(False)
+    _in_parallel(_jobs())
+    print("All kernels are compiled.")
 
 
 def _jobs() -> list[dict[str, Any]]:

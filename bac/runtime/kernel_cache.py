@@ -17,7 +17,6 @@ import numba
 import numpy as np
 from numba.core import caching, config, serialize, sigutils
 
-from bac.runtime import background
 from bac.runtime.fingerprint import fingerprint
 
 _FORMAT = 1
@@ -55,7 +54,6 @@ class KernelCache(caching.NullCache):
         return self._store and self._store.locator.get_cache_path()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        background.enrol()
         context.refresh()
         if self._store is None:
             return None
@@ -82,8 +80,6 @@ class KernelCache(caching.NullCache):
             path.parent.mkdir(parents=True, exist_ok=True)
             partial.write_bytes(_checksum(path, payload) + payload)
             partial.replace(path)
-            if str(self._kernel.__module__).startswith("bac."):
-                background.set_pending(True)
         except OSError as error:
             _report_unwritable(f"{path.parent}: {error.strerror}")
         with suppress(OSError):
@@ -100,6 +96,14 @@ class KernelCache(caching.NullCache):
         version = fingerprint(self._kernel, arguments)[:32]
         digest = hashlib.sha256(slot.encode(errors="replace")).hexdigest()[:16]
         return Path(self._store.locator.get_cache_path(), f"{name}-{digest}-{version}.kernel")
+
+
+def can_cache() -> bool:
+    """Whether Numba finds a folder that it can write bac's kernels to."""
+    try:
+        return bool(caching.CompileResultCacheImpl(can_cache))
+    except (RuntimeError, OSError):
+        return False
 
 
 def _checksum(path: Path, payload: bytes) -> bytes:

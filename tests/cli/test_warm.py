@@ -38,7 +38,7 @@ def test_warm_runs_its_jobs_in_other_processes(bac_command, monkeypatch):
 
 
 def test_warm_refuses_where_nothing_can_be_cached(bac_command, monkeypatch):
-    monkeypatch.setattr("bac.runtime.background.cache_folder", lambda: None)
+    monkeypatch.setattr("bac.runtime.kernel_cache.can_cache", lambda: False)
     code, _, errors = bac_command("warm")
     assert code == 5
     assert "NUMBA_CACHE_DIR" in errors
