@@ -10,7 +10,7 @@ import re
 import sys
 import weakref
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from enum import Enum
 from pathlib import Path
@@ -28,8 +28,13 @@ _STANDARD_LIBRARY = os.path.dirname(os.__file__)
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
-def fingerprint(*roots: object) -> str:
-    """It changes with the code, constants, named tuples and options that the roots reach."""
+def fingerprint(
+    *roots: object, describe: Callable[[Any], tuple[str, list[Any]] | None] = lambda _: None
+) -> str:
+    """It changes with the code, constants, named tuples and options that the roots reach.
+
+    `describe` may say in Numba's place what a value is by itself, and what it is made of.
+    """
     overloads, digest = _overloads(), hashlib.sha256()
     # Each object is kept, so that no other can take its id.
     seen: dict[int, tuple[int, object]] = {}
@@ -37,12 +42,12 @@ def fingerprint(*roots: object) -> str:
     parts: list[object]
     while waiting:
         value = waiting.pop()
-        if callable(value) and id(value) in seen:
+        if id(value) in seen:
             own, parts = f"again {seen[id(value)][0]}", []
         else:
-            if callable(value):
+            if (described := describe(value)) or callable(value):
                 seen[id(value)] = len(seen), value
-            own, parts = _describe(value, overloads)
+            own, parts = described or _describe(value, overloads)
             parts = [*parts, *overloads.get(id(value), ())]
         digest.update(ascii((own, len(parts))).encode())
         waiting += parts

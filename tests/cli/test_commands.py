@@ -111,16 +111,15 @@ def test_an_ablation_changes_nothing_but_the_cuts(bac_command):
     results = json.loads(out)
     assert code == 0
     assert [list(result["cuts"]) for result in results] == [
-        [], ["ride_rows", "tournament"],
-        ["ride_rows"], ["tournament"], ["tournament"], ["ride_rows"],
-        [], ["ride_rows"], ["ride_rows"],
+        [], ["ride_rows"], ["tournament"], ["ride_rows", "tournament"],
+        [], ["ride_rows"],
     ]  # fmt: skip
-    assert [r["settings"]["control"] for r in results] == [None] * 6 + ["linking variables"] * 3
-    assert [r["lp_bound"] for r in results] == pytest.approx([results[0]["lp_bound"]] * 9)
+    assert [r["settings"]["control"] for r in results] == [None] * 4 + ["linking variables"] * 2
+    assert [r["lp_bound"] for r in results] == pytest.approx([results[0]["lp_bound"]] * 6)
     linked = [r["model"] for r in results if "tournament" in r["cuts"] or r["settings"]["control"]]
-    assert linked == [results[1]["model"]] * 6
-    assert results[0]["model"]["columns"] < results[1]["model"]["columns"]
-    assert results[0]["root_bound"] == results[0]["lp_bound"] < results[1]["root_bound"]
+    assert linked == [results[3]["model"]] * 4
+    assert results[0]["model"]["columns"] < results[3]["model"]["columns"]
+    assert results[0]["root_bound"] == results[0]["lp_bound"] < results[3]["root_bound"]
 
 
 def test_compare_flags_a_cut_that_contradicts_a_plan(bac_command, tmp_path):
@@ -129,8 +128,8 @@ def test_compare_flags_a_cut_that_contradicts_a_plan(bac_command, tmp_path):
     options = "--formulation iebf --cuts none --cuts wrong --root-only"
     code, _, err = bac_command("compare", "small", "--plugin", path, *options.split())
     assert code == 5
-    assert "DISAGREE" in err
-    assert "iebf with wrong" in err
+    assert "contradicts a checked plan" in err
+    assert "iebf [wrong]" in err
 
 
 def test_list_includes_a_users_plugin(bac_command):

@@ -1,7 +1,6 @@
 """`bac.compare`."""
 
-import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +10,11 @@ from bac.engine.record import Progress
 from bac.errors import InputError
 from bac.lab.arguments import InstanceSource, listed
 from bac.lab.compare import comparing
-from bac.lab.compare.fairness import extras
-from bac.lab.report.cautions import cautions, warn
-from bac.lab.report.results import Results, results_of
-from bac.lab.study.cases import Case, case_of, labelled
-from bac.lab.study.setups import families
-from bac.lab.study.worker import circumstances
+from bac.lab.report.cautions import warn
+from bac.lab.study.cases import case_of, labelled
 from bac.plugins.plugin import Plugin
 from bac.problem.plan import Plan, Routes
-from bac.solving.result import Result
-from bac.solving.settings import Cuts, Resolver, Settings
+from bac.solving.settings import Cuts, Settings
 
 
 def compare(
@@ -64,45 +58,11 @@ def compare(
         plugins=plugins, plain=plain, root_only=root_only, time_limit=time_limit, seed=seed,
         parameters=parameters or {},
     )  # fmt: skip
-    runs = comparing.grid(base, formulation, cuts, ablate)
+    arms = comparing.grid(base, formulation, cuts, ablate)
     results = [
-        list(comparing.compare(case.instance, runs, start, verify_cuts, progress))
+        list(comparing.compare(case.instance, arms, start, verify_cuts, progress))
         for case in cases.values()
     ]
-    table = tabulated(cases, runs, results)
-    conflicts = [line for own in results for line in comparing.disagreements(own)]
-    warn(conflicts + cautions(table))
-    return table.runs
-
-
-def tabulated(
-    cases: Mapping[str, Case], runs: Sequence[Settings], results: Sequence[Sequence[Result]]
-) -> Results:
-    """The results of each case, as those of a study with one block."""
-    arms = [_arm(settings) for settings in runs]
-    entries, records = [], {}
-    for row, own in enumerate(results):
-        for column, result in enumerate(own):
-            entries.append([row, column, runs[column].seed, key := f"{row}-{column}"])
-            records[key] = {"result": result.to_dict(), "failure": None, **circumstances()}
-    block = {"name": "compare", "baseline": arms[0]["name"], "published": None, "arms": arms}
-    block["cases"] = [{"case": label, **case.facts} for label, case in cases.items()]
-    return results_of({"blocks": [block | {"runs": entries}]}, records.get)
-
-
-def _arm(settings: Settings) -> dict[str, Any]:
-    cuts = ",".join(map(str, settings.cuts or ()))
-    control = f" + {settings.control}" if settings.control else ""
-    return {
-        "name": f"{settings.formulation} [{cuts}]{control}",
-        "task": "solve",
-        "formulation": settings.formulation,
-        "cuts": cuts,
-        "plain": settings.plain,
-        "root_only": settings.root_only,
-        "parameters": dict(settings.parameters),
-        "time_limit": math.inf if settings.time_limit is None else settings.time_limit,
-        "families": families(Resolver(settings)),
-        "extras": ", ".join(extras(settings)),
-        "control": settings.control or "",
-    }
+    report = comparing.tabulated(cases, arms, results)
+    warn(report.concerns)
+    return report.results.runs

@@ -1,3 +1,1 @@
 """Why an instance is infeasible."""
-
-from bac.lab.explain.explaining import explain as explain

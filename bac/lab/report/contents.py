@@ -76,12 +76,15 @@ def contents(results: Results) -> Contents:
         for position, comparison in enumerate(comparisons, 1)
         if len(comparison.runs)
     ]
-    alerts = (
+    return Contents(results, cautions(results), alerts(results), sections)
+
+
+def alerts(results: Results) -> list[Table]:
+    tables = (
         *(listings.contradiction_table, listings.refutation_table),
         *(listings.failure_table, listings.disagreement_table),
     )
-    tables = _filled([alert(results.runs) for alert in alerts])
-    return Contents(results, cautions(results), tables, sections)
+    return _filled([table(results.runs) for table in tables])
 
 
 def _prefix(position: int, block: dict[str, Any]) -> str:

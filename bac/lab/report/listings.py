@@ -9,7 +9,7 @@ from bac.lab.report.columns import COLUMNS, SECONDS
 from bac.lab.report.published import Published
 from bac.lab.report.results import Comparison
 from bac.lab.report.statistics import contradictions
-from bac.lab.report.table import AtLeast, Column, Table
+from bac.lab.report.table import AtLeast, Column, Table, to_text
 from bac.solving.result import relative_gap
 
 _PUBLISHED_COLUMNS = ("fragments", "events", "event_arcs", "seconds", "objective", "bound", "gap")
@@ -124,6 +124,25 @@ def run_table(runs: pd.DataFrame) -> Table:
     columns["notes"] = Column("Notes")
     rows = runs[list(columns)].to_numpy().tolist()
     return Table("runs", "Runs", "Each run as it was measured.", list(columns.values()), rows)
+
+
+def arm_table(title: str, runs: pd.DataFrame, width: float) -> Table:
+    """The runs of one case, without the columns that matter least if `width` has no room."""
+    root_only = runs.root_only.iloc[0]
+    names = ["objective", "lp_bound", "root_bound", "gap_closed"]
+    names += ["ceiling_closed"] * int(runs.ceiling.notna().any()) + ["nodes"] * int(not root_only)
+    names += ["lp_iterations", "seconds", "cpu_seconds"]
+    cuts = runs.cuts.where(runs.control == "", runs.cuts + " (control)")
+    cells = runs.assign(cuts=cuts)[["formulation", "cuts", "status", *names]].astype(object)
+    cells = cells.where(cells.notna(), "-")
+    columns = {"formulation": Column("Model"), "cuts": Column("Cuts"), "status": Column("Status")}
+    columns |= {name: Column(*COLUMNS[name][:2]) for name in names}
+    spare = ["objective" if root_only else "ceiling_closed", "cpu_seconds", "lp_iterations"]
+    while True:
+        table = Table("arms", title, "", [*columns.values()], cells[[*columns]].to_numpy().tolist())
+        if not spare or max(map(len, to_text(table).splitlines())) <= width:
+            return table
+        columns.pop(spare.pop(), None)
 
 
 def frame_table(runs: pd.DataFrame) -> Table:

@@ -115,8 +115,8 @@ class Arm:
     parameters: Mapping[str, Any]
     ablate: bool
     time_limit: float
-    memory_gb: float
-    grace: float
+    memory_gb: float = MEMORY_GB
+    grace: float = 0.0
 
 
 @attrs.frozen

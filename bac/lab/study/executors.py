@@ -3,13 +3,13 @@
 import json
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 import attrs
 
 from bac.errors import BacError, InputError
-from bac.lab.study.worker import Servers, run_on_worker
+from bac.lab.study.worker import Worker, run_on_worker
 
 _CONNECT_SECONDS = 10
 
@@ -24,12 +24,8 @@ class Executor:
 
 @contextmanager
 def local(jobs: int) -> Iterator[Executor]:
-    servers = Servers()
-    with ThreadPoolExecutor(jobs) as threads:
-        try:
-            yield Executor(lambda job: threads.submit(servers.run, job), lambda: jobs)
-        finally:
-            servers.close()
+    with ThreadPoolExecutor(jobs) as threads, closing(Worker()) as worker:
+        yield Executor(lambda job: threads.submit(worker.run, job), lambda: jobs)
 
 
 @contextmanager

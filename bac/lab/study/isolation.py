@@ -1,10 +1,12 @@
 """Calling a function in a process of its own, under limits on time and memory."""
 
-import ctypes
+import ast
 import faulthandler
+import functools
 import multiprocessing
 import os
 import signal
+import subprocess
 import sys
 import tempfile
 import threading
@@ -12,7 +14,8 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from multiprocessing.connection import Connection
+from importlib.machinery import ModuleSpec
+from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
 
@@ -22,14 +25,20 @@ import psutil
 from bac.errors import BacError, UnsupportedError
 from bac.runtime import startup
 
-FORKS = sys.platform == "linux"
-"""Elsewhere forking is missing or unsafe, and each process starts afresh."""
-
-_CONTEXT: Any = multiprocessing.get_context("fork" if FORKS else "spawn")
+# Elsewhere forking is missing or unsafe, and each process starts afresh.
+_CONTEXT: Any = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")
+_ENVIRONMENT = {
+    **dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"),
+    "NUMBA_NUM_THREADS": "1",
+    "PYTHONHASHSEED": "0",
+    "PYTHONSAFEPATH": "1",  # keeps the user's folder, with its own random.py, off the import path
+}
 _POLL_SECONDS = 0.05
 _LOG_BYTES = 4000
 _GB = 2**30
-_PR_SET_PDEATHSIG = 1
+
+# Starting one process polls all the others, which two threads must not do at once.
+_processes = threading.Lock()
 
 
 @attrs.define
@@ -55,8 +64,9 @@ def isolated(
         log.touch()
         reader, writer = _CONTEXT.Pipe(duplex=False)
         compiling = _CONTEXT.RawValue("d", 0.0)
-        child = _CONTEXT.Process(target=_child, args=(function, log, writer, compiling))
-        child.start()
+        setting = _installed_paths(), os.environ | _ENVIRONMENT
+        child = _CONTEXT.Process(target=_child, args=(function, log, writer, compiling, *setting))
+        _start(child)
         writer.close()
         with reader:
             try:
@@ -68,6 +78,31 @@ def isolated(
         return outcome
 
 
+def _start(child: Any) -> None:
+    """Multiprocessing takes its settings from this process, so they are changed for the moment."""
+    main, own = sys.modules["__main__"], multiprocessing.current_process()
+    with _processes:
+        environment, spec, daemon = dict(os.environ), getattr(main, "__spec__", None), own.daemon
+        try:
+            os.environ.update(_ENVIRONMENT)
+            main.__spec__ = ModuleSpec("__main__", None)  # or else the user's script runs again
+            own.daemon = False  # as a Dask worker is, which could then have no child
+            _CONTEXT.set_forkserver_preload(["bac.lab.study.preload"])
+            child.start()
+        finally:
+            main.__spec__, own.daemon = spec, daemon
+            for name in _ENVIRONMENT.keys() - environment.keys():
+                del os.environ[name]
+            os.environ.update(environment)
+
+
+@functools.cache
+def _installed_paths() -> list[str]:
+    """The import path without the user's folders, whose code a run's key would not cover."""
+    command = [sys.executable, "-P", "-c", "import sys; print(ascii(sys.path))"]
+    return list(ast.literal_eval(subprocess.check_output(command, text=True).splitlines()[-1]))
+
+
 def _supervise(
     child: Any,
     reader: Connection,
@@ -77,17 +112,19 @@ def _supervise(
     abandon: threading.Event,
 ) -> Outcome:
     began = time.monotonic()
-    process = psutil.Process(child.pid)
     outcome = Outcome()
     answered = False
-    while not (answered or outcome.failure or abandon.is_set()):
+    while not (answered or outcome.failure):
         with suppress(psutil.Error):
-            outcome.peak_gb = max(outcome.peak_gb, process.memory_info().rss / _GB)
+            resident = psutil.Process(child.pid).memory_info().rss
+            outcome.peak_gb = max(outcome.peak_gb, resident / _GB)
         # A process that the run started can hold the pipe open after the run has died.
-        answered = reader.poll(_POLL_SECONDS) or not child.is_alive()
+        answered = bool(wait([reader, child.sentinel], _POLL_SECONDS))
         outcome.seconds = time.monotonic() - began - compiling.value
         if answered:
             _receive(child, reader, outcome)
+        elif abandon.is_set():
+            outcome.failure = failure("lost", "its worker was stopped")
         elif outcome.seconds > seconds:
             _dump_stack(child)
             outcome.failure = failure("hang", f"killed, as it had not ended after {seconds:g} s")
@@ -103,11 +140,12 @@ def _receive(child: Any, reader: Connection, outcome: Outcome) -> None:
             outcome.value, outcome.failure, peak = reader.recv()
             outcome.peak_gb = max(outcome.peak_gb, peak)
             return
-    child.join(5)
-    outcome.failure = failure("crash", describe_exit(child.exitcode))
+    with _processes:
+        child.join(5)
+        outcome.failure = failure("crash", _describe_exit(child.exitcode))
 
 
-def describe_exit(code: int | None) -> str:
+def _describe_exit(code: int | None) -> str:
     if code is not None and code < 0:
         return f"its process died of signal {-code} ({signal.strsignal(-code)})"
     return f"its process ended with code {code} and no result"
@@ -120,13 +158,13 @@ def _dump_stack(child: Any) -> None:
 
 
 def _kill(child: Any) -> None:
-    if child.is_alive():
-        with suppress(psutil.Error):
-            for descendant in psutil.Process(child.pid).children(recursive=True):
-                descendant.kill()
+    if sys.platform != "win32":
+        with suppress(OSError):  # with all that the run has started
+            os.killpg(child.pid, signal.SIGKILL)
+    with _processes:
         child.kill()
-    child.join()
-    child.close()
+        child.join()
+        child.close()
 
 
 def _tail(log: Path) -> str:
@@ -140,8 +178,20 @@ def _tail(log: Path) -> str:
     return text[max(0, dump - _LOG_BYTES // 2) :][:_LOG_BYTES]
 
 
-def _child(function: Callable[[Path], Any], log: Path, writer: Connection, compiling: Any) -> None:
+def _child(
+    function: Callable[[Path], Any],
+    log: Path,
+    writer: Connection,
+    compiling: Any,
+    paths: list[str],
+    environment: dict[str, str],
+) -> None:
+    if sys.platform != "win32":
+        os.setsid()  # Ctrl-C must not cut a run short and have it stored
     _die_with_parent()
+    sys.path[:] = paths
+    os.environ.clear()
+    os.environ.update(environment)
     with log.open("ab") as file:
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)
@@ -164,8 +214,12 @@ def _die_with_parent() -> None:
     """If the supervisor is killed, nothing else would stop a run that never ends."""
     parent = multiprocessing.parent_process()
     if sys.platform == "linux" and parent is not None:
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
-        if os.getppid() != parent.pid:
+        import fcntl
+
+        # When the parent's end of this pipe closes, the system sends a signal that kills.
+        fcntl.fcntl(parent.sentinel, fcntl.F_SETOWN, -os.getpid())
+        fcntl.fcntl(parent.sentinel, fcntl.F_SETFL, os.O_ASYNC)
+        if not parent.is_alive():
             os._exit(1)
 
 

@@ -1,7 +1,6 @@
 """From a study to its runs, each with the hash that decides whether it must run again."""
 
-from collections.abc import Sequence
-from importlib import metadata
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +10,11 @@ from bac.errors import InputError, unknown_name
 from bac.io import values as keys
 from bac.io.plans import read_plan
 from bac.lab.study.cases import Case, CaseReader
+from bac.lab.study.code import library_versions
 from bac.lab.study.definition import Block, Study, check_size
 from bac.lab.study.setups import Library, Setup, start_setup
 from bac.lab.study.store import fingerprint
 from bac.problem.plan import Plan
-
-_VERSION = metadata.version("bac")
 
 
 @attrs.frozen(eq=False)
@@ -35,8 +33,8 @@ class Run:
     def _key(self) -> str:
         """Limits on memory and overrun are left out, as they cannot change a run that succeeded."""
         start = self.start.key if self.start else self.given_start
-        decisive = [_VERSION, self.case.hash, self.settings, self.setup.hashes, start]
-        return fingerprint(decisive)[:24]
+        code = self.setup.code, library_versions(), self.setup.hashes
+        return fingerprint([code, self.case.hash, self.settings, start])[:24]
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -53,20 +51,23 @@ class Run:
             "arm": self.setup.arm.name,
             "settings": self.settings | {"memory_gb": self.setup.arm.memory_gb},
             "start": self.start.key if self.start else self.given_start,
-            "hashes": {"instance": self.case.hash, "plugins": self.setup.hashes},
+            "hashes": {
+                "instance": self.case.hash,
+                "bac": self.setup.code,
+                "plugins": self.setup.hashes,
+            },
         }
 
     def job(self) -> dict[str, Any]:
         """All that a machine with bac and no shared disk needs."""
         arm = self.setup.arm
         return {
-            "version": _VERSION,
+            "code": self.setup.code,
             "instance": self.case.content,
             "settings": self.settings,
             "start": self.given_start,
             "plugins": self.setup.files,
             "objects": self.setup.objects,
-            "built_in": self.setup.built_in,
             "kill_after": arm.time_limit + arm.grace,
             "memory_gb": arm.memory_gb,
         }
@@ -119,7 +120,8 @@ def _plan_block(
     baseline = block.presentation["baseline"] or names[0]
     if baseline not in names:
         raise unknown_name("baseline arm", baseline, names)
-    starter = start_setup(block) if (block.fair or block.witness) and not block.start else None
+    seeks_start = (block.fair or block.witness) and not block.start
+    starter = start_setup(block, setups[0].code) if seeks_start else None
     runs, entries = [], []
     for row, (label, case) in enumerate(cases.items()):
         common = Run(case, label, starter, 0) if starter else None
@@ -130,14 +132,16 @@ def _plan_block(
                     Run(case, label, setup, seed, common if setup.takes_start else None, given)
                 )
                 entries.append([row, column, seed, runs[-1].key])
-    return runs, {
-        "name": block.name,
-        **block.presentation,
-        "baseline": baseline,
-        "cases": [{"case": label, **case.facts} for label, case in cases.items()],
-        "arms": [setup.describe() for setup in setups],
-        "runs": entries,
-    }
+    index = index_of_block(block.name, cases, [setup.description for setup in setups], entries)
+    return runs, index | block.presentation | {"baseline": baseline}
+
+
+def index_of_block(
+    name: str, cases: Mapping[str, Case], arms: list[dict[str, Any]], runs: list[list[Any]]
+) -> dict[str, Any]:
+    """What a report needs of a block. A run is its case's and arm's positions, seed and key."""
+    facts = [{"case": label, **case.facts} for label, case in cases.items()]
+    return {"name": name, "published": None, "cases": facts, "arms": arms, "runs": runs}
 
 
 def _given_start(pattern: Path, case: Case) -> list[list[int]]:

@@ -1,49 +1,22 @@
-"""Carrying what one run had to load into the server, so that later runs start with it."""
+"""Imported once by the fork server, so that each run starts with bac's code and usual kernels."""
 
 import importlib
-import sys
+import signal
 from contextlib import suppress
-from typing import Any
 
-import attrs
-from numba.core.dispatcher import Dispatcher
+import bac
+from bac.lab.study.code import bac_digest, modules_of_runs
 
-_LIBRARIES = {"bac", "highspy", "networkx", "numba", "numpy", "pyscipopt", "scipy"}
+if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends the server with no traceback
 
+# From here on, an edit to bac's files changes no run of this server.
+bac_digest()
+for name in modules_of_runs():
+    importlib.import_module(name)
 
-@attrs.frozen
-class Loaded:
-    """Modules, and the signatures of kernels by module and name. None of them is a user's."""
-
-    modules: list[str]
-    kernels: dict[tuple[str, str], list[Any]]
-
-
-def loaded() -> Loaded:
-    modules = [
-        name
-        for name, module in list(sys.modules.items())
-        if name.partition(".")[0] in _LIBRARIES and getattr(module, "__spec__", None)
-    ]
-    kernels = {
-        (module, name): list(value.signatures)
-        for module in modules
-        if module.startswith("bac.")
-        for name, value in vars(sys.modules[module]).items()
-        if isinstance(value, Dispatcher) and value.signatures
-    }
-    return Loaded(modules, kernels)
-
-
-def load(wanted: Loaded) -> None:
-    """Whatever fails here is loaded by the runs that need it, which then report the cause."""
-    for module in wanted.modules:
-        if module not in sys.modules:
-            with suppress(Exception):
-                importlib.import_module(module)
-    for (module, name), signatures in wanted.kernels.items():
-        with suppress(Exception):
-            kernel = getattr(sys.modules[module], name)
-            for signature in signatures:
-                if signature not in kernel.overloads:
-                    kernel.compile(signature)
+# What fails here fails in the runs too, which report the cause.
+with suppress(Exception):
+    bac.solve(bac.read("small"), formulation="heuristic", time_limit=0.01)
+    for formulation in ("auto", "iebf", "rebf"):
+        bac.solve(bac.read("small"), formulation=formulation, root_only=formulation != "auto")

@@ -2,7 +2,6 @@
 
 import ast
 import glob
-import hashlib
 import warnings
 from importlib import resources
 from pathlib import Path, PurePosixPath
@@ -69,7 +68,7 @@ def plugin_sources(plugin: Path, data: list[str]) -> dict[str, str]:
         if name not in sources:
             source = path.read_bytes()
             sources[name] = source.decode("latin-1")
-            for module in _imported(source):
+            for module in imported(source):
                 waiting += plugin.parent.glob(f"{module}.py")
                 if (plugin.parent / module / "__init__.py").is_file():
                     waiting += (plugin.parent / module).rglob("*.py")
@@ -82,7 +81,7 @@ def plugin_sources(plugin: Path, data: list[str]) -> dict[str, str]:
     return sources
 
 
-def _imported(source: bytes) -> set[str]:
+def imported(source: bytes) -> set[str]:
     try:
         nodes = list(ast.walk(ast.parse(source)))
     except SyntaxError:  # loading the plugin reports it
@@ -90,7 +89,3 @@ def _imported(source: bytes) -> set[str]:
     names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
     return {name.partition(".")[0] for name in names}
-
-
-def file_hash(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()

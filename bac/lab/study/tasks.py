@@ -2,17 +2,17 @@
 
 import math
 import time
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from bac.engine.record import known
 from bac.errors import BacError, UnsupportedError
-from bac.io.instance_json import instance_from_dict, instance_to_dict
-from bac.io.reading import examples, read
+from bac.io.instance_json import instance_from_dict
+from bac.io.output import write_atomically
 from bac.lab.compare.fairness import common_start
 from bac.lab.refuting import confirmed
 from bac.lab.study import shipping
+from bac.lab.study.code import bac_digest
 from bac.lab.study.store import fingerprint
 from bac.problem.instance import Instance
 from bac.problem.tolerance import OPTIMALITY
@@ -23,15 +23,16 @@ from bac.solving.settings import Settings
 
 Job = dict[str, Any]
 
-_REHEARSAL_SHIFT = 220
-_REHEARSAL_SECONDS = 3.0
 _WITNESS_SECONDS = 120.0
 
 
 def perform(job: Job, shelf: Path, scratch: Path) -> dict[str, Any]:
     """The job's result. Its plugin files are unpacked in `shelf`."""
-    if (version := metadata.version("bac")) != job["version"]:
-        raise BacError(f"the study is for bac {job['version']}, and this worker has {version}")
+    if bac_digest() != job["code"]:
+        raise BacError(
+            "this worker has other code of bac than the study; install the same everywhere, and "
+            "restart Python and any Dask workers after an edit to bac"
+        )
     instance = instance_from_dict(job["instance"])
     options = dict(job["settings"])
     task = options.pop("task")
@@ -51,31 +52,6 @@ def perform(job: Job, shelf: Path, scratch: Path) -> dict[str, Any]:
     return confirmed(result, instance, settings).to_dict()
 
 
-def rehearsal(job: Job) -> Job:
-    """A short job that calls the same built-in kernels, and nothing of the user's."""
-    settings = dict(job["settings"])
-    if "formulation" in settings:
-        parts = [entry.partition(" ") for entry in job["built_in"]]
-        if f"formulation {settings['formulation']}" not in job["built_in"]:
-            settings["formulation"] = "auto"
-        if job["plugins"] or job["objects"]:
-            settings["cuts"] = [
-                name for kind, _, name in parts if kind not in ("task", "formulation")
-            ]
-        levers = {k: v for k, v in settings["parameters"].items() if k.startswith("engine.")}
-        settings |= {"parameters": levers, "time_limit": _REHEARSAL_SECONDS}
-    limited = any("max_duration" in vehicle for vehicle in job["instance"]["vehicles"])
-    unit, duration = 5 if job["instance"]["unit"] else None, _REHEARSAL_SHIFT if limited else None
-    instance = read(examples()["small"], unit=unit, max_duration=duration)
-    return job | {
-        "instance": instance_to_dict(instance),
-        "settings": settings,
-        "plugins": [],
-        "objects": None,
-        "start": None,
-    }
-
-
 def _unpack(files: dict[str, str], shelf: Path) -> Path:
     """The path of the plugin, which is the first of its files."""
     folder = shelf / fingerprint(files)[:16]
@@ -83,7 +59,7 @@ def _unpack(files: dict[str, str], shelf: Path) -> Path:
         path, content = folder / name, text.encode("latin-1")
         if not path.is_file() or path.read_bytes() != content:
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(content)
+            write_atomically(path, content)  # another run may be reading it
     return folder / next(iter(files))
 
 

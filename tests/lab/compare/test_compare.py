@@ -6,7 +6,10 @@ import attrs
 import pytest
 
 import bac
-from bac.lab.compare.comparing import gap_closed
+from bac.lab.compare import comparing
+from bac.lab.study.cases import case_of
+from bac.lab.study.definition import read_study
+from bac.lab.study.planning import plan
 from bac.runtime.deadline import Stopped
 from bac.solving.entry import run
 from bac.solving.settings import Settings
@@ -77,6 +80,15 @@ def test_an_ablation_takes_scips_families_for_families():
         assert table[["ceiling", "cpu_seconds", "lp_iterations"]].gt(0).all(axis=None)
 
 
+def test_a_comparison_and_a_study_ablate_several_sets_alike():
+    sets = ["ride_rows,fork,tournament", "ride_rows,fork,scip.gomory"]
+    keys = {"instances": "small", "formulation": "iebf", "cuts": sets, "time_limit": 9}
+    studied = [run.setup.arm for run in plan(read_study(keys | {"ablate": True})).runs]
+    compared = [arm for arm, _ in comparing.grid(Settings(), "iebf", sets, ablate=True)]
+    assert [(arm.name, arm.cuts) for arm in compared] == [(arm.name, arm.cuts) for arm in studied]
+    assert len(studied) == 1 + 4 + 2 * (1 + 3)
+
+
 def test_instances_files_and_names_take_the_problem_options(tmp_path):
     bac.write(bac.read("small"), tmp_path / "small.json")
     options = {"gamma": 0.1, "weights": (1, 0)}
@@ -99,7 +111,7 @@ def test_an_invalid_cut_raises_a_warning():
     def wrong(point):
         yield point.direct.sum() <= 0
 
-    with pytest.warns(RuntimeWarning, match="DISAGREE.*\n.*iebf with wrong"):
+    with pytest.warns(RuntimeWarning, match=r"(?s)Failed proofs.*iebf \[wrong\]"):
         bac.compare("small", formulation="iebf", cuts=["none", wrong], root_only=True)
 
 
@@ -144,6 +156,8 @@ def test_a_root_that_stopped_before_its_first_lp_has_closed_none_of_the_gap(monk
     settings = Settings(formulation="iebf", parameters={"engine.fixing": False})
     stopped = run(instance, settings, lp_bound=True)
     assert stopped.root_bound == stopped.lp_bound < best
-    assert gap_closed(stopped, best) == 0
     halfway = attrs.evolve(stopped, root_bound=(stopped.lp_bound + best) / 2)
-    assert gap_closed(halfway, best) == pytest.approx(0.5)
+    results = [attrs.evolve(each, objective=best) for each in (stopped, halfway)]
+    arms = comparing.grid(settings, "iebf", ["none", "default"], ablate=False)
+    runs = comparing.tabulated({"small": case_of(instance, {})}, arms, [results]).results.runs
+    assert list(runs.gap_closed) == pytest.approx([0, 0.5])

@@ -104,7 +104,7 @@ def test_blocks_share_equal_runs(lab):
 def test_a_users_separator_runs_only_where_named_and_a_lazy_constraint_everywhere(lab):
     lab.write("rule.py", "import bac\n@bac.lazy(needs=['direct'])\ndef rule(point): pass")
     text = "plugins = ['witness.py', 'rule.py']\ncuts = ['default', 'all', 'witness']"
-    held = [set(run.setup.families) for run in planned(lab, BASE + text).runs]
+    held = [set(run.setup.description["families"]) for run in planned(lab, BASE + text).runs]
     assert [names & {"witness", "rule"} for names in held] == [{"rule"}] * 2 + [{"witness", "rule"}]
 
 
@@ -114,7 +114,8 @@ def test_a_fair_block_shares_a_start_and_gains_a_control_arm(lab):
     bare, cut, control = planned(lab, text).runs
     assert bare.key == planned(lab, text.replace(", 'timed'", "")).runs[0].key
     assert control.setup.arm.name == "rebf [none] + linking variables"
-    assert [run.setup.extras for run in (bare, cut, control)] == [[], *[["linking variables"]] * 2]
+    assert [run.setup.description["extras"] for run in (cut, control)] == ["linking variables"] * 2
+    assert bare.setup.description["extras"] == ""
     assert bare.start.key == cut.start.key == control.start.key
     bare, _ = planned(lab, text + "fair = false").runs
     assert (bare.start, list(bare.settings["views"])) == (None, [])
@@ -124,7 +125,7 @@ def test_ablation_has_each_family_alone_and_left_out(lab):
     rows = "".join(f"@bac.rows()\ndef {name}(point): pass\n" for name in "abc")
     lab.write("three.py", "import bac\n" + rows)
     text = "plugins = 'three.py'\nformulation = 'iebf'\ncuts = 'a,b,c'\nablate = true"
-    held = ["".join(run.setup.families) for run in planned(lab, BASE + text).runs]
+    held = ["".join(run.setup.description["families"]) for run in planned(lab, BASE + text).runs]
     assert held == ["", "a", "b", "c", "abc", "bc", "ac", "ab"]
 
 

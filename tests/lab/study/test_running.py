@@ -1,6 +1,7 @@
 import json
 import os
 import random
+import shutil
 import signal
 import sys
 import time
@@ -11,8 +12,11 @@ import distributed
 import psutil
 import pytest
 
+import bac.separators
 from bac.io.instance_json import instance_to_dict
 from bac.lab.report.results import load_study
+from bac.lab.study.definition import read_study
+from bac.lab.study.planning import plan
 from bac.problem.enumerator import optimum
 from bac.problem.generator import generate
 
@@ -86,6 +90,33 @@ def test_only_what_changed_runs_again(lab):
     bare = next(key for key, record in after.items() if record["arm"] == "x [none]")
     (lab.out / "runs" / f"{bare}.json").write_text('{"format": 1, "fail')
     assert lab.waiting() == ["x [none]"]
+
+
+def test_an_edit_to_bacs_own_code_repeats_the_runs(lab, monkeypatch):
+    lab.quick_study("time_limit = 60")
+    assert lab.run()[0] == 0
+    copy = shutil.copytree(bac.separators.__path__[0], lab.folder / "separators")
+    monkeypatch.setattr(bac.separators, "__path__", [str(copy)])
+    assert lab.waiting() == []
+    with (copy / "helper.py").open("a") as helper:
+        helper.write("EDITED = True")
+    assert len(lab.waiting()) == 1
+    # The fork server has the code from before the edit, and must not store it under the new key.
+    code, output = lab.run()
+    assert code == 5 and "other code of bac" in output
+
+
+def test_an_edit_to_a_package_that_a_plugin_imports_repeats_its_runs(lab, monkeypatch):
+    (lab.folder / "site/our_tools").mkdir(parents=True)
+    lab.write("site/our_tools/__init__.py", "")
+    monkeypatch.syspath_prepend(lab.folder / "site")
+    lab.write("mine.py", "import bac\n@bac.rows()\ndef mine(point): import our_tools.paths")
+    lab.quick_study("time_limit = 60\nplugins = 'mine.py'\ncuts = ['none', 'mine']")
+    keys = []
+    for text in ("LIMIT = 1", "LIMIT = 2"):
+        lab.write("site/our_tools/paths.py", text)
+        keys.append([run.key for run in plan(read_study(lab.folder / "study.toml")).runs])
+    assert [old == new for old, new in zip(*keys, strict=True)] == [True, False]
 
 
 FAULTS = """
@@ -185,15 +216,30 @@ def test_ctrl_c_stores_nothing_half_done_and_leaves_no_process(lab):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux ends a process with its parent")
-def test_a_run_does_not_outlive_its_supervisor(lab):
+def test_a_run_that_holds_the_interpreters_lock_does_not_outlive_its_study(lab):
+    witness_study(lab, 1, pause=50)
+    plugin = lab.folder / "witness.py"
+    plugin.write_text(
+        plugin.read_text().replace(
+            "time.sleep(pause)", "__import__('ctypes').PyDLL(None).sleep(99)"
+        )
+    )
+    study = lab.launch("bac", *lab.arguments())
+    until(lab.witnessed)
+    family = study.children(recursive=True)
+    study.kill()
+    until(lambda: all(map(gone, family)), 30)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux ends a process with its parent")
+def test_a_run_does_not_outlive_the_fork_server(lab):
     witness_study(lab, 1, pause=50)
     study = lab.launch("bac", *lab.arguments())
     until(lab.witnessed)
-    server, run = study.children(recursive=True)
-    study.suspend()
+    (server,) = [child for child in study.children() if child.children()]
+    (run,) = server.children()
     server.kill()
     until(lambda: gone(run), 30)
-    study.resume()
     assert study.wait(60) == 5
     assert list(load_study(lab.out).failure) == ["crash"]
 
@@ -236,7 +282,7 @@ def test_dask_with_a_worker_killed_midway_equals_the_local_run(lab, tmp_path_fac
     study = lab.launch("bac", *lab.arguments(*seeds, "--scheduler", scheduler))
     until(lambda: len(lab.witnessed()) > len(local))
     (lab.folder / "witness.py").unlink()  # workers must use the copy that was shipped
-    until(lambda: len(victim.children(recursive=True)) > 1 or study.poll() is not None)
+    until(lambda: any(each.children() for each in victim.children()) or study.poll() is not None)
     assert study.poll() is None
     victim.kill()
     assert study.wait(300) == 0

@@ -1,0 +1,90 @@
+"""The arms of a comparison or a study's block: ablations, control arms, and each one's settings."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from bac.errors import InputError, UnsupportedError
+from bac.io import values as keys
+from bac.lab.compare.fairness import FAMILY_KINDS, ablated, controls, extras, levelled
+from bac.lab.study.definition import Arm, check_size, require_distinct
+from bac.plugins.plugin import Plugin
+from bac.solving.settings import Resolver, Selection, Settings, is_choice
+
+Plugins = Sequence[str | Path | Plugin]
+
+
+def settled(given: Sequence[Arm], plugins: Plugins, fair: bool) -> list[tuple[Arm, Settings]]:
+    """Each arm with its settings, the ablations spelled out. If `fair`, control arms follow."""
+    arms: list[Arm] = []
+    for arm in given:
+        alone = not any(other.name == arm.name and other.cuts != arm.cuts for other in given)
+        own = _ablation(arm, plugins, alone) if arm.ablate else [arm]
+        arms += [each for each in own if not (arm.ablate and each in arms)]
+        check_size(0, len(arms))
+    require_distinct("arms", [arm.name for arm in arms])
+    settings = [_resolver(arm, plugins).settings for arm in arms]
+    if fair:
+        settings = [levelled(each) for each in settings]
+        solving = [at for at, arm in enumerate(arms) if arm.task == "solve"]
+        for at, control in list(controls([settings[at] for at in solving])):
+            arm = arms[solving[at]]
+            arms.append(attrs.evolve(arm, name=f"{arm.name} + {control.control}"))
+            settings.append(control)
+    return list(zip(arms, settings, strict=True))
+
+
+def described(arm: Arm, settings: Settings) -> dict[str, Any]:
+    """The arm as a study's index and the DataFrame have it."""
+    plugins = [] if arm.task == "sizes" else used_plugins(Resolver(settings))
+    return attrs.asdict(arm, filter=attrs.filters.exclude("ablate", "memory_gb", "grace")) | {
+        "families": [plugin.name for plugin in plugins if plugin.kind != "formulation"],
+        "extras": ", ".join(extras(settings)) if plugins else "",
+        "control": settings.control or "",
+    }
+
+
+def _resolver(arm: Arm, plugins: Plugins) -> Resolver:
+    settings = Settings(
+        formulation=arm.formulation, cuts=arm.cuts, plain=arm.plain, root_only=arm.root_only,
+        time_limit=None if arm.time_limit == math.inf else arm.time_limit,
+        plugins=plugins, parameters=arm.parameters, join_default=False,
+    )  # fmt: skip
+    with keys.located(f"arm '{arm.name}'"):
+        return Resolver(settings)
+
+
+def _ablation(arm: Arm, plugins: Plugins, alone: bool) -> Iterator[Arm]:
+    """No member, each by itself, all, and all but each. Unless `alone`, names say of which set."""
+    resolver = _resolver(arm, plugins)
+    members, kept = ablated(used_plugins(resolver), (*FAMILY_KINDS, "heuristic", "branching"))
+    if is_choice(resolver.formulation) or (alone and not members):
+        raise InputError(f"arm '{arm.name}': an ablation needs a named formulation, and cuts")
+    whole = ",".join(resolver.terms)
+    variants = {label: ",".join([label, *kept]) for label in ("none", *members)}
+    if len(members) > 1:
+        variants[whole] = whole
+    if len(members) > 2:
+        without = "without" if alone else f"{whole} without"
+        variants |= {f"{without} {member}": f"{whole},-{member}" for member in members}
+    for label, cuts in variants.items():
+        shown = cuts if kept and not alone else label
+        yield attrs.evolve(arm, name=f"{arm.name} [{shown}]", cuts=cuts)
+
+
+def used_plugins(resolver: Resolver) -> list[Plugin]:
+    """The plugins that may run. For `auto`, those of every formulation that it could pick."""
+    registry, chosen = resolver.registry, resolver.formulation
+    selections: list[Selection] = []
+    for formulation in registry.formulations.values() if is_choice(chosen) else [chosen]:
+        if not is_choice(formulation) and (
+            chosen in registry.own or formulation not in registry.own
+        ):
+            with suppress(UnsupportedError):
+                selections.append(resolver.select(formulation))
+    plugins = [plugin for each in selections for plugin in (each.formulation, *each.plugins)]
+    return list(dict.fromkeys([chosen, *plugins, *resolver.problem_plugins()]))
