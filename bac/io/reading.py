@@ -27,7 +27,7 @@ from bac.problem.variation import vary
 _HEADERS = "an E-ADARP file has 7 and a dial-a-ride file 5"
 _FORMATS_NOT_READ = {  # by the values in the first line, and in a node's line
     (3, 9): "the pickup-and-delivery format of Li and Lim",
-    (2, 11): "the heterogeneous dial-a-ride format of Parragh, and of Malheiros et al.",
+    (2, 11): "the heterogeneous dial-a-ride format of Malheiros et al. (2021)",
 }
 
 
