@@ -46,7 +46,7 @@ def test_discovery_tells_an_edited_draft_from_one_that_it_may_replace(tmp_path):
     draft = folder / "class_1.py"
     source = draft.read_bytes()
     draft.write_bytes(source + b"# mine\n")
-    with pytest.raises(bac.InputError, match="class_1.py: .* not as bac wrote it"):
+    with pytest.raises(bac.InputError, match=r"class_1\.py: .* not as bac wrote it"):
         bac.discover(["small"], folder, requests=2)
     draft.write_bytes(source)
     assert bac.discover(["small"], folder, cuts="default", requests=2) == []
