@@ -12,6 +12,7 @@ from bac.problem.instance import Instance
 from bac.problem.plan import Plan, Routes, Stop
 from bac.problem.route import Route
 from bac.problem.route_program import RouteProgram
+from bac.problem.scheduling import schedulable
 
 Terms = list[tuple[int, float]]
 Row = tuple[Terms, float, float]
@@ -68,7 +69,7 @@ class JointSchedule:
         self.effort: dict[int, float] = {}
         self._routes: list[_RouteColumns] = []
         for vehicle, nodes in enumerate(routes):
-            own = _RouteColumns(Route(instance, vehicle, nodes), len(self.bounds))
+            own = _RouteColumns(schedulable(instance, vehicle, nodes), len(self.bounds))
             self._routes.append(own)
             self.bounds += own.bounds
             self.rows += own.rows

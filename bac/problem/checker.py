@@ -2,13 +2,15 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
 import numpy as np
 
 from bac.problem.instance import Instance
 from bac.problem.plan import Plan, Routes, Stop
+
+_ROUNDING = 64 * math.ulp(1.0)
 
 
 @attrs.frozen
@@ -51,34 +53,29 @@ class Verdict:
 
 def check(instance: Instance, plan: Plan) -> Verdict:
     """Test every rule on a timed plan. The charge is recomputed; a stop's `soc` is not read."""
-    checker = _Checker(instance, plan.nodes)
+    checker = _Checker(instance, dict(enumerate(plan.nodes)))
     violations = list(checker.sequence_rules())
     violations += checker.numbers(plan)
     if any(found.rule in ("route_count", "unknown_node", "number") for found in violations):
         return Verdict(tuple(violations))
-    travel = excess = 0.0
-    for vehicle, route in enumerate(plan.routes):
-        nodes = np.array([stop.node for stop in route], dtype=np.int64)
-        rides = checker.rides(route)
-        violations += checker.timing(vehicle, route, instance.time(nodes[:-1], nodes[1:]))
-        violations += checker.battery(vehicle, route, instance.energy(nodes[:-1], nodes[1:]))
-        violations += checker.ride_limits(vehicle, rides)
-        violations += checker.duration(vehicle, route)
-        travel += float(instance.cost(nodes[:-1], nodes[1:]).sum())
-        pickups = np.array([pickup for _, pickup, _ in rides], dtype=np.int64)
-        durations = np.array([duration for _, _, duration in rides])
-        excess += float((durations - instance.time(pickups, pickups + instance.n)).clip(0).sum())
-    objective = instance.travel_weight * travel + instance.excess_weight * excess
-    return Verdict(tuple(violations), objective, travel, excess)
+    routes = [checker.route(vehicle, route) for vehicle, route in enumerate(plan.routes)]
+    violations += [violation for route in routes for violation in route.violations]
+    travel, excess = sum(route.travel for route in routes), sum(route.excess for route in routes)
+    return Verdict(tuple(violations), sum(route.objective for route in routes), travel, excess)
+
+
+def check_route(instance: Instance, vehicle: int, stops: Sequence[Stop]) -> Verdict:
+    """Test the rules on time and charge of one well-formed route."""
+    return _Checker(instance, {vehicle: [stop.node for stop in stops]}).route(vehicle, stops)
 
 
 def check_sequences(instance: Instance, routes: Routes) -> tuple[Violation, ...]:
     """The broken rules among those that do not depend on times or charge."""
-    return tuple(_Checker(instance, routes).sequence_rules())
+    return tuple(_Checker(instance, dict(enumerate(routes))).sequence_rules())
 
 
 class _Checker:
-    def __init__(self, instance: Instance, routes: Routes) -> None:
+    def __init__(self, instance: Instance, routes: Mapping[int, Sequence[int]]) -> None:
         self.instance = instance
         self.routes = routes
         self.stations = set(instance.stations)
@@ -105,21 +102,52 @@ class _Checker:
                     if not math.isfinite(value):
                         yield self._at("number", vehicle, at, math.inf, f"its {name} is {value}")
 
-    def timing(self, vehicle: int, route: Sequence[Stop], legs: np.ndarray) -> Iterator[Violation]:
-        tolerance = self.instance.tolerance.time
+    def route(self, vehicle: int, stops: Sequence[Stop]) -> Verdict:
+        instance, nodes = self.instance, np.array([stop.node for stop in stops], dtype=np.int64)
+        tails, heads = nodes[:-1], nodes[1:]
+        stops, violations = self.timing(vehicle, stops, instance.time(tails, heads))
+        rides = self.rides(stops)
+        violations += self.battery(vehicle, stops, instance.energy(tails, heads))
+        violations += self.ride_limits(vehicle, rides)
+        violations += self.duration(vehicle, stops)
+        pickups = np.array([pickup for _, pickup, _ in rides], dtype=np.int64)
+        longer = [taken for *_, taken in rides] - instance.time(pickups, pickups + instance.n)
+        # A large weight would turn rounding errors into cost.
+        rounding = _ROUNDING * max((abs(stops[at].time) for at, *_ in rides), default=0.0)
+        excess = float(longer[longer > min(rounding, instance.tolerance.time)].sum())
+        travel = float(instance.cost(tails, heads).sum())
+        objective = instance.travel_weight * travel + instance.excess_weight * excess
+        return Verdict(tuple(violations), objective, travel, excess)
+
+    def timing(
+        self, vehicle: int, route: Sequence[Stop], legs: np.ndarray
+    ) -> tuple[list[Stop], list[Violation]]:
+        """The stops at the times that the vehicle can keep, and the rules that they miss.
+
+        A time that is a hair too early counts as the earliest possible. So misses within the
+        tolerance add up along a route, and no plan gains time by spreading one over many stops.
+        """
+        tolerance, lag = self.instance.tolerance.time, 0.0
+        kept, missed = [], []
         for at, stop in enumerate(route):
             opens, closes = self.instance.earliest[stop.node], self.instance.latest[stop.node]
-            if (miss := max(opens - stop.time, stop.time - closes)) > tolerance:
+            early = opens - stop.time
+            if at > 0:
+                lag += (
+                    route[at - 1].time - stop.time + max(0.0, route[at - 1].charge) + legs[at - 1]
+                )
+            hasty, lag = lag, max([0.0, *(miss for miss in (lag, early) if miss <= tolerance)])
+            if (miss := max(early, stop.time - closes + lag)) > tolerance:
                 side = "before" if stop.time < opens else "after"
                 text = (
                     f"starts at {stop.time:g}, {miss:g} {side} its window [{opens:g}, {closes:g}]"
                 )
-                yield self._at("window", vehicle, at, miss, text)
-            if at > 0:
-                arrival = route[at - 1].time + route[at - 1].charge + legs[at - 1]
-                if (miss := arrival - stop.time) > tolerance:
-                    text = f"starts at {stop.time:g}, {miss:g} before the vehicle can be there"
-                    yield self._at("travel_time", vehicle, at, miss, text)
+                missed.append(self._at("window", vehicle, at, miss, text))
+            if hasty > tolerance:
+                text = f"starts at {stop.time:g}, {hasty:g} before the vehicle can be there"
+                missed.append(self._at("travel_time", vehicle, at, hasty, text))
+            kept.append(Stop(stop.node, stop.time + lag, stop.charge))
+        return kept, missed
 
     def battery(self, vehicle: int, route: Sequence[Stop], legs: np.ndarray) -> Iterator[Violation]:
         car, tolerance = self.instance.vehicles[vehicle], self.instance.tolerance
@@ -136,11 +164,11 @@ class _Checker:
                 text = f"charges for a negative time, {stop.charge:g}"
                 yield self._at("negative_charge", vehicle, at, -stop.charge, text)
             elif at_station:
-                soc += self.instance.charge_rate[stop.node] * stop.charge
+                soc += self.instance.charge_rate[stop.node] * max(0.0, stop.charge)
                 if (miss := soc - car.battery) > tolerance.energy:
                     text = f"charges to {soc:g}, {miss:g} more than the battery holds"
                     yield self._at("overcharge", vehicle, at, miss, text)
-                    soc = car.battery
+                soc = min(soc, car.battery)
             elif stop.charge > tolerance.time:
                 text = f"charges for {stop.charge:g} away from a station"
                 yield self._at("charging_place", vehicle, at, stop.charge, text)
@@ -230,7 +258,7 @@ class _Checker:
     def _visits(self) -> Iterator[Violation]:
         n, cap = self.instance.n, self.instance.max_visits
         visits: Counter[int] = Counter()
-        for vehicle, route in enumerate(self.routes):
+        for vehicle, route in self.routes.items():
             for at, node in enumerate(route):
                 if 1 <= node <= 2 * n:
                     visits[node] += 1
@@ -249,7 +277,7 @@ class _Checker:
 
     def _end_depot_places(self) -> Iterator[Violation]:
         free = self.places.copy()
-        for vehicle, route in enumerate(self.routes):
+        for vehicle, route in self.routes.items():
             if len(route) >= 2 and (depot := route[-1]) in free:
                 free[depot] -= 1
                 if free[depot] < 0:

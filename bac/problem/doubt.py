@@ -6,6 +6,7 @@ import attrs
 
 from bac.problem.clamping import never_charges
 from bac.problem.instance import Instance
+from bac.problem.tolerance import FEASIBILITY
 
 MOST_SPAN = 2.5e5
 """The largest big-M, in units of the instance's scale, with which an LP's bound is believed."""
@@ -23,6 +24,11 @@ def _on_time(source: Instance, clamped: Instance) -> str | None:
         return (
             f"routes may run from {first:.12g} to {last:.12g}, too long to prove anything to "
             f"within {tolerance:.2g}; narrow the windows, or solve distant periods separately"
+        )
+    if 1000 * tolerance < FEASIBILITY * source.scale.time:
+        return (
+            f"trips take about {source.scale.time:.3g}, too long to prove anything to within "
+            f"{tolerance:.2g}, as the tightest window or ride limit needs; check the travel times"
         )
     if 8 * math.ulp(last) > tolerance:
         return (

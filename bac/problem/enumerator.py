@@ -2,11 +2,12 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from itertools import islice, pairwise
+from itertools import islice
 
 import attrs
 import numpy as np
 
+from bac.problem.checker import check_route
 from bac.problem.instance import Instance
 from bac.problem.plan import Routes, Stop
 from bac.problem.scheduling import schedule_route
@@ -108,12 +109,12 @@ class _Search:
     def __init__(self, instance: Instance, index: int) -> None:
         self.instance, self.index, self.vehicle = instance, index, instance.vehicles[index]
         ids = np.arange(instance.size)
-        self.cost = instance.cost(ids[:, None], ids).tolist()
         self.time = instance.time(ids[:, None], ids).tolist()
         self.energy = instance.energy(ids[:, None], ids).tolist()
         self.earliest = instance.earliest.tolist()
-        self.latest = (instance.latest + instance.tolerance.time).tolist()
-        self.ride_limit = (instance.ride_limit + instance.tolerance.time).tolist()
+        # Beyond the tolerance, so that the scheduler alone decides at the edge.
+        self.latest = (instance.latest + 2 * instance.tolerance.time).tolist()
+        self.ride_limit = (instance.ride_limit + 2 * instance.tolerance.time).tolist()
         self.load = instance.load.tolist()
 
     def routes(self) -> Iterator[FeasibleRoute]:
@@ -123,7 +124,7 @@ class _Search:
     def _extend(
         self, nodes: tuple[int, ...], now: float, soc: float, ridden: dict[int, float]
     ) -> Iterator[FeasibleRoute]:
-        n, here, short = self.instance.n, nodes[-1], self.instance.tolerance.energy
+        n, here, short = self.instance.n, nodes[-1], 2 * self.instance.tolerance.energy
         for node, is_end in self._next_stops(nodes, ridden):
             leg, left = self.time[here][node], soc - self.energy[here][node]
             start = max(now + leg, self.earliest[node])
@@ -166,10 +167,7 @@ class _Search:
     def _route(self, stops: tuple[Stop, ...]) -> FeasibleRoute:
         instance, n = self.instance, self.instance.n
         nodes = tuple(stop.node for stop in stops)
-        start = {stop.node: stop.time for stop in stops}
         requests = frozenset(node for node in nodes if 1 <= node <= n)
-        travel = sum(self.cost[tail][head] for tail, head in pairwise(nodes))
-        excess = sum(max(0.0, start[i + n] - start[i] - self.time[i][i + n]) for i in requests)
-        objective = instance.travel_weight * travel + instance.excess_weight * excess
+        objective = check_route(instance, self.index, stops).objective
         stations = tuple(node for node in nodes[1:-1] if node in instance.stations)
         return FeasibleRoute(nodes, stops, objective, requests, stations)

@@ -8,7 +8,7 @@ import numpy as np
 from attrs.converters import optional
 from numpy.typing import ArrayLike
 
-from bac.problem.tolerance import Scale, Tolerance, unit_for
+from bac.problem.tolerance import FEASIBILITY, MOST_WEIGHT_RATIO, Scale, Tolerance, unit_for
 
 
 def _floats(values: ArrayLike) -> np.ndarray:
@@ -165,21 +165,41 @@ class Instance:
 
     @cached_property
     def scale(self) -> Scale:
-        pickups = np.arange(1, self.n + 1)
-        rides = self.time(pickups, pickups + self.n)
-        if not rides.any():
-            rides = self.time(self.vehicles[0].depot, [*pickups, *self.end_depots, *self.stations])
-        trip = float(np.median(rides[rides > 0])) if rides.any() else 0.0
-        battery = max(vehicle.battery for vehicle in self.vehicles)
-        # A battery far larger than any route needs says nothing about the size of a leg's energy.
-        short = max(0.0, *(vehicle.end_soc - vehicle.start_soc for vehicle in self.vehicles))
-        energy = min(battery, 24 * self.discharge_rate * trip) or short or battery
-        weight = self.travel_weight + self.excess_weight
-        return Scale(unit_for(trip), unit_for(energy), unit_for(trip * weight))
+        travel, excess = self.travel_weight, self.excess_weight
+        # Every plan pays for driving, but perhaps for no excess. So that sets the unit of cost.
+        weight = max(travel + min(travel, excess), excess / MOST_WEIGHT_RATIO) if travel else excess
+        energy = max(map(self._typical_energy, self.vehicles))
+        return Scale(unit_for(self._trip), unit_for(energy), unit_for(self._trip * weight))
 
     @cached_property
     def tolerance(self) -> Tolerance:
-        return Tolerance.of(self.scale)
+        """It follows the legs that a plan can use, and stays far below the tightest limit."""
+        limits = np.append(self.latest, self.ride_limit)
+        tightest = max(1.0, 10 * limits.min(where=limits > 0, initial=np.inf))
+        energy = min(filter(None, map(self._typical_energy, self.vehicles)), default=0.0)
+        units = min(unit_for(self._trip), tightest), unit_for(energy), self.scale.cost
+        return Tolerance(*(FEASIBILITY * float(unit) for unit in units))
+
+    @cached_property
+    def _trip(self) -> float:
+        """The time of a typical ride or, where rides take none, of a typical first leg.
+
+        A leg that is far too long for its limits is barred, and says nothing about the others.
+        """
+        up, depot = np.arange(1, self.n + 1), self.vehicles[0].depot
+        day = self._closing - min(self.earliest[car.depot] for car in self.vehicles)
+        firsts = [*up, *self.end_depots, *self.stations]
+        for tail, head, limit in (up, up + self.n, self.ride_limit[up]), (depot, firsts, day):
+            room = np.minimum(np.minimum(limit, day), self.latest[head] - self.earliest[tail])
+            times = self.time(tail, head)
+            if len(usable := times[(times > 0) & (times <= 2 * room)]):
+                return float(np.quantile(usable, 0.5, method="lower"))
+        return 0.0
+
+    def _typical_energy(self, vehicle: Vehicle) -> float:
+        """A battery far larger than any route needs says nothing about the size of a leg's."""
+        used = min(vehicle.battery, 24 * self.discharge_rate * self._trip)
+        return used or max(0.0, vehicle.end_soc - vehicle.start_soc)
 
     def _rounded(self, values: np.ndarray) -> np.ndarray:
         return values if self.unit is None else round_to(values, self.unit)

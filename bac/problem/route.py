@@ -1,5 +1,6 @@
 """One vehicle's stop sequence, with the numbers that its schedules depend on."""
 
+import copy
 from collections.abc import Sequence
 from itertools import accumulate
 
@@ -19,6 +20,7 @@ class Route:
     Attributes:
         opens, closes: the windows, as delays. They are clamped as those of the models are.
         uncharged: the charge on arrival if the vehicle never charged.
+        reserve, end_soc: the least charge on reaching a station, and at the end.
         rates: the charging rate at each position that is a station.
         rides: the positions of each request's pickup and drop-off.
         spare: how much each ride may wait before it passes its limit.
@@ -39,6 +41,7 @@ class Route:
         self.closes: list[float] = (latest[ids] - self.driven).tolist()
         used = [0.0, *accumulate(instance.energy(ids[:-1], ids[1:]).tolist())]
         self.uncharged = [self.vehicle.start_soc - energy for energy in used]
+        self.reserve, self.end_soc = 0.0, self.vehicle.end_soc
         self.rates: dict[int, float] = {}
         self.rides: list[tuple[int, int]] = []
         self.well_formed = self._follow_passengers()
@@ -49,6 +52,39 @@ class Route:
         self.patience = None if limit is None else limit - self.driven[-1]
         direct = instance.time(pickups, pickups + instance.n)
         self.detours: list[float] = (durations - direct).tolist()
+
+    def eased(self, share: float) -> "Route":
+        """With this share of the tolerance granted on every closing time, limit and charge."""
+        route, tolerance = copy.copy(self), self.instance.tolerance
+        late, short = share * tolerance.time, share * tolerance.energy
+        route.closes = [closes + late for closes in self.closes]
+        route.spare = [spare + late for spare in self.spare]
+        route.patience = None if self.patience is None else self.patience + late
+        route.reserve, route.end_soc = self.reserve - short, self.end_soc - short
+        return route
+
+    def part(self, first: int, last: int) -> "Route":
+        """The stops from `first` to `last`, under the rules that they obey in any route.
+
+        Away from the start depot, the vehicle may be any of the fleet, with a full battery.
+        """
+        route, inside = copy.copy(self), slice(first, last + 1)
+        for name in ("nodes", "driven", "opens", "closes", "uncharged"):
+            setattr(route, name, getattr(self, name)[inside])
+        rides = [at for at, (up, down) in enumerate(self.rides) if first <= up and down <= last]
+        route.rides = [(self.rides[at][0] - first, self.rides[at][1] - first) for at in rides]
+        route.spare, route.detours = np.take([self.spare, self.detours], rides, axis=1).tolist()
+        route.rates = {at - first: rate for at, rate in self.rates.items() if first < at < last}
+        route.patience = None
+        if first > 0:
+            fleet = self.instance.vehicles
+            route.vehicle = max(fleet, key=lambda car: car.battery)
+            more = route.vehicle.battery - route.uncharged[0]
+            route.uncharged = [charge + more for charge in route.uncharged]
+            route.end_soc = self.reserve + min(car.end_soc for car in fleet)
+        if last < len(self.nodes) - 1:
+            route.end_soc = self.reserve
+        return route
 
     def stops(self, delays: Sequence[float], charges: dict[int, float]) -> tuple[Stop, ...]:
         """The schedule with these delays, and these charging times by position."""

@@ -7,10 +7,11 @@ from itertools import accumulate
 from bac.problem.plan import Stop
 from bac.problem.route import Route
 from bac.problem.tolerance import FEASIBILITY
+from bac.runtime.simplex import proven_optimum
 
 Terms = Mapping[int, float]
 
-_LP_TOLERANCE = FEASIBILITY / 100
+_LP_TOLERANCE = FEASIBILITY / 1000
 
 
 class RouteProgram:
@@ -60,14 +61,14 @@ class RouteProgram:
         )
 
     def minimise(self, objective: Terms) -> bool:
-        """Solve for this objective. False if the route has no schedule, or none is least."""
+        """Solve for this objective. False if the route has no schedule."""
         for column in self._objective:
             self._lp.chgObj(column, 0.0)
         for column, coefficient in objective.items():
             self._lp.chgObj(column, coefficient)
         self._objective = objective
-        self._optimum = self._lp.solve()
-        return bool(self._lp.isOptimal())
+        self._optimum = proven_optimum(self._lp, "a route's schedule")
+        return math.isfinite(self._optimum)
 
     def keep_optimum(self) -> None:
         """Allow from now on only the schedules that are best for the last objective."""
@@ -119,10 +120,11 @@ class RouteProgram:
         route, unit = self._route, self._scale.energy
         gained: list[tuple[int, float]] = []
         for at, rate in route.rates.items():
-            self._rows.append(([*gained, *self._miss(1)], -route.uncharged[at] / unit, math.inf))
+            lacking = route.reserve - route.uncharged[at]
+            self._rows.append(([*gained, *self._miss(1)], lacking / unit, math.inf))
             if rate:
                 gained.append((self.charge[at], rate * self._scale.time / unit))
             room = route.vehicle.battery - route.uncharged[at]
             self._rows.append(([*gained], -math.inf, room / unit))
-        need = route.vehicle.end_soc - route.uncharged[-1]
+        need = route.end_soc - route.uncharged[-1]
         self._rows.append(([*gained, *self._miss(1)], need / unit, math.inf))

@@ -5,13 +5,15 @@ from itertools import accumulate
 
 import attrs
 
+from bac.problem.checker import check_route
 from bac.problem.instance import Instance
 from bac.problem.plan import Plan, Routes, Stop
 from bac.problem.route import Route
 from bac.problem.route_program import RouteProgram
 
-# The share of the checker's tolerance that a schedule may use, so that rounding errors fit too.
-_SHARE = 0.1
+# The share of the tolerance that passes for a rounding error.
+_ROUNDING = 1e-3
+_BISECTIONS = 10
 
 
 def schedule(instance: Instance, routes: Routes) -> Plan | None:
@@ -32,18 +34,36 @@ def schedule_route(
 ) -> tuple[Stop, ...] | None:
     """The schedule with the least excess ride time, or None if the route has no schedule.
 
-    Among those it charges no more than it must, and is nowhere late without need.
+    Among those it charges no more than it must, and is nowhere late without need. It uses the
+    checker's tolerance only where it has to, and then as little as it can.
     """
-    route = Route(instance, vehicle_index, nodes)
-    if not route.well_formed or _plainly_infeasible(route):
-        return None
-    if (windows := _windows_without_waiting(route)) is not None:
-        stops = _charge_early(route, *windows)
-        if stops is None and len(set(route.rates.values())) <= 1:
-            return None
-        if stops is not None and (stops := _leaving_late(route, stops)) is not None:
-            return stops
-    return _solve(route, RouteProgram(route))
+    found = _scheduled(Route(instance, vehicle_index, nodes), vehicle_index)
+    return found and found[1]
+
+
+def schedulable(instance: Instance, vehicle_index: int, nodes: Sequence[int]) -> Route:
+    """A feasible route, with as much of the tolerance granted as its schedules need."""
+    found = _scheduled(Route(instance, vehicle_index, nodes), vehicle_index)
+    assert found is not None
+    return found[0]
+
+
+def conflict(instance: Instance, vehicle_index: int, nodes: Sequence[int]) -> slice:
+    """A minimal stretch of an infeasible route that no route can drive. No station ends it.
+
+    Only if it begins at the start depot may it rest on the vehicle.
+    """
+    route = Route(instance, vehicle_index, nodes).eased(1.0)
+    first, last = 0, len(nodes) - 1
+    ends = [at for at in range(len(nodes)) if at not in route.rates]
+
+    def fails(first: int, last: int) -> bool:
+        return first < last and _best_schedule(route.part(first, last)) is None
+
+    if route.well_formed:
+        last = next((at for at in ends if fails(first, at)), last)
+        first = next((at for at in reversed(ends) if fails(at, last)), first)
+    return slice(first, last + 1)
 
 
 def nearest_schedule(instance: Instance, routes: Routes) -> Plan:
@@ -78,10 +98,40 @@ def without_idle_visits(instance: Instance, plan: Plan) -> list[list[int]]:
     return routes
 
 
+def _scheduled(route: Route, vehicle: int) -> tuple[Route, tuple[Stop, ...]] | None:
+    if not route.well_formed:
+        return None
+    if (stops := _best_schedule(route)) is not None:
+        return route, stops
+    low, high = 0.0, 1.0
+    if (stops := _best_schedule(route.eased(high))) is None:
+        return None
+    for _ in range(_BISECTIONS):
+        if (tighter := _best_schedule(route.eased(share := (low + high) / 2))) is None:
+            low = share
+        else:
+            high, stops = share, tighter
+    # At the very edge rounding errors decide, so the checker has the last word.
+    accepted = check_route(route.instance, vehicle, stops).feasible
+    return (route.eased(high), stops) if accepted else None
+
+
+def _best_schedule(route: Route) -> tuple[Stop, ...] | None:
+    if _plainly_infeasible(route):
+        return None
+    if (windows := _windows_without_waiting(route)) is not None:
+        stops = _charge_early(route, *windows)
+        if stops is None and len(set(route.rates.values())) <= 1:
+            return None
+        if stops is not None and (stops := _leaving_late(route, stops)) is not None:
+            return stops
+    return _solve(route, RouteProgram(route))
+
+
 def _plainly_infeasible(route: Route) -> bool:
     """Whether a window, a ride limit, the duration or the battery fails by itself."""
     tolerance = route.instance.tolerance
-    late, short = _SHARE * tolerance.time, _SHARE * tolerance.energy
+    late, short = _ROUNDING * tolerance.time, _ROUNDING * tolerance.energy
     soonest = accumulate(route.opens, max)
     if any(delay > closes + late for delay, closes in zip(soonest, route.closes, strict=True)):
         return True
@@ -92,10 +142,10 @@ def _plainly_infeasible(route: Route) -> bool:
         return True
     gained = 0.0
     for at in route.rates:
-        if route.uncharged[at] + gained < -short:
+        if route.uncharged[at] + gained < route.reserve - short:
             return True
         gained = route.vehicle.battery - route.uncharged[at]
-    return route.uncharged[-1] + gained < route.vehicle.end_soc - short
+    return route.uncharged[-1] + gained < route.end_soc - short
 
 
 def _windows_without_waiting(route: Route) -> tuple[list[float], list[float]] | None:
@@ -109,7 +159,7 @@ def _windows_without_waiting(route: Route) -> tuple[list[float], list[float]] | 
         opens[first] = max(opens[first : last + 1])
     soonest = list(accumulate(opens, max))
     latest = list(accumulate(reversed(closes), min))[::-1]
-    late = _SHARE * route.instance.tolerance.time
+    late = _ROUNDING * route.instance.tolerance.time
     if any(low > high + late for low, high in zip(soonest, latest, strict=True)):
         return None
     return soonest, latest
@@ -123,14 +173,14 @@ def _charge_early(
     With one rate this fails only if every schedule does: moving charge to an earlier station
     never delays the departure from a later one.
     """
-    short = _SHARE * route.instance.tolerance.energy
-    need = route.vehicle.end_soc - route.uncharged[-1]
+    short = _ROUNDING * route.instance.tolerance.energy
+    need = route.end_soc - route.uncharged[-1]
     delays, charges = [], {}
     delay, gained = soonest[0], 0.0
     for at, opens in enumerate(soonest):
         delay = max(delay, opens)
         delays.append(delay)
-        if at in route.rates and route.uncharged[at] + gained < -short:
+        if at in route.rates and route.uncharged[at] + gained < route.reserve - short:
             return None
         if rate := route.rates.get(at):
             wanted = min(need, route.vehicle.battery - route.uncharged[at]) - gained

@@ -1,22 +1,22 @@
-"""The one set of tolerances that serves preprocessing, models and the checker."""
+"""Tolerances, and the units in which an instance's numbers are of ordinary size."""
 
 import math
 
 import attrs
 
 FEASIBILITY = 1e-6
-"""How far a rule may be missed, in units of the instance's `Scale`."""
+"""How far a rule may be missed, where trips take minutes and a battery holds some kWh."""
 
 OPTIMALITY = 1e-6
 """The relative gap between a plan and a bound below which the plan is optimal."""
 
+MOST_WEIGHT_RATIO = 1e4
+"""How much more than driving time an LP can weigh excess ride time, and still resolve both."""
+
 
 @attrs.frozen
 class Scale:
-    """Units in which an instance's numbers are of ordinary size, whatever its own units are.
-
-    All three are 1 for trips of some minutes and a battery of some kWh.
-    """
+    """The solver's units. All are 1 for trips of some minutes and a battery of some kWh."""
 
     time: float
     energy: float
@@ -25,15 +25,11 @@ class Scale:
 
 @attrs.frozen
 class Tolerance:
-    """`FEASIBILITY` in the instance's own units."""
+    """By how much a plan may miss a rule, and costs may differ, in the instance's own units."""
 
     time: float
     energy: float
     cost: float
-
-    @classmethod
-    def of(cls, scale: Scale) -> "Tolerance":
-        return cls(*(FEASIBILITY * unit for unit in attrs.astuple(scale)))
 
 
 def unit_for(typical: float) -> float:
