@@ -1,11 +1,12 @@
 # The public names. Type checkers and editors read this file, and so does `__init__.py`.
 
-from bac.engine.record import Progress as Progress
+from bac.engine.state import Progress as Progress
 from bac.errors import BacError as BacError
 from bac.errors import InputError as InputError
 from bac.errors import PluginError as PluginError
 from bac.errors import TooLargeError as TooLargeError
 from bac.errors import UnsupportedError as UnsupportedError
+from bac.extensions.extensible import Extensible as Extensible
 from bac.io.building import build as build
 from bac.io.judging import check as check
 from bac.io.reading import read as read
@@ -26,7 +27,6 @@ from bac.lab.study.entry import study as study
 from bac.plugins.candidates import CutCandidate as CutCandidate
 from bac.plugins.expressions import Cut as Cut
 from bac.plugins.expressions import Expression as Expression
-from bac.plugins.extensible import Extensible as Extensible
 from bac.plugins.plugin import CutSet as CutSet
 from bac.plugins.plugin import branching as branching
 from bac.plugins.plugin import extension as extension

@@ -24,6 +24,13 @@ class UnsupportedError(InputError):
 class TooLargeError(UnsupportedError):
     """A network would not fit in memory."""
 
+    def __init__(self, cause: str, remedy: str = "") -> None:
+        super().__init__(cause, remedy)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return "; ".join(filter(None, self.args))
+
 
 class ChangedProblemError(UnsupportedError):
     """A user's formulation has other plans or costs than the problem that the checker knows."""

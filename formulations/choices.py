@@ -1,6 +1,7 @@
 """`auto` and `heuristic`: rules that choose, and build no model of their own."""
 
 from collections.abc import Sequence
+from types import MappingProxyType
 
 import bac
 from bac.kit import Choice
@@ -9,6 +10,8 @@ from bac.kit import Choice
 @bac.formulation(name="auto")
 class Auto(Choice):
     """The fastest exact formulation that supports the instance and the plugins."""
+
+    tuned = MappingProxyType({"fixing": True})
 
     def candidates(self, instance: bac.Instance) -> Sequence[str]:
         return ["routes", "iebf", "rebf"]

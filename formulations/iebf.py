@@ -23,6 +23,7 @@ class Iebf(Formulation):
     """Events, with charge as a flow on arcs and stations inside the arcs."""
 
     extras = MappingProxyType({"charge variables by station": ("charge_time",)})
+    tuned = MappingProxyType({"defer_rows": True})
     any_fleet = self_contained = True
 
     def build(self, brief: Brief) -> Model:
@@ -92,7 +93,8 @@ class _Blocks:
             where=np.bincount(self.block, late, self.count) > 0,
         )
         closes = self.instance.latest[flow.station] - self.time_to
-        binds = closes < np.minimum(flow.latest[flow.tail], flow.latest[flow.head] - self.time)
+        leaves = np.minimum(flow.latest[flow.tail], flow.latest[flow.head] - self.time)
+        binds = closes + self.instance.tolerance.time < leaves
         binds &= self.detour & ~flow.from_depot
         nodes = np.arange(self.instance.size)
         model.add_rows(
@@ -216,7 +218,8 @@ class _LeanBlocks(_Blocks):
 
         row = np.unique(self.pair, return_inverse=True)[1]
         overlap = flow.latest[flow.tail] - flow.earliest[flow.head]
-        binds = overlap + self.time + gain * self.duration[self.block] > 0
+        # Presolving would hold a row with a hair of a big-M to no tolerance at all.
+        binds = overlap + self.time + gain * self.duration[self.block] > instance.tolerance.time
         # Between two depots the times are constants, and `gain` already allows for them.
         binds &= ~(flow.from_depot & flow.to_depot)
         self.add_time_rows(row, overlap, np.bincount(row, binds) > 0)

@@ -17,10 +17,10 @@ from bac.formulations.event_flow import (
     idle_copies,
 )
 from bac.formulations.iebf import iebf_flow
-from bac.kit import Brief, Formulation, Model, Reading, Share, Tightened, Trip
+from bac.kit import Brief, Formulation, Model, Reading, Share, StationCopies, Tightened, Trip
 from bac.kit.events import EventNetwork
 
-_COPY_VIEWS = ("copy_flow", "copy_time", "copy_soc", "copy_charge")
+_COPY_VIEWS = StationCopies("copy_flow", "copy_time", "copy_soc", "copy_charge")
 
 
 @bac.formulation(views=[*EVENT_VIEWS, *_COPY_VIEWS], name="rebf")
@@ -32,6 +32,8 @@ class Rebf(Formulation):
 
     has_remainder = self_contained = True
     extras = MappingProxyType({"linking variables": ("arc", "charging")})
+    tuned = MappingProxyType({"defer_rows": True, "restart": True})
+    station_copies = _COPY_VIEWS
 
     def __init__(self, instance: Tightened, copies: int = 5) -> None:
         super().__init__(instance)
@@ -169,7 +171,8 @@ class _Copies:
             (self.rows, self.charge[tail], -1),
             (self.row, flow.z, -big[self.row]),
             lower=travel - big + constant[tail] - constant[head],
-            where=~self.idle[self.sample] & ((big > 0) | (not self.lean)),
+            where=~self.idle[self.sample]
+            & ((big > self.instance.tolerance.time) | (not self.lean)),
         )
 
     def _add_charge_rows(self) -> None:

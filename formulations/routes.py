@@ -1,17 +1,16 @@
 """Branch-price-and-cut: set partitioning over routes, which labelling builds from fragments."""
 
 import bac
-from bac.kit import Brief, Formulation, Model, Tightened
-from bac.kit.routes import ROUTE_VIEWS, common_rate, route_model
+from bac.kit import Brief, Tightened
+from bac.kit.routes import ROUTE_VIEWS, RouteFormulation, RouteModel, common_rate, route_model
 
 DEFAULT = bac.CutSet("default", ["subset_row"], formulations=["routes"])
 
 
 @bac.formulation(views=ROUTE_VIEWS, name="routes")
-class Routes(Formulation):
+class Routes(RouteFormulation):
     """Whole routes as columns, by branch-price-and-cut. The fastest."""
 
-    prices = True
     any_fleet = True
 
     def __init__(self, instance: Tightened) -> None:
@@ -19,5 +18,5 @@ class Routes(Formulation):
         if any(vehicle.max_duration is not None for vehicle in instance.vehicle_at.values()):
             common_rate(instance)
 
-    def build(self, brief: Brief) -> Model:
+    def build(self, brief: Brief) -> RouteModel:
         return route_model(self.instance, brief)

@@ -10,18 +10,11 @@ UPFRONT = bac.CutSet("upfront", _ROWS, "The up-front rows of the event models' d
 # The fragment models lack the views of these rows, so their default is empty.
 DEFAULT = bac.CutSet("default", _ROWS)
 IEBF_DEFAULT = bac.CutSet("default", [*_ROWS, *_AT_ROOT, "state_debt"], formulations=["iebf"])
-# These need no linking variables, which would double the time on easy cases.
-_UNLINKED = [*_ROWS, "direct_fork", "time_conflict", "charge_flow", "charging_time_flow"]
+# These need no linking variables, so they cut the first root. The others wait for the restart.
+_UNLINKED = ["direct_fork", "time_conflict", "charge_flow", "charging_time_flow", "fragment_excess"]
 REBF_DEFAULT = bac.CutSet(
-    "default",
-    [*_UNLINKED, "fork", "charge_chain", "fragment_excess", "detour_debt"],
-    formulations=["rebf"],
+    "default", [*_ROWS, *_UNLINKED, "fork", "charge_chain", "detour_debt"], formulations=["rebf"]
 )
-
-LIGHT = bac.CutSet(
-    "light", [*_UNLINKED, "fork"], "The families that run before a restart, and on a small core."
-)
-REBF_LIGHT = bac.CutSet("light", _UNLINKED, formulations=["rebf"])
 
 # The text of the cuts that the paper takes from Stallhofer and Parragh (2025) was not available.
 IEBF = bac.CutSet("iebf", ["ride_rows"], "A stand-in for the paper's cut 1, on dial-a-ride rules.")
@@ -39,9 +32,4 @@ LOCAL = bac.CutSet(
 
 DEBT_VARIANTS = bac.CutSet(
     "debt_variants", ["detour_debt", "fine_debt"], "Other searches for the cuts of `state_debt`."
-)
-
-# Flow on events or fragments implies `precedence`, and `fork` implies `direct_fork`.
-RETIRED = bac.CutSet(
-    "retired", ["precedence", "direct_fork"], "Left out of `all`, as they never add to the rest."
 )

@@ -10,7 +10,7 @@ import attrs
 import pytest
 
 import bac
-from bac.engine.record import PluginStatistics
+from bac.engine.ledger import PluginStatistics
 from bac.formulations.iebf import Iebf
 from bac.plugins.registry import Registry
 from support import ROOT

@@ -72,8 +72,10 @@ def command(
 
 def _print(runs: "DataFrame", results: Sequence["Result"]) -> None:
     from bac.lab.report.listings import arm_table
+    from bac.lab.report.results import by_strategy
     from bac.lab.report.table import printable, to_text
     from bac.solving.result_html import visits_text
+    from bac.solving.strategy_text import strategy_line
 
     title = f"{results[0].instance}, {visits_text(results[0].settings['max_visits'])}"
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else math.inf
@@ -84,6 +86,7 @@ def _print(runs: "DataFrame", results: Sequence["Result"]) -> None:
     fixed = list(runs.arm[runs.fixing])
     where = "in every row" if len(fixed) in (0, len(runs)) else f"in {', '.join(fixed)} only"
     lines.append(f"Reduced-cost fixing is {'on' if fixed else 'off'} {where}.")
+    lines += [f"{line} ({arms})." for line, arms in by_strategy(runs, strategy_line).items()]
     first = {r.formulation: r.model for r in reversed(results) if r.model}
     lines += [f"{name}: {_size(size)}" for name, size in reversed(first.items())]
     for arm, result in zip(runs.arm, results, strict=True):

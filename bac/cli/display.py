@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from bac.engine.record import Progress
+    from bac.engine.state import Progress
 
 # In a pipe there is no edge to wrap at, and a script wants one row on one line.
 _PIPE_WIDTH = 400

@@ -1,6 +1,5 @@
 """`bac export`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -21,6 +20,5 @@ def command(
 
     from bac.solving.export import export
 
-    for caveat in export(instance, building.settings(), model):
-        print(f"warning: {caveat}", file=sys.stderr)
+    export(instance, building.settings(), model)
     print(f"wrote {model}")

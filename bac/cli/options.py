@@ -42,6 +42,17 @@ PluginFiles = Annotated[
 Plain = Annotated[
     bool, typer.Option("--plain", help="The baseline: the paper's rows on default SCIP.")
 ]
+Strategy = Annotated[
+    str | None,
+    typer.Option(
+        "--strategy",
+        metavar="NAME",
+        help="tuned (the default); textbook: the whole LP, one root, nothing fixed; or plain.",
+    ),
+]
+NodeLimit = Annotated[
+    int | None, typer.Option("--node-limit", metavar="N", help="Nodes for a whole run.")
+]
 RootOnly = Annotated[
     bool, typer.Option("--root-only", help="Run only the root cutting loop, with no other help.")
 ]
@@ -59,7 +70,7 @@ Assignments = Annotated[
     typer.Option(
         "--set",
         metavar="NAME=VALUE",
-        help="A parameter, as in fork.max_length=4, engine.fixing=off or scip.limits/nodes=100.",
+        help="A parameter, as in fork.max_length=4, engine.fixing=on or scip.limits/gap=0.01.",
     ),
 ]
 JsonPath = Annotated[
@@ -106,6 +117,7 @@ class RunOptions:
     """The options of a solve, other than its formulation and cuts."""
 
     plugin: PluginFiles = None
+    strategy: Strategy = None
     plain: Plain = False
     root_only: RootOnly = False
     start: Start = None
@@ -114,15 +126,17 @@ class RunOptions:
         typer.Option(metavar="PLAN.json", help="Stop at the first cut that removes this plan."),
     ] = None
     time_limit: TimeLimit = None
+    node_limit: NodeLimit = None
     seed: Seed = 0
     assignments: Assignments = None
 
     def settings(self, **others: Any) -> "Settings":
-        from bac.solving.settings import Settings
+        from bac.solving.settings import Settings, strategy_name
 
         return Settings(
-            plugins=self.plugin or (), plain=self.plain, root_only=self.root_only,
-            time_limit=self.time_limit, seed=self.seed,
+            plugins=self.plugin or (), strategy=strategy_name(self.strategy, self.plain),
+            root_only=self.root_only, time_limit=self.time_limit, node_limit=self.node_limit,
+            seed=self.seed,
             parameters=parse_assignments(self.assignments), **others,
         )  # fmt: skip
 
@@ -142,11 +156,17 @@ class ModelOptions:
     formulation: Formulation = "iebf"
     cuts: Cuts = None
     plugin: PluginFiles = None
+    strategy: Strategy = None
     plain: Plain = False
     assignments: Assignments = None
 
     def settings(self) -> "Settings":
-        run = RunOptions(plugin=self.plugin, plain=self.plain, assignments=self.assignments)
+        run = RunOptions(
+            plugin=self.plugin,
+            strategy=self.strategy,
+            plain=self.plain,
+            assignments=self.assignments,
+        )
         return run.settings(formulation=self.formulation, cuts=self.cuts)
 
 

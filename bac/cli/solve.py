@@ -50,11 +50,10 @@ def command(
 
     from bac.cli.display import console, live_progress
     from bac.cli.summary import print_result
-    from bac.io.output import check_complete, write_atomically
+    from bac.io.output import write_atomically
     from bac.io.plans import plan_to_csv
-    from bac.lab.refuting import confirmed
     from bac.solving.entry import Interrupted, run
-    from bac.solving.settings import Resolver
+    from bac.solving.resolver import Resolver
 
     settings = solving.settings(formulation=formulation, cuts=cuts)
     given = solving.plans(instance)
@@ -64,7 +63,6 @@ def command(
                 instance, settings, start=given[0], verify_cuts=given[1], progress=progress,
                 log=log, save_cuts=save_cuts,
             )  # fmt: skip
-        result = confirmed(result, instance, settings)
     except Interrupted as interrupt:
         result = interrupt.result
     result = attrs.evolve(result, notes=(*result.notes, *notes))
@@ -93,8 +91,6 @@ def command(
         draw_plan(instance, result.plan, plot)
     if plot_rounds is not None:
         draw_rounds(result, plot_rounds)
-    if log is not None:
-        check_complete(log)
     raise typer.Exit(_exit_code(result))
 
 

@@ -51,10 +51,12 @@ def command(
         list[str] | None, typer.Option("--cuts", metavar="SET", help="A cut set. May be repeated.")
     ] = None,
     plugins: options.PluginFiles = None,
+    strategy: options.Strategy = None,
     plain: options.Plain = False,
     root_only: options.RootOnly = False,
     start: options.Start = None,
     time_limit: options.TimeLimit = None,
+    node_limit: options.NodeLimit = None,
     seeds: Annotated[
         list[int] | None, typer.Option("--seed", metavar="N", help="A seed. May be repeated.")
     ] = None,
@@ -78,10 +80,12 @@ def command(
         "formulation": formulation and [name.strip() for name in formulation.split(",")],
         "cuts": cuts,
         "plugins": plugins or None,
+        "strategy": strategy,
         "plain": plain or None,
         "root_only": root_only or None,
         "start": start,
         "time_limit": time_limit,
+        "node_limit": node_limit,
         "seeds": seeds,
         "set": options.parse_assignments(assignments) or None,
         **asdict(problem),

@@ -11,24 +11,31 @@ from bac.problem.naming import format_time, node_name, vehicle_name
 from bac.problem.plan import Stop
 from bac.solving.result import Result
 from bac.solving.result_html import visits_text
+from bac.solving.strategy_text import strategy_line
 
 _COUNTS = {
     "calls": "calls", "found": "found", "applied": "applied", "at root": "applied_at_root",
     "tight": "tight", "dual": "with_dual",
 }  # fmt: skip
-_MOST_VALUES = 6
+_MOST_VALUES, _MOST_IDLE = 6, 100
 
 
 def print_result(output: Console, instance: Instance, result: Result) -> None:
     """The routes, the plugins' statistics, and last the verdict, where the eye ends up."""
-    for vehicle, route in enumerate(result.routes or ()):
+    routes = dict(enumerate(result.routes or ()))
+    busy = {v: r for v, r in routes.items() if any(stop.node in instance.pickups for stop in r)}
+    shown = routes if len(routes) - len(busy) <= _MOST_IDLE else busy
+    electric, stations = any(car.battery for car in instance.vehicles), set(instance.stations)
+    for vehicle, route in shown.items():
         headers = (f"vehicle {vehicle_name(instance, vehicle)}", "time", "battery", "charges for")
-        rows = [headers, *(_stop_row(instance, stop) for stop in route)]
+        rows = [headers, *(_stop_row(instance, stop, electric, stations) for stop in route)]
         width = max(len(row[0]) for row in rows)
         # Not a Rich table, which takes seconds for the thousands of stops of a large plan.
         lines = [f"{a:<{width}}  {b:>9}  {c:>8}  {d:>11}".rstrip() for a, b, c, d in rows]
         output.out(lines[0], style="bold")
         output.out("\n".join(lines[1:]) + "\n")
+    if hidden := len(routes) - len(shown):
+        output.print(f"{hidden:,} vehicles serve no request; --csv and --json have their routes.")
     if any(statistics.calls for statistics in result.cuts.values()):
         counts = (
             (
@@ -40,6 +47,7 @@ def print_result(output: Console, instance: Instance, result: Result) -> None:
         output.print(table(("plugin", *_COUNTS, "density", "seconds"), counts), "")
     for name, extension in result.extensions.items():
         output.print(_extension(name, extension))
+    output.print(strategy_line(result.strategy))
     output.print(_verdict(result), style="bold")
     if result.settings["root_only"]:
         bounds = f"LP bound {number(result.lp_bound)}, root bound {number(result.root_bound)}"
@@ -77,7 +85,9 @@ def _verdict(result: Result) -> str:
     return f"{', '.join(figures)} ({how}, {result.seconds:.2f} s)"
 
 
-def _stop_row(instance: Instance, stop: Stop) -> tuple[str, ...]:
-    soc = number(stop.soc) if any(car.battery for car in instance.vehicles) else ""
-    charges = number(stop.charge) if stop.node in instance.stations else ""
+def _stop_row(
+    instance: Instance, stop: Stop, electric: bool, stations: set[int]
+) -> tuple[str, ...]:
+    soc = number(stop.soc) if electric else ""
+    charges = number(stop.charge) if stop.node in stations else ""
     return node_name(instance, stop.node), format_time(instance, stop.time), soc, charges

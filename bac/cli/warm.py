@@ -64,12 +64,12 @@ def _run(job: dict[str, Any]) -> None:
 
 def _generate_fragments(instance: bac.Instance) -> None:
     """A solve does this only where fragments are too many to list, which takes long."""
-    from bac.engine.record import Record
+    from bac.engine.state import SolveState
     from bac.network.tightened import Tightened
     from bac.pricing.generation import Generation
     from bac.runtime.deadline import Deadline
 
-    Generation(Tightened(instance), Record(instance), Deadline()).converge()
+    Generation(Tightened(instance), SolveState(instance), Deadline()).converge()
 
 
 def _in_parallel(jobs: list[dict[str, Any]]) -> None:
@@ -98,7 +98,7 @@ def _in_parallel(jobs: list[dict[str, Any]]) -> None:
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    logging.getLogger("bac").addFilter(lambda record: not record.msg.startswith("Compiling"))
+    logging.getLogger("bac").addFilter(lambda state: not state.msg.startswith("Compiling"))
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 
 import attrs
 import numpy as np
@@ -9,6 +10,12 @@ import numpy as np
 from bac.engine.rows import Compressed, Rows
 from bac.plugins.expressions import Cut, Expression
 from bac.plugins.space import Space
+
+MIN_VIOLATION = 1e-4
+"""A separator's cut enters if violated by this share of its largest coefficient, or of 1."""
+
+SKELETON = ""
+"""The family of the rows that the skeleton itself adds."""
 
 
 @attrs.define(eq=False)
@@ -60,6 +67,22 @@ def cut_of(space: Space, rows: Rows, number: int, values: np.ndarray) -> Cut:
     entries, factors, lower, upper = rows.row(number)
     terms = dict(zip(entries.tolist(), factors.tolist(), strict=True))
     return Cut(Expression(space, values, terms), lower, upper)
+
+
+def violated_rows(rows: Rows, values: np.ndarray) -> list[CutRow]:
+    """Those of the skeleton's `rows` that are violated enough to enter."""
+    least = MIN_VIOLATION * rows.largest
+    violated = np.flatnonzero(rows.violations(values) > least)
+    return [CutRow(SKELETON, *rows.row(number)) for number in violated.tolist()]
+
+
+def over_entries(cuts: Sequence[Cut], space: Space) -> Rows:
+    """A plugin's cuts, as rows over the entries of `space`."""
+    starts = np.cumsum([0, *(len(cut.coefficients) for cut in cuts)])
+    entries = np.fromiter(chain.from_iterable(c.coefficients for c in cuts), np.int64)
+    factors = np.fromiter(chain.from_iterable(c.coefficients.values() for c in cuts), float)
+    lower, upper = np.array([[c.lower for c in cuts], [c.upper for c in cuts]], dtype=float)
+    return Rows(Compressed(factors, entries, starts, (len(cuts), space.size)), lower, upper)
 
 
 def as_rows(cuts: Sequence[CutRow], width: int) -> Rows:

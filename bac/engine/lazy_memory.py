@@ -15,10 +15,6 @@ from bac.problem.plan import Routes
 _MARGIN = 1e-9
 
 
-class Withdrawn(Exception):
-    """A new lazy constraint rejects the best plan, so all pruning by that plan is void."""
-
-
 class LazyMemory:
     """The constraints of one plugin, as rows over the view entries of one model."""
 

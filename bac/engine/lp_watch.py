@@ -3,18 +3,16 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT
 
+from bac.engine.bridge import Bridge
 from bac.engine.cut_rows import CutRow
 from bac.engine.ledger import Entry
 from bac.plugins.scip_families import FAMILIES
-
-if TYPE_CHECKING:
-    from bac.engine.callbacks import Bridge
 
 _NODE_END = SCIP_EVENTTYPE.NODEBRANCHED | SCIP_EVENTTYPE.NODEFEASIBLE
 _NODE_END |= SCIP_EVENTTYPE.NODEINFEASIBLE
@@ -29,11 +27,11 @@ def row_name() -> str:
 class LpWatch(pyscipopt.Eventhdlr):
     """Rows also enter the LP whenever SCIP changes nodes, so it listens only after a round."""
 
-    def __init__(self, bridge: "Bridge", upfront: dict[str, CutRow]) -> None:
+    def __init__(self, bridge: Bridge, upfront: dict[str, CutRow]) -> None:
         session = bridge.session
-        self._bridge, self._session, self._ledger = bridge, session, session.context.ledger
+        self._bridge, self._session, self._ledger = bridge, session, session.ledger
         self._saving = self._ledger.entries is not None
-        self._scips = [running.plugin.name for running in session.of_kind("scip")]
+        self._scips = [active.plugin.name for active in session.of_kind("scip")]
         self._known = {name: self._ledger.enter(cut) for name, cut in upfront.items()}
         self._offered: dict[str, CutRow] = {}
         self._place, self._listening, self._at_root = (1, 0, 0), False, True
@@ -61,7 +59,7 @@ class LpWatch(pyscipopt.Eventhdlr):
         self._listen(True)
         if as_bound:
             self._enter(name, cut)
-            statistics = self._session.record.statistics[cut.family]
+            statistics = self._ledger.statistics[cut.family]
             statistics.as_bounds = (statistics.as_bounds or 0) + 1
         self._offered[name] = cut
 
@@ -82,7 +80,7 @@ class LpWatch(pyscipopt.Eventhdlr):
         return SCIP_RESULT.SUCCESS
 
     def _root_bound(self, solved: bool = False) -> float:
-        return min(math.inf if solved else self._bridge.root_bound, self._session.ceiling)
+        return min(math.inf if solved else self._bridge.root_bound, self._session.outside_bound)
 
     def _listen(self, wanted: bool) -> None:
         if wanted != self._listening:
@@ -97,7 +95,7 @@ class LpWatch(pyscipopt.Eventhdlr):
             if family := next(own, None):
                 self._enter(name, self._as_cut(row, family))
         elif name in self._known:  # SCIP made a row of it after all
-            statistics = self._session.record.statistics[cut.family]
+            statistics = self._ledger.statistics[cut.family]
             statistics.as_bounds = (statistics.as_bounds or 0) - 1
         else:
             self._enter(name, cut)

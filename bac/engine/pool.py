@@ -19,11 +19,14 @@ class PoolSettings:
 
     Attributes:
         max_age: a cut is dropped after so many rounds in a row in which it is slack.
-        frequency: the pool is searched wherever a separator runs, and at every k-th depth.
+        frequency: the pool is searched at every k-th depth; at the root alone for k = 0.
     """
 
     max_age: int = 80
-    frequency: int = 10
+    frequency: int = 1
+
+    def searched_at(self, depth: int) -> bool:
+        return depth % self.frequency == 0 if self.frequency else depth == 0
 
 
 class _PooledRows:

@@ -1,11 +1,14 @@
 """A program's LP relaxation on the bare simplex solver, with no presolving and no cuts."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pyscipopt
 
 from bac.engine.program import Program
 from bac.engine.rows import Rows
 from bac.errors import SolverError
+from bac.runtime import simplex
 from bac.runtime.deadline import Deadline
 
 # The solver holds the GIL, so it runs in slices between which the deadline is checked.
@@ -27,7 +30,7 @@ class Relaxation:
         bounds = (program.cost[order], program.lower[order], program.upper[order])
         self._lp.addCols([[]] * len(program), *map(self._finite, bounds))
         self._cost = program.cost
-        self._contradiction, self.iterations, self._restarted_at = False, 0, -1
+        self._contradiction, self.iterations = False, 0
         self.add(program.rows)
 
     def add(self, rows: Rows) -> None:
@@ -44,39 +47,35 @@ class Relaxation:
             self._lp.delRows(count, self._lp.nrows() - 1)
 
     def solve(self, cost: np.ndarray | None = None) -> float:
-        """The optimum, infinite if the LP is infeasible. A new `cost` stays in force."""
+        """The optimum: inf if the LP is infeasible, -inf if unbounded. A new `cost` stays."""
         if not len(self._column):
             return np.inf if self._contradiction else 0.0
         if cost is not None:
             for variable in np.flatnonzero(cost != self._cost):
                 self._lp.chgObj(self._column[variable], cost[variable])
             self._cost = cost
+        afresh = False
         while True:
             self._deadline.check()
             seconds = min(self._deadline.remaining + 0.01, 1e9)
             self._lp.setRealParam(pyscipopt.SCIP_LPPARAM.LPTILIM, seconds)
-            objective = self._slice()
-            self.iterations += self._lp.getNIterations()
-            if self._lp.isOptimal():
+            if (objective := self._slice(simplex.attempt)) is not None:
                 return objective
-            if self._lp.getDualRay() is not None:
-                return np.inf
-            if self._lp.getNIterations() == 0 and not self._deadline.expired:
+            if self._failed() and not afresh:
+                afresh, objective = True, self._slice(simplex.attempt_afresh)
+                if objective is not None:
+                    return objective
+            if self._failed():
                 raise SolverError("the LP solver failed on the model's relaxation")
 
-    def _slice(self) -> float:
-        """Many dense cuts can leave a basis that is singular. Then start without it, once."""
-        try:
-            return self._lp.solve()
-        except Exception:  # PySCIPOpt raises nothing more specific
-            if self._restarted_at == self._lp.nrows():
-                raise
-        self._restarted_at = self._lp.nrows()
-        self._lp.setIntParam(pyscipopt.SCIP_LPPARAM.FROMSCRATCH, 1)
-        try:
-            return self._lp.solve()
-        finally:
-            self._lp.setIntParam(pyscipopt.SCIP_LPPARAM.FROMSCRATCH, 0)
+    def _slice(self, attempt: Callable[[pyscipopt.LP], float | None]) -> float | None:
+        objective = attempt(self._lp)
+        self.iterations += self._lp.getNIterations()
+        return objective
+
+    def _failed(self) -> bool:
+        """Whether a slice that proved nothing ended for another reason than its limits."""
+        return self._lp.getNIterations() < _SLICE and not self._deadline.expired
 
     def values(self) -> np.ndarray:
         return np.array(self._lp.getPrimal() if len(self._column) else [])[self._column]

@@ -1,54 +1,42 @@
-"""A restart after the root, on the arcs that its reduced costs have not ruled out.
+"""A restart after the root, on the event arcs that its reduced costs have not ruled out.
 
 SCIP's own restart keeps the plugins' networks as they are. A new model is smaller in every step of
 a round, and can afford variables that the whole network could not.
 """
 
+import attrs
 import numpy as np
 
-from bac.engine import tree
-from bac.engine.callbacks import Bridge
+from bac.engine.outcome import Ending, Outcome
 from bac.engine.session import Session
-from bac.runtime.deadline import Stopped
+from bac.engine.tree import ScipTree
+
+_MOST_LEFT = 0.5
+"""A restart pays for itself if the root leaves at most this share of the arcs."""
 
 
-def search_root(session: Session) -> np.ndarray | None:
-    """A mask of the event arcs that a better plan may use, or None if the search is complete."""
-    record, kept = session.record, None
+def search_until_restart(
+    session: Session, node_limit: int | None, awaited: bool
+) -> tuple[Outcome, np.ndarray | None]:
+    """The search so far and, if it is to restart, a mask of the event arcs that are left.
 
-    def connect() -> Bridge:
-        bridge = tree.connected(session)
-        # The user's own limit may be lower still.
-        bridge.scip.setParam("limits/nodes", int(bridge.scip.getParam("limits/nodes") != 0))
-        return bridge
-
-    def read_arcs(bridge: Bridge) -> None:
-        nonlocal kept
-        if bridge.scip.getStatus() == "nodelimit" and bridge.scip.getNNodes():
-            kept = _open_arcs(session, bridge.variables.global_upper())
-
-    session.context.ledger.begin(len(session.program))
-    try:
-        tree.branch_and_cut(session, connect, read_arcs)
-    except Stopped:
-        if kept is None:
-            raise
-        record.nodes, record.stopped = record.nodes - 1, None  # the root is counted again
-    return kept
+    It restarts whatever the root has fixed if that is `awaited`, for the sake of more variables.
+    """
+    with ScipTree(session) as tree:
+        outcome = tree.search(0 if node_limit == 0 else 1)
+        if outcome.ending is not Ending.NODE_LIMIT or node_limit == 0:
+            return outcome, None
+        kept = _open_arcs(session, tree.variables.global_upper())
+        if awaited or kept.mean() <= _MOST_LEFT:
+            # The next model's root takes the place of this one.
+            return attrs.evolve(outcome, ending=Ending.FINISHED, nodes=0), kept
+        return tree.search(node_limit), None
 
 
-def search_rest(session: Session) -> None:
+def search_after_restart(session: Session, node_limit: int | None, first: Outcome) -> Outcome:
     """Search the model that was built on those arcs. Its root begins at the first one's bound."""
-    proven = session.record.root_bound
-
-    def connect() -> Bridge:
-        bridge = tree.connected(session)
-        bridge.restarted = True
-        bridge.raise_root_bound(-np.inf if proven is None else proven)
-        return bridge
-
-    session.context.ledger.begin(len(session.program))
-    tree.branch_and_cut(session, connect)
+    with ScipTree(session, first_root=first.root_bound) as tree:
+        return tree.search(node_limit)
 
 
 def _open_arcs(session: Session, upper: np.ndarray) -> np.ndarray:

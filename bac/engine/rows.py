@@ -59,6 +59,11 @@ class Rows:
         """The row of each term."""
         return np.arange(len(self)).repeat(self._starts[1:] - self._starts[:-1])
 
+    @cached_property
+    def largest(self) -> np.ndarray:
+        """The size of each row's largest coefficient, or 1 if that is more."""
+        return self.fold(np.maximum, np.abs(self.coefficients), 1.0)
+
     def take(self, chosen: np.ndarray | list[int]) -> "Rows":
         """The rows with these numbers."""
         index = np.asarray(chosen, dtype=np.int64)

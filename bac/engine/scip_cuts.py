@@ -8,29 +8,29 @@ from typing import Any
 
 import pyscipopt
 
-from bac.engine.running import Running
+from bac.engine.plugin_instance import PluginInstance
 from bac.engine.scip_settings import default_of
 from bac.plugins.scip_families import FAMILIES
 
 _PARAMETERS = {"frequency": "freq", "priority": "priority", "delayed": "delay"}
 
 
-def parameters_for(chosen: list[Running]) -> dict[str, Any]:
+def parameters_for(chosen: list[PluginInstance]) -> dict[str, Any]:
     """SCIP's parameters that run these families, as often as SCIP would unless told otherwise."""
     parameters: dict[str, Any] = {}
-    for running in chosen:
-        family = FAMILIES[running.plugin.name]
+    for active in chosen:
+        family = FAMILIES[active.plugin.name]
         for separator in (family.separator, family.parent):
             prefix = f"separating/{separator}/"
             parameters.setdefault(f"{prefix}freq", max(0, default_of(f"{prefix}freq")))
-            given = {_PARAMETERS[c]: v for c, v in running.controls.items() if v is not None}
+            given = {_PARAMETERS[c]: v for c, v in active.controls.items() if v is not None}
             if "freq" in given:
                 given["expbackoff"] = 1
             parameters |= {prefix + name: value for name, value in given.items()}
     return parameters
 
 
-def record_work(scip: pyscipopt.Model, chosen: list[Running]) -> None:
+def record_work(scip: pyscipopt.Model, chosen: list[PluginInstance]) -> None:
     """Add SCIP's counts. Families that one separator finds share its time equally."""
     if not chosen:
         return
@@ -38,9 +38,9 @@ def record_work(scip: pyscipopt.Model, chosen: list[Running]) -> None:
         path = Path(folder) / "statistics.json"
         scip.writeStatisticsJson(str(path))
         separators = json.loads(path.read_bytes()).get("separator", {}).get("plugins", {})
-    sharing = Counter(FAMILIES[running.plugin.name].parent for running in chosen)
-    for running in chosen:
-        family, statistics = FAMILIES[running.plugin.name], running.statistics
+    sharing = Counter(FAMILIES[active.plugin.name].parent for active in chosen)
+    for active in chosen:
+        family, statistics = FAMILIES[active.plugin.name], active.statistics
         if parent := separators.get(family.parent):
             own = parent.get(family.separator, parent)
             statistics.calls += parent["calls"]

@@ -24,7 +24,8 @@ _TUNED = {
     "branching/relpscost/sbiterofs": 1000,
 }
 
-NO_INFERENCE = {
+# Nothing but the cuts may raise the bound.
+ROOT_ONLY = {
     "presolving/maxrounds": 0,
     "propagating/maxrounds": 0,
     "propagating/maxroundsroot": 0,
@@ -35,30 +36,21 @@ NO_INFERENCE = {
     "misc/usesymmetry": 0,
     "misc/allowstrongdualreds": False,
     "misc/allowweakdualreds": False,
-}
-ROOT_ONLY = {
-    "limits/nodes": 1,
     "separating/maxroundsroot": -1,
     "separating/maxstallroundsroot": 50,
-    "branching/mostinf/priority": 500_000,  # strong branching would raise the root's bound
+    "branching/mostinf/priority": 500_000,  # in place of strong branching
 }
-# SCIP loads every known column that a node fixes at 0, with a solve for each batch.
-LARGE_BATCHES = {"pricing/maxvars": 10_000}
-# Just above SCIP's own choice, so that a user can still put another first.
-BEST_FIRST = {"nodeselection/bfs/stdpriority": 200_001, "nodeselection/bfs/maxplungedepth": 0}
 
 ROOT_ROUNDS = "separating/maxroundsroot"
+NODE_LIMITS = ("limits/nodes", "limits/totalnodes")
 # The parameters that can be honoured where SCIP does only a part of the work, by their start.
 _HONOURED = {
     "--root-only runs on the bare LP solver": (ROOT_ROUNDS,),
     "--root-only runs only SCIP's cutting": ("separating/", "cutselection/", "display/", "lp/"),
-    "a route model prices, cuts and branches by itself": (
-        "display/", "limits/", "memory/", "nodeselection/", "randomization/", "timing/", "visual/",
-    ),
+    "a route model has its own tree, on the bare LP solver": NODE_LIMITS,
     "the heuristic does not use SCIP": (),
-}  # fmt: skip
+}
 BARE_LP, ROOT_IN_SCIP, PRICING, NO_SOLVER = _HONOURED
-NO_CUTS_ON_ROUTES = "SCIP's cuts need all columns at once, which a route model never has"
 # These would bound each model of a run on its own, or only a part of one.
 _TIME_LIMITS = ("limits/time", "limits/softtime")
 
@@ -66,18 +58,9 @@ _TIME_LIMITS = ("limits/time", "limits/softtime")
 def require_honoured(parameters: Mapping[str, Any], mode: str) -> None:
     """Refuse the parameters that would have no effect, or would break the solve, in this mode."""
     for name in parameters:
-        if not name.startswith(_HONOURED[mode]) or name in _TIME_LIMITS:
+        if not name.startswith(_HONOURED[mode]):
             advice = "; use --time-limit" if name in _TIME_LIMITS else ""
             raise UnsupportedError(f"scip.{name} cannot be honoured: {mode}{advice}")
-
-
-def remaining(parameters: Mapping[str, Any], nodes: int) -> dict[str, Any]:
-    """The parameters for the next model of a run whose earlier ones took so many nodes."""
-    limits = ("limits/nodes", "limits/totalnodes")
-    return {
-        name: max(0, value - nodes) if name in limits and value > 0 else value
-        for name, value in parameters.items()
-    }
 
 
 def tree_memory() -> float:
@@ -105,7 +88,8 @@ def new_solver(
         scip.setParam("randomization/permutationseed", seed)
         scip.setParam("randomization/permutevars", True)
     for parameters in overrides:
-        scip.setParams(dict(parameters))
+        # The run counts the nodes itself, over all its models.
+        scip.setParams({name: v for name, v in parameters.items() if name not in NODE_LIMITS})
         if "display/verblevel" in parameters:
             scip.hideOutput(False)
     return scip

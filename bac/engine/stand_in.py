@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bac.engine.record import Candidate, evaluate
+from bac.engine.evaluation import Candidate, evaluate
 from bac.network.fragments import Fragments
 from bac.plugins.plan_values import PlanReader
 from bac.plugins.readings import stretches

@@ -1,160 +1,155 @@
-"""One branch-and-cut solve in SCIP."""
+"""Branch-and-cut in SCIP."""
 
 import ctypes
 import math
-from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, Self
 
+import attrs
 import pyscipopt
 
-from bac.engine import root, scip_cuts, scip_settings
-from bac.engine.callbacks import Bridge
+from bac.engine import callbacks, root, scip_cuts, scip_settings
+from bac.engine.bridge import Bridge
+from bac.engine.outcome import Ending, Outcome, outcome_of
 from bac.engine.rows import Rows
-from bac.engine.separation import NO_CUT, NO_SEPARATOR
+from bac.engine.separation import NO_CUT, NO_SEPARATOR, SOLVED_AT_ROOT
 from bac.engine.session import Session
 from bac.engine.variables import Variables
-from bac.plugins.space import FLOW_VIEWS
-from bac.runtime.deadline import Stopped
+from bac.errors import SolverError
 
-_FINISHED = ("optimal", "infeasible")
-SOLVED_AT_ROOT = "solved at the root"
+_ENDINGS = {
+    "optimal": Ending.FINISHED,
+    "infeasible": Ending.FINISHED,
+    "totalnodelimit": Ending.NODE_LIMIT,
+    "memlimit": Ending.MEMORY_LIMIT,
+}
 
 
 class BranchAndCut:
     """The `Solver` of compact models."""
 
-    compact = True
+    def search(self, session: Session, node_limit: int | None = None) -> Outcome:
+        with ScipTree(session) as tree:
+            return tree.search(node_limit)
 
-    def search(self, session: Session) -> None:
-        session.context.ledger.begin(len(session.program))
-        branch_and_cut(session)
-
-    def cut_root(self, session: Session) -> None:
-        session.context.ledger.begin(len(session.program))
+    def cut_root(self, session: Session) -> Outcome:
         if not session.context.selection.needs_scip:
-            root.cut_root(session)
-            return
-        session.record.lp_bound = self.bare_bound(session)
-        session.prove(session.record.lp_bound)
-        solver = new_solver(session, scip_settings.NO_INFERENCE | scip_settings.ROOT_ONLY)
-        variables = Variables(solver, session.program, session.deadline)
-        cut_root_in_scip(session, lambda: Bridge(session, variables, root_only=True))
+            return root.cut_root(session)
+        session.prove(lp_bound := self.bare_bound(session))
+        with ScipTree(session, scip_settings.ROOT_ONLY) as tree:
+            outcome = tree.search(node_limit=1)
+        ending = Ending.FINISHED if outcome.ending is Ending.NODE_LIMIT else outcome.ending
+        return attrs.evolve(outcome, ending=ending, nodes=1, lp_bound=lp_bound)
 
     def bare_bound(self, session: Session) -> float:
         return session.program.model_objective(session.minimum(session.program.cost))
 
 
-def new_solver(session: Session, special: Mapping[str, Any] | None = None) -> pyscipopt.Model:
-    """SCIP for the session. With `special` settings, it starts from the tuned ones in any case."""
+def load(
+    session: Session,
+    more: Rows | None = None,
+    special: Mapping[str, Any] | None = None,
+    deferring: bool = False,
+) -> Variables:
+    """SCIP with the model, and perhaps more rows. With `special` settings, it is always tuned."""
     context = session.context
-    tuned = context.selection.levers.settings or special is not None
-    return scip_settings.new_solver(
+    tuned = context.levers.settings or special is not None
+    scip = scip_settings.new_solver(
         tuned,
         context.seed,
         session.model.scip_settings if tuned else {},
         special or {},
         scip_cuts.parameters_for(session.of_kind("scip")),
-        scip_settings.remaining(context.scip, session.record.nodes),
+        context.scip,
         log=context.log,
     )
-
-
-def load(session: Session, more: Rows | None = None, deferred: Collection[int] = ()) -> Variables:
-    """SCIP with the model, and perhaps more rows."""
-    variables = Variables(new_solver(session), session.program, session.deadline, deferred)
+    deferred = session.deferred if deferring else ()
+    variables = Variables(scip, session.program, session.deadline, deferred)
     if more is not None:
         variables.load(more)
     return variables
 
 
-def connected(session: Session) -> Bridge:
-    deferred = session.model.resource_rows if defers_rows(session) else ()
-    return Bridge(session, load(session, deferred=deferred))
+class ScipTree:
+    """One solve in SCIP, which can go on after a node limit. Use it in a `with`.
 
-
-def defers_rows(session: Session) -> bool:
-    """Whether a separator stands in for the rows on time and charge, and no plugin needs them.
-
-    Without those rows the values of times and charges mean nothing. Excess ride time has a cost,
-    which keeps it at what the cuts demand.
+    Attributes:
+        variables: the model, as SCIP has it.
     """
-    plugins = session.context.selection.plugins
-    in_tree = session.of_kind("separator", depth=1)
-    return (
-        session.context.selection.levers.settings
-        and any(running.controls.get("defer_rows") and running.runs_at(1) for running in in_tree)
-        and all(p.kind == "rows" or p.views <= FLOW_VIEWS | {"excess"} for p in plugins)
-        and not session.of_kind("scip")
-    )
 
+    def __init__(
+        self,
+        session: Session,
+        special: Mapping[str, Any] | None = None,
+        *,
+        more: Rows | None = None,
+        first_root: float | None = None,
+    ) -> None:
+        """After a restart, `first_root` is the bound that the root had reached before it."""
+        self._session = session
+        session.ledger.begin(len(session.program))
+        with session.state.phase("build"):
+            self.variables = load(session, more, special, deferring=True)
+            self._bridge = Bridge(session, self.variables)
+            self._cutting = callbacks.include(self._bridge, restarted=first_root is not None)
+        self._bridge.raise_root_bound(-math.inf if first_root is None else first_root)
 
-def cut_root_in_scip(session: Session, connect: Callable[[], Bridge]) -> None:
-    """Run a SCIP whose settings end it after the root."""
-    record = session.record
-    try:
-        branch_and_cut(session, connect)
-    except Stopped:
-        if record.stopped != "node limit":
-            raise
-    record.nodes, record.stopped = 1, None
+    def __enter__(self) -> Self:
+        return self
 
+    def __exit__(self, *_: object) -> None:
+        session, scip = self._session, self._bridge.scip
+        if scip.getStage() > pyscipopt.SCIP_STAGE.PROBLEM:
+            scip_cuts.record_work(scip, session.of_kind("scip"))
+            if session.context.log is not None:
+                scip.printStatistics()
+        scip.free()
 
-def branch_and_cut(
-    session: Session,
-    connect: Callable[[], Bridge] | None = None,
-    when_stopped: Callable[[Bridge], None] | None = None,
-) -> None:
-    """Search the model below the session's limit. Raises `Stopped` if the search is cut short."""
-    record = session.record
-    with record.phase("build"):
-        bridge = connect() if connect else connected(session)
-    scip, record.cutting_stopped = bridge.scip, None
-    try:
-        with record.phase("search"):
-            optimise(bridge)
-        record.nodes += scip.getNTotalNodes()
-        if scip.getStage() >= pyscipopt.SCIP_STAGE.SOLVING:
-            record.lp_iterations += scip.getNLPIterations()
-        scip_cuts.record_work(scip, session.of_kind("scip"))
-        if session.context.log is not None:
-            scip.printStatistics()
+    def search(self, node_limit: int | None = None) -> Outcome:
+        """Search below the session's limit. The outcome counts all nodes since the start."""
+        bridge, session, scip = self._bridge, self._session, self._bridge.scip
+        scip.setParam("limits/totalnodes", -1 if node_limit is None else node_limit)
+        outcome = outcome_of(self._optimise)
+        solving = scip.getStage() >= pyscipopt.SCIP_STAGE.SOLVING
+        root_bound = min(bridge.root_bound, session.outside_bound, session.state.objective)
+        return attrs.evolve(
+            outcome,
+            nodes=scip.getNTotalNodes(),
+            lp_iterations=scip.getNLPIterations() if solving else 0,
+            root_bound=root_bound if root_bound > -math.inf else None,
+            cutting_stopped=self._why_cutting_stopped(outcome.ending),
+        )
+
+    def _optimise(self) -> Outcome:
+        bridge, session, scip = self._bridge, self._session, self._bridge.scip
+        session.deadline.check()
+        bridge.tighten_limit()
+        with session.state.phase("search"), session.deadline.alarm(_interrupter(scip)):
+            scip.optimizeNogil()
         if bridge.error is not None:
             raise bridge.error
+        status = scip.getStatus()
+        if status not in _ENDINGS and not (status.endswith("limit") or session.deadline.expired):
+            raise SolverError(f"SCIP ended with the status '{status}'")
         # "Infeasible" only means that nothing lies below the objective limit.
-        bound = math.inf if scip.getStatus() == "infeasible" else bridge.dual_bound()
+        bound = math.inf if status == "infeasible" else bridge.dual_bound()
         session.prove(bound)
         if not bridge.left_root:
             bridge.raise_root_bound(bound)
-        if scip.getStatus() not in _FINISHED:
-            if not session.deadline.expired:
-                status = scip.getStatus().replace("limit", " limit")
-                record.stopped = status.replace("mem ", "memory ")
-                if when_stopped is not None:
-                    when_stopped(bridge)
-            raise Stopped
-        if not bridge.left_root:
-            record.cutting_stopped = SOLVED_AT_ROOT
-    finally:
-        if bridge.root_bound > -math.inf:
-            record.root_bound = min(bridge.root_bound, session.ceiling, record.objective)
-        if record.cutting_stopped == NO_CUT and session.of_kind("scip"):
-            record.cutting_stopped = None
-        if not (record.cutting_stopped or session.of_kind("separator") or session.of_kind("scip")):
-            record.cutting_stopped = NO_SEPARATOR
-        elif record.cutting_stopped is None and (
-            bridge.left_root or record.stopped == "node limit"
-        ):
-            record.cutting_stopped = "SCIP ended the rounds"
-        scip.free()
+        if status in _ENDINGS:
+            return Outcome(_ENDINGS[status])
+        session.deadline.check()
+        return Outcome(Ending.SCIP_LIMIT, status.replace("limit", " limit"))
 
-
-def optimise(bridge: Bridge) -> None:
-    """Run SCIP under the session's objective limit and deadline."""
-    scip, deadline = bridge.scip, bridge.session.deadline
-    deadline.check()
-    bridge.tighten_limit()
-    with deadline.alarm(_interrupter(scip)):
-        scip.optimizeNogil()
+    def _why_cutting_stopped(self, ending: Ending) -> str | None:
+        session, left_root, reason = self._session, self._bridge.left_root, self._cutting.reason
+        if ending is Ending.FINISHED and not left_root:
+            return SOLVED_AT_ROOT
+        if not (session.of_kind("separator") or session.of_kind("scip")):
+            return NO_SEPARATOR
+        if reason is not None and not (reason == NO_CUT and session.of_kind("scip")):
+            return reason
+        return "SCIP ended the rounds" if left_root or ending is Ending.NODE_LIMIT else None
 
 
 def _interrupter(scip: pyscipopt.Model) -> Callable[[], None]:

@@ -1,7 +1,7 @@
 """The one place where a program's variables and rows meet SCIP's."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import compress
 
@@ -15,17 +15,13 @@ from bac.engine.rows import Rows
 from bac.runtime.deadline import Deadline
 
 _CHECK_EVERY = 2000
-_DEFERRED = {"initial": False, "separate": False, "propagate": False, "removable": True}
+_DEFERRED = {"initial": False, "separate": False, "removable": True}
 # A cut of more terms than this is worth ridding of the variables that its node has fixed at 0.
 _LONG = 100
 
 
 class Variables:
-    """A program loaded into SCIP, one variable for each of its own.
-
-    The callbacks reach SCIP's variables through this class alone, so that column generation can
-    put another in its place.
-    """
+    """A program loaded into SCIP, one variable for each of its own."""
 
     def __init__(
         self,
@@ -53,7 +49,7 @@ class Variables:
         self._add_rows(rows, names, ())
 
     def _add_rows(self, rows: Rows, names: Sequence[str], deferred: Collection[int]) -> None:
-        """The `deferred` ones enter the LP only when an integer point violates them."""
+        """The `deferred` ones propagate, but stay out of the LP until a point violates them."""
         add_term, variables = self.scip.addCoefLinear, self._variables
         for number, (numbers, coefficients, lower, upper) in enumerate(rows):
             if number % _CHECK_EVERY == 0:
@@ -105,9 +101,12 @@ class Variables:
             self.scip.addVarLocksType(variable, kind, times, times)
 
     def add_cuts(
-        self, origin: pyscipopt.Sepa, cuts: dict[str, CutRow], forced: bool
+        self, origins: Mapping[str, pyscipopt.Sepa], cuts: dict[str, CutRow], forced: bool
     ) -> Iterator[tuple[bool, bool]]:
-        """Hand SCIP these named cuts, and say of each if it is a mere bound, and if infeasible."""
+        """Hand SCIP these named cuts, and say of each if it is a mere bound, and if infeasible.
+
+        `origins` has the separator under which SCIP counts each family.
+        """
         scip, zero = self.scip, None
         for name, cut in cuts.items():
             numbers, factors, local = cut.variables, cut.coefficients, cut.local
@@ -116,9 +115,8 @@ class Variables:
                 free = ~zero[numbers]
                 numbers, factors = numbers[free], factors[free]
                 local |= scip.getDepth() > 0 and not free.all()
-            row = scip.createEmptyRowSepa(
-                origin, name, _side(cut.lower), _side(cut.upper), local=local, removable=True
-            )
+            origin, sides = origins[cut.family], (_side(cut.lower), _side(cut.upper))
+            row = scip.createEmptyRowSepa(origin, name, *sides, local=local, removable=True)
             scip.cacheRowExtensions(row)
             for number, factor in zip(numbers.tolist(), factors.tolist(), strict=True):
                 scip.addVarToRow(row, self._variables[number], factor)

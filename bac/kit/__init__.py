@@ -4,7 +4,7 @@ from bac.network.fragments import Fragments, enumerate_fragments
 from bac.network.orders import OrderRules, impossible_order
 from bac.network.tightened import Tightened
 from bac.network.usable import Usable
-from bac.plugins.formulation import Brief, Choice, Formulation, Levers
+from bac.plugins.formulation import Brief, Choice, Formulation, Levers, StationCopies
 from bac.plugins.model import Decoded, Model
 from bac.plugins.readings import Reading, Share, Trip
 from bac.runtime.deadline import Deadline
@@ -13,7 +13,7 @@ from bac.runtime.startup import starting_up
 
 __all__ = [
     "MARGIN", "Brief", "Choice", "Deadline", "Decoded", "Formulation", "Fragments", "Levers",
-    "Model", "OrderRules", "Reading", "Share", "Tightened", "Trip", "Usable",
+    "Model", "OrderRules", "Reading", "Share", "StationCopies", "Tightened", "Trip", "Usable",
     "enumerate_fragments", "impossible_order", "kernel", "starting_up", "stopped",
 ]  # fmt: skip
 

@@ -8,20 +8,29 @@ from bac.network.fragments import enumerate_fragments
 from bac.network.tightened import Tightened
 from bac.plugins.formulation import Brief
 from bac.plugins.model import Decoded, Model
+from bac.pricing.model import RouteFormulation, RouteModel
 from bac.pricing.network import RouteNetwork, common_rate
 from bac.pricing.subset_rows import SubsetRows, violated_triples
 
-__all__ = ["ROUTE_VIEWS", "SubsetRows", "common_rate", "route_model", "violated_triples"]
+__all__ = [
+    "ROUTE_VIEWS",
+    "RouteFormulation",
+    "RouteModel",
+    "SubsetRows",
+    "common_rate",
+    "route_model",
+    "violated_triples",
+]
 
 ROUTE_VIEWS = ("direct", "to_station", "from_station", "charging", "arc", "fragment")
 
 
-def route_model(instance: Tightened, brief: Brief) -> Model:
+def route_model(instance: Tightened, brief: Brief) -> RouteModel:
     """One binary for each fragment and link. Its value is that of the routes through it."""
     network = _network(instance, brief)
     fragments = network.fragments
-    model = Model(fragments, partial(_decode, network), brief.views)
-    model.pricing, model.counts = network, {"fragments": len(fragments)}
+    model = RouteModel(network, partial(_decode, network), brief.views)
+    model.counts = {"fragments": len(fragments)}
     arcs = model.binaries(network.cost)
     entries, demand = network.rows.tocoo(), network.demand
     lower = np.where(np.arange(len(demand)) < network.equations, demand, -np.inf)
@@ -37,7 +46,7 @@ def route_model(instance: Tightened, brief: Brief) -> Model:
 def _network(instance: Tightened, brief: Brief) -> RouteNetwork:
     if (usable := brief.usable) is None:
         fragments = enumerate_fragments(
-            instance, brief.deadline, dominance=brief.levers.dominance, few_steps=brief.hurried
+            instance, brief.deadline, dominance=brief.levers.dominance, few_steps=brief.limit_work
         )
         return RouteNetwork.of(instance, fragments)
     chosen = np.flatnonzero(usable.fragment)

@@ -1,32 +1,20 @@
 """Holding the bounds that users' cuts give against a plan that was found without those cuts."""
 
 import math
-from contextlib import suppress
 
-import attrs
-
-from bac.engine.record import Record
 from bac.errors import BacError
 from bac.problem.instance import Instance
 from bac.problem.tolerance import OPTIMALITY
-from bac.runtime.deadline import Deadline, Stopped
-from bac.solving.pipeline import Pipeline
-from bac.solving.result import Result
-from bac.solving.settings import Resolver, Settings
+from bac.runtime.deadline import Deadline
+from bac.solving.resolver import Resolver
+from bac.solving.second_opinions import best_value
+from bac.solving.settings import Settings
 
 PLAN_SECONDS = 20.0
 
 
 class RefutedError(BacError):
     """A bound contradicts a checked plan."""
-
-
-def best_value(instance: Instance, settings: Settings, deadline: Deadline) -> float:
-    """The objective of the best plan that `auto` finds in time; infinite without one."""
-    record = Record(instance)
-    with suppress(Stopped):
-        Pipeline(Resolver(Resolver(settings).problem_settings()), record, deadline).run()
-    return record.objective
 
 
 def check_bound(instance: Instance, bound: float, best: float) -> None:
@@ -43,17 +31,4 @@ def check_infeasible(instance: Instance, settings: Settings, deadline: Deadline)
     """A root loop seeks no plan, so nothing else shows that a user's cut has removed them all."""
     if settings.plugins:
         with deadline.within(PLAN_SECONDS) as share:
-            check_bound(instance, math.inf, best_value(instance, settings, share))
-
-
-def confirmed(result: Result, instance: Instance, settings: Settings) -> Result:
-    """The result, marked as refuted if it says `infeasible` of an instance that has a plan."""
-    if result.status == "infeasible":
-        limit = math.inf if settings.time_limit is None else settings.time_limit
-        try:
-            with Deadline(limit - result.seconds) as deadline:
-                check_infeasible(instance, settings, deadline)
-        except RefutedError as error:
-            notes = (str(error), *result.notes)
-            return attrs.evolve(result, status="unknown", refuted=True, notes=notes)
-    return result
+            check_bound(instance, math.inf, best_value(instance, Resolver(settings), share))

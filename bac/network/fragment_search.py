@@ -22,6 +22,8 @@ SEATS = len(FIGURES)
 """The columns of a fragment's figures. The last, the seats that it takes, serves only dominance."""
 
 _DROPPED = -2
+_NOISE = 1e-6
+"""The share of the tolerance that is a rounding error."""
 
 
 class Rules(NamedTuple):
@@ -188,18 +190,33 @@ def append_stop(rules: Rules, path: Path, at: int, stop: int) -> bool:
 
 @inner
 def _measure(rules: Rules, path: Path, length: int, figures: np.ndarray, row: int) -> None:
-    timing, travel, excess, seats = path.timing, 0.0, 0.0, rules.fewest_seats
+    timing, travel, excess, seats = path.timing, 0.0, 0.0, float(rules.fewest_seats)
     for k in range(length - 1):
         seats = max(seats, path.load[k])
         travel += rules.cost[path.stop[k], path.stop[k + 1]]
         if timing[k].mate >= 0:
             excess += max(0.0, timing[k].detour)
-    if must_wait(timing[length - 1], rules.time_tolerance):
+    noise = _NOISE * rules.time_tolerance
+    if not _fits_exactly(rules, path, length, noise):
+        seats = np.nan  # the checker may refuse it, so it takes no part in dominance
+    if must_wait(timing[length - 1], noise):
         excess = least_excess(timing, length, path.scratch)
     figures[row, EARLIEST], figures[row, LATEST], figures[row, DURATION] = span(timing[length - 1])
     figures[row, TRAVEL], figures[row, EXCESS] = travel, excess
     figures[row, ENERGY], figures[row, SEATS] = path.energy[length - 1], seats
     figures[row, COST] = rules.travel_weight * travel + rules.excess_weight * excess
+
+
+@inner
+def _fits_exactly(rules: Rules, path: Path, length: int, noise: float) -> bool:
+    """Whether it needs no tolerance on time. It leaves the earliest schedule in `path.timing`."""
+    timing = path.timing
+    fits = has_schedule(timing, length, noise)
+    for k in range(length):
+        if timing[k].mate >= 0:
+            taken = timing[timing[k].mate].offset - timing[k].offset
+            fits &= taken <= rules.ride_limit[path.stop[k]] + noise
+    return fits
 
 
 @inner
@@ -237,7 +254,7 @@ def _keep(rules: Rules, path: Path, length: int, dominance: bool, found: Found, 
 @inner
 def _dominates(figures: np.ndarray, f: int, g: int, tolerance: float) -> bool:
     """Whether f is no dearer than g and, for any vehicle and arrival that suit g, ends no later."""
-    noise = 1e-4 * tolerance
+    noise = _NOISE * tolerance
     shorter = figures[g, DURATION] - figures[f, DURATION]
     return (
         figures[f, COST] <= figures[g, COST] * (1 + 1e-12)

@@ -51,7 +51,8 @@ def require_room_for_links(instance: Tightened) -> None:
     if links * _BYTES_PER_LINK + idle * BYTES_PER_ARC > free_memory():
         raise TooLargeError(
             f"{instance.source.name} has up to {links:.2g} links between fragments, more than fit "
-            "in memory at any unit; use --formulation heuristic"
+            "in memory at any unit",
+            "use --formulation heuristic",
         )
 
 
@@ -75,5 +76,6 @@ def require_room(grid: Grid, option: str, weight: float = 1.0) -> None:
     raise TooLargeError(
         f"{grid.layout.instance.source.name} on a grid of {grid.width:g} has about {arcs:.2g} "
         f"arcs, which need {arcs / room * memory / 2**30:.3g} GB where {memory / 2**30:.3g} GB "
-        f"are free; {cure}"
+        "are free",
+        cure,
     )

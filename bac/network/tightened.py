@@ -10,10 +10,10 @@ from bac.errors import TooLargeError, UnsupportedError
 from bac.network.columns import freeze
 from bac.network.orders import OrderRules, impossible_order, pair_orders
 from bac.problem.clamping import clamped
-from bac.problem.doubt import doubt
 from bac.problem.instance import Instance
 from bac.problem.numbering import with_own_depots
 from bac.problem.plan import Routes
+from bac.problem.precision import for_models, void_reason
 from bac.runtime.deadline import Deadline
 
 MAX_REQUESTS, MAX_STATIONS, MAX_NODES = 1000, 300, 3000
@@ -21,7 +21,11 @@ MAX_REQUESTS, MAX_STATIONS, MAX_NODES = 1000, 300, 3000
 
 
 def require_uniform_fleet(instance: Instance, formulation: str = "this formulation") -> None:
-    """Refuse a limit on duration, and vehicles that differ in more than depot and start charge."""
+    """Refuse vehicles that differ in more than depot and start charge, and a limit on duration.
+
+    With no station that limit is let through, as in dial-a-ride files. A route's duration then
+    follows from its stops, so a model without it is a relaxation whose long routes are cut off.
+    """
     remedy = "use 'auto', 'routes' or 'iebf'"
     for feature in ("seats", "battery", "gamma"):
         values = sorted({getattr(vehicle, feature) for vehicle in instance.vehicles})
@@ -30,9 +34,10 @@ def require_uniform_fleet(instance: Instance, formulation: str = "this formulati
                 f"{instance.name}: {formulation} does not support a mixed fleet, and these vehicles"
                 f" differ in {feature} ({', '.join(f'{value:g}' for value in values)}); {remedy}"
             )
-    if instance.limits_duration:
+    if instance.limits_duration and instance.stations:
         raise UnsupportedError(
-            f"{instance.name}: {formulation} does not support a limit on route duration; {remedy}"
+            f"{instance.name}: {formulation} does not support a limit on route duration where "
+            f"vehicles can charge; {remedy}"
         )
 
 
@@ -40,8 +45,8 @@ def require_at_most(instance: "Tightened", count: int, most: int, what: str, cur
     """Refuse a network with too many of `what`. With narrower windows or `cure` it has fewer."""
     if count > most:
         raise TooLargeError(
-            f"{instance.source.name} has more than {most:,} {what}; narrower windows or {cure} "
-            "give fewer, and --formulation heuristic needs none"
+            f"{instance.source.name} has more than {most:,} {what}",
+            f"narrower windows or {cure} give fewer, and --formulation heuristic needs none",
         )
 
 
@@ -53,8 +58,8 @@ def _require_small(instance: Instance) -> None:
     ):
         if count > most:
             raise TooLargeError(
-                f"{instance.name} has {count} {what}, and exact models take at most {most}; "
-                "use --formulation heuristic"
+                f"{instance.name} has {count} {what}, and exact models take at most {most}",
+                "use --formulation heuristic",
             )
 
 
@@ -80,7 +85,8 @@ class Tightened:
     Attributes:
         source: the instance as it was read.
         clamped: the same, with the clamped numbers and the copied depots.
-        doubt: why no proof on these numbers can be trusted, and a remedy; as a rule None.
+        void_reason: why no proof on these numbers can be trusted, and a remedy; as a rule None.
+        tolerance: wider than the checker's, so that no plan of its is rejected.
         start_depots, end_depots: one id for each group of identical depots.
         count: the vehicles that leave a start depot, or the most that an end depot takes.
         vehicle_at: the vehicles of each start depot; a `max_duration` that cannot bind is None.
@@ -102,7 +108,7 @@ class Tightened:
         _require_small(own_depots)
         self.source, self.clamped = source, clamped(own_depots)
         data = self.clamped
-        self.doubt = doubt(source, self.clamped)
+        self.void_reason = void_reason(source, self.clamped)
         self.n, self.size = data.n, data.size
         self.pickups, self.dropoffs = source.pickups, source.dropoffs
         self.stations, self.max_visits = source.stations, self.clamped.max_visits
@@ -113,7 +119,7 @@ class Tightened:
         self.load, self.ride_limit = data.load, data.ride_limit
         self.charge_rate = data.charge_rate
         self.travel_weight, self.excess_weight = source.travel_weight, source.excess_weight
-        self.scale, self.tolerance = source.scale, source.tolerance
+        self.scale, self.tolerance = source.scale, for_models(source)
 
         tails, heads = np.ogrid[: self.size, : self.size]
         self.cost = data.cost(tails, heads)
@@ -121,6 +127,11 @@ class Tightened:
         self.travel_time = data.time(tails, heads)
         deadline.check()
         self.energy = data.energy(tails, heads)
+        if data.unit is None:
+            # Rows cannot ask for a tolerance, so the checker's is taken off the legs that end
+            # where the charge is tested. Charging never costs, so that changes no plan's value.
+            tested = list({*data.stations, *data.end_depots})
+            self.energy[:, tested] = (self.energy[:, tested] - source.tolerance.energy).clip(0)
         self.shortest_time = self._shortest(self.travel_time, deadline)
         self.shortest_energy = self._shortest(self.energy, deadline)
         self._merge_depots()

@@ -5,7 +5,7 @@ from typing import Any
 
 from bac.errors import InputError
 
-SWITCHES = ("delayed", "defer_rows", "restart", "by_scip")
+SWITCHES = ("delayed", "by_scip")
 _LIMIT = "a whole number, 0 or more, or none"
 _EXPECTED = {
     "priority": "a whole number",

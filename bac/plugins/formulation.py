@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -10,33 +11,52 @@ import numpy as np
 from bac.network.tightened import Tightened
 from bac.network.usable import Usable
 from bac.plugins.model import Model
+from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
 from bac.runtime.deadline import Deadline
 
 
 @attrs.frozen(kw_only=True)
 class Levers:
-    """The switches between the plain and the tuned path. `--set engine.NAME=off` sets one.
+    """The strategy's choices that are on or off. `--set engine.NAME=off` sets one.
 
     Attributes:
-        warm_start: run the heuristic first, and use its value as the objective limit.
+        warm_start: find a plan first, and use its value as the objective limit.
         fixing: drop what the route relaxation shows to be in no better plan.
         core: with `fixing`, search the most promising arcs first, and widen them step by step.
         pruning: drop events, arcs and states that are in no feasible plan.
         dominance: drop what another choice can replace at no loss.
         lean: write fewer, merged rows in place of the paper's.
-        settings: use our SCIP settings in place of its defaults.
+        settings: use our SCIP settings in place of its defaults, and stop cutting as it tails off.
         remainder: where a model covers only some plans, search the others afterwards.
+        defer_rows: keep the rows on time and charge out of the LP until a point violates them.
+        restart: after the root, build the model anew on the event arcs that are left.
     """
 
     warm_start: bool = True
-    fixing: bool = True
+    fixing: bool = False
     core: bool = True
     pruning: bool = True
     dominance: bool = True
     lean: bool = True
     settings: bool = True
     remainder: bool = True
+    defer_rows: bool = False
+    restart: bool = False
+
+
+class StationCopies(NamedTuple):
+    """The views of a model that has a copy of a station for each visit, numbered by time.
+
+    Attributes:
+        flow: at [u, v, m], the leg from u to v, one of which is a station, through its copy m.
+        time, soc, charge: at [k, m], the copy's start of charging, charge on arrival and stay.
+    """
+
+    flow: str
+    time: str
+    soc: str
+    charge: str
 
 
 @attrs.frozen
@@ -45,7 +65,7 @@ class Brief:
 
     Attributes:
         views: those to publish.
-        hurried: whether another model can stand in, so that a slow build should give up early.
+        limit_work: whether there is another way, so that a long build should give up early.
         usable: if set, the model may leave out everything else. Apply it before any dominance of
             your own, so that what replaces a dropped arc is still there.
         extended: the views that extensions need, which a remainder must offer too.
@@ -55,7 +75,7 @@ class Brief:
     views: frozenset[str]
     levers: Levers
     deadline: Deadline
-    hurried: bool = attrs.field(default=False, kw_only=True)
+    limit_work: bool = attrs.field(default=False, kw_only=True)
     usable: Usable | None = None
     extended: frozenset[str] = frozenset()
     kept: np.ndarray | None = attrs.field(default=None, kw_only=True, eq=False)
@@ -72,18 +92,22 @@ class Formulation(ABC):
         restriction: if the model holds only some of the feasible plans, the problem it solves.
         has_remainder: whether `build_remainder` gives a model of all the other plans.
         approximate: whether its value is neither a lower nor an upper bound.
-        prices: whether it generates routes itself, so that the lever `fixing` has nothing to add.
+        tuned: the `Levers` that the strategy `tuned` sets otherwise for this model.
+        station_copies: the views of those, which extensions need to be told of.
         any_fleet: whether it takes mixed fleets and limits on duration. Others are refused them.
+        self_contained: whether its rows alone keep every rule, so that it can be exported.
         extras: variables that the model has only for the sake of some views: what to call them,
-            and those views. Comparisons add a control arm for them.
+            and those views. Comparisons add a control arm for them, and they wait for a restart.
     """
 
     requires: tuple[str, ...] = ()
     restriction: str | None = None
     has_remainder = False
     approximate = False
-    prices = False
+    tuned: Mapping[str, bool] = MappingProxyType({})
+    station_copies: StationCopies | None = None
     any_fleet = False
+    self_contained = False
     extras: Mapping[str, tuple[str, ...]] = MappingProxyType({})
 
     def __init__(self, instance: Tightened) -> None:
@@ -99,8 +123,20 @@ class Formulation(ABC):
 
 
 class Choice(ABC):
-    """A rule that picks among other formulations."""
+    """A rule that picks among other formulations. Its `tuned` levers apply to each of them."""
+
+    tuned: Mapping[str, bool] = MappingProxyType({})
 
     @abstractmethod
     def candidates(self, instance: Instance) -> Sequence[str]:
         """Formulations to try in turn. If none can be built, the heuristic's plan is the result."""
+
+
+def is_choice(formulation: Plugin) -> bool:
+    """Whether it only picks among other formulations."""
+    return isinstance(formulation.target, type) and issubclass(formulation.target, Choice)
+
+
+def extra_views(formulation: Plugin) -> frozenset[str]:
+    """Those for whose sake its model gets more variables."""
+    return frozenset().union(*getattr(formulation.target, "extras", {}).values())

@@ -39,9 +39,8 @@ class Model:
         decode: reads an integer point, given the values of all variables.
         counts: sizes for the result: `events`, `event_arcs`, `fragments`.
         scip_settings: parameters that suit this model, applied with the lever `settings`.
-        resource_rows: the numbers of the rows that were added within `on_resources`.
-        pricing: for a model solved by column generation, what the pricer needs.
-        additions, constant: what the run's extensions have added, and the objective's constant.
+        resource_rows: the numbers of the rows that were added within `on_resources`, if any was.
+        constant: that of the objective.
     """
 
     def __init__(
@@ -50,9 +49,7 @@ class Model:
         self.network, self.decode = network, decode
         self.counts: Mapping[str, int] = {}
         self.scip_settings: Mapping[str, Any] = {}
-        self.resource_rows: list[int] = []
-        self.pricing: Any = None
-        self.additions: Any = None
+        self.resource_rows: list[int] | None = None
         self.constant = 0.0
         self.variable_count = self.row_count = 0
         self._wanted, self._readings = views, dict(STANDARD)
@@ -99,10 +96,10 @@ class Model:
 
     @contextmanager
     def on_resources(self) -> Iterator[None]:
-        """Rows added within only carry time or charge along routes, so that cuts may stand in."""
+        """Rows added within only carry time or charge along routes, and may be deferred."""
         first = self.row_count
         yield
-        self.resource_rows += range(first, self.row_count)
+        self.resource_rows = [*(self.resource_rows or ()), *range(first, self.row_count)]
 
     def set_units(self, variables: np.ndarray, unit: np.ndarray) -> None:
         """Change what `continuous` was told."""

@@ -82,8 +82,6 @@ def separator(
     min_efficacy: float = 0.0,
     priority: int = 0,
     delayed: bool = False,
-    defer_rows: bool = False,
-    restart: bool = False,
 ) -> Decorator:
     """Yield valid inequalities at each LP point; the skeleton keeps the violated ones.
 
@@ -93,15 +91,10 @@ def separator(
         min_efficacy: the least distance of the point from a cut that counts.
         priority: separators run in falling order of it.
         delayed: run only in rounds in which no other separator has found a cut.
-        defer_rows: it stands in for the model's rows on time and charge, which then enter the LP
-            only when an integer point violates them.
-        restart: it waits until the root has been cut once, and the model is built anew on the event
-            arcs that are left.
     """
     return _decorator(
         "separator", name, needs, max_depth=max_depth, max_cuts=max_cuts, max_rounds=max_rounds,
         frequency=frequency, min_efficacy=min_efficacy, priority=priority, delayed=delayed,
-        defer_rows=defer_rows, restart=restart,
     )  # fmt: skip
 
 

@@ -6,15 +6,14 @@ import math
 import attrs
 import numpy as np
 
-from bac.engine.record import Record
+from bac.engine.state import SolveState
 from bac.errors import UnsupportedError
 from bac.network.fragments import Fragments, TooManyFragmentsError, enumerate_fragments
 from bac.network.tightened import Tightened
 from bac.pricing.network import RouteNetwork, rates_are_priced
 from bac.pricing.root import Root
 from bac.pricing.subset_rows import USUAL_RULE
-from bac.problem.plan import Routes
-from bac.runtime.deadline import Deadline, Stopped
+from bac.runtime.deadline import Deadline
 
 
 @attrs.frozen(eq=False)
@@ -29,8 +28,7 @@ class RouteBounds:
         direct: at [i, j], for the leg from i to j.
         charging: at [i, s, j], for going from i to j through the s-th station.
         fragment: for each of `fragments`.
-        routes: the best plan known, be it the incumbent or one found on the way.
-        beyond: on the plans with other fragments than these. The tables speak only of the rest.
+        outside_bound: on the plans with other fragments than these. The tables are of the rest.
     """
 
     bound: float
@@ -38,30 +36,26 @@ class RouteBounds:
     charging: np.ndarray
     fragment: np.ndarray
     fragments: Fragments
-    routes: Routes | None
-    beyond: float = math.inf
+    outside_bound: float = math.inf
 
 
 def route_bounds(
-    tightened: Tightened, deadline: Deadline, incumbent: Routes | None, *, dominance: bool
+    tightened: Tightened, deadline: Deadline, state: SolveState, *, dominance: bool
 ) -> RouteBounds | None:
-    """None if the network is too large, or the deadline passes. May raise `TooManyFragmentsError`.
+    """None if the network is too large. May raise `TooManyFragmentsError`.
 
     Without `dominance` the bounds hold for every plan, and no better plan is looked for. The same
     goes where labels cannot describe the rates: letting all charge at the fastest is a relaxation.
     """
     if not rates_are_priced(tightened):
         tightened, dominance = at_fastest_rate(tightened), False
-    record = Record(tightened.source)
-    if incumbent is not None:
-        record.consider(incumbent)
     try:
         fragments = enumerate_fragments(tightened, deadline, dominance=dominance, few_steps=True)
         network = RouteNetwork.of(tightened, fragments)
-        return bounds_at(Root(network, record, deadline, enumerates=dominance), record)
+        return bounds_at(Root(network, state, deadline, enumerates=dominance))
     except TooManyFragmentsError:
         raise
-    except (UnsupportedError, Stopped):
+    except UnsupportedError:
         return None
 
 
@@ -71,8 +65,8 @@ def at_fastest_rate(tightened: Tightened) -> Tightened:
     return relaxed
 
 
-def bounds_at(root: Root, record: Record, beyond: float = math.inf) -> RouteBounds:
-    """Solve a root that reports to `record`."""
+def bounds_at(root: Root, outside_bound: float = math.inf) -> RouteBounds:
+    """Solve the root, and read the bounds of its arcs."""
     root.solve(USUAL_RULE, fixing=True)
     if root.bound < math.inf:
         root.fix()
@@ -90,5 +84,4 @@ def bounds_at(root: Root, record: Record, beyond: float = math.inf) -> RouteBoun
     for position, station in enumerate(stations):
         via = network.station == station
         np.minimum.at(charging[:, position], (network.tail[via], network.head[via]), bounds[via])
-    routes = record.best.plan.nodes if record.best else None
-    return RouteBounds(root.bound, direct, charging, fragment, fragments, routes, beyond)
+    return RouteBounds(root.bound, direct, charging, fragment, fragments, outside_bound)

@@ -4,9 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from bac.engine.rows import Rows
 from bac.pricing.network import RouteNetwork
 
 _FRACTIONAL = 1e-3
@@ -27,10 +25,6 @@ class Split(NamedTuple):
     family: int
     arcs: np.ndarray
     below: float
-
-    def rows(self) -> Rows:
-        matrix = sparse.csr_array(np.array([self.arcs, self.arcs], dtype=float))
-        return Rows(matrix, np.array([-np.inf, self.below + 1]), np.array([self.below, np.inf]))
 
     def unusable(self, network: RouteNetwork) -> tuple[np.ndarray, np.ndarray]:
         """The arcs that each branch rules out. The upper one may fill a row of the network."""
@@ -100,7 +94,7 @@ class ArcGroups:
         self._children = np.ones(len(self._families))
 
     def split(self, flows: np.ndarray) -> Split:
-        """One that cuts off the fractional `flows`."""
+        """One that cuts off `flows`, of which some arc's must be fractional."""
         used, ratings = np.flatnonzero(flows), np.exp(self._log_gains / self._children)
         choices = [family.best(flows, used) for family in self._families]
         scores = np.array([choice.distance for choice in choices])

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from bac.engine.record import Record
+from bac.engine.state import SolveState
 from bac.heuristics import lns
-from bac.pricing.closing import Closer
 from bac.pricing.master import Master, RouteSet
 from bac.pricing.network import RouteNetwork
+from bac.pricing.reduced_costs import FixingAndEnumeration
 from bac.pricing.relaxation import RouteRelaxation
 from bac.runtime.deadline import Deadline
 
@@ -24,10 +24,10 @@ _REPAIR_EFFORT = 200
 
 
 class Diver:
-    """It suits the standard problem only. What it finds goes to `record`, and it proves nothing."""
+    """It suits the standard problem only. What it finds goes to `state`, and it proves nothing."""
 
-    def __init__(self, network: RouteNetwork, record: Record, deadline: Deadline) -> None:
-        self._network, self._record, self._deadline = network, record, deadline
+    def __init__(self, network: RouteNetwork, state: SolveState, deadline: Deadline) -> None:
+        self._network, self._state, self._deadline = network, state, deadline
         self._ports = _ports(network)
         self._tried, self._dives = np.zeros(len(network)), 0
 
@@ -37,12 +37,12 @@ class Diver:
         Every other dive keeps close to the best plan. The rest seek new ones, and leave it to the
         heuristic to complete their last routes.
         """
-        before, guide = self._record.cutoff, self._guide() if self._dives % 2 else None
+        before, guide = self._state.cutoff, self._guide() if self._dives % 2 else None
         self._dives += 1
         last = self._descend(allowed, flows, known, bound, guide)
         if last is not None and guide is None:
             self._repair(last)
-        return self._record.objective < before
+        return self._state.objective < before
 
     def _descend(
         self,
@@ -55,7 +55,7 @@ class Diver:
         """Returns the last master that was no dead end."""
         network, last, dead_ends = self._network, None, 0
         relaxation = RouteRelaxation(network, self._deadline)
-        closer = Closer(relaxation.search, self._record)
+        reduction = FixingAndEnumeration(relaxation.search, self._state)
         trail: list[tuple[np.ndarray, int]] = []
         for steps in range(1, 2 * network.instance.n):
             if len(arcs := self._busiest(flows, guide)):
@@ -66,7 +66,7 @@ class Diver:
                 allowed = allowed & (np.arange(len(network)) != arc)
             else:
                 break
-            cutoff = min(closer.cutoff, bound + _HOPELESS * network.request_cost)
+            cutoff = min(reduction.cutoff, bound + _HOPELESS * network.request_cost)
             relaxation.confine(allowed, known)
             relaxation.solve(cutoff)
             flows, certificate = np.zeros(len(network)), relaxation.certificate
@@ -74,18 +74,18 @@ class Diver:
                 continue
             last, known = relaxation.master, relaxation.master.columns
             if whole := relaxation.whole_paths():
-                closer.offer(whole)
-            elif steps % _ENUMERATE_EVERY or not self._record.closes(
-                closer.enumerate_plans(certificate, _ROOM)
+                reduction.offer(whole)
+            elif steps % _ENUMERATE_EVERY or not self._state.closes(
+                reduction.enumerate_plans(certificate, _ROOM)
             ):
                 flows = last.arc_flows()
         return last
 
     def _guide(self) -> np.ndarray | None:
         """Which arcs the best plan uses."""
-        if self._record.best is None:
+        if self._state.best is None:
             return None
-        paths = self._network.paths(self._record.best.plan.nodes)
+        paths = self._network.paths(self._state.best.plan.nodes)
         return np.isin(np.arange(len(self._network)), paths)
 
     def _repair(self, master: Master) -> None:
@@ -101,7 +101,7 @@ class Diver:
             iterations=_REPAIR_EFFORT * instance.n, start=_by_vehicle(network, routes),
         )  # fmt: skip
         if found is not None:
-            self._record.consider(found)
+            self._state.consider(found)
 
     def _busiest(self, flows: np.ndarray, guide: np.ndarray | None) -> np.ndarray:
         """Fractional arcs that can be fixed together. Those of earlier dives count for less."""

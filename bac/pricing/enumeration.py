@@ -9,9 +9,9 @@ from bac.pricing.labels import (
     COLUMNS,
     COST,
     Battery,
+    Direction,
     Front,
     Prices,
-    Side,
     cheapest_completion,
     extend,
     flip,
@@ -110,7 +110,7 @@ def list_routes(search: RouteSearch, limit: float, room: int) -> RoutePool | Non
             newest=np.full(rows, -1, np.int32),
         )
         labels = _grow(
-            kind.sides[0], search.prices[0], kind.battery, shift, limit, backward,
+            kind.directions[0], search.prices[0], kind.battery, shift, limit, backward,
             (network.cost, network.marks), tree, search.deadline.flag,
         )  # fmt: skip
         search.deadline.check()
@@ -123,7 +123,7 @@ def list_routes(search: RouteSearch, limit: float, room: int) -> RoutePool | Non
 
 @lean_kernel
 def _grow(
-    side: Side,
+    direction: Direction,
     prices: Prices,
     battery: Battery,
     shift: Shift | None,
@@ -135,7 +135,7 @@ def _grow(
 ) -> int:
     """Extend labels breadth first. Returns their number, or -1 if the tree is full."""
     (arc_cost, marks), count = arcs, wide(0)
-    for node in side.starts:
+    for node in direction.starts:
         full = Charge(-FAR, battery.capacity, battery.capacity, battery.rate)
         write(tree.values, 0, count, 0.0, full)
         begin_shift(shift, tree.spans, count, node, battery.capacity)
@@ -150,14 +150,16 @@ def _grow(
         if tree.older[parent] == _DROPPED:
             continue
         spent, before = read(tree.values, 0, parent)
-        for slot in range(side.begin[tree.node[parent]], side.begin[tree.node[parent] + 1]):
-            arc, head = side.arc[slot], side.head[slot]
+        for slot in range(
+            direction.begin[tree.node[parent]], direction.begin[tree.node[parent] + 1]
+        ):
+            arc, head = direction.arc[slot], direction.head[slot]
             cost = spent + prices.arc[arc]
             if backward.size[head] == 0 or cost + backward.values[head, 0, COST] >= limit:
                 continue
-            feasible, charge = extend(before, side, slot, battery)
+            feasible, charge = extend(before, direction, slot, battery)
             if not feasible or not extend_shift(
-                shift, tree.spans, parent, count, side.moves, slot, legs(side, slot),
+                shift, tree.spans, parent, count, direction.moves, slot, legs(direction, slot),
                 battery.drain, charge,
             ):  # fmt: skip
                 continue
@@ -168,7 +170,7 @@ def _grow(
             )  # fmt: skip
             if partner < 0:
                 continue
-            if side.begin[head] == side.begin[head + 1]:
+            if direction.begin[head] == direction.begin[head + 1]:
                 # Whole routes differ in cost alone.
                 charge = Charge(0.0, 0.0, 0.0, battery.rate)
                 begin_shift(shift, tree.spans, count, head, 0.0)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from bac.pricing.labels import COLUMNS, Battery, Prices, Side, extend, flip, read, write
+from bac.pricing.labels import COLUMNS, Battery, Direction, Prices, extend, flip, read, write
 from bac.resources.charge import Charge, most_by, most_joined
 from bac.runtime.kernels import inner, wide
 
@@ -40,10 +40,10 @@ class Rides(NamedTuple):
     rest: np.ndarray
 
 
-class Course(NamedTuple):
+class PassData(NamedTuple):
     """All that a step along an arc reads. Only routes below `limit` are of interest."""
 
-    side: Side
+    direction: Direction
     rides: Rides
     prices: Prices
     battery: Battery
@@ -94,21 +94,23 @@ def tracked(values: np.ndarray, rides: Rides, event: int) -> int:
 
 
 @inner
-def advance(front: EventFront, old: int, new: int, tail: int, slot: int, course: Course) -> bool:
+def advance(front: EventFront, old: int, new: int, tail: int, slot: int, data: PassData) -> bool:
     """Write to row `new` the label of row `old` after an arc, and say whether it is feasible."""
-    side, rides, values = course.side, course.rides, front.values
+    direction, rides, values = data.direction, data.rides, front.values
     cost, charge = read(values, 0, old)
-    feasible, charge = extend(charge, side, slot, course.battery)
+    feasible, charge = extend(charge, direction, slot, data.battery)
     if not feasible:
         return False
-    arc, head = side.arc[slot], side.head[slot]
+    arc, head = direction.arc[slot], direction.head[slot]
     if values.shape[2] > COLUMNS:
-        latest = _ride_on(values, old, new, tail, head, side.moves[slot, 0, 2], charge.time, rides)
+        latest = _ride_on(
+            values, old, new, tail, head, direction.moves[slot, 0, 2], charge.time, rides
+        )
         if latest < charge.time:
             return False
         charge = Charge(charge.time, charge.level, most_by(charge, latest), charge.rate)
-    due = flip(front.bits, old, new, course.prices, arc, rides.stop[head], charge.time)
-    write(values, 0, new, cost + course.prices.arc[arc] + due, charge)
+    due = flip(front.bits, old, new, data.prices, arc, rides.stop[head], charge.time)
+    write(values, 0, new, cost + data.prices.arc[arc] + due, charge)
     return due < np.inf
 
 
@@ -158,13 +160,13 @@ def rides_no_worse(values: np.ndarray, first: int, second: int, riders: int) -> 
 
 @inner
 def completion(
-    front: EventFront, row: int, other: EventFront, event: int, course: Course, cheapest: bool
+    front: EventFront, row: int, other: EventFront, event: int, data: PassData, cheapest: bool
 ) -> tuple[float, int]:
     """A route below the limit that joins a label to one of the opposite direction.
 
     Returns its cost and that label, or -1 if there is none. It may stop at any, unless `cheapest`.
     """
-    rides, battery, limit, partner = course.rides, course.battery, course.limit, -1
+    rides, battery, limit, partner = data.rides, data.battery, data.limit, -1
     cost, charge = read(front.values, 0, row)
     riders = min(tracked(front.values, rides, event), tracked(other.values, rides, event))
     for at in range(other.begin[event], other.begin[event] + other.size[event]):
@@ -183,7 +185,7 @@ def completion(
         for word in range(front.bits.shape[1] if fits else 0):
             both = front.bits[row, word] & other.bits[mate, word]
             while both:
-                total += course.prices.penalty[64 * word + wide(trailing_zeros(both))]
+                total += data.prices.penalty[64 * word + wide(trailing_zeros(both))]
                 both &= both - np.uint64(1)
         if fits and total < limit:
             limit, partner = total, mate

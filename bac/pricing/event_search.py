@@ -17,13 +17,19 @@ from bac.network.fragment_search import Found, Path
 from bac.network.fragments import Fragments, collect, fragments_along, search_rules
 from bac.network.tightened import Tightened
 from bac.pricing import labelling
-from bac.pricing.event_labelling import Queue, Rigour, event_pass, list_from
-from bac.pricing.event_labels import Course, EventFront, Rides
+from bac.pricing.event_labelling import DominanceLevel, Queue, event_pass, list_from
+from bac.pricing.event_labels import EventFront, PassData, Rides
 from bac.pricing.labelling import Through
-from bac.pricing.labels import Battery, Prices, Side
+from bac.pricing.labels import Battery, Direction, Prices
 from bac.pricing.network import FAR, fastest_rate, station_rates
 from bac.pricing.passes import BACKWARD, FORWARD, LOOSE
-from bac.pricing.search import BLUR, pack, request_expiry, short_memory, with_subsets
+from bac.pricing.search import (
+    HEURISTIC_SOC_TOLERANCE,
+    pack,
+    request_expiry,
+    short_memory,
+    with_subsets,
+)
 from bac.runtime.deadline import Deadline, Stopped
 
 MAX_FRONT_BYTES = 700_000_000
@@ -71,14 +77,16 @@ class EventSearch:
         self._short_memory = short_memory(instance, ahead, back_to_pickup)
         self._through = Through.with_room(network.arc_count)
         self._fronts = [EventFront.with_room(0, 0, 0, 0)] * 3
-        self._sides = self._side(False), self._side(True)
+        self._directions = self._direction(False), self._direction(True)
 
     def guess(self, duals: NodeDuals, limit: float) -> None:
         """A quick search for routes below `limit`, which may miss some."""
-        self._courses = forward, backward = self._priced(duals, limit)
-        blur = BLUR * self._battery.capacity + 1e-4 * self._battery.energy_tolerance
-        self._run(BACKWARD, backward, Rigour(blur, False, False, False))
-        self._run(FORWARD, forward, Rigour(blur, False, True, True))
+        self._pass_data = forward, backward = self._priced(duals, limit)
+        soc_tolerance = (
+            HEURISTIC_SOC_TOLERANCE * self._battery.capacity + 1e-4 * self._battery.energy_tolerance
+        )
+        self._run(BACKWARD, backward, DominanceLevel(soc_tolerance, False, False, False))
+        self._run(FORWARD, forward, DominanceLevel(soc_tolerance, False, True, True))
 
     def rough_bound(self, duals: NodeDuals) -> float:
         """The first pass alone: a bound on the sum of a plan's reduced costs."""
@@ -88,7 +96,7 @@ class EventSearch:
             prices=forward.prices._replace(expiry=self._short_memory),
         )
         front = self._run(LOOSE, loose, self._exact(False, False))
-        ends = self._sides[1].starts
+        ends = self._directions[1].starts
         least = front.cost[front.begin[ends][front.size[ends] > 0]].min(initial=np.inf)
         return self.instance.fleet_size * float(least)
 
@@ -97,7 +105,7 @@ class EventSearch:
 
         `rough_bound` must have been called last, with the same duals.
         """
-        self._courses = forward, backward = self._priced(duals, limit)
+        self._pass_data = forward, backward = self._priced(duals, limit)
         self._run(BACKWARD, backward, self._exact(True, False))
         self._run(FORWARD, forward, self._exact(True, True))
         instance, through = self.instance, self._through.cost
@@ -137,25 +145,25 @@ class EventSearch:
             if pickup not in event_of:
                 return 0, left
             return list_from(
-                self.rules, event_of[pickup], dominance, self._courses[0], fronts, path, found,
+                self.rules, event_of[pickup], dominance, self._pass_data[0], fronts, path, found,
                 left, self._deadline.flag,
             )  # fmt: skip
 
         return collect(instance, self._deadline, from_pickup, lambda _: steps, most)
 
-    def _exact(self, bounded: bool, traced: bool) -> Rigour:
-        return Rigour(1e-4 * self.instance.tolerance.energy, True, bounded, traced)
+    def _exact(self, bounded: bool, traced: bool) -> DominanceLevel:
+        return DominanceLevel(1e-4 * self.instance.tolerance.energy, True, bounded, traced)
 
-    def _side(self, backward: bool) -> Side:
+    def _direction(self, backward: bool) -> Direction:
         network, instance = self._network, self.instance
         opens = -network.latest if backward else network.earliest
         opens = np.where(instance.count[network.stop] > 0, -FAR, opens)
         depots = instance.end_depots if backward else instance.start_depots
         starts, ends = np.flatnonzero(np.isin(network.stop, depots)), (network.tail, network.head)
         rates, arcs = station_rates(instance, network.station), np.ones(network.arc_count, bool)
-        return Side.of(ends, self._moves, rates, arcs, starts, opens, backward)
+        return Direction.of(ends, self._moves, rates, arcs, starts, opens, backward)
 
-    def _priced(self, duals: NodeDuals, limit: float) -> list[Course]:
+    def _priced(self, duals: NodeDuals, limit: float) -> list[PassData]:
         network, instance, n = self._network, self.instance, self.instance.n
         nodes = np.append(duals.nodes, 0.0)
         leaves = np.where(instance.count[network.tail_stop] > 0, network.tail_stop, -1)
@@ -165,17 +173,17 @@ class EventSearch:
         serves = np.eye(instance.size, n, -1, dtype=bool)
         flips = pack(np.hstack([serves, serves[:, subsets].any(axis=2)]))[network.head_stop]
         prices = (Prices(arcs, flips, penalty, with_subsets(e, subsets)) for e in self._expiry)
-        parts = zip(self._sides, self._rides, prices, strict=True)
-        return [Course(*each, self._battery, float(limit)) for each in parts]
+        parts = zip(self._directions, self._rides, prices, strict=True)
+        return [PassData(*each, self._battery, float(limit)) for each in parts]
 
-    def _run(self, index: int, course: Course, rigour: Rigour) -> EventFront:
+    def _run(self, index: int, data: PassData, dominance_level: DominanceLevel) -> EventFront:
         network, other = self._network, self._fronts[index - 1]
-        riders = 0 if index == LOOSE else course.rides.riders.shape[1] - 1
-        front, words = self._fronts[index], course.prices.flips.shape[1]
+        riders = 0 if index == LOOSE else data.rides.riders.shape[1] - 1
+        front, words = self._fronts[index], data.prices.flips.shape[1]
         labels = max(len(front.parent), 16 * network.event_count + 64)
-        times = course.rides.closes[self.instance.count[network.stop] == 0]
+        times = data.rides.closes[self.instance.count[network.stop] == 0]
         origin, last = float(times.min(initial=np.inf)), float(times.max(initial=-np.inf))
-        origin = float(course.side.opens[course.side.opens > -FAR].min(initial=origin))
+        origin = float(data.direction.opens[data.direction.opens > -FAR].min(initial=origin))
         width = max(last - origin, self.instance.scale.time) / _BUCKETS
         while True:
             if front.bits.shape != (labels, words):
@@ -183,7 +191,7 @@ class EventSearch:
                 self._fronts[index] = front
             queue = Queue(origin, width, np.empty(_BUCKETS, np.int32), np.empty(labels, np.int32))
             status = event_pass(
-                course, rigour, other, front, queue, self._through, self._deadline.flag
+                data, dominance_level, other, front, queue, self._through, self._deadline.flag
             )
             if status == labelling.STOPPED:
                 raise Stopped
@@ -192,8 +200,8 @@ class EventSearch:
             most = MAX_FRONT_BYTES // front.bytes_with(1)
             if labels >= most:
                 raise TooLargeError(
-                    f"{self.instance.source.name} has too many partial routes to price; "
-                    "narrower windows give fewer, and --formulation heuristic needs none"
+                    f"{self.instance.source.name} has too many partial routes to price",
+                    "narrower windows give fewer, and --formulation heuristic needs none",
                 )
             labels = min(8 * labels, most)
 

@@ -9,13 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bac.engine.record import Record
+from bac.engine.state import SolveState
 from bac.network.fragments import Fragments, fragments_along
 from bac.network.tightened import Tightened
 from bac.pricing.bounds import RouteBounds, bounds_at
-from bac.pricing.closing import Closer
 from bac.pricing.event_search import EventSearch, NodeDuals
 from bac.pricing.network import RouteNetwork
+from bac.pricing.reduced_costs import FixingAndEnumeration
 from bac.pricing.relaxation import NOISE, RouteRelaxation
 from bac.pricing.root import Root
 from bac.pricing.subset_rows import USUAL_RULE
@@ -41,16 +41,17 @@ at a gap of this share of a typical request's cost."""
 
 
 class Generation:
-    """Plans and bounds go to `record`. Any step may raise `TooLargeError`."""
+    """Plans and bounds go to `state`. Any step may raise `TooLargeError`."""
 
     def __init__(
-        self, instance: Tightened, record: Record, deadline: Deadline, dominance: bool = True
+        self, instance: Tightened, state: SolveState, deadline: Deadline, dominance: bool = True
     ) -> None:
         """Without `dominance`, what it lists holds every cheap plan, and it looks for none."""
-        self._instance, self._record, self._deadline = instance, record, deadline
+        self._instance, self._state, self._deadline = instance, state, deadline
         self._dominance, self._noise = dominance, NOISE * instance.tolerance.cost
+        self.lp_bound: float | None = None
         self._events = EventSearch(instance, deadline)
-        plan = record.best.plan.nodes if record.best else []
+        plan = state.best.plan.nodes if state.best else []
         fragments = fragments_along(self._events.rules, [*plan, *_pairs(instance)])
         self._known = set(fragments.signatures())
         self._relaxation = RouteRelaxation(RouteNetwork.of(instance, fragments), deadline)
@@ -73,7 +74,7 @@ class Generation:
                 return
             self._prove(objective + events.rough_bound(duals))
             self._prove(objective + events.bound(duals, -self._noise))
-            if self._record.closes(self._record.bound):
+            if self._state.closes(self._state.bound):
                 return
             # The search prices a relaxation, so its best routes may hide true ones.
             if not (self._grow(events.best_fragments(_ROUTES_A_ROUND)) or self._grow(self._list())):
@@ -82,10 +83,10 @@ class Generation:
 
     def bounds(self) -> Iterator[RouteBounds]:
         """For the plans within a growing margin above the bound, until that holds the optimum."""
-        record, events = self._record, self._events
+        state, events = self._state, self._events
         self.converge()
-        record.lp_bound = record.bound
-        if not record.closes(record.bound):
+        self.lp_bound = state.bound
+        if not state.closes(state.bound):
             self._add_cuts()
             self.converge()
         objective, duals = self._duals()
@@ -93,14 +94,20 @@ class Generation:
         bound = min(least, self._relaxation.certificate.bound)
         margin = _FIRST_MARGIN * self._relaxation.network.request_cost
         while True:
-            gap = max(min(record.objective, events.cost_limit) - bound, 0) + 20 * record.slack
+            gap = max(min(state.objective, events.cost_limit) - bound, 0) + 20 * state.slack
             margin = gap if gap < _WIDENING * margin else margin
             events.bound(duals, margin)
-            beyond = bound + margin if bound + margin < events.cost_limit else math.inf
+            outside_bound = bound + margin if bound + margin < events.cost_limit else math.inf
             network = self._network_with(self._list())
-            root = Root(network, record, self._deadline, enumerates=self._dominance, beyond=beyond)
+            root = Root(
+                network,
+                state,
+                self._deadline,
+                enumerates=self._dominance,
+                outside_bound=outside_bound,
+            )
             root.relaxation.continue_from(self._relaxation)
-            yield bounds_at(root, record, beyond)
+            yield bounds_at(root, outside_bound)
             if margin == gap:
                 return
             margin *= _WIDENING
@@ -110,16 +117,16 @@ class Generation:
 
     def _add_cuts(self) -> None:
         """Subset rows, which narrow the gap, and so the margin that must be listed."""
-        record, values = self._record, []
+        state, values = self._state, []
         for rounds in range(_MOST_ROUNDS):
             relaxation, unit = self._relaxation, self._relaxation.network.request_cost
             if self._dominance and rounds % 2 == 0:
-                closer = Closer(relaxation.search, record)
+                reduction = FixingAndEnumeration(relaxation.search, state)
                 if paths := relaxation.whole_paths():
-                    closer.offer(paths)
-                closer.enumerate_plans(relaxation.certificate, _ROOM)
+                    reduction.offer(paths)
+                reduction.enumerate_plans(relaxation.certificate, _ROOM)
             values.append(relaxation.certificate.bound)
-            gap = min(record.objective - values[-1], unit)
+            gap = min(state.objective - values[-1], unit)
             gain = values[-1] - values[-1 - _STALL_ROUNDS] if rounds >= _STALL_ROUNDS else math.inf
             stalls = gap < _CLOSE * unit or gain < _STALL_GAIN * gap
             if stalls or not relaxation.add_subset_rows(USUAL_RULE):
@@ -148,8 +155,8 @@ class Generation:
         return True
 
     def _prove(self, bound: float) -> None:
-        record = self._record
-        record.prove(min(bound if bound < self._events.cost_limit else math.inf, record.objective))
+        state = self._state
+        state.prove(min(bound if bound < self._events.cost_limit else math.inf, state.objective))
 
 
 def _pairs(instance: Tightened) -> Iterator[list[int]]:

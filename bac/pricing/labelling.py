@@ -9,9 +9,9 @@ from bac.pricing.labels import (
     COST,
     TIME,
     Battery,
+    Direction,
     Front,
     Prices,
-    Side,
     cheapest_completion,
     extend,
     flip,
@@ -30,11 +30,11 @@ DONE, NODE_FULL, ALL_FULL, STOPPED = range(4)
 
 
 class Effort(NamedTuple):
-    """What a pass keeps. It is exact if `careful` and `blur` is no more than rounding noise."""
+    """What a pass keeps. It is exact if `careful` and `soc_tolerance` is mere rounding noise."""
 
     limit: float
     """Only labels that can complete a route of a lower reduced cost are kept."""
-    blur: float
+    soc_tolerance: float
     """Differences in charge up to this are ignored in dominance."""
     careful: bool
     """Whether dominance looks at bits."""
@@ -56,7 +56,7 @@ class Through(NamedTuple):
 
 @lean_kernel
 def label_pass(
-    side: Side,
+    direction: Direction,
     prices: Prices,
     battery: Battery,
     shift: Shift | None,
@@ -69,7 +69,7 @@ def label_pass(
     """Fill `front` and `through`, and say how the pass ended."""
     waiting, batch, count = front.waiting, front.batch, wide(0)
     waiting[:], front.size[:], through.cost[:] = np.inf, 0, np.inf
-    for node in side.starts:
+    for node in direction.starts:
         front.bits[count] = 0
         front.parent[count], front.extended[count] = -1, False
         full = Charge(-FAR, battery.capacity, battery.capacity, battery.rate)
@@ -80,8 +80,8 @@ def label_pass(
         node, size = _next_batch(front, effort.stride)
         if node < 0:
             return DONE
-        for slot in range(side.begin[node], side.begin[node + 1] if size else 0):
-            arc, head = side.arc[slot], side.head[slot]
+        for slot in range(direction.begin[node], direction.begin[node + 1] if size else 0):
+            arc, head = direction.arc[slot], direction.head[slot]
             if other.size[head] == 0:
                 continue
             dearest = effort.limit - prices.arc[arc] - other.values[head, 0, COST]
@@ -89,12 +89,12 @@ def label_pass(
                 cost, charge = read(front.values, node, batch[k])
                 if cost >= dearest:
                     break
-                feasible, charge = extend(charge, side, slot, battery)
+                feasible, charge = extend(charge, direction, slot, battery)
                 if not feasible:
                     continue
                 parent, time = wide(front.label[node, batch[k]]), charge.time
                 if not extend_shift(
-                    shift, front.spans, parent, count, side.moves, slot, legs(side, slot),
+                    shift, front.spans, parent, count, direction.moves, slot, legs(direction, slot),
                     battery.drain, charge,
                 ):  # fmt: skip
                     continue
@@ -108,7 +108,7 @@ def label_pass(
                 if total < through.cost[arc]:
                     through.cost[arc] = total
                     through.before[arc], through.after[arc] = parent, partner
-                if side.begin[head] == side.begin[head + 1]:
+                if direction.begin[head] == direction.begin[head + 1]:
                     continue
                 if _insert(front, head, cost, charge, count, prices, shift, effort):
                     front.parent[count], front.via[count] = parent, arc
@@ -160,7 +160,9 @@ def _insert(
     while place < size and front.values[node, place, COST] <= cost:
         rival_cost, rival = read(front.values, node, place)
         first = wide(front.label[node, place])
-        if no_worse(rival, charge, effort.blur) and no_longer_shift(shift, front.spans, first, row):
+        if no_worse(rival, charge, effort.soc_tolerance) and no_longer_shift(
+            shift, front.spans, first, row
+        ):
             if not effort.careful:
                 return False
             if rival_cost + handicap(front.bits, first, row, prices, node, charge.time) <= cost:
@@ -172,7 +174,7 @@ def _insert(
     for at in range(place, size):
         rival_cost, rival = read(front.values, node, at)
         rival_row = wide(front.label[node, at])
-        fitter = no_worse(charge, rival, effort.blur)
+        fitter = no_worse(charge, rival, effort.soc_tolerance)
         if fitter and no_longer_shift(shift, front.spans, row, rival_row):
             if not effort.careful:
                 continue

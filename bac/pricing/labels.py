@@ -42,7 +42,7 @@ class Battery(NamedTuple):
     energy_tolerance: float
 
 
-class Side(NamedTuple):
+class Direction(NamedTuple):
     """A network in one direction. The arcs out of v are in the slots `begin[v]:begin[v + 1]`.
 
     An arc through a slower station has two slots, as its `Charge` can have a kink.
@@ -67,7 +67,7 @@ class Side(NamedTuple):
         starts: np.ndarray,
         opens: np.ndarray,
         backward: bool,
-    ) -> "Side":
+    ) -> "Direction":
         """Given tails and heads, forward `moves`, and each arc's rate: -1 without a station."""
         tail, head = ends[::-1] if backward else ends
         arcs = np.flatnonzero(allowed)
@@ -139,18 +139,20 @@ def write(values: np.ndarray, node: int, at: int, cost: float, charge: Charge) -
 
 
 @inner
-def legs(side: Side, slot: int) -> int:
-    return 1 if side.charges[slot] == NO_STATION else 2
+def legs(direction: Direction, slot: int) -> int:
+    return 1 if direction.charges[slot] == NO_STATION else 2
 
 
 @inner
-def extend(charge: Charge, side: Side, slot: int, battery: Battery) -> tuple[bool, Charge]:
+def extend(
+    charge: Charge, direction: Direction, slot: int, battery: Battery
+) -> tuple[bool, Charge]:
     """Whether the arc in `slot` can be driven, and the charge after it."""
-    moves = side.moves
-    for leg in range(legs(side, slot)):
-        if leg and side.charges[slot] == PLUGS:
-            charge = plug_in(charge, side.rate[slot], battery.capacity)
-        elif leg and not may_pass(charge, side.rate[slot]):
+    moves = direction.moves
+    for leg in range(legs(direction, slot)):
+        if leg and direction.charges[slot] == PLUGS:
+            charge = plug_in(charge, direction.rate[slot], battery.capacity)
+        elif leg and not may_pass(charge, direction.rate[slot]):
             return False, charge
         earliest, latest, duration = moves[slot, leg, 0], moves[slot, leg, 1], moves[slot, leg, 2]
         if not in_time(charge, earliest, latest + battery.time_tolerance):
@@ -158,7 +160,7 @@ def extend(charge: Charge, side: Side, slot: int, battery: Battery) -> tuple[boo
         charge = drive(charge, earliest, latest, duration, moves[slot, leg, 3] * battery.drain)
         if charge.top < -battery.energy_tolerance:
             return False, charge
-    return True, wait(charge, side.opens[side.head[slot]])
+    return True, wait(charge, direction.opens[direction.head[slot]])
 
 
 @inner
@@ -223,9 +225,9 @@ def cheapest_completion(
 
 
 @inner
-def no_worse(first: Charge, second: Charge, blur: float) -> bool:
-    """Whether `first` can do all that `second` can, give or take `blur` in charge."""
-    return (first.time <= second.time) & (behind(first, second) <= blur)
+def no_worse(first: Charge, second: Charge, soc_tolerance: float) -> bool:
+    """Whether `first` can do all that `second` can, give or take `soc_tolerance` in charge."""
+    return (first.time <= second.time) & (behind(first, second) <= soc_tolerance)
 
 
 @inner

@@ -1,14 +1,19 @@
 """The linear program over the routes found so far, with its dual prices held in a box."""
 
+import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 from pyscipopt import LP, SCIP_LPPARAM
+from scipy import sparse
 
+from bac.errors import SolverError
 from bac.network.columns import ColumnTable
 from bac.pricing.network import RouteNetwork
+from bac.runtime.simplex import proven_optimum
 
 _AT_LOWER, _BASIC = 0, 1
 
@@ -33,12 +38,31 @@ class RouteSet(ColumnTable):
         return first + second + third >= 2
 
 
-class Limit(NamedTuple):
+class GroupRow(NamedTuple):
     """`sign` times the flow on some arcs is at most `most`. `arcs` marks them in packed bits."""
 
     arcs: np.ndarray
     sign: int
     most: float
+    removable: bool = False
+
+
+@attrs.frozen(eq=False)
+class ArcRow:
+    """`factors @ flow[arcs] <= most`, from a row that was divided by `size`.
+
+    If it is `removable`, a node's children do without it while it is slack.
+    """
+
+    arcs: np.ndarray
+    factors: np.ndarray
+    most: float
+    size: float
+    removable: bool
+
+
+Limit = GroupRow | ArcRow
+"""A row on the flows of arcs, from branching or a cut. Its dual goes into the arcs' costs."""
 
 
 class Basis(NamedTuple):
@@ -47,11 +71,31 @@ class Basis(NamedTuple):
     The statuses are those of the box's columns and the routes, and of all rows.
     """
 
+    limits: tuple[Limit, ...]
     paths: np.ndarray
     subsets: np.ndarray
     box: np.ndarray
     routes: np.ndarray
     rows: np.ndarray
+
+    @property
+    def size(self) -> int:
+        """Its bytes, without the limits."""
+        return sum(part.nbytes for part in self[1:])
+
+    def slack_cuts(self, first: int) -> np.ndarray:
+        """Which of the limits, whose rows begin at `first`, are removable and slack."""
+        slack = self.rows[first : first + len(self.limits)] == _BASIC
+        return slack & np.array([limit.removable for limit in self.limits], dtype=bool)
+
+    def without(self, dropped: np.ndarray, first: int) -> "Basis":
+        """Less the marked limits. Their columns are the last of the box."""
+        at = np.flatnonzero(dropped)
+        return self._replace(
+            limits=tuple(compress(self.limits, ~dropped)),
+            box=np.delete(self.box, len(self.box) - len(dropped) + at),
+            rows=np.delete(self.rows, first + at),
+        )
 
 
 class Master:
@@ -66,16 +110,20 @@ class Master:
     """
 
     def __init__(self, network: RouteNetwork, limits: Sequence[Limit] = ()) -> None:
-        self.network = network
+        self.network, self.limits = network, tuple(limits)
         rows = len(network.demand)
         self.first_subset = rows + len(limits)
         self.in_box = np.r_[: network.equations, rows : self.first_subset]
         self._most = np.append(network.demand, [limit.most for limit in limits])
+        groups = [limit for limit in limits if isinstance(limit, GroupRow)]
+        self._is_group = np.array([isinstance(limit, GroupRow) for limit in limits], dtype=bool)
         # One more arc stands for the padding of paths.
-        self._factors = np.zeros((len(limits), len(network) + 1), np.int8)
-        for factors, limit in zip(self._factors, limits, strict=True):
-            factors[:-1] = np.unpackbits(limit.arcs, count=len(network))
-            factors *= limit.sign
+        self._factors = np.zeros((len(groups), len(network) + 1), np.int8)
+        for factors, group in zip(self._factors, groups, strict=True):
+            factors[:-1] = np.unpackbits(group.arcs, count=len(network))
+            factors *= group.sign
+        cuts = [limit for limit in limits if isinstance(limit, ArcRow)]
+        self._cuts = _by_arc(cuts, len(network)) if cuts else None
         self.subsets = np.zeros((0, 3), np.int64)
         self.columns = RouteSet.of(network, network.padded([]))
         self.values = np.zeros(0)
@@ -99,10 +147,15 @@ class Master:
         """The arcs' reduced costs at the duals of the last solve, without the subset rows."""
         network, rows = self.network, len(self.network.demand)
         costs = network.cost - network.rows @ self.duals[:rows]
-        for factors, price in zip(self._factors, self.duals[rows:], strict=False):
+        prices = self.duals[rows : self.first_subset]
+        for factors, price in zip(self._factors, prices[self._is_group], strict=True):
             if price:
                 costs -= price * factors[:-1]
-        return costs
+        return costs if self._cuts is None else costs - self._cuts @ prices[~self._is_group]
+
+    def limit_duals(self) -> np.ndarray:
+        """From the last solve, in the solver's unit of cost."""
+        return self.duals[len(self.network.demand) : self.first_subset] / self._unit
 
     def reduced(self, columns: RouteSet) -> np.ndarray:
         """Reduced costs at the duals of the last solve."""
@@ -132,7 +185,10 @@ class Master:
 
     def solve(self) -> None:
         """Update `objective`, `values`, `duals` and `boxed`, which says if the box still binds."""
-        self.objective = self._lp.solve(dual=self._rows_are_new) * self._unit
+        optimum = proven_optimum(self._lp, "the route model", dual=self._rows_are_new)
+        if not math.isfinite(optimum):  # the box keeps it feasible, and no cost is negative
+            raise SolverError("the LP solver failed on the route model")
+        self.objective = optimum * self._unit
         self.iterations += self._lp.getNIterations()
         self._rows_are_new = False
         values = np.array(self._lp.getPrimal())
@@ -154,7 +210,7 @@ class Master:
         kept[: self.first_subset] = True
         paths = _trimmed(self.columns.paths[wanted]).copy()
         subsets = self.subsets[kept[self.first_subset :]]
-        return Basis(paths, subsets, box, routes[wanted], rows[kept])
+        return Basis(self.limits, paths, subsets, box, routes[wanted], rows[kept])
 
     def resume(self, basis: Basis, subsets: np.ndarray) -> None:
         """Go on from a master that may lack the last of these limits, with more subset rows."""
@@ -192,8 +248,14 @@ class Master:
 
     def _entries(self, columns: RouteSet) -> np.ndarray:
         parts = [columns.rows]
-        if len(self._factors):
-            parts.append(self._factors[:, _trimmed(columns.paths)].sum(axis=2, dtype=np.int16).T)
+        if len(self.limits):
+            groups = self._factors[:, _trimmed(columns.paths)].sum(axis=2, dtype=np.int16).T
+            parts.append(groups)
+        if self._cuts is not None:
+            parts[-1] = np.empty((len(groups), len(self.limits)))
+            parts[-1][:, self._is_group] = groups
+            cuts = self.network.flows(columns.paths) @ self._cuts
+            parts[-1][:, ~self._is_group] = cuts.toarray()
         if len(self.subsets):
             parts.append(columns.in_subsets(self.subsets))
         return np.hstack(parts)
@@ -206,6 +268,12 @@ class Master:
             ends = np.searchsorted(column, np.arange(len(entries) + 1)).tolist()
             lists = [pairs[ends[k] : ends[k + 1]] for k in range(len(entries))]
             self._lp.addCols(lists, (columns.cost / self._unit).tolist())
+
+
+def _by_arc(cuts: Sequence[ArcRow], arcs: int) -> sparse.csr_array:
+    starts = np.cumsum([0, *(len(cut.arcs) for cut in cuts)])
+    terms = np.concatenate([c.factors for c in cuts]), np.concatenate([c.arcs for c in cuts])
+    return sparse.csc_array((*terms, starts), shape=(arcs, len(cuts))).tocsr()
 
 
 def _trimmed(paths: np.ndarray) -> np.ndarray:

@@ -156,7 +156,9 @@ class RouteNetwork:
         np.minimum.at(approach, self.head, self.cost)
         pickups = np.array(instance.pickups, dtype=np.int64)
         rides = instance.travel_weight * instance.cost[pickups, pickups + instance.n]
-        return rides + np.nan_to_num(approach[pickups], posinf=0.0)
+        # A barred direct leg must not set the size of the duals, or they would lose their digits.
+        dearest = self.fragments.cost.max(initial=0.0)
+        return np.minimum(rides, dearest) + np.nan_to_num(approach[pickups], posinf=0.0)
 
     @cached_property
     def request_cost(self) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 from bac.errors import TooLargeError
 from bac.pricing import labelling
 from bac.pricing.labelling import Effort, Through
-from bac.pricing.labels import Battery, Front, Prices, Side
+from bac.pricing.labels import Battery, Direction, Front, Prices
 from bac.pricing.network import FAR, RouteNetwork, common_rate, fastest_rate, station_rates
 from bac.pricing.shifts import Shift
 from bac.runtime.deadline import Deadline, Stopped
@@ -21,7 +21,7 @@ class Passes:
     """For the vehicles of some start depots, which agree in all but their start charge.
 
     Attributes:
-        sides, shifts: forward and backward.
+        directions, shifts: forward and backward.
         fronts: the labels of each pass.
         anything: a front that completes every label, for nothing.
         through: from the last pass.
@@ -48,7 +48,7 @@ class Passes:
 
     def allow(self, arcs: np.ndarray) -> None:
         allowed = arcs & self._drivable
-        self.sides = self._side(allowed, False), self._side(allowed, True)
+        self.directions = self._direction(allowed, False), self._direction(allowed, True)
 
     def make_room(self, words: int) -> None:
         """For labels with so many words of bits."""
@@ -63,11 +63,11 @@ class Passes:
     def run(self, index: int, prices: Prices, effort: Effort, other: Front) -> Front:
         """One pass, bounded by the labels `other` of the opposite direction."""
         battery = self.battery._replace(drain=0.0) if index == LOOSE else self.battery
-        side, shift = self.sides[index % 2], self.shifts[index % 2]
+        direction, shift = self.directions[index % 2], self.shifts[index % 2]
         while True:
             front = self.fronts[index]
             status = labelling.label_pass(
-                side, prices, battery, shift, effort, other, front, self.through,
+                direction, prices, battery, shift, effort, other, front, self.through,
                 self._deadline.flag,
             )  # fmt: skip
             if status == labelling.STOPPED:
@@ -81,8 +81,8 @@ class Passes:
             size = 44 * nodes * each + (9 + 8 * words + 32 * timed) * total
             if each > MAX_LABELS or size > MAX_FRONT_BYTES:
                 raise TooLargeError(
-                    f"{self._network.instance.source.name} has too many partial routes to price; "
-                    "narrower windows give fewer, and --formulation heuristic needs none"
+                    f"{self._network.instance.source.name} has too many partial routes to price",
+                    "narrower windows give fewer, and --formulation heuristic needs none",
                 )
             self.fronts[index] = Front.with_room(nodes, each, total, words, timed)
 
@@ -99,10 +99,10 @@ class Passes:
         ends = np.clip(opens[self._depots].min() + limit, opens, closes)
         return Shift(float(longest), slowness, leaves), Shift(float(longest), slowness, -ends)
 
-    def _side(self, allowed: np.ndarray, backward: bool) -> Side:
+    def _direction(self, allowed: np.ndarray, backward: bool) -> Direction:
         network, instance = self._network, self._network.instance
         opens = (-instance.latest if backward else instance.earliest).copy()
         opens[instance.count > 0] = -FAR
         starts = np.array(instance.end_depots if backward else self._depots, np.int64)
         ends = network.tail, network.head
-        return Side.of(ends, self._moves, self._rates, allowed, starts, opens, backward)
+        return Direction.of(ends, self._moves, self._rates, allowed, starts, opens, backward)

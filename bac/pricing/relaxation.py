@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bac.pricing.closing import Certificate
 from bac.pricing.master import Basis, Limit, Master, RouteSet
 from bac.pricing.network import RouteNetwork
-from bac.pricing.search import BLUR, Duals, RouteSearch
+from bac.pricing.reduced_costs import Certificate
+from bac.pricing.search import HEURISTIC_SOC_TOLERANCE, Duals, RouteSearch
 from bac.pricing.subset_rows import TripleRule
 from bac.problem.plan import Routes
 from bac.runtime.deadline import Deadline
@@ -63,7 +63,12 @@ class RouteRelaxation:
 
     def solve(self, cutoff: float) -> None:
         """Generate routes until none is missing, or until the bound reaches `cutoff`."""
-        master, search, blur, best = self.master, self.search, BLUR, -np.inf
+        master, search, soc_tolerance, best = (
+            self.master,
+            self.search,
+            HEURISTIC_SOC_TOLERANCE,
+            -np.inf,
+        )
         self.certificate = Certificate(-np.inf, -np.inf, Duals(self.network.cost, np.zeros(0)))
         self._move_box()
         crowd = _CROWD * (len(master.demand) + COLUMNS_A_ROUND)
@@ -73,20 +78,20 @@ class RouteRelaxation:
                 master.renew(self.promising(), master.subsets[:0])
                 crowd *= 1.03  # so that the same routes cannot come and go for ever
             master.solve()
-            estimate = self._price(blur)
+            estimate = self._price(soc_tolerance)
             if estimate > best:
                 best, self._centre = estimate, master.duals[master.in_box]
                 self._move_box()
             if estimate < cutoff:
                 if master.add(RouteSet.of(self.network, search.routes(COLUMNS_A_ROUND))):
                     continue
-                if master.boxed and blur == 0:
+                if master.boxed and soc_tolerance == 0:
                     self._width *= 2
                     self._move_box()
                     continue
-            if blur == 0:
+            if soc_tolerance == 0:
                 return
-            blur, best = 0.0, -np.inf
+            soc_tolerance, best = 0.0, -np.inf
 
     def add_plan(self, routes: Routes) -> None:
         """Add those of its routes that the network has."""
@@ -109,17 +114,22 @@ class RouteRelaxation:
         self.master, self.bound, self._width = Master(self.network), 0.0, _FIRST_BOX
         self.master.add(routes.take(np.append(arcs, True)[routes.paths].all(axis=1)))
 
-    def resume(self, arcs: np.ndarray, limits: Sequence[Limit], start: Start) -> None:
-        """Start a new master on these arcs, with more limits than the one that `start` is from."""
+    def resume(self, arcs: np.ndarray, start: Start, more: Sequence[Limit]) -> None:
+        """Start a new master on these arcs, with `more` limits than those of `start`."""
         basis, centre = start
-        self.master, self.bound, self._width = Master(self.network, limits), 0.0, _LATER_BOX
+        self.master = Master(self.network, [*basis.limits, *more])
+        self.bound, self._width = 0.0, _LATER_BOX
         self.master.resume(basis, basis.subsets[:0])
-        self._centre = np.append(centre, np.zeros(len(self.master.in_box) - len(centre)))
+        self._centre = np.append(centre, np.zeros(len(more)))
         self.search.allow(arcs)
         self.search.set_subsets(basis.subsets)
 
-    def start(self) -> Start:
-        return Start(self.master.basis(self.promising(), with_slack=False), self._centre)
+    def start(self, with_slack: bool = False) -> Start:
+        """Unless `with_slack`, it leaves out the subset rows and cuts that do not bind."""
+        basis, first = self.master.basis(self.promising(), with_slack), len(self.network.demand)
+        dropped = basis.slack_cuts(first) & (not with_slack)
+        centre = np.delete(self._centre, self.network.equations + np.flatnonzero(dropped))
+        return Start(basis.without(dropped, first), centre)
 
     def add_subset_rows(self, rule: TripleRule) -> int:
         """Add violated subset rows, as far as there is room, and return how many."""
@@ -151,14 +161,14 @@ class RouteRelaxation:
         paths = np.repeat(self.master.columns.paths[: len(counts)], counts, axis=0)
         return [path[path >= 0] for path in paths]
 
-    def _price(self, blur: float) -> float:
-        """The Lagrangian bound at the master's duals, which with `blur` is only an estimate."""
+    def _price(self, soc_tolerance: float) -> float:
+        """The Lagrangian bound at the master's duals; with `soc_tolerance`, an estimate."""
         master = self.master
         duals = Duals(master.arc_costs(), master.subset_prices)
         objective = float(master.duals @ master.demand)
-        through = self.search.through(duals, -self._noise, blur)
+        through = self.search.through(duals, -self._noise, soc_tolerance)
         estimate = objective + self.search.least(through, -self._noise)
-        if blur == 0 and estimate > self.certificate.bound:
+        if soc_tolerance == 0 and estimate > self.certificate.bound:
             self.certificate = Certificate(estimate, objective, duals)
             self.bound = max(self.bound, estimate)
             self._prove(self.bound)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from bac.engine.record import Record
-from bac.pricing.closing import Closer
+from bac.engine.state import SolveState
 from bac.pricing.diving import Diver
 from bac.pricing.network import RouteNetwork
+from bac.pricing.reduced_costs import FixingAndEnumeration
 from bac.pricing.relaxation import RouteRelaxation
 from bac.pricing.subset_rows import TripleRule
 from bac.runtime.deadline import Deadline
@@ -30,7 +30,7 @@ share of a typical request's cost."""
 
 
 class Root:
-    """Rounds of column generation. Plans and bounds go to `record` as soon as they are found.
+    """Rounds of column generation. Plans and bounds go to `state` as soon as they are found.
 
     Attributes:
         lp_bound: the bound before any subset row, once that is known.
@@ -41,27 +41,27 @@ class Root:
     def __init__(
         self,
         network: RouteNetwork,
-        record: Record,
+        state: SolveState,
         deadline: Deadline,
         *,
         enumerates: bool = False,
-        beyond: float = math.inf,
+        outside_bound: float = math.inf,
         has_dived: bool = False,
     ) -> None:
         """If it `enumerates`, it looks for plans too, which suits only the standard problem.
 
-        Plans that the network lacks cost `beyond` or more, so no bound exceeds that. If a root
-        before it `has_dived` among the same arcs, it does not.
+        Plans that the network lacks cost `outside_bound` or more, so no bound exceeds that. If a
+        root before it `has_dived` among the same arcs, it does not.
         """
-        self.network, self._record, self.enumerates = network, record, enumerates
-        self._beyond = beyond
+        self.network, self._state, self.enumerates = network, state, enumerates
+        self._outside_bound = outside_bound
         self.relaxation = RouteRelaxation(network, deadline, self._prove)
-        self._closer = Closer(self.relaxation.search, record, beyond)
+        self._reduction = FixingAndEnumeration(self.relaxation.search, state, outside_bound)
         self.lp_bound: float | None = None
         self.arc_bounds = np.zeros(len(network))
         self.stalled, self._has_dived = False, has_dived
-        if record.best is not None:
-            self.relaxation.add_plan(record.best.plan.nodes)
+        if state.best is not None:
+            self.relaxation.add_plan(state.best.plan.nodes)
 
     @property
     def bound(self) -> float:
@@ -70,26 +70,26 @@ class Root:
 
     @property
     def closed(self) -> bool:
-        """Whether the network has no better plan than the record, or none below `beyond`."""
-        record = self._record
-        return record.closes(record.bound) or record.bound >= self._beyond - record.slack
+        """Whether the network has no better plan than the state, or none below `outside_bound`."""
+        state = self._state
+        return state.closes(state.bound) or state.bound >= self._outside_bound - state.slack
 
     def solve(self, rule: TripleRule | None, *, fixing: bool) -> None:
         """Solve the relaxation, and add subset rows until they stop paying."""
-        relaxation, closer, room, bounds = self.relaxation, self._closer, _FIRST_ROOM, []
+        relaxation, reduction, room, bounds = self.relaxation, self._reduction, _FIRST_ROOM, []
         while True:
-            relaxation.solve(closer.cutoff if fixing else self.network.cost_limit)
+            relaxation.solve(reduction.cutoff if fixing else self.network.cost_limit)
             bounds.append(self.bound)
             self.lp_bound = bounds[0]
             if self.enumerates and (paths := relaxation.whole_paths()):
-                closer.offer(paths)
+                reduction.offer(paths)
             if len(bounds) % 2:
                 self._enumerate(room)
             if len(bounds) >= _DIVING_ROUND:
                 self._dive()
             if self.closed:
                 return
-            if fixing and self._record.best is not None:
+            if fixing and self._state.best is not None:
                 self.fix()
             self.stalled = self._stalls(bounds)
             if rule is None or self.stalled or not relaxation.add_subset_rows(rule):
@@ -101,21 +101,21 @@ class Root:
             self._enumerate(min(_LAST_EFFORT * room, _MOST_ROOM))
 
     def fix(self) -> None:
-        """Raise `arc_bounds`, and give up the arcs that only dearer plans can use."""
-        search, ceiling = self.relaxation.search, self._closer.ceiling
-        bounds = self._closer.arc_bounds(self.relaxation.certificate)
-        # These bounds ignore the plans that use arcs given up before, which cost `ceiling` or more.
-        self.arc_bounds = np.maximum(self.arc_bounds, np.minimum(bounds, ceiling))
-        search.allow(search.allowed & (self.arc_bounds < ceiling))
+        """Raise `arc_bounds`, and fix at 0 the arcs that only dearer plans can use."""
+        search, fixing_cutoff = self.relaxation.search, self._reduction.fixing_cutoff
+        bounds = self._reduction.arc_bounds(self.relaxation.certificate)
+        # These bounds ignore the plans on arcs fixed before, which cost `fixing_cutoff` or more.
+        self.arc_bounds = np.maximum(self.arc_bounds, np.minimum(bounds, fixing_cutoff))
+        search.allow(search.allowed & (self.arc_bounds < fixing_cutoff))
 
     def _enumerate(self, room: int) -> None:
         if self.enumerates and not self.closed:
-            self._prove(self._closer.enumerate_plans(self.relaxation.certificate, room))
+            self._prove(self._reduction.enumerate_plans(self.relaxation.certificate, room))
 
     @property
     def _out_of_reach(self) -> bool:
-        reach = max(_REACHES * self._closer.reach, _NARROW_GAP * self.network.request_cost)
-        return self._closer.cutoff - self.bound > reach
+        reach = max(_REACHES * self._reduction.reach, _NARROW_GAP * self.network.request_cost)
+        return self._reduction.cutoff - self.bound > reach
 
     @property
     def _needs_tree(self) -> bool:
@@ -126,7 +126,7 @@ class Root:
         if self._has_dived or self.closed or not (self.enumerates and self._out_of_reach):
             return
         master, allowed = self.relaxation.master, self.relaxation.search.allowed
-        diver, failures = Diver(self.network, self._record, self.relaxation.deadline), 0
+        diver, failures = Diver(self.network, self._state, self.relaxation.deadline), 0
         while failures < _FRUITLESS_DIVES and self._out_of_reach:
             improved = diver.dive(allowed, master.arc_flows(), master.columns, self.bound)
             failures = 0 if improved else failures + 1
@@ -137,12 +137,12 @@ class Root:
             return False
         # Subset rows make every node of a tree dearer.
         widest = self.network.request_cost * (5 if self._needs_tree else 1)
-        gap = min(self._closer.cutoff - bounds[-1], widest)
+        gap = min(self._reduction.cutoff - bounds[-1], widest)
         return bounds[-1] - bounds[-1 - _STALL_ROUNDS] < _STALL_GAIN * gap
 
     def _capped(self, bound: float) -> float:
         bound = bound if bound < self.network.cost_limit else math.inf
-        return min(bound, self._record.objective, self._beyond)
+        return min(bound, self._state.objective, self._outside_bound)
 
     def _prove(self, bound: float) -> None:
-        self._record.prove(self._capped(bound))
+        self._state.prove(self._capped(bound))

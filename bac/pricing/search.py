@@ -12,7 +12,7 @@ from bac.pricing.network import RouteNetwork, as_matrix
 from bac.pricing.passes import BACKWARD, FORWARD, LOOSE, Passes
 from bac.runtime.deadline import Deadline
 
-BLUR = 0.1
+HEURISTIC_SOC_TOLERANCE = 0.1
 """The share of the battery that a heuristic search overlooks."""
 
 NEIGHBOURS = 11
@@ -66,22 +66,22 @@ class RouteSearch:
         for kind in self.kinds:
             kind.make_room(self._flips.shape[1])
 
-    def through(self, duals: Duals, limit: float, blur: float = 0.0) -> np.ndarray:
+    def through(self, duals: Duals, limit: float, soc_tolerance: float = 0.0) -> np.ndarray:
         """By arc, the least reduced cost of a route through it, or inf if not below `limit`.
 
-        With `blur`, a share of the battery, the search is heuristic: it may miss routes.
+        With `soc_tolerance`, a share of the battery, the search is heuristic: it may miss routes.
         """
         arcs = duals.arcs + self._pairs @ duals.subsets if len(duals.subsets) else duals.arcs
         instance = self.network.instance
         penalty = np.concatenate([np.full(instance.n, np.inf), duals.subsets])
         self.prices = self._prices(arcs, penalty)
-        careful, noise = blur == 0, 1e-4 * instance.tolerance.energy
+        careful, noise = soc_tolerance == 0, 1e-4 * instance.tolerance.energy
         loose = None
         if careful or instance.battery > 0 or duals.subsets.any():
             loose = self._prices(arcs, np.where(penalty < np.inf, 0.0, penalty))[0]
             loose = loose._replace(expiry=self._short_memory) if careful else loose
         for kind in self.kinds:
-            overlooked = blur * kind.battery.capacity + noise
+            overlooked = soc_tolerance * kind.battery.capacity + noise
             effort, bound = Effort(float(limit), overlooked, careful, self._stride), kind.anything
             if loose is not None:
                 bound = kind.run(LOOSE, loose, effort, bound)

@@ -2,7 +2,7 @@
 
 from weakref import WeakKeyDictionary
 
-from bac.engine.record import Record, known
+from bac.engine.state import SolveState, known
 from bac.errors import SolverError, UnsupportedError, solver_errors
 from bac.network.fragments import TooManyFragmentsError, enumerate_fragments
 from bac.network.tightened import Tightened
@@ -20,7 +20,7 @@ def ceiling_of(instance: Instance, deadline: Deadline) -> float | None:
             with deadline.within(_MOST_SECONDS) as share, solver_errors():
                 tightened = Tightened(instance, share)
                 bound = _relaxed(tightened, share)
-            _known[instance] = None if tightened.doubt else known(bound)
+            _known[instance] = None if tightened.void_reason else known(bound)
         except (UnsupportedError, SolverError, Stopped):
             if deadline.expired:
                 return None
@@ -33,11 +33,11 @@ def _relaxed(instance: Tightened, deadline: Deadline) -> float:
     from bac.pricing.network import RouteNetwork
     from bac.pricing.root import Root
 
-    record = Record(instance.source)
+    state = SolveState(instance.source)
     try:
         fragments = enumerate_fragments(instance, deadline, few_steps=True)
     except TooManyFragmentsError:
-        Generation(instance, record, deadline).converge()
+        Generation(instance, state, deadline).converge()
     else:
-        Root(RouteNetwork.of(instance, fragments), record, deadline).solve(None, fixing=False)
-    return record.bound
+        Root(RouteNetwork.of(instance, fragments), state, deadline).solve(None, fixing=False)
+    return state.bound

@@ -7,71 +7,70 @@ So the model must itself have the reported plan, or one as good, at the checker'
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 
 import attrs
 
-from bac.engine import tree
-from bac.engine.callbacks import Bridge
-from bac.engine.record import Candidate
+from bac.engine.evaluation import Candidate
 from bac.engine.session import Session
+from bac.engine.tree import ScipTree
 from bac.errors import ChangedProblemError
 
 # The model's value may differ from the checker's by this many times the optimality slack.
 _AGREEMENT = 10
 
+Models = Callable[[], Iterator[Session]]
+"""Gives the formulation's models, the latest first, and then any remainder."""
+
 
 @contextmanager
-def confirmed(models: Callable[[], Iterator[Session]], needed: bool) -> Iterator[None]:
-    """Around the search of a formulation. `models` gives its model, and then any remainder."""
+def confirmed(models: Models, needed: bool) -> Iterator[None]:
+    """Around the search of a formulation. A run that ends inside it may lose its bounds."""
     if not needed:
         yield
         return
-    session = next(models())
-    record, name = session.record, session.context.selection.formulation.name
-    doubt, unsure = record.doubt, f"the run ended before '{name}' was seen to have the best plan"
-    known = record.best and _own_plan(models, record.best, pinned=True)
-    if known is not None:
-        record.best = known
-    elif record.best is not None:
-        record.doubt = doubt or unsure
-    yield
-    best, slack = record.best, _AGREEMENT * record.slack
-    own = best is known or session.own_value <= record.objective + slack
-    if best is not None and not own and record.closes(record.restricted_bound):
-        record.doubt = doubt or unsure
-        found = _own_plan(models, best, pinned=True) or _own_plan(models, best, pinned=False)
-        if found is None:
-            raise ChangedProblemError(
-                f"the formulation '{name}' changes the problem: the checker accepts a plan of "
-                f"{best.objective:.6g}, which the model rejects or values higher. A formulation "
-                "may only relax the problem; state further rules as lazy constraints or extensions"
-            )
-        record.best = found
-    record.doubt = doubt
-    if session.own_value <= record.objective + slack and session.undervalued > slack:
-        record.note(
+    state, name = (first := next(models())).state, first.context.selection.formulation.name
+    if (known := state.best and _own_plan(models, state.best, pinned=True)) is not None:
+        state.exchange(known)
+    unsure = state.best is not known
+    try:
+        yield
+        session, best, slack = next(models()), state.best, _AGREEMENT * state.slack
+        own = best is known or session.own_value <= state.objective + slack
+        if best is not None and not own and state.closes(state.restricted_bound):
+            unsure = True
+            found = _own_plan(models, best, pinned=True) or _own_plan(models, best, pinned=False)
+            if found is None:
+                raise ChangedProblemError(
+                    f"the formulation '{name}' changes the problem: the checker accepts a plan of "
+                    f"{best.objective:.6g}, which the model rejects or values higher. A "
+                    "formulation may only relax the problem; state further rules as lazy "
+                    "constraints or extensions"
+                )
+            state.exchange(found)
+        unsure = False
+    finally:
+        if unsure:
+            state.void_bounds(f"the run ended before '{name}' was seen to have the best plan")
+    if session.own_value <= state.objective + slack and session.undervalued > slack:
+        state.note(
             f"'{name}' values the best plan {session.undervalued:.6g} below the checker, so it "
             "served as a relaxation, and the objective is the checker's"
         )
 
 
-def _own_plan(
-    models: Callable[[], Iterator[Session]], best: Candidate, pinned: bool
-) -> Candidate | None:
+def _own_plan(models: Models, best: Candidate, pinned: bool) -> Candidate | None:
     """A plan of the models that they value no higher than `best`; if `pinned`, with its flows."""
     for session in models():
-        context, most = session.context, best.objective + _AGREEMENT * session.record.slack
-        lazy = {p: values for p, values in context.selection.plugins.items() if p.kind == "lazy"}
-        context = context.apart(attrs.evolve(context.selection, plugins=lazy))
-        trial = Session(attrs.evolve(context, scip={}, witness=None), session.model, ceiling=most)
+        context, most = session.context, best.objective + _AGREEMENT * session.state.slack
+        context = context.apart(context.selection.keeping(lambda plugin: plugin.kind == "lazy"))
+        trial = session.reopened(attrs.evolve(context, scip={}, witness=None), most)
         entries = session.guard.best_values if pinned else None
         if pinned and entries is None:
             continue
-        with session.record.phase("confirmation"):
-            variables = tree.load(trial, None if entries is None else trial.pinned(entries))
-            tree.branch_and_cut(trial, partial(Bridge, trial, variables))
+        rows = None if entries is None else trial.pinned(entries)
+        with session.state.phase("confirmation"), ScipTree(trial, more=rows) as tree:
+            tree.search().or_raise()
         if trial.own_value <= most:
-            as_good = trial.record.objective <= best.objective + session.record.slack / 2
-            return trial.record.best if as_good else best
+            as_good = trial.state.objective <= best.objective + session.state.slack / 2
+            return trial.state.best if as_good else best
     return None

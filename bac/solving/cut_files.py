@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bac.engine.ledger import Entry
-from bac.engine.record import known
+from bac.engine.state import known
 from bac.errors import InputError
+from bac.io.documents import parse_json
 from bac.io.output import write_atomically
 from bac.io.text import read_text
 from bac.io.values import check_version, located
@@ -55,7 +56,7 @@ def _lines(path: Path) -> list[str]:
 
 def _parsed(number: int, line: str) -> dict[str, Any]:
     try:
-        return dict(json.loads(line))
+        return dict(parse_json(line))
     except (ValueError, TypeError):
         raise InputError(
             f"line {number}: expected one JSON object, as --save-cuts writes"

@@ -6,24 +6,31 @@ from typing import Any
 
 import attrs
 
+from bac.engine.context import Observer
+from bac.engine.evaluation import evaluate
 from bac.engine.ledger import Ledger
-from bac.engine.record import Progress, Record, evaluate
+from bac.engine.outcome import Ending
 from bac.engine.session import Session
-from bac.engine.solver import Observer
-from bac.errors import InputError, SolverError, UnsupportedError, solver_errors
-from bac.io.output import check_writable, write_atomically
+from bac.engine.state import Progress, SolveState
+from bac.errors import InputError, UnsupportedError
+from bac.io.output import check_complete, check_writable, guarding_inputs, write_atomically
+from bac.plugins.formulation import is_choice
 from bac.plugins.plugin import Plugin
 from bac.problem.checker import check, check_sequences
 from bac.problem.instance import Instance
+from bac.problem.parking import parked
 from bac.problem.plan import Plan, Routes
 from bac.problem.scheduling import nearest_schedule
-from bac.runtime.deadline import Deadline, Stopped
-from bac.solving import cut_files
+from bac.runtime.deadline import Deadline
+from bac.solving import cut_files, second_opinions
+from bac.solving.building import Run
 from bac.solving.ceiling import ceiling_of
-from bac.solving.outcome import result_of
+from bac.solving.parked import whole_progress, whole_result
 from bac.solving.pipeline import Pipeline
+from bac.solving.resolver import Resolver
 from bac.solving.result import Result
-from bac.solving.settings import Cuts, Resolver, Settings, is_choice
+from bac.solving.settings import Cuts, Settings, strategy_name
+from bac.solving.verdict import result_of
 
 _NO_LOG = "SCIP did not run: the heuristic, pricing or --root-only's LP solver did all the work.\n"
 
@@ -42,10 +49,12 @@ def solve(
     formulation: str = "auto",
     cuts: Cuts = None,
     plugins: Iterable[str | Path | Plugin] = (),
+    strategy: str | None = None,
     plain: bool = False,
     root_only: bool = False,
     start: Plan | Routes | None = None,
     time_limit: float | None = None,
+    node_limit: int | None = None,
     seed: int = 0,
     parameters: Mapping[str, Any] | None = None,
     verify_cuts: Plan | Routes | None = None,
@@ -58,6 +67,7 @@ def solve(
     Args:
         cuts: names of plugins and sets, and plugins themselves; "-name" leaves one out.
         plugins: files of plugins, or plugins, which join `default`.
+        strategy: "tuned" (the default), "textbook" or "plain".
         start: a feasible plan, or its stop sequences.
         parameters: the values of `--set`, by name.
         verify_cuts: a feasible plan; the first cut that removes it raises `PluginError`.
@@ -70,8 +80,9 @@ def solve(
         Interrupted: on Ctrl-C.
     """
     settings = Settings(
-        formulation=formulation, cuts=cuts, plugins=plugins, plain=plain, root_only=root_only,
-        time_limit=time_limit, seed=seed, parameters=parameters or {},
+        formulation=formulation, cuts=cuts, plugins=plugins, root_only=root_only,
+        strategy=strategy_name(strategy, plain), time_limit=time_limit, node_limit=node_limit,
+        seed=seed, parameters=parameters or {},
     )  # fmt: skip
     return run(
         instance, settings, start=start, verify_cuts=verify_cuts, progress=progress, log=log,
@@ -79,6 +90,7 @@ def solve(
     )  # fmt: skip
 
 
+@guarding_inputs()
 def run(
     instance: Instance,
     settings: Settings,
@@ -99,49 +111,53 @@ def run(
     """
     if not isinstance(instance, Instance):
         raise InputError(f"expected an instance, not {instance!r}; `bac.read` makes one")
-    for path in filter(None, (log, save_cuts)):
-        check_writable(Path(path))
-    record = Record(instance, progress)
+    check_writable(log, save_cuts)
+    named = {"--start": start, "--verify-cuts": verify_cuts, "the witness": witness}
+    plans = {name: _feasible(instance, p, name) for name, p in named.items() if p is not None}
+    resolver = Resolver(settings)
+    # A lazy constraint or an extension may give idle vehicles something to do.
+    parking = None if resolver.problem_plugins() else parked(instance, plans.values())
+    if parking is not None:
+        instance, progress = parking.instance, progress and whole_progress(parking, progress)
+        plans = {name: parking.reduced(plan) for name, plan in plans.items()}
+    routes = {name: plan.nodes for name, plan in plans.items()}
     with Deadline(settings.time_limit) as deadline:
-        pipeline = Pipeline(Resolver(settings), record, deadline)
-        pipeline.wants_lp_bound = lp_bound
-        pipeline.ledger = Ledger(record, saving=save_cuts is not None)
-        if log is not None:
-            pipeline.log = Path(log)
-            write_atomically(pipeline.log, "")
-        if start is not None:
-            pipeline.start = _feasible(instance, start, "--start").nodes
-        if verify_cuts is not None:
-            pipeline.reference = _feasible(instance, verify_cuts, "--verify-cuts")
-        if witness is not None:
-            pipeline.witness = evaluate(instance, _feasible(instance, witness, "the witness").nodes)
-        try:
-            with solver_errors():
-                pipeline.run()
-        except SolverError as error:
-            record.stopped, record.doubt = "solver error", str(error)
-        except Stopped:
-            record.stopped = record.stopped or "time limit"
-        except KeyboardInterrupt:
-            deadline.interrupt()
-        if deadline.interrupted:
-            record.stopped = "interrupted"
-        result = result_of(pipeline)
+        given = Run(
+            resolver=resolver,
+            ledger=Ledger(SolveState(instance, progress), saving=save_cuts is not None),
+            start=routes.get("--start"),
+            reference=plans.get("--verify-cuts"),
+            witness=None if witness is None else evaluate(instance, routes["the witness"]),
+            wants_lp_bound=lp_bound,
+            log=None if log is None else Path(log),
+        )
+        if given.log is not None:
+            write_atomically(given.log, "")
+        result = _result(given, deadline)
         # The route relaxation knows nothing of lazy constraints and extensions.
-        if (ceiling or settings.root_only) and not pipeline.resolver.problem_plugins():
+        if (ceiling or settings.root_only) and not resolver.problem_plugins():
             result = attrs.evolve(result, ceiling=ceiling_of(instance, deadline))
-    _write_files(pipeline, result, save_cuts)
+    if parking is not None:
+        result = whole_result(parking, result)
+    if given.log is not None and not given.log.stat().st_size:
+        write_atomically(given.log, _NO_LOG)
+    if given.log is not None:
+        check_complete(given.log)
+    if save_cuts is not None:
+        facts = {"instance": result.instance, "formulation": result.formulation}
+        cut_files.save_cuts(Path(save_cuts), given.ledger.entries or (), **facts)
     if deadline.interrupted:
         raise Interrupted(result)
     return result
 
 
-def _write_files(pipeline: Pipeline, result: Result, cuts: str | Path | None) -> None:
-    if pipeline.log is not None and not pipeline.log.stat().st_size:
-        write_atomically(pipeline.log, _NO_LOG)
-    if cuts is not None:
-        facts = {"instance": result.instance, "formulation": result.formulation}
-        cut_files.save_cuts(Path(cuts), pipeline.ledger.entries or (), **facts)
+def _result(run: Run, deadline: Deadline) -> Result:
+    attempts = Pipeline(run, deadline).run()
+    if attempts[-1].outcome.ending is Ending.INTERRUPTED:
+        deadline.interrupt()
+    second_opinions.on_infeasibility(run, attempts[-1], deadline)
+    result = result_of(run, attempts, deadline.interrupted)
+    return second_opinions.on_weights(run, result, deadline)
 
 
 def open_session(
@@ -149,20 +165,14 @@ def open_session(
     settings: Settings,
     observer: Observer | None = None,
     deadline: Deadline | None = None,
-    *,
-    before_restart: bool = False,
 ) -> Session:
     """The whole model that `settings` describe, with its plugins, ready but not solved."""
-    resolver = Resolver(settings)
+    resolver, deadline = Resolver(settings), deadline or Deadline()
     if is_choice(resolver.formulation):
         raise UnsupportedError(f"'{settings.formulation}' is no single model; name a formulation")
-    deadline = deadline or Deadline()
-    pipeline = Pipeline(resolver, Record(instance), deadline)
-    pipeline.observer = observer or pipeline.observer
-    context = pipeline.prepare(resolver.formulation, deadline)
-    if before_restart and (first := resolver.before_restart(context.selection)):
-        context = attrs.evolve(context, selection=first)
-    return pipeline.session(context)
+    ledger = Ledger(SolveState(instance))
+    given = Run(resolver=resolver, ledger=ledger, observer=observer or Observer())
+    return Pipeline(given, deadline).builder(resolver.formulation, deadline).session()
 
 
 def _feasible(instance: Instance, given: Plan | Routes, option: str) -> Plan:

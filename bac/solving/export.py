@@ -10,17 +10,21 @@ from bac.engine.cut_rows import as_rows
 from bac.engine.session import Session
 from bac.engine.tree import load
 from bac.errors import InputError, UnsupportedError
+from bac.extensions.evaluator import ExtendedEvaluator
 from bac.io.output import write_atomically
+from bac.plugins.formulation import is_choice
+from bac.pricing.model import RouteModel
 from bac.problem.instance import Instance
 from bac.solving.entry import open_session
 from bac.solving.ordering import InstantLegs
+from bac.solving.resolver import Resolver
 from bac.solving.settings import Settings
-from bac.solving.solvers import solver_for
 
+_IN_A_FILE = ("rows", "lazy", "extension")
 _LAST_WORDS = {".mps": b"ENDATA", ".lp": b"End", ".cip": b"END"}
 
 
-def export(instance: Instance, settings: Settings, path: Path) -> list[str]:
+def export(instance: Instance, settings: Settings, path: Path) -> None:
     """Write the model with its up-front rows. The file has the problem's optimum.
 
     Raises:
@@ -28,7 +32,13 @@ def export(instance: Instance, settings: Settings, path: Path) -> list[str]:
     """
     if path.suffix.lower() not in _LAST_WORDS:
         raise InputError(f"{path}: a model file must end in {', '.join(_LAST_WORDS)}")
-    session = open_session(instance, settings, before_restart=True)
+    # A separator has no place in a file, and neither have the variables that it would need.
+    resolver = Resolver(settings)
+    chosen = (
+        () if is_choice(resolver.formulation) else resolver.select(resolver.formulation).plugins
+    )
+    settings = attrs.evolve(settings, cuts=[p for p in chosen if p.kind in _IN_A_FILE] or ["none"])
+    session = open_session(instance, settings)
     _require_exact(session, settings.formulation)
     session = _without_subtours(session, settings)
     program = session.program
@@ -38,15 +48,14 @@ def export(instance: Instance, settings: Settings, path: Path) -> list[str]:
     scip = load(session, upfront).scip
     scip.addObjoffset(program.constant)
     write_atomically(path, _text(scip, path))
-    return []
 
 
 def _require_exact(session: Session, name: str) -> None:
     """Refuse a model that only a solve makes exact, or that nothing does."""
-    context, additions = session.context, session.model.additions
+    context, evaluator = session.context, session.evaluator
     plugin, arguments = context.selection.formulation, context.selection.arguments
     instead = "export --formulation iebf"
-    if not solver_for(session.model).compact:
+    if isinstance(session.model, RouteModel):
         raise UnsupportedError(f"{name} generates its columns, so it has no file; {instead}")
     if context.selection.restricting:
         lazy = context.selection.restricting[0].name
@@ -58,6 +67,8 @@ def _require_exact(session: Session, name: str) -> None:
             "it may rely on a solve to reject plans that have no schedule; if its rows alone keep "
             f"to all limits, give its class `self_contained = True`, or else {instead}"
         )
+    elif context.instance.source.limits_duration and not getattr(plugin.target, "any_fleet", False):
+        reason = f"it has no rows for the limit on route duration; {instead}"
     elif context.approximate:
         reason = f"it approximates these data; round them with --unit, or {instead}"
     elif session.restricted:
@@ -65,14 +76,14 @@ def _require_exact(session: Session, name: str) -> None:
         copies = {**plugin.parameters, **arguments}.get("copies")
         cap = f"make that the problem with --max-visits {copies}, or " if copies else ""
         reason = f"it holds only the plans with {restriction}; {cap}{instead}"
-    elif additions and additions.loose:
+    elif isinstance(evaluator, ExtendedEvaluator) and evaluator.additions.loose:
         reason = (
             "an extension could gain from wasted charge or an overstated excess; write it on "
             "`time` in place of `excess`, and export one that rewards charging with --formulation "
             "rebf and --max-visits"
         )
-    elif session.record.doubt:
-        reason = session.record.doubt
+    elif session.state.void_reason:
+        reason = session.state.void_reason
     else:
         return
     raise UnsupportedError(f"a file of {name} might not have the problem's optimum: {reason}")
@@ -89,9 +100,9 @@ def _without_subtours(session: Session, settings: Settings) -> Session:
         )
     if legs.view not in session.space.tables:
         settings = attrs.evolve(settings, views=(*settings.views, legs.view))
-        session = open_session(instance.source, settings, before_restart=True)
+        session = open_session(instance.source, settings)
     legs.add_order(session.model)
-    return Session(session.context, session.model)
+    return session.reopened(session.context)
 
 
 def _text(scip: pyscipopt.Model, path: Path) -> bytes:

@@ -4,33 +4,29 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from bac.engine.context import Context
-from bac.engine.record import Record
+from bac.engine.state import SolveState
 from bac.errors import UnsupportedError
 from bac.network.fragments import TooManyFragmentsError
 from bac.network.usable import Usable
 from bac.pricing.bounds import RouteBounds, at_fastest_rate, route_bounds
 from bac.pricing.network import rates_are_priced
-from bac.runtime.deadline import Deadline, Stopped
+
+if TYPE_CHECKING:
+    from bac.pricing.generation import Generation
 
 # Core search starts this far above the route bound, and widens the margin by this factor.
 _FIRST_MARGIN = 0.002
 _WIDENING = 2.0
-_FEW_LEGS = 300
 
 
 class Core(NamedTuple):
     """A part of the network, and the least cost of a plan outside it."""
 
     usable: Usable | None = None
-    ceiling: float = math.inf
-
-    @property
-    def is_small(self) -> bool:
-        usable = self.usable
-        return usable is not None and usable.direct.sum() + usable.charging.sum() <= _FEW_LEGS
+    outside_bound: float = math.inf
 
 
 WHOLE = Core()
@@ -43,73 +39,72 @@ class Fixing:
         self._listable, self._generated = True, False
 
     def compact_cores(self, context: Context, takes_plans: bool) -> Iterable[Core] | None:
-        """Solve the route relaxation, and record its bound and, with `takes_plans`, its plan."""
-        record, deadline = context.record, context.deadline
-        # On an instance too hard for the relaxation, the model must still get its turn.
-        with record.phase("fixing"), deadline.within(deadline.remaining / 2) as share:
-            bounds = self._listed_bounds(context, share, takes_plans) if self._listable else None
+        """Solve the route relaxation, for its bound and, with `takes_plans`, its plans.
+
+        None if it passes its limits on work and size.
+        """
+        state = context.state
+        with state.phase("fixing"):
+            bounds = self._listed_bounds(context, takes_plans) if self._listable else None
             if takes_plans and not (self._listable or self._generated):
-                with suppress(UnsupportedError, Stopped):
-                    bounds = next(self._generate(context, share))
+                with suppress(UnsupportedError):
+                    bounds = next(self._generation(context).bounds())
         if bounds is None:
             return None
-        if takes_plans and bounds.routes is not None:
-            record.consider(bounds.routes)
-        record.prove(min(bounds.bound, record.objective))
-        found = cores(bounds, record, context.selection.levers.core)
-        return found if bounds.beyond == math.inf else chain(found, [WHOLE])
+        state.prove(min(bounds.bound, state.objective))
+        found = cores(bounds, state, context.levers.core)
+        return found if bounds.outside_bound == math.inf else chain(found, [WHOLE])
 
-    def route_cores(self, context: Context) -> Iterator[Core]:
-        """For a route model that could not list its fragments. Raises `TooLargeError` if stuck."""
-        self._listable, record = False, context.record
-        rounds = self._generate(context, context.deadline)
+    def route_cores(self, context: Context) -> Iterator[tuple[float | None, Iterator[Core]]]:
+        """For a route model that could not list its fragments: its LP bound, and a wider network.
+
+        Raises `TooLargeError` if it is stuck.
+        """
+        generation, state = self._generation(context), context.state
+        rounds = generation.bounds()
         while True:
-            with record.phase("root"):
+            with state.phase("root"):
                 if (bounds := next(rounds, None)) is None:
                     return
-            yield from cores(bounds, record, stepwise=False)
+            yield generation.lp_bound, cores(bounds, state, stepwise=False)
 
     def give_up_listing(self) -> None:
         self._listable = False
 
-    def _listed_bounds(
-        self, context: Context, deadline: Deadline, takes_plans: bool
-    ) -> RouteBounds | None:
-        best = context.record.best
-        # What dominance drops from the whole problem, a narrower one may need.
-        dominance = context.selection.levers.dominance and takes_plans
+    def _listed_bounds(self, context: Context, takes_plans: bool) -> RouteBounds | None:
+        # A narrower problem has no use for these plans, and may need what dominance drops.
+        state = context.state if takes_plans else SolveState(context.state.instance)
+        dominance = context.levers.dominance and takes_plans
         try:
-            return route_bounds(
-                context.instance, deadline, best.plan.nodes if best else None, dominance=dominance
-            )
+            return route_bounds(context.instance, context.deadline, state, dominance=dominance)
         except TooManyFragmentsError:
             self._listable = False
             return None
 
-    def _generate(self, context: Context, deadline: Deadline) -> Iterator[RouteBounds]:
+    def _generation(self, context: Context) -> "Generation":
         from bac.pricing.generation import Generation
 
         self._generated = True
-        instance, dominance = context.instance, context.selection.levers.dominance
+        instance, dominance = context.instance, context.levers.dominance
         if not rates_are_priced(instance):
             instance, dominance = at_fastest_rate(instance), False
-        return Generation(instance, context.record, deadline, dominance).bounds()
+        return Generation(instance, context.state, context.deadline, dominance)
 
 
-def cores(bounds: RouteBounds, record: Record, stepwise: bool) -> Iterator[Core]:
-    """Growing cores. The last holds every plan below the record's and `bounds.beyond`."""
-    if bounds.bound >= bounds.beyond:
+def cores(bounds: RouteBounds, state: SolveState, stepwise: bool) -> Iterator[Core]:
+    """Growing cores. The last holds every plan below the state's and `bounds.outside_bound`."""
+    if bounds.bound >= bounds.outside_bound:
         return
     tables = (bounds.direct, bounds.charging, bounds.fragment)
 
-    def below(ceiling: float) -> Core:
-        direct, charging, fragment = (table < ceiling + record.slack for table in tables)
-        return Core(Usable(direct, charging, fragment, bounds.fragments), ceiling)
+    def below(cost: float) -> Core:
+        direct, charging, fragment = (table < cost + state.slack for table in tables)
+        return Core(Usable(direct, charging, fragment, bounds.fragments), cost)
 
     widest = max(table[table < math.inf].max(initial=0.0) for table in tables)
-    margin = _FIRST_MARGIN * max(bounds.bound, record.instance.scale.cost)
-    last = min(widest, bounds.beyond)
-    while stepwise and bounds.bound + _WIDENING * margin < min(record.objective, last):
+    margin = _FIRST_MARGIN * max(bounds.bound, state.instance.scale.cost)
+    last = min(widest, bounds.outside_bound)
+    while stepwise and bounds.bound + _WIDENING * margin < min(state.objective, last):
         yield below(bounds.bound + margin)
         margin *= _WIDENING
-    yield below(min(record.objective, bounds.beyond))
+    yield below(min(state.objective, bounds.outside_bound))

@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from bac.engine.record import Progress
+from bac.engine.state import Progress
 from bac.problem.parking import Parking
 from bac.solving.result import Result
 

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 import attrs
 
-from bac.engine.record import PluginStatistics
+from bac.engine.ledger import PluginStatistics
 from bac.errors import InputError
 from bac.problem.plan import Plan, Stop
 from bac.solving.result_html import result_html
@@ -44,6 +44,7 @@ class Result:
         routes: one for each vehicle.
         stopped: why the run ended early: `time limit`, `interrupted`, and so on.
         cutting_stopped: why the root got no more cuts: `no violated cut`, and so on.
+        strategy: its `name`, every resolved choice, and what each was `changed_by`.
         fixing: whether reduced-cost fixing by the route relaxation was on.
         refuted: whether a cut or bound contradicted a checked plan; `notes` says which.
         restriction: set where the model covers only some of the plans.
@@ -76,6 +77,7 @@ class Result:
     stopped: str | None = None
     refuted: bool = False
     cutting_stopped: str | None = None
+    strategy: Mapping[str, Any] = attrs.field(factory=dict, repr=False)
     fixing: bool = False
     restriction: Restriction | None = None
     schedulable: bool | None = None

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from bac.io import markup
 from bac.problem.route import route_text
+from bac.solving.strategy_text import strategy_line
 
 if TYPE_CHECKING:
     from bac.solving.result import Result
@@ -31,6 +32,8 @@ def result_html(result: "Result") -> str:
     remarks = [f"Stopped early: {result.stopped}."] * bool(result.stopped)
     if "max_visits" in result.settings:
         remarks.insert(0, f"With {visits_text(result.settings['max_visits'])}.")
+    if result.strategy:
+        remarks.append(f"{strategy_line(result.strategy)}.")
     if (restriction := result.restriction) is not None:
         remarks.append(
             f"The model covers only plans with {restriction.problem}. "

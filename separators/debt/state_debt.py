@@ -54,7 +54,7 @@ class _DetourDebts(_Debts):
             yield detours.dot(point, fall) >= 0
 
 
-@_family(needs=["event_arc"], name="state_debt", defer_rows=True)
+@_family(needs=["event_arc"], name="state_debt")
 class StateDebt(_Debts):
     """A vehicle that has become late or low on charge must take an arc that makes up for it.
 
@@ -70,7 +70,7 @@ class StateDebt(_Debts):
     """
 
 
-@_family(needs=["event_arc", "charging"], name="detour_debt", defer_rows=True, restart=True)
+@_family(needs=["event_arc", "charging"], name="detour_debt")
 class DetourDebt(_DetourDebts):
     """`state_debt` with each visit to a station as one arc, from the stop before to the stop after.
 

@@ -7,7 +7,7 @@ import pytest
 
 import bac
 from bac import kit
-from bac.engine.record import evaluate
+from bac.engine.evaluation import evaluate
 from bac.engine.stand_in import stand_in
 from bac.formulations.iebf import Iebf
 from bac.problem.enumerator import feasible_plans
@@ -212,10 +212,10 @@ def test_a_view_without_a_reading_is_left_out_with_a_note():
 
 @pytest.mark.parametrize("formulation", ["auto", "iebf"])
 def test_an_error_of_scip_keeps_the_plan_and_voids_the_bound(formulation, monkeypatch):
-    def fail(bridge):
+    def fail(tree):
         raise Exception("SCIP: error in LP solver!")
 
-    monkeypatch.setattr("bac.engine.tree.optimise", fail)
+    monkeypatch.setattr("bac.engine.tree.ScipTree._optimise", fail)
     small = bac.read("small")
     two_rates = attrs.evolve(small, charge_rate=small.charge_rate * (1 + small.latest.argsort()))
     # Routes cannot be priced for both at once, so no model ends before SCIP's search.

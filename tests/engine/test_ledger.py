@@ -30,7 +30,7 @@ def applied_by_scip(log):
 @pytest.mark.parametrize("formulation", ["iebf", "rebf"])
 def test_the_counts_agree_with_scip_and_with_the_saved_cuts(instance, formulation, cuts, tmp_path):
     files = {"log": tmp_path / "log", "save_cuts": tmp_path / "cuts.jsonl"}
-    limits = {**COLD, "scip.limits/nodes": 60}
+    limits = {**COLD, "scip.limits/nodes": 60, "engine.restart": False}  # one model, and one log
     result = bac.solve(instance, formulation=formulation, cuts=cuts, parameters=limits, **files)
     log, saved = files["log"].read_text(), bac.load_cuts(files["save_cuts"])
     scips = applied_by_scip(log)

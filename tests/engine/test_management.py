@@ -143,6 +143,10 @@ def test_a_selector_that_misbehaves_is_named(small, select, message):
 @pytest.mark.parametrize("formulation", ["iebf", "rebf", "rounded", "routes"])
 @pytest.mark.parametrize("selector", ["select_all", "select_efficacy", "select_scip"])
 def test_the_built_in_selectors_keep_the_optimum(small, best, selector, formulation):
+    if (formulation, selector) == ("routes", "select_scip"):
+        with pytest.raises(bac.UnsupportedError, match="need all columns"):
+            bac.solve(small, formulation=formulation, cuts=f"all,{selector}")
+        return
     result = bac.solve(small, formulation=formulation, cuts=f"all,{selector}", parameters=COLD)
     assert_proves(result, small, best)
     assert result.cuts[selector].calls or formulation in ("rounded", "routes")

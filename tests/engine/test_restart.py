@@ -1,4 +1,4 @@
-"""A separator with `restart` waits for a model of the arcs that the first root has left."""
+"""`engine.restart` builds a model of the arcs that the first root has left."""
 
 import attrs
 import numpy as np
@@ -10,14 +10,14 @@ from bac.network.tightened import Tightened
 from bac.runtime.deadline import Deadline
 from support import assert_proves, enumerated, seeds
 
-PURE = {"engine.warm_start": False, "engine.fixing": False}
+PURE = {"engine.warm_start": False, "engine.restart": True}
 
 
-def watcher(sizes, **controls):
+def watcher(sizes, *views):
     def watch(point):
         sizes.append(point.network.arc_count)
 
-    return bac.separator(["event_arc"], **controls)(watch)
+    return bac.separator(["event_arc", *views])(watch)
 
 
 def with_best(name, gamma):
@@ -38,42 +38,53 @@ def solved(case, formulation, cuts, **parameters):
 
 
 @pytest.mark.parametrize(
-    ("formulation", "name", "gamma"), [("iebf", "town", 0.4), ("rebf", "campus", 0.1)]
+    ("formulation", "name", "gamma", "extra"),
+    [("iebf", "town", 0.4, "charge_time"), ("rebf", "campus", 0.1, "charging")],
 )
-def test_the_second_model_is_smaller_and_proves_the_same(formulation, name, gamma):
+def test_a_plugin_on_extra_variables_waits_for_a_smaller_model(formulation, name, gamma, extra):
     case, whole, late = with_best(name, gamma), [], []
-    solved(case, formulation, ["upfront", watcher(whole)], **{"scip.limits/nodes": 1})
-    result = solved(case, formulation, ["upfront", watcher(late, restart=True)])
+    one_root = {"scip.limits/nodes": 1, "engine.restart": False}
+    solved(case, formulation, ["upfront", watcher(whole, extra)], **one_root)
+    result = solved(case, formulation, ["upfront", watcher(late, extra)])
     assert 0 < max(late) < 0.8 * min(whole)
     assert (result.status, result.objective) == ("optimal", pytest.approx(case[1].objective))
     bounds = [entry["bound"] for entry in result.rounds]
     assert bounds == sorted(bounds)
 
 
-def test_the_default_of_rebf_restarts_and_a_users_separator_sees_both_models(town):
+def test_any_other_plugin_sees_both_models(town):
     both, one = [], []
     result = solved(town, "rebf", ["default", watcher(both)])
-    solved(town, "rebf", ["default", watcher(one)], **{"detour_debt.restart": False})
+    solved(town, "rebf", ["default", watcher(one)], **{"engine.restart": False})
     assert len(set(both)) == 2
     assert set(one) == {max(both)}
     assert result.cuts["detour_debt"].applied > 0
 
 
-@pytest.mark.parametrize(("told", "models"), [({}, 1), ({"detour_debt.restart": True}, 2)])
-def test_another_list_of_built_in_families_restarts_only_if_told_to(town, told, models):
+@pytest.mark.parametrize(("most_left", "models"), [(0.0, 1), (1.0, 2)])
+def test_with_nothing_waiting_it_restarts_if_enough_is_fixed(town, most_left, models, monkeypatch):
+    monkeypatch.setattr("bac.engine.restart._MOST_LEFT", most_left)
     sizes = []
-    solved(town, "rebf", ["light,fork,detour_debt", watcher(sizes)], **told)
-    assert len(set(sizes)) == models
+    result = solved(town, "rebf", ["upfront", watcher(sizes)], **{"scip.limits/nodes": 5})
+    assert (len(set(sizes)), result.nodes) == (models, 5)
+
+
+def test_a_plugin_that_waits_in_vain_is_still_called_once():
+    calls, instance = [], bac.read("small", gamma=0.0)
+    result = bac.solve(instance, formulation="rebf", cuts=["default", watcher(calls, "arc")])
+    assert (result.cutting_stopped, len(calls)) == ("solved at the root", 1)
 
 
 @pytest.mark.parametrize("limit", [0, 1, 3])
 def test_a_node_limit_counts_the_root_once(town, limit):
-    result = solved(town, "rebf", [watcher([], restart=True)], **{"scip.limits/nodes": limit})
+    result = solved(
+        town, "rebf", [watcher([], "charging", "charge_time")], **{"scip.limits/nodes": limit}
+    )
     assert (result.nodes, result.stopped) == (limit, "node limit")
 
 
 def test_a_wrong_cut_after_the_restart_is_still_held_against_the_best_plan(town):
-    @bac.separator(["to_station"], restart=True)
+    @bac.separator(["to_station", "charging"])
     def never_charge(point):
         yield point.to_station.sum() <= 0
 
@@ -89,7 +100,7 @@ def test_a_poor_start_loses_no_better_plan(seed, formulation):
     result = bac.solve(
         instance,
         formulation=formulation,
-        cuts=[watcher([], restart=True)],
+        cuts=[watcher([], "charging", "charge_time")],
         start=other.plan and other.plan.nodes,
         parameters=PURE,
     )
@@ -106,12 +117,16 @@ def test_each_arc_finds_its_legs_among_those_of_the_station_events():
     assert np.array_equal(first == second, ~detour)
 
 
-def test_only_after_a_restart_does_a_narrow_gap_end_the_roots_rounds_sooner(town, monkeypatch):
-    monkeypatch.setattr("bac.engine.callbacks._TAIL_AFTER_RESTART", (1, 1.0))
-
+def test_only_after_a_restart_does_a_narrow_gap_end_the_roots_rounds_sooner(town):
     def rounds(narrow, restart):
-        monkeypatch.setattr("bac.engine.callbacks._NARROW_GAP", narrow)
-        result = solved(town, "rebf", "default", **{"detour_debt.restart": restart})
+        choices = {
+            "restart_rounds": 1,
+            "restart_share": 1,
+            "narrow_gap": narrow,
+            "restart": restart,
+        }
+        parameters = {f"engine.{name}": value for name, value in choices.items()}
+        result = solved(town, "rebf", "default", **parameters)
         assert_proves(result, town[0], town[1].objective)
         return len(result.rounds)
 

@@ -5,12 +5,18 @@ import numpy as np
 import pytest
 
 import bac
-from bac.engine.record import evaluate
+from bac.engine.state import SolveState
 from bac.network.tightened import Tightened
 from bac.pricing.bounds import route_bounds
 from bac.problem.enumerator import combine, feasible_routes, optimum
-from bac.runtime.deadline import Deadline
+from bac.runtime.deadline import Deadline, Stopped
 from support import swept
+
+
+def bounds_and_state(tightened, incumbent=None, *, dominance):
+    state = SolveState(tightened.source)
+    state.consider(incumbent or [])
+    return route_bounds(tightened, Deadline(), state, dominance=dominance), state
 
 
 def bounds_used(bounds, tightened, routes):
@@ -28,7 +34,7 @@ def test_no_plan_costs_less_than_the_bound_of_anything_that_it_uses(seed):
     instance = swept(seed)
     tightened, best = Tightened(instance), optimum(instance)
     for incumbent in (None, best and best[1]):
-        bounds = route_bounds(tightened, Deadline(), incumbent, dominance=False)
+        bounds, _ = bounds_and_state(tightened, incumbent, dominance=False)
         for plan in combine(instance, feasible_routes(instance)):
             cost = sum(route.objective for route in plan) + 1e-5 * instance.scale.cost
             used = bounds_used(bounds, tightened, [route.nodes for route in plan])
@@ -39,23 +45,24 @@ def test_no_plan_costs_less_than_the_bound_of_anything_that_it_uses(seed):
 def test_with_dominance_it_finds_the_optimum_and_keeps_its_arcs(seed):
     instance = swept(seed)
     tightened, best = Tightened(instance), optimum(instance)
-    bounds = route_bounds(tightened, Deadline(), None, dominance=True)
+    bounds, state = bounds_and_state(tightened, dominance=True)
     if best is None:
-        assert bounds.routes is None
+        assert state.best is None
         return
-    value = evaluate(instance, bounds.routes).objective
+    value = state.objective
     assert value == pytest.approx(best[0], abs=1e-5 * instance.scale.cost)
-    assert max(bounds_used(bounds, tightened, bounds.routes)) <= value * (1 + 1e-7) + 1e-9
+    assert max(bounds_used(bounds, tightened, state.best.plan.nodes)) <= value * (1 + 1e-7) + 1e-9
 
 
 def test_most_arcs_are_ruled_out():
     instance = bac.generate(20, 2, 0, gamma=0.7)
-    bounds = route_bounds(Tightened(instance), Deadline(), None, dominance=True)
-    value = evaluate(instance, bounds.routes).objective
+    bounds, state = bounds_and_state(Tightened(instance), dominance=True)
+    value = state.objective
     for table in (bounds.direct, bounds.charging):
         assert np.sum(table <= value * (1 + 1e-6)) < 0.5 * np.sum(table < math.inf)
 
 
-def test_a_passed_deadline_gives_none():
+def test_a_passed_deadline_stops_it():
     tightened = Tightened(bac.generate(8, 2, 0))
-    assert route_bounds(tightened, Deadline(0), None, dominance=True) is None
+    with pytest.raises(Stopped):
+        route_bounds(tightened, Deadline(0), SolveState(tightened.source), dominance=True)

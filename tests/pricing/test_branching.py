@@ -14,9 +14,9 @@ def test_every_family_of_groups_splits_off_the_point_and_no_plan(fractional):
         groups = ArcGroups(network)
         for _ in range(60):
             split = groups.split(flows)
-            rows, unusable = split.rows(), np.array(split.unusable(network))
+            unusable = np.array(split.unusable(network))
             at_point, at_plan = (
-                (rows.lower <= rows.matrix @ x) & (rows.matrix @ x <= rows.upper)
+                np.array([split.arcs @ x <= split.below, split.arcs @ x >= split.below + 1])
                 for x in (flows, whole)
             )
             assert (at_point.sum(), at_plan.sum()) == (0, 1)

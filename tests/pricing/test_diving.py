@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bac
-from bac.engine.record import Record
+from bac.engine.state import SolveState
 from bac.pricing import diving
 from bac.runtime.deadline import Deadline
 
@@ -15,10 +15,10 @@ def test_dives_find_plans_near_the_optimum_and_prove_nothing(alone, fractional, 
         monkeypatch.setattr(diving.Closer, "offer", lambda *_: False)
     for relaxation in fractional(3):
         network, master = relaxation.network, relaxation.master
-        record = Record(network.instance.source)
-        diver = diving.Diver(network, record, Deadline())
+        state = SolveState(network.instance.source)
+        diver = diving.Diver(network, state, Deadline())
         start = relaxation.search.allowed, master.arc_flows(), master.columns, relaxation.bound
         assert sum(diver.dive(*start) for _ in range(4))
-        best = bac.solve(record.instance, formulation="iebf").objective
-        assert best - 1e-6 <= record.objective <= 1.03 * best
-        assert record.bound == -np.inf
+        best = bac.solve(state.instance, formulation="iebf").objective
+        assert best - 1e-6 <= state.objective <= 1.03 * best
+        assert state.bound == -np.inf

@@ -8,7 +8,7 @@ import pytest
 from fleets import fleet_case
 
 import bac
-from bac.engine.record import Record
+from bac.engine.state import SolveState
 from bac.network.fragments import enumerate_fragments
 from bac.network.tightened import Tightened
 from bac.pricing import generation
@@ -66,7 +66,7 @@ def test_each_margin_holds_the_fragments_of_every_plan_within_it(seed, unlistabl
     if instance.unservable or not rates_are_priced(instance):
         return
     plans = list(combine(source, feasible_routes(source)))
-    for bounds in Generation(instance, Record(source), Deadline(), dominance=False).bounds():
+    for bounds in Generation(instance, SolveState(source), Deadline(), dominance=False).bounds():
         network = RouteNetwork.of(instance, bounds.fragments)
         for plan in plans:
             cost = sum(route.objective for route in plan) + 1e-5 * source.scale.cost
@@ -78,7 +78,7 @@ def test_each_margin_holds_the_fragments_of_every_plan_within_it(seed, unlistabl
 @pytest.mark.parametrize("seed", seeds(6, 60))
 def test_the_relaxation_is_that_of_all_fragments(seed, unlistable):
     instance = Tightened(crowded(seed))
-    listed, generated = Record(instance.source), Record(instance.source)
+    listed, generated = SolveState(instance.source), SolveState(instance.source)
     fragments = enumerate_fragments(instance, Deadline())
     Root(RouteNetwork.of(instance, fragments), listed, Deadline()).solve(None, fixing=False)
     Generation(instance, generated, Deadline()).converge()

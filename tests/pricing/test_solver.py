@@ -17,6 +17,7 @@ from bac.problem.variation import vary
 from support import shared, swept
 
 COLD = {"engine.warm_start": False}
+TREE = {**COLD, "engine.fixing": False}
 SEEDS = [*range(42), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(42, 600))]
 
 
@@ -102,24 +103,13 @@ def test_enumeration_branching_and_the_event_model_agree(seeds, monkeypatch):
             instance, formulation="iebf", parameters={"engine.fixing": False}
         ).objective
         assert_proves(solve(instance), instance, value)
-        bare = solve(instance, cuts="none")
+        bare = solve(instance, cuts="none", parameters=TREE)
         assert_proves(bare, instance, value)
         branched += bare.nodes > 1
         with monkeypatch.context() as patch:
             patch.setattr(route_root.Root, "_enumerate", lambda *_: None)
-            in_scip = {**COLD, "engine.fixing": True, "scip.limits/nodes": -1}
-            in_tree = solve(instance, cuts="none", parameters=in_scip)
+            in_tree = solve(instance, cuts="none")
         assert_proves(in_tree, instance, value)
-    assert branched >= 1
-
-
-def test_the_tree_proves_the_same_with_smoothed_duals_from_its_first_round(monkeypatch):
-    monkeypatch.setattr("bac.pricing.rounds._PLAIN_ROUNDS", 0)
-    branched = 0
-    for instance in map(crowded, range(4)):
-        result = solve(instance, cuts="none")
-        assert_proves(result, instance, bac.solve(instance, formulation="iebf").objective)
-        branched += result.nodes > 1
     assert branched >= 1
 
 
@@ -179,7 +169,7 @@ def test_cuts_and_a_branching_rule_of_the_user_keep_the_optimum():
             routes = Tightened(instance).merged(bac.Plan(best.routes).nodes)
             optimal = legs_of([v for v in route if v not in instance.stations] for route in routes)
             for plugin in (no_costly_pair, first_leg):
-                result = solve(instance, cuts=[plugin])
+                result = solve(instance, cuts=[plugin], parameters=TREE)
                 assert_proves(result, instance, best.objective)
                 fired[plugin.name] += result.cuts[plugin.name].applied
     assert all(fired.values())
@@ -194,13 +184,16 @@ def test_subset_rows_raise_the_root_bound():
 
 @pytest.mark.parametrize("cuts", ["none", "default"])
 def test_a_solve_interrupted_at_any_pricing_call_reports_only_what_is_proven(cuts, calls_left):
-    instance = next(i for i in map(crowded, range(30)) if solve(i, cuts="none").nodes > 2)
+    instance = next(
+        i for i in map(crowded, range(30)) if solve(i, cuts="none", parameters=TREE).nodes > 2
+    )
     value, left = solve(instance).objective, calls_left
     left[0] = 0
-    solve(instance, cuts=cuts)
+    options = {"cuts": cuts, "parameters": TREE if cuts == "none" else COLD}
+    solve(instance, **options)
     calls, bounds = -left[0], []
     for left[0] in range(1, calls + 1, max(1, calls // 15)):
-        result = solve(instance, cuts=cuts)
+        result = solve(instance, **options)
         assert result.status in ("unknown", "feasible", "optimal")
         assert result.status != "optimal" or result.objective == pytest.approx(value)
         bounds.append(result.bound or 0.0)
@@ -230,8 +223,8 @@ def test_the_optimum_depends_on_neither_the_unit_nor_the_origin_of_time(seed):
         discharge_rate=instance.discharge_rate / 60,
     )
     value = solve(instance).objective
-    for cuts in ("default", "none"):
-        assert_proves(solve(in_seconds, cuts=cuts), in_seconds, value and 60 * value)
+    for parameters in (COLD, TREE):
+        assert_proves(solve(in_seconds, parameters=parameters), in_seconds, value and 60 * value)
 
 
 @pytest.mark.parametrize("weights", [(0.0, 1.0), (1.0, 0.0)])
@@ -239,8 +232,8 @@ def test_the_optimum_depends_on_neither_the_unit_nor_the_origin_of_time(seed):
 def test_either_weight_may_be_zero(seed, weights):
     instance = attrs.evolve(tiny(seed)[0], travel_weight=weights[0], excess_weight=weights[1])
     best = optimum(instance)
-    for cuts in ("default", "none"):
-        assert_proves(solve(instance, cuts=cuts), instance, best and best[0])
+    for parameters in (COLD, TREE):
+        assert_proves(solve(instance, parameters=parameters), instance, best and best[0])
 
 
 @pytest.mark.parametrize("unit", [2, 5])
@@ -253,8 +246,8 @@ def test_it_matches_the_enumerator_on_rounded_data(seed, unit):
 
 def test_with_no_request_the_vehicles_drive_home():
     instance = bac.generate(0, 3, 0)
-    for cuts in ("default", "none"):
-        assert_proves(solve(instance, cuts=cuts), instance, optimum(instance)[0])
+    for parameters in (COLD, TREE):
+        assert_proves(solve(instance, parameters=parameters), instance, optimum(instance)[0])
 
 
 def test_the_sweep_has_stations_with_different_rates():

@@ -27,7 +27,7 @@ def costs(routes):
 def test_the_same_routes_at_the_same_costs_and_within_the_clamped_bounds(seed):
     source, twin, _ = odd_instance(seed)
     assert usable_windows(twin)[1] is twin.latest
-    if (instance := Tightened(source)).doubt:
+    if (instance := Tightened(source)).void_reason:
         pytest.skip("no claim")
     expected, routes = costs(feasible_routes(twin)), feasible_routes(source)
     assert costs(routes) == pytest.approx(expected, abs=1e-5)
@@ -44,7 +44,7 @@ def test_the_same_routes_at_the_same_costs_and_within_the_clamped_bounds(seed):
 @pytest.mark.parametrize("seed", seeds(12, 200))
 def test_the_best_plan_is_found_by_the_heuristic_and_satisfies_every_cut(seed):
     instance, twin, _ = odd_instance(seed)
-    if Tightened(instance).doubt or (best := optimum(twin)) is None:
+    if Tightened(instance).void_reason or (best := optimum(twin)) is None:
         pytest.skip("no claim, or no plan")
     found = schedule(instance, search(instance, seed=0, deadline=Deadline(), iterations=2000))
     assert bac.check(instance, found).objective == pytest.approx(best[0], abs=1e-5)
@@ -55,7 +55,7 @@ def test_the_best_plan_is_found_by_the_heuristic_and_satisfies_every_cut(seed):
 
 def assert_untouched(source):
     instance = Tightened(source)
-    assert instance.doubt is None
+    assert instance.void_reason is None
     assert instance.clamped.vehicles == source.vehicles
     for name in ("earliest", "latest", "ride_limit", "max_visits"):
         assert np.array_equal(getattr(instance.clamped, name), getattr(source, name))
@@ -97,7 +97,7 @@ def with_rate(instance, rate, _):
     ],
 )
 def test_doubt_names_the_numbers_and_a_remedy(change, size, words):
-    assert re.search(words, Tightened(change(tiny_instance(0), size, random.Random(0))).doubt)
+    assert re.search(words, Tightened(change(tiny_instance(0), size, random.Random(0))).void_reason)
 
 
 def test_a_shortfall_counts_beside_a_huge_battery_that_driving_does_not_drain():

@@ -81,3 +81,17 @@ def test_thousands_of_vehicles_leave_as_many_as_there_are_requests():
 
 def test_an_ordinary_instance_keeps_its_ids():
     assert parked(generate(20, 100)) is None
+
+
+def test_a_large_fleet_is_parked_with_a_start_plan_too():
+    instance = generate(5, 3000)
+    first = bac.solve(instance)
+    again = bac.solve(
+        instance,
+        start=first.plan,
+        verify_cuts=first.plan,
+        formulation="iebf",
+        progress=lambda _: None,
+    )
+    assert again.status == "optimal" and abs(again.objective - first.objective) < 1e-6
+    assert bac.check(instance, again.plan).feasible and "2,995 idle" in again.notes[-1]

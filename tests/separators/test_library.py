@@ -3,8 +3,10 @@
 import pytest
 
 import bac
+from bac.plugins.formulation import is_choice
 from bac.plugins.registry import Registry
-from bac.solving.settings import Resolver, Settings, is_choice
+from bac.solving.resolver import Resolver
+from bac.solving.settings import Settings
 from support import assert_proves, enumerated, seeds
 
 REGISTRY = Registry()

@@ -33,14 +33,6 @@ def test_an_arm_is_the_same_whatever_stands_beside_it(bac_command):
     assert "fixing is off in every row" in printed
 
 
-def test_fixing_does_not_come_on_because_the_cuts_equal_the_default(small):
-    default = bac.solve(small, formulation="iebf")
-    listed = bac.solve(small, formulation="iebf", cuts=list(default.cuts))
-    assert list(listed.cuts) == list(default.cuts)
-    assert (default.fixing, listed.fixing) == (True, False)
-    assert "fixing" not in listed.phases
-
-
 def test_the_limit_on_rounds_is_honoured_at_the_root_alone(small):
     options = {"formulation": "rebf", "cuts": "all", "root_only": True}
     one = bac.solve(small, **options, parameters={"scip.separating/maxroundsroot": 1})
@@ -120,7 +112,7 @@ def test_a_plugins_own_parameter_is_not_taken_for_a_control(small):
 def test_a_plugin_that_yields_for_ever_is_stopped(small, monkeypatch):
     options = {"formulation": "rebf", "plugins": CASES / "endless.py"}
     assert bac.solve(small, **options, time_limit=1).stopped == "time limit"
-    monkeypatch.setattr("bac.engine.running._MOST_YIELDED", 1000)
+    monkeypatch.setattr("bac.engine.plugin_instance._MOST_YIELDED", 1000)
     with pytest.raises(bac.PluginError, match="'endless' yielded over 1,000 items"):
         bac.solve(small, **options)
 

@@ -10,6 +10,7 @@ from bac.engine.session import Session
 from bac.network.tightened import Tightened
 from bac.pricing.network import rates_are_priced
 from bac.problem.enumerator import optimum
+from bac.problem.tiny import tiny_instance, with_durations, without_charging
 from bac.problem.variation import vary
 from support import assert_proves, seeds, shared
 
@@ -132,3 +133,18 @@ def test_an_extension_keeps_the_rules_of_the_fleet(seed):
     if expected is not None:
         assert result.objective == pytest.approx(expected + 7, rel=1e-5)
         assert bac.check(instance, result.plan).feasible
+
+
+@pytest.mark.parametrize("count", [25, pytest.param(300, marks=pytest.mark.slow)])
+def test_with_no_station_every_model_honours_a_limit_on_duration(count):
+    """As in the dial-a-ride files in which a route could end after its duration."""
+    binding = 0
+    for seed in range(count):
+        free = vary(without_charging(tiny_instance(seed)), unit=5 if seed % 2 else None)
+        instance = vary(with_durations(free, seed), unit=free.unit)
+        expected = (optimum(instance) or [None])[0]
+        binding += expected != (optimum(free) or [None])[0]
+        for name in ["rebf", "rounded", *["tsffcs", "btsff"] * (seed % 2)]:
+            result = bac.solve(instance, formulation=name, parameters={"engine.warm_start": False})
+            assert_proves(result, instance, expected)
+    assert binding >= count // 10

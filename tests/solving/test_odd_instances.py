@@ -6,7 +6,7 @@ import pytest
 
 import bac
 from bac.problem.enumerator import optimum
-from bac.solving import pipeline
+from bac.solving import building
 from support import assert_proves
 
 EXACT = ["auto", "iebf", "rebf", "rounded", "routes", "tsffcs", "btsff"]
@@ -63,7 +63,7 @@ def test_the_optimum_is_the_enumerators(formulation, case):
 
 
 def test_a_model_that_would_not_fit_in_memory_is_refused(monkeypatch):
-    monkeypatch.setattr(pipeline, "free_memory", lambda: 1e5)
+    monkeypatch.setattr(building, "free_memory", lambda: 1e5)
     with pytest.raises(bac.TooLargeError, match=r"town in rebf has .* GB are free"):
         bac.solve(bac.read("town"), formulation="rebf", cuts="none")
 

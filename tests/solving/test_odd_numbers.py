@@ -17,8 +17,8 @@ SWEEP = 1100
 @pytest.mark.parametrize("seed", seeds(24, SWEEP))
 def test_every_exact_formulation_agrees_with_the_enumerator(seed):
     instance, twin, _ = odd_instance(seed)
-    if doubt := Tightened(instance).doubt:
-        pytest.skip(f"no claim: {doubt}")
+    if reason := Tightened(instance).void_reason:
+        pytest.skip(f"no claim: {reason}")
     expected = (optimum(twin) or [None])[0]
     for name in exact_formulations(instance):
         result = bac.solve(instance, formulation=name, cuts="all", parameters=COLD)
@@ -26,7 +26,7 @@ def test_every_exact_formulation_agrees_with_the_enumerator(seed):
 
 
 def test_at_least_1000_instances_of_the_sweep_get_a_proof():
-    assert sum(not Tightened(odd_instance(seed)[0]).doubt for seed in range(SWEEP)) >= 1000
+    assert sum(not Tightened(odd_instance(seed)[0]).void_reason for seed in range(SWEEP)) >= 1000
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,7 @@ def test_at_least_1000_instances_of_the_sweep_get_a_proof():
 @pytest.mark.parametrize("formulation", ["auto", "iebf", "rebf", "rounded"])
 def test_files_that_once_got_a_false_proof(formulation, file, battery_scale, expected):
     instance = vary(bac.read(ROOT / "tests/cases" / file), battery_scale=battery_scale)
-    assert Tightened(instance).doubt is None
+    assert Tightened(instance).void_reason is None
     cold = {"parameters": {"engine.warm_start": False}}
     for options in ({}, {"cuts": "none", **cold}, {"cuts": "all", **cold}):
         result = bac.solve(instance, formulation=formulation, **options)
@@ -48,4 +48,4 @@ def test_windows_too_far_apart_give_a_plan_and_no_claim():
     instance = far_apart(tiny_instance(0), 1e8, None)
     result = bac.solve(instance, formulation="iebf")
     assert (result.status, result.bound) == ("feasible", None)
-    assert any(Tightened(instance).doubt in note for note in result.notes)
+    assert any(Tightened(instance).void_reason in note for note in result.notes)

@@ -4,7 +4,8 @@ import pytest
 
 import bac
 from bac.plugins import registry
-from bac.solving.settings import Resolver, Settings
+from bac.solving.resolver import Resolver
+from bac.solving.settings import Settings
 from support import ROOT
 
 TWO_CYCLES = ROOT / "examples" / "two_cycles.py"
@@ -20,7 +21,7 @@ def names(**options):
 
 
 def test_sets_add_up_and_members_can_be_left_out():
-    assert names(cuts="none") == names(plain=True) == []
+    assert names(cuts="none") == names(strategy="plain") == []
     assert names(cuts="iebf") == ["ride_rows"]
     assert names(cuts="iebf,fork,-ride_rows") == ["fork"]
     assert names(cuts="-ride_rows") == [name for name in names() if name != "ride_rows"]
@@ -32,11 +33,11 @@ def test_own_separators_join_default_in_a_solve_but_not_in_a_comparison():
     assert names(plugins=[TWO_CYCLES], cuts="two_cycles", join_default=False) == ["two_cycles"]
 
 
-def test_fixing_yields_to_chosen_cuts_unless_asked_for():
-    assert selection().levers.fixing
-    for options in ({"plugins": [TWO_CYCLES]}, {"cuts": "none"}, {"root_only": True}):
-        assert not selection(**options).levers.fixing
-        assert selection(**options, parameters={"engine.fixing": "on"}).levers.fixing
+def test_all_holds_every_member_of_default():
+    for formulation in ("iebf", "rebf", "rounded", "routes"):
+        assert set(names(formulation=formulation)) <= set(
+            names(formulation=formulation, cuts="all")
+        )
 
 
 @pytest.mark.parametrize(
@@ -55,6 +56,10 @@ def test_fixing_yields_to_chosen_cuts_unless_asked_for():
         ({"plugins": ["missing.py"]}, "missing.py: cannot read"),
         ({"cuts": [print]}, "is no plugin"),
         ({"time_limit": -1}, "--time-limit"),
+        ({"node_limit": 2.5}, "--node-limit"),
+        ({"strategy": "txetbook"}, "did you mean 'textbook'"),
+        ({"parameters": {"state_debt.defer_rows": "off"}}, "set engine.defer_rows"),
+        ({"parameters": {"engine.root_rounds": 0}}, "1 or more"),
     ],
 )
 def test_mistakes_are_named(options, message):

@@ -13,12 +13,14 @@ from bac.lab.audit.instances import audit_instance
 from bac.lab.audit.plans import Limits, enumerated
 from bac.lab.audit.shrinking import shrink
 from bac.lab.audit.trial import Trial, run_trial
+from bac.plugins.formulation import is_choice
 from bac.plugins.plugin import Plugin
 from bac.plugins.registry import Registry
 from bac.problem.clamping import clamped
 from bac.problem.instance import Instance
 from bac.problem.tiny import KINDS
-from bac.solving.settings import Resolver, Settings, is_choice
+from bac.solving.resolver import Resolver
+from bac.solving.settings import Settings
 
 AUDITED_KINDS = ("separator", "rows")
 
@@ -170,8 +172,8 @@ def _seeded_trials(
         if done >= count and part.fired.total() >= _ENOUGH_FIRED:
             return
         # The plain model has the arcs that pruning removes, and so other points.
-        for plain, rounded in product([True, False] if seed % 2 else [False], [False, True]):
-            instance, model = audit_instance(seed, rounded), attrs.evolve(settings, plain=plain)
+        for name, rounded in product(["plain", "tuned"] if seed % 2 else ["tuned"], [False, True]):
+            instance, model = audit_instance(seed, rounded), attrs.evolve(settings, strategy=name)
             try:
                 trial = _trial(part, plugin, instance, model, limits)
             except UnsupportedError:
@@ -183,9 +185,9 @@ def _seeded_trials(
 def _given_trials(
     part: FormulationAudit, plugin: Plugin, settings: Settings, instances: Iterable[Instance]
 ) -> Iterator[Trial]:
-    for instance, plain in product(instances, [False, True]):
+    for instance, name in product(instances, ["tuned", "plain"]):
         try:
-            yield _trial(part, plugin, instance, attrs.evolve(settings, plain=plain), Limits())
+            yield _trial(part, plugin, instance, attrs.evolve(settings, strategy=name), Limits())
         except UnsupportedError as error:
             part.refusal = str(error)
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 import attrs
 import numpy as np
 
-from bac.engine.session import MIN_VIOLATION
+from bac.engine.cut_rows import MIN_VIOLATION
 from bac.errors import BacError, PluginError, TooLargeError
 from bac.lab.audit import points
 from bac.lab.audit.plans import Limits, PlanTable, enumerated

@@ -6,14 +6,14 @@ from typing import Any
 
 import attrs
 
-from bac.engine.record import Progress
+from bac.engine.state import Progress
 from bac.errors import InputError
 from bac.lab.arguments import listed, spelled
 from bac.lab.compare.fairness import common_start
 from bac.lab.report.cautions import cautions
 from bac.lab.report.contents import Contents, alerts
 from bac.lab.report.results import results_of
-from bac.lab.study.arms import described, settled
+from bac.lab.study.arms import described, require_honoured, settled
 from bac.lab.study.cases import Case
 from bac.lab.study.definition import Arm
 from bac.lab.study.planning import index_of_block
@@ -21,8 +21,9 @@ from bac.lab.study.worker import circumstances
 from bac.problem.instance import Instance
 from bac.problem.plan import Plan, Routes
 from bac.solving.entry import Interrupted, run
+from bac.solving.resolver import Resolver
 from bac.solving.result import Result
-from bac.solving.settings import Resolver, Settings
+from bac.solving.settings import Settings
 
 # With --root-only no run finds plans, so one more solve looks for the best, for at most this long.
 _BEST_KNOWN_SECONDS = 60.0
@@ -41,13 +42,15 @@ def grid(base: Settings, formulations: Any, cut_sets: Any, ablate: bool) -> Arms
     arms = [
         Arm(
             name=model if ablate else f"{model} [{cuts}]", task="solve", formulation=model,
-            cuts=cuts, plain=base.plain, root_only=base.root_only, parameters=base.parameters,
+            cuts=cuts, strategy=base.strategy, node_limit=base.node_limit,
+            root_only=base.root_only, parameters=base.parameters,
             ablate=ablate, time_limit=math.inf if base.time_limit is None else base.time_limit,
         )
         for model in dict.fromkeys(map(str.strip, models.split(",")))
         for cuts in dict.fromkeys(sets)
     ]  # fmt: skip
-    return [(arm, attrs.evolve(each, seed=base.seed)) for arm, each in settled(arms, own, True)]
+    require_honoured(fair := settled(arms, own, True))
+    return [(arm, attrs.evolve(each, seed=base.seed)) for arm, each in fair]
 
 
 def compare(

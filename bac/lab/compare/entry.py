@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bac.engine.record import Progress
+from bac.engine.state import Progress
 from bac.errors import InputError
 from bac.lab.arguments import InstanceSource, listed
 from bac.lab.compare import comparing
@@ -14,7 +14,7 @@ from bac.lab.report.cautions import warn
 from bac.lab.study.cases import case_of, labelled
 from bac.plugins.plugin import Plugin
 from bac.problem.plan import Plan, Routes
-from bac.solving.settings import Cuts, Settings
+from bac.solving.settings import Cuts, Settings, strategy_name
 
 
 def compare(
@@ -24,11 +24,13 @@ def compare(
     cuts: str | Plugin | Iterable[Cuts] | None = None,
     ablate: bool = False,
     plugins: Iterable[str | Path | Plugin] = (),
+    strategy: str | None = None,
     plain: bool = False,
     root_only: bool = False,
     start: Plan | Routes | None = None,
     verify_cuts: Plan | Routes | None = None,
     time_limit: float | None = None,
+    node_limit: int | None = None,
     seed: int = 0,
     parameters: Mapping[str, Any] | None = None,
     progress: Callable[[Progress], None] | None = None,
@@ -55,8 +57,8 @@ def compare(
     given = {name: value for name, value in problem.items() if value is not None}
     cases = labelled(case_of(source, given) for source in sources)
     base = Settings(
-        plugins=plugins, plain=plain, root_only=root_only, time_limit=time_limit, seed=seed,
-        parameters=parameters or {},
+        plugins=plugins, strategy=strategy_name(strategy, plain), root_only=root_only,
+        time_limit=time_limit, node_limit=node_limit, seed=seed, parameters=parameters or {},
     )  # fmt: skip
     arms = comparing.grid(base, formulation, cuts, ablate)
     results = [

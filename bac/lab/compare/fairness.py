@@ -4,16 +4,16 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import attrs
 
-from bac.engine.record import evaluate
+from bac.engine.evaluation import evaluate
 from bac.heuristics.lns import search, warm_start_iterations
+from bac.plugins.formulation import is_choice
 from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
 from bac.problem.plan import Routes
 from bac.runtime.deadline import Deadline
-from bac.solving.settings import Resolver, Settings, is_choice
+from bac.solving.resolver import Resolver
+from bac.solving.settings import Settings
 
-# Fixing would hide what cuts do, and a warm start of its own would be luck.
-_LEVERS = {"engine.fixing": False, "engine.warm_start": False}
 # The common start is paid for once, so it may work this many times as long as a warm start.
 _EFFORT = 5
 
@@ -21,11 +21,8 @@ FAMILY_KINDS = ("separator", "rows", "scip")
 
 
 def levelled(settings: Settings) -> Settings:
-    """The run as an arm of a comparison. Levers that it sets itself stay as they are.
-
-    Users' separators run only where they are named.
-    """
-    return attrs.evolve(settings, join_default=False, parameters={**_LEVERS, **settings.parameters})
+    """The run as an arm of a comparison, in which users' separators run only where named."""
+    return attrs.evolve(settings, join_default=False, comparison=True)
 
 
 def ablated(
@@ -41,7 +38,7 @@ def extras(settings: Settings) -> list[str]:
     resolver = Resolver(settings)
     if is_choice(resolver.formulation):
         return []
-    views = resolver.as_compared(resolver.select(resolver.formulation)).views
+    views = resolver.select(resolver.formulation).views
     offered = getattr(resolver.formulation.target, "extras", {})
     return [name for name, behind in offered.items() if views.intersection(behind)]
 
@@ -56,7 +53,7 @@ def controls(runs: Sequence[Settings]) -> Iterator[tuple[int, Settings]]:
     models = {r.formulation.name: r.formulation for r in resolvers if not is_choice(r.formulation)}
     for model, formulation in models.items():
         own = {
-            at: resolver.as_compared(resolver.select(resolver.formulation))
+            at: resolver.select(resolver.formulation)
             for at, resolver in enumerate(resolvers)
             if resolver.formulation.name == model
         }

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from bac.engine.solver import Observer
+from bac.engine.context import Observer
 from bac.lab.discover.facets import core_of
 from bac.lab.discover.shapes import Shape, shape_of
 from bac.network.tightened import Tightened

@@ -16,15 +16,18 @@ from bac.lab.discover.classes import CutClass
 from bac.lab.discover.collecting import VIEWS, Collector, Occurrences, Subject
 from bac.lab.discover.measuring import LOCAL, Gauge, KnownFamilies
 from bac.lab.discover.writing import prepared_folder, write_folder
-from bac.lab.refuting import PLAN_SECONDS, best_value, check_infeasible
+from bac.lab.refuting import PLAN_SECONDS, check_infeasible
 from bac.lab.study.sources import plugin_sources
+from bac.plugins.formulation import is_choice
 from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
 from bac.runtime.deadline import Deadline, Stopped
 from bac.separators.local.search import require_requests
 from bac.solving.entry import open_session
+from bac.solving.resolver import Resolver
 from bac.solving.result_html import visits_text
-from bac.solving.settings import Cuts, Resolver, Settings, is_choice
+from bac.solving.second_opinions import best_value
+from bac.solving.settings import Cuts, Settings
 from bac.solving.solvers import solver_for
 
 Instances = Instance | str | Path | Iterable[Instance | str | Path]
@@ -166,16 +169,14 @@ class _DiscoverySteps:
         settings = attrs.evolve(self.settings, cuts=cuts)
         session = open_session(subject.instance, settings, collector, deadline)
         subject.views = tuple(sorted(session.context.selection.views))
-        solver_for(session.model).cut_root(session)
+        root = solver_for(session.model).cut_root(session).or_raise()
         deadline.check()
         name, notes = subject.instance.name, self.classes.notes
-        if session.record.root_bound == math.inf:
+        if root.root_bound == math.inf:
             check_infeasible(subject.instance, self.settings, deadline)
             notes.append(f"{name} is infeasible.")
-        elif session.record.stopped or collector.exhausted:
-            notes.append(
-                f"On {name} cuts were left: {session.record.stopped or 'too many rounds'}."
-            )
+        elif root.detail or collector.exhausted:
+            notes.append(f"On {name} cuts were left: {root.detail or 'too many rounds'}.")
         if collector.passed_over:
             notes.append(f"{collector.passed_over} cut(s) on {name} were too long to be classed.")
 
@@ -186,7 +187,7 @@ class _DiscoverySteps:
             seconds = min(end.remaining / (len(subjects) - done), PLAN_SECONDS)
             with self._share(seconds, f"Solving {subject.instance.name}") as share:
                 share.check()
-                best = best_value(subject.instance, self.settings, share)
+                best = best_value(subject.instance, Resolver(self.settings), share)
                 gauges.append(Gauge(subject, self.settings, best))
         with self._share(_GAINS * self.deadline.remaining, "Measuring the gains") as share:
             for done, own in enumerate(self.classes):

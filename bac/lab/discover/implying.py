@@ -9,9 +9,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from bac.engine.cut_rows import CutRow
-from bac.engine.running import Running
-from bac.engine.session import MIN_VIOLATION
+from bac.engine.cut_rows import MIN_VIOLATION, CutRow
+from bac.engine.plugin_instance import PluginInstance
 from bac.errors import InputError, PluginError, UnsupportedError, solver_errors
 from bac.io.output import check_writable, guarding_inputs
 from bac.io.reading import read
@@ -28,7 +27,8 @@ from bac.plugins.point import Point
 from bac.problem.instance import Instance
 from bac.runtime.deadline import Deadline, Stopped
 from bac.solving.entry import open_session
-from bac.solving.settings import Cuts, Resolver, Settings
+from bac.solving.resolver import Resolver
+from bac.solving.settings import Cuts, Settings
 
 FORMAT = 1
 
@@ -220,7 +220,7 @@ def _search_model(
 
 
 def _candidates(
-    probe: Probe, family: Running, points: Sequence[np.ndarray], rng: np.random.Generator
+    probe: Probe, family: PluginInstance, points: Sequence[np.ndarray], rng: np.random.Generator
 ) -> Iterator[CutRow]:
     """Some of the family's cuts at these points; first one that the first point violates."""
     session = probe.session

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import attrs
 
-from bac.engine.running import Running
+from bac.engine.plugin_instance import PluginInstance
 from bac.lab.discover.collecting import VIEWS, Occurrence, Subject
 from bac.lab.discover.probing import Probe
 from bac.lab.discover.shapes import Shape
@@ -18,7 +18,8 @@ from bac.problem.instance import Instance
 from bac.problem.tolerance import OPTIMALITY
 from bac.runtime.deadline import Deadline
 from bac.solving.entry import open_session
-from bac.solving.settings import Resolver, Settings
+from bac.solving.resolver import Resolver
+from bac.solving.settings import Settings
 from bac.solving.solvers import solver_for
 
 LOCAL = "local_modes"
@@ -66,8 +67,8 @@ class Gauge:
     def _bound(self, more: Sequence[Plugin], deadline: Deadline) -> float:
         settings = attrs.evolve(self._settings, cuts=[*self._rows, *more])
         session = open_session(self._subject.instance, settings, deadline=deadline)
-        solver_for(session.model).cut_root(session)
-        if (bound := session.record.root_bound) is not None and not session.restricted:
+        root = solver_for(session.model).cut_root(session).or_raise()
+        if (bound := root.root_bound) is not None and not session.restricted:
             check_bound(self._subject.instance, bound, self.best)
         return math.inf if bound is None else bound
 
@@ -101,7 +102,7 @@ class KnownFamilies:
             return sum(terms, next(terms)) <= shape.side
 
         plugin = plugins.rows(VIEWS, name="(core)")(core)
-        running = Running(plugin, {}, session.record, case.instance, session.model.network)
+        running = PluginInstance(plugin, {}, session.context, session.model.network)
         cuts = session.cut_rows(running, session.point(running, session.reader.idle))
         probe.reset()
         probe.rounds = 0

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from bac.engine.cut_rows import CutRow, as_rows
+from bac.engine.cut_rows import MIN_VIOLATION, CutRow, as_rows
+from bac.engine.plugin_instance import PluginInstance
 from bac.engine.relaxation import Relaxation
-from bac.engine.running import Running
-from bac.engine.session import MIN_VIOLATION, Session
+from bac.engine.session import Session
 from bac.errors import UnsupportedError
+from bac.pricing.model import RouteModel
 
 CLEARLY = 1e-2
 """Separators pass over slight violations. So only one by this share of a coefficient counts."""
@@ -31,7 +32,7 @@ class Probe:
     """
 
     def __init__(self, session: Session) -> None:
-        if session.model.pricing is not None:
+        if isinstance(session.model, RouteModel):
             name = session.context.selection.formulation.name
             raise UnsupportedError(f"the LP of {name} has no fixed columns; name another model")
         self.session, self.rounds = session, 0
@@ -46,7 +47,7 @@ class Probe:
     def lowest(self, cost: np.ndarray) -> np.ndarray | None:
         return None if self._lp.solve(cost) == np.inf else self._lp.values()
 
-    def cuts(self, family: Running, values: np.ndarray) -> list[CutRow]:
+    def cuts(self, family: PluginInstance, values: np.ndarray) -> list[CutRow]:
         """Its violated cuts, whatever its limits on rounds and numbers."""
         self.session.deadline.check()
         point = self.session.point(family, self.session.entries(values))
@@ -54,7 +55,7 @@ class Probe:
 
     def settled(
         self,
-        families: Sequence[Running],
+        families: Sequence[PluginInstance],
         against: CutRow | None = None,
         nearby: bool = False,
     ) -> np.ndarray | None:

@@ -9,7 +9,7 @@ from bac.lab.arguments import InstanceSource, listed, posed, spelled
 from bac.lab.inspection import inspecting
 from bac.plugins.plugin import Plugin
 from bac.plugins.point import Point
-from bac.solving.settings import Cuts, Settings
+from bac.solving.settings import Cuts, Settings, strategy_name
 
 
 def inspect(
@@ -19,6 +19,7 @@ def inspect(
     cuts: Cuts = None,
     round: int | None = None,
     plugins: Iterable[str | Path | Plugin] = (),
+    strategy: str | None = None,
     plain: bool = False,
     parameters: Mapping[str, Any] | None = None,
     **problem: Any,
@@ -36,7 +37,11 @@ def inspect(
     instance, own = posed(instance, problem), listed(plugins)
     model = spelled(formulation, own)
     settings = Settings(
-        formulation=model, cuts=cuts, plugins=own, plain=plain, parameters=parameters or {}
+        formulation=model,
+        cuts=cuts,
+        plugins=own,
+        strategy=strategy_name(strategy, plain),
+        parameters=parameters or {},
     )
     if (inspection := inspecting.inspect(instance, settings, round)) is None:
         raise BacError(f"{instance.name} is infeasible: its LP has no point")

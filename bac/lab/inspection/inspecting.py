@@ -4,17 +4,17 @@ import math
 
 import attrs
 
-from bac.engine.running import Running
-from bac.engine.session import MIN_VIOLATION
+from bac.engine.cut_rows import MIN_VIOLATION
+from bac.engine.plugin_instance import PluginInstance
 from bac.errors import InputError
 from bac.lab.inspection.recording import Recording
 from bac.lab.refuting import check_infeasible
-from bac.plugins import plugin as plugins
 from bac.plugins.expressions import Cut
 from bac.plugins.point import Point
 from bac.problem.instance import Instance
+from bac.solving.resolver import Resolver
 from bac.solving.result_html import visits_text
-from bac.solving.settings import Resolver, Settings
+from bac.solving.settings import Settings
 
 
 @attrs.frozen
@@ -34,11 +34,6 @@ class Inspection:
             f"{instance.name}, {visits_text(instance.max_visits)}, {self.formulation}, "
             f"after {self.point.round} cutting round(s): bound {self.bound:.4f}"
         )
-
-
-@plugins.separator(name="(inspect)")
-def _watcher(point: Point) -> None:
-    """Column generation shows its points only if there is a separator to show them to."""
 
 
 def inspect(
@@ -63,17 +58,14 @@ def inspect(
         parameters = alone.select(formulation).plugins[plugin]
         if settings.cuts is None and not settings.plain:
             settings = attrs.evolve(settings, cuts=["default", f"-{separator}"])
-    watched: list[str | plugins.Plugin] = [*Resolver(settings).terms, _watcher]
-    recording = Recording(instance, attrs.evolve(settings, cuts=watched), last_round=round)
-    recording.cut_root()
-    session = recording.session
-    bound = session.record.root_bound
+    recording = Recording(instance, settings, last_round=round)
+    session, bound = recording.session, recording.cut_root().root_bound
     if bound is None or bound == math.inf:
         check_infeasible(instance, settings, session.deadline)
         return None
     point, cuts = recording.last_point(), []
     if separator is not None:
-        running = Running(plugin, parameters, session.record, point.instance, point.network)
+        running = PluginInstance(plugin, parameters, session.context, point.network)
         cuts = _deepest_first(running.cuts(point, session.space))
     return Inspection(point, formulation.name, bound, separator, cuts)
 

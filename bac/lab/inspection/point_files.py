@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from bac.engine.record import known
+from bac.engine.state import known
 from bac.errors import InputError
 from bac.io.documents import parse_json
 from bac.io.instance_json import instance_from_dict, instance_to_dict

@@ -3,7 +3,8 @@
 import attrs
 import numpy as np
 
-from bac.engine.solver import Observer
+from bac.engine.context import Observer
+from bac.engine.outcome import Outcome
 from bac.errors import BacError
 from bac.plugins.expressions import Cut
 from bac.plugins.plugin import Plugin
@@ -44,13 +45,13 @@ class Recording(Observer):
     def yielded(self, plugin: Plugin, point: Point, cuts: list[Cut]) -> None:
         self.calls.append(Call(plugin.name, point, cuts))
 
-    def cut_root(self) -> None:
-        solver_for(self.session.model).cut_root(self.session)
+    def cut_root(self) -> Outcome:
+        return solver_for(self.session.model).cut_root(self.session).or_raise()
 
     def last_point(self) -> Point:
         """Where cutting ended, with all the model's views."""
         session = self.session
-        # Column generation ends before any round if its first point is a plan.
+        # There is no round if column generation finds the relaxation no better than a plan.
         entries = session.entries(self.rounds[-1]) if self.rounds else session.guard.best_values
         if entries is None:
             name = session.context.selection.formulation.name

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from bac.lab.report.statistics import contradictions, has_checked_plan
 from bac.lab.study.store import Record, Store
 from bac.solving.result import relative_gap
 from bac.solving.result_html import visits_text
+from bac.solving.strategy_text import strategy_label
 
 _PROVEN = ("optimal", "infeasible")
 _PHASES = {
@@ -77,6 +78,8 @@ class Comparison:
         caps = dict.fromkeys(visits_text(case["max_visits"]) for case in self.block["cases"])
         text = f"The cases have {', or '.join(caps)}. "
         text += f"Reduced-cost fixing is {'on' if fixed else 'off'} {where}."
+        for label, arms in by_strategy(self.runs, strategy_label).items():
+            text += f" The strategy is {label} in {arms}."
         for arm in self.block["arms"]:
             if arm.get("control"):
                 text += f" {arm['name']} is a control: it has those variables, and no cut on them."
@@ -87,6 +90,17 @@ class Comparison:
         trees = [a["name"] for a in self.block["arms"] if has_tree(a)]
         everywhere = self.by_arm("solved")[trees].all(axis="columns")
         return self.by_arm("nodes").loc[everywhere, trees].reindex(columns=self.arms)
+
+
+def by_strategy(runs: pd.DataFrame, words: Callable[[Mapping[str, Any]], str]) -> dict[str, str]:
+    """Each strategy that these runs have stored, in `words`, with the arms that ran it."""
+    stored = runs[runs.choices.astype(bool)]
+    groups = stored.arm.groupby(stored.choices.map(words), sort=False).unique()
+    whole = runs.arm.nunique()
+    return {
+        text: "every arm" if len(arms) == whole else ", ".join(arms)
+        for text, arms in groups.items()
+    }
 
 
 def has_tree(arm: dict[str, Any]) -> bool:
@@ -124,7 +138,8 @@ def _row(
     row.setdefault("rounding", "nearest" if case["unit"] else None)
     row.setdefault("widen", 0)
     row.setdefault("max_duration", None)
-    row |= {"extras": "", "control": "", "fixing": False, "refuted": False}
+    row |= {"extras": "", "control": "", "fixing": False, "refuted": False, "choices": {}}
+    row |= {"strategy": "plain" if arm["plain"] else "tuned", "node_limit": None}
     row |= {key: value for key, value in arm.items() if key != "name"}
     row |= {"status": "missing", "solved": False, "trace": [], "rounds": [], "plugins": {}}
     row |= dict.fromkeys(_NUMBERS, math.nan) | dict.fromkeys(_TEXTS, "")
@@ -168,6 +183,7 @@ def _figures(result: dict[str, Any], arm: dict[str, Any]) -> dict[str, Any]:
         "stopped": result["stopped"] or "",
         "cutting_stopped": result.get("cutting_stopped") or "",
         "fixing": result.get("fixing", result["settings"].get("levers", {}).get("fixing", False)),
+        "choices": result.get("strategy", {}),
         "refuted": result["refuted"],
         "restricted": claim.get("problem", ""),
         "notes": "; ".join(result["notes"]),

@@ -1,19 +1,23 @@
 """The arms of a comparison or a study's block: ablations, control arms, and each one's settings."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import attrs
 
+from bac.engine.context import Selection
 from bac.errors import InputError, UnsupportedError
 from bac.io import values as keys
 from bac.lab.compare.fairness import FAMILY_KINDS, ablated, controls, extras, levelled
 from bac.lab.study.definition import Arm, check_size, require_distinct
+from bac.plugins.formulation import is_choice
 from bac.plugins.plugin import Plugin
-from bac.solving.settings import Resolver, Selection, Settings, is_choice
+from bac.solving.resolver import Resolver
+from bac.solving.settings import Settings
 
 Plugins = Sequence[str | Path | Plugin]
 
@@ -38,10 +42,28 @@ def settled(given: Sequence[Arm], plugins: Plugins, fair: bool) -> list[tuple[Ar
     return list(zip(arms, settings, strict=True))
 
 
+def require_honoured(arms: Iterable[tuple[Arm, Settings]]) -> None:
+    """Arms share their parameters, so refuse only one whose plugin runs in none of them."""
+    given, honoured = dict[str, None](), set[str]()
+    for arm, settings in arms:
+        if arm.task != "sizes" and settings.parameters:
+            resolver = Resolver(settings)
+            given |= dict.fromkeys(settings.parameters)
+            honoured |= settings.parameters.keys() - resolver.idle_parameters(
+                used_plugins(resolver)
+            )
+    for name in (name for name in given if name not in honoured):
+        owner = name.rpartition(".")[0]
+        raise InputError(
+            f"{name} cannot be honoured: '{owner}' runs in no arm; name it in the cuts"
+        )
+
+
 def described(arm: Arm, settings: Settings) -> dict[str, Any]:
     """The arm as a study's index and the DataFrame have it."""
     plugins = [] if arm.task == "sizes" else used_plugins(Resolver(settings))
     return attrs.asdict(arm, filter=attrs.filters.exclude("ablate", "memory_gb", "grace")) | {
+        "plain": arm.plain,
         "families": [plugin.name for plugin in plugins if plugin.kind != "formulation"],
         "extras": ", ".join(extras(settings)) if plugins else "",
         "control": settings.control or "",
@@ -49,13 +71,15 @@ def described(arm: Arm, settings: Settings) -> dict[str, Any]:
 
 
 def _resolver(arm: Arm, plugins: Plugins) -> Resolver:
-    settings = Settings(
-        formulation=arm.formulation, cuts=arm.cuts, plain=arm.plain, root_only=arm.root_only,
+    settings = partial(
+        Settings,
+        formulation=arm.formulation, cuts=arm.cuts, strategy=arm.strategy, root_only=arm.root_only,
+        node_limit=arm.node_limit,
         time_limit=None if arm.time_limit == math.inf else arm.time_limit,
         plugins=plugins, parameters=arm.parameters, join_default=False,
     )  # fmt: skip
     with keys.located(f"arm '{arm.name}'"):
-        return Resolver(settings)
+        return Resolver(settings())
 
 
 def _ablation(arm: Arm, plugins: Plugins, alone: bool) -> Iterator[Arm]:

@@ -9,14 +9,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from bac.errors import InputError
 from bac.io.instance_json import instance_to_dict
 from bac.lab.arguments import InstanceSource, posed
 from bac.lab.study.definition import Block
 from bac.lab.study.sources import find_instances
 from bac.lab.study.store import fingerprint
 from bac.problem.instance import Instance
-from bac.problem.variation import vary
 
 
 @attrs.frozen(eq=False)
@@ -85,10 +83,8 @@ def case_of(source: InstanceSource, options: dict[str, Any]) -> Case:
     if options.get("unit") is None and unrounded.unit is None:
         # One grid may hold rounded and continuous cases.
         options = {name: value for name, value in options.items() if name != "rounding"}
-    try:
-        instance = vary(unrounded, unit=options.get("unit"), rounding=options.get("rounding"))
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+    rounds = any(options.get(name) is not None for name in last)
+    instance = posed(source, options) if rounds else unrounded
     content = instance_to_dict(instance)
     digest = fingerprint(content)
     pickups = np.array(instance.pickups, dtype=int)

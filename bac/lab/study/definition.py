@@ -22,6 +22,8 @@ from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
 from bac.problem.paper_rounding import ROUNDINGS
 from bac.problem.validation import check_count
+from bac.solving.settings import strategy_name
+from bac.solving.strategy import PRESETS
 
 FORMAT = 1
 MEMORY_GB = 8.0
@@ -63,12 +65,14 @@ def _instance_entry(value: Any) -> dict[str, Any]:
 _ARM_KEYS: dict[str, keys.Reader[Any]] = {
     "formulation": keys.one_or_more(keys.text),
     "cuts": keys.one_or_more(keys.text),
+    "strategy": keys.one_or_more(keys.choice("strategy", PRESETS)),
     "plain": keys.one_or_more(keys.switch),
     "root_only": keys.one_or_more(keys.switch),
     "set": keys.parameters,
     "ablate": keys.switch,
     "task": keys.choice("task", ["solve", "highs", "sizes"]),
     "time_limit": keys.positive,
+    "node_limit": keys.whole,
     "memory_gb": keys.positive,
     "grace": keys.positive,
 }
@@ -97,7 +101,8 @@ _STUDY_KEYS: dict[str, keys.Reader[Any]] = {
     "block": keys.tables,
 }
 _ARM_AXES: dict[str, list[Any]] = {
-    "formulation": ["auto"], "cuts": [None], "plain": [False], "root_only": [False],
+    "formulation": ["auto"], "cuts": [None], "strategy": [None], "plain": [False],
+    "root_only": [False],
 }  # fmt: skip
 _NAME = {"name": keys.text}
 
@@ -110,13 +115,18 @@ class Arm:
     task: str
     formulation: str
     cuts: str | None
-    plain: bool
+    strategy: str
     root_only: bool
     parameters: Mapping[str, Any]
     ablate: bool
     time_limit: float
     memory_gb: float = MEMORY_GB
     grace: float = 0.0
+    node_limit: int | None = None
+
+    @property
+    def plain(self) -> bool:
+        return self.strategy == "plain"
 
 
 @attrs.frozen
@@ -292,7 +302,11 @@ def _arms(values: dict[str, Any]) -> Iterator[Arm]:
                 time_limit=values["time_limit"],
                 memory_gb=values.get("memory_gb", MEMORY_GB),
                 grace=values.get("grace", 10 + values["time_limit"] / 10),
-                **point,
+                node_limit=values.get("node_limit"),
+                formulation=point["formulation"],
+                cuts=point["cuts"],
+                strategy=strategy_name(point["strategy"], point["plain"]),
+                root_only=point["root_only"],
             )
 
 
@@ -301,6 +315,7 @@ def _arm_name(values: dict[str, Any], point: dict[str, Any], parameters: dict[st
     named = "name" in values
     words = {
         "formulation": point["formulation"],
+        "strategy": point["strategy"],
         "plain": "plain" if point["plain"] else "",
         "root_only": "root" if point["root_only"] else "",
         "cuts": f"[{point['cuts']}]" if point["cuts"] and not values.get("ablate") else "",

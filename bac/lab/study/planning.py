@@ -9,6 +9,7 @@ import attrs
 from bac.errors import InputError, unknown_name
 from bac.io import values as keys
 from bac.io.plans import read_plan
+from bac.lab.study.arms import require_honoured
 from bac.lab.study.cases import Case, CaseReader
 from bac.lab.study.code import library_versions
 from bac.lab.study.definition import Block, Study, check_size
@@ -103,6 +104,8 @@ def plan(study: Study, data: Path | None = None, only: Sequence[str] | None = No
             check_size(count + each_arm * len(block.arms))
             setups.append(library.setups(block))
             check_size(count := count + each_arm * len(setups[-1]))
+    with keys.located(study.place):
+        require_honoured(library.arms)
     for block, place, arms in zip(study.blocks, places, setups, strict=True):
         with keys.located(place):
             own, entry = _plan_block(block, reader.cases(block), arms, study.folder)

@@ -15,9 +15,11 @@ from bac.lab.study.definition import MEMORY_GB, Arm, Block
 from bac.lab.study.shipping import identity, pack
 from bac.lab.study.sources import imported, plugin_sources
 from bac.lab.study.store import fingerprint
+from bac.plugins.formulation import is_choice
 from bac.plugins.plugin import CutSet, Plugin
 from bac.plugins.registry import Registry
-from bac.solving.settings import Resolver, Settings, is_choice
+from bac.solving.resolver import Resolver
+from bac.solving.settings import Settings
 
 _START_SECONDS = 3600.0
 
@@ -58,10 +60,15 @@ def start_setup(block: Block, code: str) -> Setup:
 
 
 class Library:
-    """The plugins that a study may name, with its own files as they were when it started."""
+    """The plugins that a study may name, with its own files as they were when it started.
+
+    Attributes:
+        arms: those of all blocks that have been set up.
+    """
 
     def __init__(self, plugins: list[Path | Plugin], data: list[str]) -> None:
         self._code = bac_on_disk()
+        self.arms: list[tuple[Arm, Settings]] = []
         files = [each for each in plugins if isinstance(each, Path)]
         self._objects = Registry([each for each in plugins if isinstance(each, Plugin)]).own
         self._identities = {plugin: _identity(plugin) for plugin in self._objects}
@@ -76,6 +83,7 @@ class Library:
 
     def setups(self, block: Block) -> list[Setup]:
         arms = settled(block.arms, [*self._files, *self._objects], block.fair)
+        self.arms += arms
         return [self._setup(arm, settings, block) for arm, settings in arms]
 
     def _setup(self, arm: Arm, settings: Settings, block: Block) -> Setup:

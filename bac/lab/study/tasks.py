@@ -5,12 +5,11 @@ import time
 from pathlib import Path
 from typing import Any
 
-from bac.engine.record import known
-from bac.errors import BacError, UnsupportedError
+from bac.engine.state import known
+from bac.errors import BacError
 from bac.io.instance_json import instance_from_dict
 from bac.io.output import write_atomically
 from bac.lab.compare.fairness import common_start
-from bac.lab.refuting import confirmed
 from bac.lab.study import shipping
 from bac.lab.study.code import bac_digest
 from bac.lab.study.store import fingerprint
@@ -48,8 +47,7 @@ def perform(job: Job, shelf: Path, scratch: Path) -> dict[str, Any]:
     settings = Settings(**options, plugins=[*files, *objects])
     if task == "highs":
         return _solve_with_highs(instance, settings, scratch / "model.mps").to_dict()
-    result = run(instance, settings, **bounds, **{role: job["start"]})
-    return confirmed(result, instance, settings).to_dict()
+    return run(instance, settings, **bounds, **{role: job["start"]}).to_dict()
 
 
 def _unpack(files: dict[str, str], shelf: Path) -> Path:
@@ -86,8 +84,7 @@ def _solve_with_highs(instance: Instance, settings: Settings, path: Path) -> Res
     """HiGHS's own claims about the exported model. The time of the export is left out."""
     import highspy
 
-    if caveats := export(instance, settings, path):
-        raise UnsupportedError(f"the exported model is not the whole problem: {caveats[0]}")
+    export(instance, settings, path)
     highs = highspy.Highs()
     options = {"output_flag": False, "threads": 1, "mip_rel_gap": OPTIMALITY}
     options |= {"time_limit": settings.time_limit or math.inf, "random_seed": settings.seed}

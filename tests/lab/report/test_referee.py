@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bac.engine.record import PluginStatistics
+from bac.engine.ledger import PluginStatistics
 from bac.lab.report import summaries
 from bac.lab.report.contents import contents, terminal_summary
 from bac.lab.report.results import load_study, read_results, results_of

@@ -1,4 +1,4 @@
-"""When an instance's numbers span too much for a proof in floating point, even once clamped."""
+"""How finely models must work, and when an instance's numbers span too much for a proof."""
 
 import math
 
@@ -6,13 +6,30 @@ import attrs
 
 from bac.problem.clamping import never_charges
 from bac.problem.instance import Instance
-from bac.problem.tolerance import FEASIBILITY
+from bac.problem.tolerance import FEASIBILITY, Tolerance
 
 MOST_SPAN = 2.5e5
 """The largest big-M, in units of the instance's scale, with which an LP's bound is believed."""
 
+_MISSES, _MOST_GRANTED = 4, 1000
 
-def doubt(source: Instance, clamped: Instance) -> str | None:
+
+def for_models(instance: Instance) -> Tolerance:
+    """What a model must grant, in a single test, to keep every plan that the checker accepts.
+
+    Such a plan may miss a window and some ride limits at once, and a lack of charge saves it time.
+    """
+    own, rates = instance.tolerance, instance.charge_rate[list(instance.stations)]
+    time = _MISSES * own.time + min(
+        own.energy / rates.min(initial=math.inf), _MOST_GRANTED * own.time
+    )
+    energy = _MISSES * own.energy + min(
+        own.time * rates.max(initial=0.0), _MOST_GRANTED * own.energy
+    )
+    return Tolerance(float(time), float(energy), own.cost)
+
+
+def void_reason(source: Instance, clamped: Instance) -> str | None:
     """A sentence with the numbers at fault and a remedy, or None if a proof can be trusted."""
     return _on_time(source, clamped) or _on_charge(source, clamped) or _on_rates(source, clamped)
 

@@ -10,12 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from bac.engine.context import Context
-from bac.engine.extending import Additions
-from bac.engine.joint_schedule import JointSchedule
-from bac.engine.record import Candidate, evaluate
+from bac.engine.evaluation import Candidate, PlanEvaluator
 from bac.engine.rows import Rows
-from bac.engine.small_program import SmallProgram
 from bac.errors import PluginError, SolverError, UnsupportedError
+from bac.extensions.additions import Additions
+from bac.extensions.joint_schedule import JointSchedule
+from bac.extensions.small_program import SmallProgram
+from bac.extensions.true_values import station_copies
 from bac.plugins.plan_values import PlanReader, Slot, turns_of
 from bac.problem.checker import check
 from bac.problem.plan import Plan, Routes
@@ -30,36 +31,41 @@ _NOISE, _ROUNDING = 1e-9, 1e-12
 
 
 @attrs.frozen
-class Appraised(Candidate):
+class ExtendedPlan(Candidate):
     """A plan that the checker and the extensions accept. Its objective has their costs too.
 
     Attributes:
         extensions: for each, its `cost` and the values of its `variables`.
-        entries: the values of all views, in the model of `appraiser`.
+        entries: the values of all views, in the model of `evaluator`.
     """
 
     extensions: dict[str, dict[str, Any]]
     entries: np.ndarray = attrs.field(eq=False)
-    appraiser: "Appraiser" = attrs.field(eq=False)
+    evaluator: PlanEvaluator = attrs.field(eq=False)
 
 
 class Finding(NamedTuple):
     """The best plan found with some routes, and whether no values of the binaries beat it."""
 
-    plan: Appraised | None
+    plan: ExtendedPlan | None
     final: bool
 
 
-class Appraiser:
+class ExtendedEvaluator(PlanEvaluator):
     """Finds the best schedule of routes, and values of the added variables, on one model."""
 
-    def __init__(self, additions: Additions, reader: PlanReader, context: Context) -> None:
-        self.additions, self._reader, self._context = additions, reader, context
-        self._instance, self._source = context.instance, context.instance.source
+    standard = False
+
+    def __init__(self, additions: Additions, context: Context, reader: PlanReader) -> None:
+        super().__init__(reader)
+        self.additions, self._context, self._instance = additions, context, context.instance
+        self.first_added = additions.first_variable
         self._found: dict[object, Finding] = {}
         self._finest = _finest_terms(additions.rows)
         unknown = sorted(additions.views.intersection(reader.unread))
-        if "copy_flow" not in reader.space.tables:
+        copies = station_copies(context.selection.formulation)
+        self._copy_flow = reader.space.tables.get(copies.flow) if copies else None
+        if self._copy_flow is None:
             unknown += additions.by_turn
         if unknown:
             raise UnsupportedError(
@@ -69,7 +75,7 @@ class Appraiser:
 
     def at_point(self, routes: Routes, entries: np.ndarray, enough: float) -> Finding:
         """For an integer point: with its binaries, or any others if it costs more than `enough`."""
-        if (standard := evaluate(self._source, routes)) is None:
+        if (standard := super().evaluate(routes)) is None:
             return Finding(None, True)
         additions = self.additions
         turns = self._copies_taken(routes, entries) if additions.by_turn else None
@@ -85,12 +91,12 @@ class Appraiser:
         plans = (plan for plan in (own, best) if plan is not None)
         return Finding(min(plans, key=lambda plan: plan.objective, default=None), final)
 
-    def appraise(self, routes: Routes, like: Plan | None = None) -> Appraised | None:
+    def evaluate(self, routes: Routes, like: Plan | None = None) -> ExtendedPlan | None:
         """For routes from outside the model, or None if it has no use for them.
 
         Their visits to stations are first tried in the order of the schedule `like`.
         """
-        if (standard := evaluate(self._source, routes)) is None:
+        if (standard := super().evaluate(routes)) is None:
             return None
         orders = self._orders(like or standard.plan) if self.additions.by_turn else iter([None])
         found = (self._find(standard, turns).plan for turns in islice(orders, _MOST_ORDERS))
@@ -101,9 +107,9 @@ class Appraiser:
 
     def entries(self, plan: Candidate) -> np.ndarray | None:
         """The values of this model's views, for a plan that may come from another."""
-        if isinstance(plan, Appraised) and plan.appraiser is self:
+        if isinstance(plan, ExtendedPlan) and plan.evaluator is self:
             return plan.entries
-        own = self.appraise(plan.plan.nodes, plan.plan)
+        own = self.evaluate(plan.plan.nodes, plan.plan)
         return None if own is None else own.entries
 
     def _visits(self, routes: Routes) -> list[list[int]]:
@@ -111,7 +117,8 @@ class Appraiser:
         return [[at for at, node in enumerate(route) if node in stations] for route in routes]
 
     def _copies_taken(self, routes: Routes, entries: np.ndarray) -> Turns:
-        table, merged = self._reader.space.tables["copy_flow"], self._instance.merged(routes)
+        table, merged = self._copy_flow, self._instance.merged(routes)
+        assert table is not None
         legs = {key for key, entry in table.entry_of.items() if entries[entry] > 0.5}
         turns: list[list[int]] = []
         for route, visits in zip(merged, self._visits(routes), strict=True):
@@ -223,7 +230,7 @@ class Appraiser:
 
     def _verified(
         self, plan: Plan, turns: Turns | None, variables: np.ndarray, size: np.ndarray
-    ) -> Appraised:
+    ) -> ExtendedPlan:
         """The plan as the checker and the extensions' own rows find it."""
         additions, rows = self.additions, self.additions.rows
         verdict, entries = check(self._source, plan), self._reader.values(plan, turns)
@@ -243,7 +250,7 @@ class Appraiser:
                 "variables": {v.name: x for v, x in values},
             }
         objective = verdict.objective + sum(each["cost"] for each in extensions.values())
-        return Appraised(plan, objective, extensions, entries, self)
+        return ExtendedPlan(plan, objective, extensions, entries, self)
 
 
 def _finest_terms(rows: Rows) -> np.ndarray:

@@ -7,49 +7,70 @@ plan is valued anew, and one that the model undervalues is cut off on its own.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from typing import TYPE_CHECKING
 
+from bac.extensions.additions import Additions
+from bac.extensions.extensible import Extensible
 from bac.network.tightened import Tightened
 from bac.plugins.expressions import Cut, Expression
-from bac.plugins.extensible import Extensible
+from bac.plugins.formulation import StationCopies
+from bac.plugins.plugin import Plugin
 from bac.plugins.space import Space
 
-if TYPE_CHECKING:
-    from bac.engine.extending import Additions
 
-_LEVELS, _CHARGING = ("soc", "arc_soc", "copy_soc"), ("charge_time", "copy_charge")
-_COPIES = frozenset({"copy_flow", "copy_time", "copy_soc", "copy_charge"})
-CHARGE_VIEWS = frozenset({*_LEVELS, *_CHARGING})
+def station_copies(formulation: Plugin) -> StationCopies | None:
+    return getattr(formulation.target, "station_copies", None)
 
 
-def supporting_views(needed: Collection[str], offered: frozenset[str]) -> frozenset[str]:
+def charge_views(copies: StationCopies | None) -> set[str]:
+    return {*_levels(copies), *_stays(copies)}
+
+
+def supporting_views(needed: Collection[str], formulation: Plugin) -> frozenset[str]:
     """Those that these rows are written in, for extensions that need some views."""
-    views = {"time"} if "excess" in needed else set()
-    if not _COPIES.isdisjoint(needed):
-        views |= {"copy_flow", "copy_time"}
-    if not CHARGE_VIEWS.isdisjoint(needed):
-        views |= {"soc", *(_COPIES if offered >= _COPIES else ["charging"])}
-    return offered & views
+    views, copies = {"time"} if "excess" in needed else set(), station_copies(formulation)
+    if copies and not set(copies).isdisjoint(needed):
+        views |= {copies.flow, copies.time}
+    if not charge_views(copies).isdisjoint(needed):
+        views |= {"soc", *(copies or ["charging"])}
+    return formulation.views & views
 
 
-def rows(model: Extensible, additions: "Additions", space: Space) -> Iterator[Cut]:
+def rows(
+    model: Extensible, additions: Additions, space: Space, copies: StationCopies | None
+) -> Iterator[Cut]:
     views = space.tables.keys()
     if additions.favours_more("excess") and "time" in views:
         yield from _excess(model)
-    keeps_charge = additions.favours_less(*_LEVELS) or additions.favours_more(*_CHARGING)
-    by_copies = keeps_charge and views >= _COPIES
-    if (additions.by_turn or by_copies) and views >= {"copy_flow", "copy_time"}:
-        yield from _copies(model, views)
+    keeps_charge = additions.favours_less(*_levels(copies)) or additions.favours_more(
+        *_stays(copies)
+    )
+    by_copies = keeps_charge and _all_published(copies, space)
+    if copies and (additions.by_turn or by_copies) and views >= {copies.flow, copies.time}:
+        yield from _copies(model, copies, views)
     if keeps_charge and "soc" in views:
         yield from _between_stops(model, detours="charging" in views and not by_copies)
-        yield from _through_copies(model) if by_copies else ()
+        yield from _through_copies(model, copies) if copies and by_copies else ()
 
 
-def is_loose(additions: "Additions", instance: Tightened, space: Space) -> bool:
+def is_loose(
+    additions: Additions, instance: Tightened, space: Space, copies: StationCopies | None
+) -> bool:
     """Whether an extension may gain from a false value in spite of these rows."""
     shortcut = any(_shortcut(instance, i) > instance.tolerance.time for i in instance.pickups)
-    wastes = additions.favours_more(*_CHARGING) and not space.tables.keys() >= _COPIES
+    wastes = additions.favours_more(*_stays(copies)) and not _all_published(copies, space)
     return wastes or (shortcut and additions.favours_more("excess"))
+
+
+def _levels(copies: StationCopies | None) -> list[str]:
+    return ["soc", "arc_soc", *([copies.soc] if copies else [])]
+
+
+def _stays(copies: StationCopies | None) -> list[str]:
+    return ["charge_time", *([copies.charge] if copies else [])]
+
+
+def _all_published(copies: StationCopies | None, space: Space) -> bool:
+    return copies is not None and space.tables.keys() >= set(copies)
 
 
 def _shortcut(instance: Tightened, i: int) -> float:
@@ -66,18 +87,17 @@ def _excess(model: Extensible) -> Iterator[Cut]:
         yield model.excess[i] <= ride - instance.shortest_time[i, n + i]
 
 
-def _copies(model: Extensible, views: Collection[str]) -> Iterator[Cut]:
+def _copies(model: Extensible, copies: StationCopies, views: Collection[str]) -> Iterator[Cut]:
     """They are numbered by time, and an unused one stands empty until its station closes."""
-    instance, time = model.instance, model.copy_time
+    instance, flow, time = model.instance, getattr(model, copies.flow), getattr(model, copies.time)
     for k, m in time.keys():  # noqa: SIM118 - a view is no dictionary
-        used, closes = model.copy_flow.sum(None, k, m), instance.latest[k]
+        used, closes = flow.sum(None, k, m), instance.latest[k]
         yield time[k, m] >= closes - (closes - instance.earliest[k]) * used
         if m:
             yield time[k, m - 1] <= time[k, m]
-        if "copy_charge" in views:
-            yield instance.charge_rate[k] * model.copy_charge[k, m] <= instance.battery * used
-        if "copy_soc" in views:
-            yield model.copy_soc[k, m] <= instance.battery * used
+        for view, factor in (copies.charge, instance.charge_rate[k]), (copies.soc, 1.0):
+            if view in views:
+                yield factor * getattr(model, view)[k, m] <= instance.battery * used
 
 
 def _between_stops(model: Extensible, detours: bool) -> Iterator[Cut]:
@@ -94,14 +114,15 @@ def _between_stops(model: Extensible, detours: bool) -> Iterator[Cut]:
             yield _soc(model, i) - model.soc[j] <= most - sum((most - e) * x for x, e in own)
 
 
-def _through_copies(model: Extensible) -> Iterator[Cut]:
+def _through_copies(model: Extensible, copies: StationCopies) -> Iterator[Cut]:
     instance, most = model.instance, model.instance.battery
-    for u, v, m in model.copy_flow.keys():  # noqa: SIM118
-        drop = most - (most - instance.energy[u, v]) * model.copy_flow[u, v, m]
+    flow, _, soc, stay = (getattr(model, view) for view in copies)
+    for u, v, m in flow.keys():  # noqa: SIM118
+        drop = most - (most - instance.energy[u, v]) * flow[u, v, m]
         if v in instance.stations:
-            yield _soc(model, u) - model.copy_soc[v, m] <= drop
+            yield _soc(model, u) - soc[v, m] <= drop
         elif v in instance.stops:
-            leaving = model.copy_soc[u, m] + instance.charge_rate[u] * model.copy_charge[u, m]
+            leaving = soc[u, m] + instance.charge_rate[u] * stay[u, m]
             yield leaving - model.soc[v] <= drop
 
 

@@ -7,6 +7,7 @@ from bac.engine import scip_settings
 from bac.engine.rows import Rows
 from bac.errors import SolverError
 from bac.problem.tolerance import FEASIBILITY
+from bac.runtime import simplex
 from bac.runtime.deadline import Deadline, Stopped
 
 _FINE = FEASIBILITY / 100
@@ -62,19 +63,17 @@ class SmallProgram:
         if not len(free):
             return values
         lp = self._linear_program(free, rows.take(np.flatnonzero(~bare)))
-        least = lp.solve()
-        if not lp.isOptimal():
-            if lp.getDualRay() is None:
-                raise SolverError("the LP solver failed on a plan's schedule under the extensions")
+        if (least := simplex.proven_optimum(lp, "a schedule under the extensions")) == np.inf:
             return None
+        if least == -np.inf:
+            raise SolverError("a schedule under the extensions has no least cost")
         values[free] = lp.getPrimal()
         if then is not None:
             if terms := [(at, c) for at, c in enumerate(self.cost[free].tolist()) if c]:
                 lp.addRow(terms, -lp.infinity(), least)
             for at, coefficient in enumerate(then[free].tolist()):
                 lp.chgObj(at, coefficient)
-            lp.solve()
-            if lp.isOptimal():
+            if simplex.attempt(lp) not in (None, np.inf, -np.inf):
                 values[free] = lp.getPrimal()
         return np.clip(values, self.lower, self.upper)
 

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from bac.engine.record import Record
-from bac.engine.rows import Compressed, Rows
+from bac.engine.context import Context
+from bac.engine.cut_rows import over_entries
+from bac.engine.rows import Rows
 from bac.errors import BacError, PluginError
-from bac.network.tightened import Tightened
 from bac.plugins.expressions import Cut
 from bac.plugins.plugin import Plugin
 from bac.plugins.point import Point
@@ -32,16 +31,13 @@ def guarded(plugin: Plugin, action: Callable[[], Any]) -> Any:
         raise failure(plugin.name, error) from error
 
 
-class Running:
+class PluginInstance:
     def __init__(
-        self,
-        plugin: Plugin,
-        parameters: Mapping[str, Any],
-        record: Record,
-        instance: Tightened,
-        network: Any,
+        self, plugin: Plugin, parameters: Mapping[str, Any], context: Context, network: Any
     ) -> None:
-        self.plugin, self.statistics = plugin, record.statistics[plugin.name]
+        self.plugin, self.statistics = plugin, context.ledger.statistics[plugin.name]
+        # A generator of its own, so that what one plugin draws changes nothing for the others.
+        self.rng = np.random.default_rng(context.seed)
         self.visible = plugin.views | LEG_VIEWS
         self.controls = {name: parameters[name] for name in plugin.controls}
         given = {name: value for name, value in self.controls.items() if value is not None}
@@ -53,8 +49,8 @@ class Running:
         self.delayed: bool = given.get("delayed", False)
         self._frequency: int = given.get("frequency", 1)
         self.read_incumbent = False
-        self._record = record
-        self.function = self.timed(lambda: plugin.bind(instance, network, parameters))
+        self._state = context.state
+        self.function = self.timed(lambda: plugin.bind(context.instance, network, parameters))
 
     def runs_at(self, depth: int) -> bool:
         due = depth % self._frequency == 0 if self._frequency else depth == 0
@@ -80,23 +76,21 @@ class Running:
 
     def as_rows(self, cuts: list[Cut], space: Space) -> Rows:
         """Its cuts as rows over the entries of `space`."""
-        starts = np.cumsum([0, *(len(cut.coefficients) for cut in cuts)])
-        entries = np.fromiter(chain.from_iterable(c.coefficients for c in cuts), np.int64)
-        factors = np.fromiter(chain.from_iterable(c.coefficients.values() for c in cuts), float)
-        lower, upper = np.array([[c.lower for c in cuts], [c.upper for c in cuts]], dtype=float)
-        if not (np.isfinite(factors).all() and (lower < np.inf).all() and (upper > -np.inf).all()):
+        rows = over_entries(cuts, space)
+        sides = (rows.lower < np.inf).all() and (rows.upper > -np.inf).all()
+        if not (sides and np.isfinite(rows.coefficients).all()):
             raise self.fault("yielded a cut with a number that is infinite or NaN")
-        return Rows(Compressed(factors, entries, starts, (len(cuts), space.size)), lower, upper)
+        return rows
 
     def fault(self, problem: str) -> PluginError:
         return PluginError(self.plugin.name, problem)
 
     def timed(self, action: Callable[[], Any]) -> Any:
-        started = self._record.seconds
+        started = self._state.seconds
         try:
             return guarded(self.plugin, action)
         finally:
-            self.statistics.seconds += self._record.seconds - started
+            self.statistics.seconds += self._state.seconds - started
 
     def _listed(self, output: Any, deadline: Deadline) -> list[Any]:
         items = []

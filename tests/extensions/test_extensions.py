@@ -8,7 +8,7 @@ import pytest
 from extension_oracle import brute_force, few_plans, with_fee
 
 import bac
-from bac.engine import true_values
+from bac.extensions import true_values
 from bac.formulations.iebf import Iebf
 from bac.problem.enumerator import optimum
 from bac.problem.tiny import tiny_instance

@@ -2,14 +2,15 @@
 
 import math
 from functools import cache
+from itertools import pairwise
 
 import pytest
 from fleets import fleet_case
 
 import bac
-from bac.engine import tree
+from bac.engine import evaluation
 from bac.network.tightened import Tightened
-from bac.pricing import bare_tree, closing, diving, settling
+from bac.pricing import diving, node_processing, reduced_costs, tree
 from bac.pricing.network import rates_are_priced
 from bac.problem.variation import vary
 from support import assert_proves, enumerated, shared
@@ -38,43 +39,32 @@ def branched():
 
 @pytest.fixture(autouse=True)
 def without_shortcuts(monkeypatch):
-    monkeypatch.setattr(closing.Closer, "enumerate_plans", lambda _, proven, room: proven.bound)
+    monkeypatch.setattr(
+        reduced_costs.FixingAndEnumeration, "enumerate_plans", lambda _, proven, room: proven.bound
+    )
     monkeypatch.setattr(diving.Diver, "dive", lambda *_: False)
     # With all their subset rows, instances this small seldom need a tree.
     monkeypatch.setattr("bac.pricing.root.Root._stalls", lambda _, bounds: len(bounds) > 1)
     monkeypatch.setattr("bac.pricing.relaxation._MOST_SUBSETS", 2)
 
 
-@pytest.fixture
-def scip_trees(monkeypatch):
-    """The formulations that SCIP has searched."""
-    searched, search = [], tree.branch_and_cut
-
-    def noted(session, *arguments):
-        searched.append(session.context.selection.formulation.name)
-        return search(session, *arguments)
-
-    monkeypatch.setattr(tree, "branch_and_cut", noted)
-    return searched
-
-
 @pytest.mark.parametrize("count", [150, pytest.param(1500, marks=pytest.mark.slow)])
-def test_it_matches_the_enumerator(count, scip_trees):
+def test_it_matches_the_enumerator(count):
     nodes = []
     for instance, value in map(enumerated, range(count)):
         assert_proves(result := solve(instance), instance, value)
         nodes.append(result.nodes)
-    assert max(nodes) > 1 and not scip_trees
+    assert max(nodes) > 1
 
 
 @pytest.mark.parametrize("count", [10, pytest.param(120, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("cuts", ["none", "default"])
-def test_it_agrees_with_the_event_model(count, cuts, scip_trees):
+def test_it_agrees_with_the_event_model(count, cuts):
     nodes = []
     for instance, value in map(scarce, range(count)):
         assert_proves(result := solve(instance, cuts), instance, value)
         nodes.append(result.nodes * (cuts == "none" or result.cuts["subset_row"].applied > 0))
-    assert max(nodes) > 2 and "routes" not in scip_trees
+    assert max(nodes) > 2
 
 
 @pytest.mark.parametrize("count", [60, pytest.param(600, marks=pytest.mark.slow)])
@@ -92,18 +82,18 @@ def test_on_generated_fragments_it_proves_nothing_beyond_their_margin(
     count, unlistable, monkeypatch
 ):
     monkeypatch.setattr("bac.pricing.generation._FIRST_MARGIN", 0.02)
-    ceilings, search = [], bare_tree.BareTree.search
+    margins, search = [], tree.RouteTree.search
 
-    def noted(self):
-        ceilings.append(self._session.ceiling)
-        return search(self)
+    def noted(self, limit):
+        margins.append(self._session.outside_bound)
+        return search(self, limit)
 
-    monkeypatch.setattr(bare_tree.BareTree, "search", noted)
+    monkeypatch.setattr(tree.RouteTree, "search", noted)
     too_low = 0
     for instance, value in map(scarce, range(count)):
-        ceilings.clear()
+        margins.clear()
         assert_proves(solve(instance), instance, value)
-        too_low += min(ceilings, default=math.inf) < (value or math.inf) - 1e-3
+        too_low += min(margins, default=math.inf) < (value or math.inf) - 1e-3
     assert too_low
 
 
@@ -121,8 +111,8 @@ def test_with_enumeration_and_dives_at_its_nodes_it_proves_the_same(monkeypatch)
     monkeypatch.undo()
     monkeypatch.setattr("bac.pricing.root.Root._enumerate", lambda *_: None)
     monkeypatch.setattr("bac.pricing.root.Root._dive", lambda _: None)
-    monkeypatch.setattr(settling, "_NODE_ROOM", 40)
-    monkeypatch.setattr(settling, "_FIRST_PAUSE", 1.0)
+    monkeypatch.setattr(node_processing, "_NODE_ROOM", 40)
+    monkeypatch.setattr(node_processing, "_FIRST_PAUSE", 1.0)
     nodes = []
     for instance, value in map(scarce, range(10)):
         assert_proves(result := solve(instance), instance, value)
@@ -141,39 +131,85 @@ def test_stopped_at_any_pricing_call_it_reports_only_what_is_proven(calls_left):
     assert root + 1e-3 < max(bounds) <= value + 1e-6
 
 
-def test_a_whole_solution_that_the_checker_refuses_goes_to_scip(monkeypatch, scip_trees):
+def test_a_whole_solution_that_the_checker_refuses_is_cut_off(monkeypatch):
     instance, value = branched()
-    monkeypatch.setattr(closing.Closer, "offer", lambda *_: False)
-    assert_proves(solve(instance), instance, value)
-    assert "routes" in scip_trees
+    best, evaluate = solve(instance).plan.nodes, evaluation.evaluate
+
+    def refusing(source, routes):
+        return None if sorted(routes) == sorted(best) else evaluate(source, routes)
+
+    monkeypatch.setattr(evaluation, "evaluate", refusing)
+    monkeypatch.setattr(reduced_costs, "evaluate", refusing)
+    result = solve(instance)
+    assert result.status == "optimal" and result.objective >= value - 1e-9
+    assert sorted(result.plan.nodes) != sorted(best)
 
 
 def test_it_stops_at_its_share_of_the_memory(monkeypatch):
     instance, value = branched()
-    monkeypatch.setattr(bare_tree, "tree_memory", lambda: 0.0)
+    monkeypatch.setattr(tree, "tree_memory", lambda: 0.0)
     result = solve(instance)
     assert result.stopped == "memory limit" and result.bound < value - 1e-3
 
 
+@bac.branching(needs=["to_station"])
+def by_visits(point):
+    yield from (point.to_station.sum(None, station) for station in point.instance.stations)
+
+
 @bac.separator(needs=["direct"])
-def idle(point):
-    yield from ()
+def within_bounds(point):
+    """Valid at the node alone, and violated only by a point that the node has ruled out."""
+    x = point.direct
+    yield (x.dot(1.0 * (x.upper == 0)) <= 0).local()
+    for i, j in x.support():
+        if x[j, i].value and i in point.instance.stops and j in point.instance.stops:
+            yield (x[i, j] + x[j, i] <= 1).local()
 
 
+@pytest.mark.parametrize("fixing", [True, False])
 @pytest.mark.parametrize(
-    "options",
+    ("cuts", "parameters", "fired"),
     [
-        {"cuts": [idle]},
-        {"cuts": "default", "parameters": {"subset_row.max_depth": 3}},
-        {"parameters": {"scip.limits/nodes": 10_000}},
-        {"parameters": {"engine.fixing": False}},
+        ("all", {}, "arc_clique"),
+        ("all,select_efficacy", {"select_efficacy.max_cuts": 1}, "select_efficacy"),
+        ("station_visits", {}, "station_visits"),
+        ("subset_row", {"subset_row.max_depth": 5}, "subset_row"),
+        ([by_visits, within_bounds], {}, "by_visits"),
     ],
-    ids=["plugin", "depth", "parameter", "fixing"],
+    ids=["separators", "selector", "rows", "depth", "branching"],
 )
-def test_whatever_has_a_say_in_the_tree_gets_scips(options, scip_trees):
-    for instance, value in map(scarce, range(10)):
-        assert_proves(solve(instance, **options), instance, value)
-    assert "routes" in scip_trees
+def test_plugins_act_in_it_and_keep_the_optimum(cuts, parameters, fired, fixing):
+    applied = 0
+    for instance, value in map(scarce, range(8)):
+        result = solve(instance, cuts, parameters | {"engine.fixing": fixing})
+        assert_proves(result, instance, value)
+        applied += result.cuts[fired].applied
+    assert applied
+
+
+def test_cuts_enter_below_the_root_and_are_saved(tmp_path):
+    instance, value = branched()
+    best = Tightened(instance).merged(solve(instance).plan.nodes)
+    spared = {leg for route in best for leg in pairwise(route)}
+
+    @bac.separator(needs=["direct"])
+    def other_legs(point):
+        """It keeps the best plan, so the optimum must stay."""
+        legs = [leg for leg in point.direct.support() if leg not in spared]
+        yield from (point.direct[leg] <= 0 for leg in legs[: point.depth])
+
+    assert_proves(solve(instance, [other_legs], save_cuts=tmp_path / "cuts"), instance, value)
+    saved = bac.load_cuts(tmp_path / "cuts")
+    assert saved.depth.min() > 0 and saved.dual.abs().max() > 0
+
+
+def test_a_heuristic_of_the_users_gives_it_a_plan():
+    instance, value = branched()
+    merged = Tightened(instance).merged(solve(instance).plan.nodes)
+    oracle = bac.heuristic(name="oracle")(lambda point: [merged])
+    result = solve(instance, [oracle], node_limit=1)
+    assert (result.cuts["oracle"].applied, result.objective) == (1, pytest.approx(value))
 
 
 def test_a_log_changes_nothing_and_says_why_it_is_empty(tmp_path):

@@ -1,11 +1,12 @@
-"""Two uses of a proven dual bound: giving up arcs, and searching the plans just above it."""
+"""Reduced-cost fixing of arcs, and route enumeration, from the duals of a proven bound."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from bac.engine.record import Record, evaluate
+from bac.engine.evaluation import evaluate
+from bac.engine.state import SolveState
 from bac.pricing.cover import best_cover
 from bac.pricing.enumeration import list_routes
 from bac.pricing.search import Duals, RouteSearch
@@ -26,37 +27,39 @@ class Certificate(NamedTuple):
     duals: Duals
 
 
-class Closer:
+class FixingAndEnumeration:
     """Works on the plans that use only the allowed arcs of `search`, and records better ones.
 
     Attributes:
         reach: how far above the bound the next enumeration begins.
     """
 
-    def __init__(self, search: RouteSearch, record: Record, beyond: float = math.inf) -> None:
-        """Plans that the network lacks cost `beyond` or more."""
-        self._beyond = beyond
-        self._search, self._record, self._network = search, record, search.network
+    def __init__(
+        self, search: RouteSearch, state: SolveState, outside_bound: float = math.inf
+    ) -> None:
+        """Plans that the network lacks cost `outside_bound` or more."""
+        self._outside_bound = outside_bound
+        self._search, self._state, self._network = search, state, search.network
         self.reach = 0.02 * self._network.request_cost
 
     @property
     def cutoff(self) -> float:
         """Only plans below this are of interest."""
-        return min(self._record.objective, self._network.cost_limit, self._beyond)
+        return min(self._state.objective, self._network.cost_limit, self._outside_bound)
 
     @property
-    def ceiling(self) -> float:
-        """Arcs whose bound is no lower are given up. Those of the best plan stay well below."""
-        return self.cutoff + 10 * self._record.slack
+    def fixing_cutoff(self) -> float:
+        """Arcs whose bound is no lower are fixed at 0. Those of the best plan stay well below."""
+        return self.cutoff + 10 * self._state.slack
 
     def can_fix(self, certificate: Certificate) -> bool:
         """Whether `arc_bounds` looks far enough to give up any arc."""
-        return self.ceiling - certificate.bound <= _WIDEST_GAP * self._network.request_cost
+        return self.fixing_cutoff - certificate.bound <= _WIDEST_GAP * self._network.request_cost
 
     def arc_bounds(self, certificate: Certificate) -> np.ndarray:
         """For each arc, a bound on the plans that use it."""
         bound, _, duals = certificate
-        gap = max(self.ceiling - bound, 0.0) + self._record.slack
+        gap = max(self.fixing_cutoff - bound, 0.0) + self._state.slack
         limit = min(gap, _WIDEST_GAP * self._network.request_cost)
         return bound + np.clip(self._search.through(duals, limit), 0.0, limit)
 
@@ -68,10 +71,10 @@ class Closer:
         (bound, _, duals), search = certificate, self._search
         reach, searched, steps = self.reach, 0.0, room * _STEPS_PER_LABEL
         covered, effort = 0.0, 0.0
-        while not self._record.closes(bound + covered) and bound + covered < self.cutoff:
-            reach = min(reach, self.ceiling - bound)
+        while not self._state.closes(bound + covered) and bound + covered < self.cutoff:
+            reach = min(reach, self.fixing_cutoff - bound)
             if reach > searched:
-                searched = min(2 * reach, self.ceiling - bound)
+                searched = min(2 * reach, self.fixing_cutoff - bound)
                 search.through(duals, searched)
             pool = list_routes(search, reach, room)
             cover = pool is not None and best_cover(
@@ -95,10 +98,12 @@ class Closer:
         return min(bound + covered, self.cutoff)
 
     def offer(self, paths: list[np.ndarray]) -> bool:
-        """Record the plan if it is the best so far, and say whether the checker accepts it."""
+        """Record the plan if it is the best so far. True if the checker agrees on its cost."""
         instance = self._network.instance
         routes = instance.assigned([self._network.stops(path) for path in paths])
         candidate = None if routes is None else evaluate(instance.source, routes)
-        if candidate is not None:
-            self._record.improve(candidate)
-        return candidate is not None
+        if candidate is None:
+            return False
+        self._state.improve(candidate)
+        cost = sum(self._network.cost[path].sum() for path in paths)
+        return candidate.objective <= cost + self._state.slack

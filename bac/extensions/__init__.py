@@ -1,0 +1,1 @@
+"""Extensions: users' variables, rows and costs, and the value of a plan under them."""
