@@ -116,7 +116,9 @@ class EventFlow:
         )
 
         up, row = stops[:n], np.arange(n)
-        limit, direct = instance.ride_limit[up], instance.travel_time[up, up + n]
+        # A row has no tolerance of its own, and a ride may pass its limit by the checker's.
+        limit = instance.ride_limit[up] + instance.source.tolerance.time
+        direct = instance.travel_time[up, up + n]
         most = np.maximum(limit - direct, 0.0) if lean else np.inf
         excess = model.continuous(n, 0.0, most, unit=unit, cost=instance.excess_weight)
         ride = ((row, self.time[up + n], 1), (row, self.time[up], -1))

@@ -35,8 +35,8 @@ def claims_on(seed):
 
 
 # The last ones need, in turn: a tolerance that spans time and charge, one that takes no part in
-# dominance, duals of ordinary size, a tolerance in the rows on charge, and no hair of a big-M.
-@pytest.mark.parametrize("seed", [*range(18), 39, 91, 160, 185, 680])
+# dominance, duals of ordinary size, a tolerance on charge, no hair of a big-M, and one on rides.
+@pytest.mark.parametrize("seed", [*range(18), 39, 91, 160, 185, 680, 888])
 def test_every_exact_formulation_agrees_with_the_enumerator(seed):
     assert all(claims_on(seed))
 
