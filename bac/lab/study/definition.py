@@ -242,6 +242,8 @@ def require_distinct(kind: str, names: list[str]) -> None:
 
 
 def _inherit(outer: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    if not own.keys().isdisjoint(both := ("strategy", "plain")):  # two ways to say one thing
+        outer = {key: value for key, value in outer.items() if key not in both}
     return outer | own | {"set": outer.get("set", {}) | own.get("set", {})}
 
 

@@ -1,4 +1,5 @@
 import json
+import math
 import runpy
 from pathlib import Path
 
@@ -146,9 +147,10 @@ def test_inspect_gives_the_commands_point(bac_command):
 
 
 def test_a_root_that_stopped_before_its_first_lp_has_closed_none_of_the_gap(monkeypatch):
-    def stop_at_once(bridge, _):
-        bridge.root_bound = 0.0  # what SCIP reports then, from the variables' bounds alone
-        raise Stopped
+    def stop_at_once(bridge, bound):
+        if bound > -math.inf:
+            bridge.root_bound = 0.0  # what SCIP reports then, from the variables' bounds alone
+            raise Stopped
 
     instance = bac.read("small")
     best = bac.solve(instance).objective

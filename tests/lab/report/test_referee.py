@@ -25,7 +25,7 @@ def simulated(rng, arms=3, instances=14, speed_up=1.0):
         for gamma in (0.1, 0.4, 0.7)
     ]
     arm = {"task": "solve", "formulation": "iebf", "root_only": False, "time_limit": 1e9}
-    arm |= {"families": [], "parameters": {}}
+    arm |= {"families": [], "parameters": {}, "plain": False, "cuts": None}
     luck = rng.normal(0, 0.4, (3, instances, 1, arms)) + rng.normal(0, 0.1, (3, instances, 3, arms))
     time, tree, gap = np.exp(luck + rng.normal(0, 1, (instances, 1, 1))).reshape(3, -1, arms)
     time[:, -1] /= speed_up

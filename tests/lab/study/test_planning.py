@@ -6,6 +6,7 @@ import pytest
 from bac.errors import InputError
 from bac.io.reading import examples, read
 from bac.io.writing import write
+from bac.lab.report.results import load_study
 from bac.lab.study.definition import read_study
 from bac.lab.study.planning import plan
 from bac.lab.study.sources import bundled_studies
@@ -25,8 +26,8 @@ def test_dry_run_lists_the_grid_and_writes_nothing(lab):
     code, text = lab.run("--dry-run", "--jobs", 2)
     assert code == 0
     assert "small, gamma 0.4 | rebf [default] | seed 2" in text
-    assert len(set(text.splitlines())) == 24 + 1
-    assert "0:12:00 on one core, or 0:06:15 on 2" in text
+    assert len(set(text.splitlines())) == 30 + 1  # with a control arm for REBF's default
+    assert "0:15:00 on one core, or 0:07:45 on 2" in text
     assert not lab.out.exists()
 
 
@@ -93,6 +94,34 @@ def test_options_of_solve_replace_the_files_values(lab):
     options = ["--gamma", 0.2, "--formulation", "rebf", "--cuts", "witness", "--seed", 5]
     _, text = lab.run("--dry-run", "--plugin", lab.folder / "witness.py", *options)
     assert text.splitlines()[:-1] == ["small, gamma 0.2 | rebf [witness] | seed 5"]
+
+
+def test_the_strategy_is_one_for_all_arms_unless_it_is_an_axis(lab):
+    def strategies(text, **overrides):
+        runs = plan(read_study(lab.write("study.toml", BASE + text), overrides)).runs
+        assert all(
+            r.setup.description["plain"] == (r.settings["strategy"] == "plain") for r in runs
+        )
+        return [run.settings["strategy"] for run in runs]
+
+    with_control = "formulation = 'rebf'\ncuts = ['none', 'fork']\nstrategy = 'textbook'"
+    assert strategies(with_control) == ["textbook"] * 3
+    assert strategies("strategy = ['tuned', 'plain']") == ["tuned", "plain"]
+    mixed = "strategy = 'textbook'\narm = [{ name = 'a' }, { name = 'b', plain = true }]"
+    assert strategies(mixed) == ["textbook", "plain"]
+    assert strategies(mixed, strategy="tuned") == ["tuned"]
+    assert strategies(mixed, plain=True) == ["plain"]
+
+
+def test_a_node_limit_and_the_strategy_reach_the_run_and_its_tables(lab):
+    arm = "formulation = 'iebf'\ncuts = 'none'\nstrategy = 'textbook'\nnode_limit = 1"
+    lab.write("study.toml", f"instances = 'village'\ngamma = 0.1\ntime_limit = 60\n{arm}")
+    code, text = lab.run()
+    (run,) = load_study(lab.out).itertuples()
+    assert code == 0 and "textbook" in text
+    assert (run.strategy, run.plain, run.choices["name"]) == ("textbook", False, "textbook")
+    assert (run.node_limit, run.nodes, run.stopped, run.solved) == (1, 1, "node limit", False)
+    assert lab.waiting() == [] and len(lab.waiting("--node-limit", 2)) == 1
 
 
 def test_blocks_share_equal_runs(lab):
