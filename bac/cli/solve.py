@@ -50,7 +50,7 @@ def command(
 
     from bac.cli.display import console, live_progress
     from bac.cli.summary import print_result
-    from bac.io.output import write_atomically
+    from bac.io.output import check_complete, write_atomically
     from bac.io.plans import plan_to_csv
     from bac.solving.entry import Interrupted, run
     from bac.solving.resolver import Resolver
@@ -91,6 +91,8 @@ def command(
         draw_plan(instance, result.plan, plot)
     if plot_rounds is not None:
         draw_rounds(result, plot_rounds)
+    if log is not None:
+        check_complete(log)
     raise typer.Exit(_exit_code(result))
 
 

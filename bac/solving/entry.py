@@ -84,10 +84,13 @@ def solve(
         strategy=strategy_name(strategy, plain), time_limit=time_limit, node_limit=node_limit,
         seed=seed, parameters=parameters or {},
     )  # fmt: skip
-    return run(
+    result = run(
         instance, settings, start=start, verify_cuts=verify_cuts, progress=progress, log=log,
         save_cuts=save_cuts,
     )  # fmt: skip
+    if log is not None:
+        check_complete(log)
+    return result
 
 
 @guarding_inputs()
@@ -141,8 +144,6 @@ def run(
         result = whole_result(parking, result)
     if given.log is not None and not given.log.stat().st_size:
         write_atomically(given.log, _NO_LOG)
-    if given.log is not None:
-        check_complete(given.log)
     if save_cuts is not None:
         facts = {"instance": result.instance, "formulation": result.formulation}
         cut_files.save_cuts(Path(save_cuts), given.ledger.entries or (), **facts)
