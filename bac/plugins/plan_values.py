@@ -163,8 +163,10 @@ def _quantities(
 ) -> dict[Quantity, list[float]]:
     n, start = instance.n, {stop.node: stop.time for stop in stops}
     soc = [instance.start_soc[nodes[0]]]
-    for (i, j), stop in zip(pairwise(nodes), stops, strict=False):
-        soc.append(soc[-1] + instance.charge_rate[i] * stop.charge - instance.energy[i, j])
+    # `instance.energy` has the checker's tolerance taken off, which would overfill a battery.
+    energies = instance.clamped.energy(nodes[:-1], nodes[1:])
+    for i, energy, stop in zip(nodes, energies, stops, strict=False):
+        soc.append(soc[-1] + instance.charge_rate[i] * stop.charge - energy)
     excess = [
         max(0.0, start[i + n] - start[i] - instance.travel_time[i, i + n]) if 1 <= i <= n else 0.0
         for i in nodes
