@@ -1,10 +1,16 @@
+import ast
 import importlib
 import pkgutil
 import tomllib
 
+import networkx as nx
+import pytest
+
 import bac
 import bac.kit
 from support import ROOT
+
+SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
 
 # Programs rely on these, so a name may be added here but never taken away.
 PUBLIC = {
@@ -20,7 +26,7 @@ PUBLIC = {
     "bac.kit": """
         Brief Choice Deadline Decoded Formulation Fragments Levers Model OrderRules Reading Share
         Tightened Trip Usable enumerate_fragments impossible_order kernel starting_up stopped
-        MARGIN
+        MARGIN StationCopies
     """,
     "bac.kit.event_states": """
         ADDS CLASHES KEEPS ArcData Row drive no_worse row_of
@@ -48,7 +54,7 @@ PUBLIC = {
         Charge behind drive in_time may_pass plug_in
     """,
     "bac.kit.routes": """
-        ROUTE_VIEWS SubsetRows common_rate route_model violated_triples
+        ROUTE_VIEWS RouteFormulation RouteModel SubsetRows common_rate route_model violated_triples
     """,
     "bac.kit.states": """
         State Steps advance gap_steps retreat
@@ -71,11 +77,46 @@ def test_the_public_names_are_the_intended_ones():
         assert all(hasattr(importlib.import_module(module), name) for name in names)
 
 
-def test_every_package_is_listed_for_the_wheel():
-    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
-    found = {
-        ".".join([package, *source.parent.relative_to(ROOT / folder).parts])
-        for package, folder in settings["package-dir"].items()
-        for source in (ROOT / folder).rglob("*.py")
+def source_files():
+    """Each with the parts of its name as it installs, such as ("bac", "kit", "__init__")."""
+    return {
+        (*package.split("."), *path.relative_to(ROOT / folder).with_suffix("").parts): path
+        for package, folder in SETUP["package-dir"].items()
+        for path in (ROOT / folder).rglob("*.py")
     }
-    assert found == set(settings["packages"])
+
+
+def test_every_package_is_listed_for_the_wheel():
+    assert {".".join(parts[:-1]) for parts in source_files()} == set(SETUP["packages"])
+
+
+def circles(sources):
+    """The groups of modules that import each other, wherever in their text they do."""
+    graph = nx.DiGraph()
+    for module, text in sources.items():
+        for node in ast.walk(ast.parse(text)):
+            if isinstance(node, ast.Import):
+                graph.add_edges_from((module, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{module} has a relative import"
+                names = (f"{node.module}.{alias.name}" for alias in node.names)
+                graph.add_edges_from((module, n if n in sources else node.module) for n in names)
+    return [group for group in nx.strongly_connected_components(graph) if len(group) > 1]
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """`bac` itself loads its names on first use, so a plugin that imports it closes no circle."""
+    sources = {
+        ".".join(parts).removesuffix(".__init__"): path.read_bytes()
+        for parts, path in source_files().items()
+    }
+    assert {"bac", "bac.engine.session", "bac.separators.sets"} <= sources.keys()
+    assert circles(sources) == []
+
+
+@pytest.mark.parametrize(
+    "back", ["import p.a", "if TYPE_CHECKING: from p.a import A", "def late(): from p import a"]
+)
+def test_a_circle_is_found_wherever_it_closes(back):
+    sources = {"p": "", "p.a": "from p.b import B", "p.b": "import p.c", "p.c": back}
+    assert circles(sources) == [{"p.a", "p.b", "p.c"}]

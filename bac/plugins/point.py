@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
+from bac.io import markup
 from bac.plugins.expressions import Expression
 from bac.plugins.node import Subtree
-from bac.plugins.point_html import point_html
 from bac.plugins.space import LEG_VIEWS, Space
-from bac.plugins.views import View
+from bac.plugins.views import SUPPORT, View
 from bac.runtime.deadline import Deadline
 from bac.runtime.startup import starting_up
 
@@ -60,7 +60,21 @@ class Point:
         return self.subtree.incumbent
 
     def _repr_html_(self) -> str:
-        return point_html(self)
+        legs = sorted(self.graph.edges(data="weight"))
+        fractional = [
+            (i, j, round(flow, 4)) for i, j, flow in legs if SUPPORT < flow % 1 < 1 - SUPPORT
+        ]
+        views = [
+            (name, len(table.flat_keys), len(getattr(self, name).support()))
+            for name, table in sorted(self._space.tables.items())
+            if hasattr(self, name)
+        ]
+        return markup.card(
+            f"{self.instance.source.name}: a point at depth {self.depth}, round {self.round}",
+            markup.paragraph(f"{len(legs)} legs in use, {len(fractional)} of them fractional."),
+            markup.folded("Fractional legs", markup.grid(("from", "to", "flow"), fractional)),
+            markup.folded("Views", markup.grid(("view", "entries", "positive"), views)),
+        )
 
     def __getattr__(self, name: str) -> View:
         if name.startswith("_"):

@@ -105,7 +105,7 @@ class Result:
         return relative_gap(self.objective, self.bound)
 
     def _repr_html_(self) -> str:
-        return result_html(self)
+        return result_html(attrs.asdict(self, recurse=False), self.gap)
 
     def to_dict(self) -> dict[str, Any]:
         """The result in the form that `--json` writes."""

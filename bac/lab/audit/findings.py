@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import attrs
 
-from bac.lab.audit.audit_html import audit_html
+from bac.io import markup
 from bac.lab.audit.strength import Face
 from bac.lab.audit.trial import POINT_KINDS, STRAY, UP_FRONT, Counterexample, Trial
 from bac.plugins.notation import entry_name
@@ -175,7 +175,18 @@ class Audit:
         return "\n".join([f"{self.plugin}: {self.status.upper()}", *lines])
 
     def _repr_html_(self) -> str:
-        return audit_html(self)
+        """The findings in full are folded away only if it passed."""
+        heads = ("formulation", "status", "instances", "cuts", "violated", "plans")
+        counts = (
+            (p.formulation, p.status, p.instances, p.cuts, p.fired.total(), p.plans)
+            for p in self.formulations
+        )
+        findings = markup.verbatim(line for part in self.formulations for line in part.lines())
+        return markup.card(
+            f"{self.plugin}: {self.status}",
+            markup.grid(heads, counts),
+            markup.folded("Findings", findings) if self else findings,
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The form that `--json` writes."""
