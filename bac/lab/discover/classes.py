@@ -17,7 +17,7 @@ FORMAT = 1
 
 @attrs.define(eq=False, repr=False, slots=False)
 class CutClass:
-    """The local cuts whose cores are the same but for the names of requests, depots and stations.
+    """Local cuts that, once reduced, differ only in the names of requests, depots and stations.
 
     Attributes:
         gap_closed: the share of the root gap that its separator closes, as a mean over the

@@ -1,4 +1,4 @@
-"""The root loop of discovery: exhaust a cut set, then note the core of every local cut."""
+"""The root loop of discovery: exhaust a cut set, then reduce and note every local cut."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from bac.engine.context import Observer
-from bac.lab.discover.facets import core_of
+from bac.lab.discover.facets import reduced_cut
 from bac.lab.discover.shapes import Shape, shape_of
 from bac.network.tightened import Tightened
 from bac.plugins import plugin as plugins
@@ -93,21 +93,21 @@ class Collector(Observer):
         return []
 
     def _noted(self, search: LocalSearch, point: Point, found: Hyperplane) -> Iterator[Cut]:
-        core = core_of(search, found)
+        reduced = reduced_cut(search, found)
         point.deadline.check()  # the kernels may have been cut short
-        if core is None:
+        if reduced is None:
             self.passed_over += 1
             yield search.cut(point, found)
             return
-        keys = map(search.table.describe, core.legs)
-        terms = [(weight, *key) for weight, key in zip(core.weights, keys, strict=True)]
-        shape, nodes = shape_of(point.instance, terms, core.side, core.conflicts)
-        legs, weights = np.array(list(core.lifted)), np.array(list(core.lifted.values()))
-        lifted = search.table.expression(point, legs, weights) <= core.side
+        keys = map(search.table.describe, reduced.legs)
+        terms = [(weight, *key) for weight, key in zip(reduced.weights, keys, strict=True)]
+        shape, nodes = shape_of(point.instance, terms, reduced.side, reduced.conflicts)
+        legs, weights = np.array(list(reduced.lifted)), np.array(list(reduced.lifted.values()))
+        lifted = search.table.expression(point, legs, weights) <= reduced.side
         flows = [
             float(getattr(point, view).values[tuple(nodes[symbol] for symbol in key)])
             for _, view, key in shape.terms
         ]
-        occurrence = Occurrence(self._subject, point.instance, nodes, flows, lifted, core.facet)
+        occurrence = Occurrence(self._subject, point.instance, nodes, flows, lifted, reduced.facet)
         self._found.setdefault(shape, {}).setdefault((self._subject, *sorted(terms)), occurrence)
         yield lifted

@@ -1,4 +1,4 @@
-"""From a local cut to its core in least whole numbers, and to a facet of the small polytope."""
+"""Reducing a local cut to minimal support and least whole numbers, and lifting it to a facet."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -17,7 +17,7 @@ _VIOLATED = 1e-3
 
 
 @attrs.frozen(eq=False)
-class CutCore:
+class ReducedCut:
     """An inequality that the point violates, on legs of which no such inequality can spare one.
 
     Attributes:
@@ -35,7 +35,7 @@ class CutCore:
     facet: bool
 
 
-def core_of(search: LocalSearch, found: Hyperplane) -> CutCore | None:
+def reduced_cut(search: LocalSearch, found: Hyperplane) -> ReducedCut | None:
     """None if it has too many terms, or coefficients too large, to be of use to a reader."""
     found = _sparsest(search, found)
     own = np.flatnonzero(found.weights)
@@ -69,7 +69,7 @@ def core_of(search: LocalSearch, found: Hyperplane) -> CutCore | None:
     target[: len(small.legs)] = found.target[: len(shared)][shared]
     lifted, _ = search.lifted(Hyperplane(small, target, vector))
     kept = [place for place in np.flatnonzero(lifted).tolist() if not side or most([place])]
-    return CutCore(
+    return ReducedCut(
         legs.tolist(), whole, side, sorted(conflicts),
         lifted={int(small.legs[place]): round(lifted[place]) for place in kept},
         facet=side > 0 and rank(tight) == len(legs),

@@ -94,14 +94,14 @@ class KnownFamilies:
         """The families that imply the cut, each alone with the model's rows; the plainest first."""
         probe, session = self._probe, self._session
 
-        def core(point: Point) -> Cut:
+        def reduced(point: Point) -> Cut:
             terms = (
                 weight * getattr(point, view)[tuple(case.nodes[symbol] for symbol in key)]
                 for weight, view, key in shape.terms
             )
             return sum(terms, next(terms)) <= shape.side
 
-        plugin = plugins.rows(VIEWS, name="(core)")(core)
+        plugin = plugins.rows(VIEWS, name="(reduced cut)")(reduced)
         running = PluginInstance(plugin, {}, session.context, session.model.network)
         cuts = session.cut_rows(running, session.point(running, session.reader.idle))
         probe.reset()

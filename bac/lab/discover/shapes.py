@@ -1,4 +1,4 @@
-"""A core with its nodes replaced by symbols, which is what the cuts of one class have in common."""
+"""A reduced cut with its nodes replaced by symbols: what the cuts of one class have in common."""
 
 from collections.abc import Iterator, Sequence
 from itertools import permutations, product
