@@ -1,5 +1,7 @@
 """The quick part of the study `cross-check`: real files of every format, solved cold."""
 
+from itertools import product
+
 import bac
 from bac.lab.study.definition import read_study
 from bac.lab.study.planning import plan
@@ -23,16 +25,17 @@ def test_the_study_covers_every_file_of_up_to_50_requests():
     files = {str(f) for d in folders for f in (data / d).glob("*.txt") if bac.read(f).n <= 50}
     runs = plan(read_study(find_study("cross-check")), data).runs
     models = {"routes", "iebf", "rebf", "rounded", "tsffcs", "btsff"}
-    assert {(r.case.source, r.setup.arm.formulation, r.setup.arm.cuts) for r in runs} == {
-        (file, model, cuts) for file in files for model in models for cuts in ("default", "all")
-    }
+    arms = ((run.case.source, run.setup.arm) for run in runs)
+    assert {(file, arm.formulation, arm.cuts, arm.strategy) for file, arm in arms} == set(
+        product(files, models, ("default", "all"), ("tuned", "textbook"))
+    )
 
 
 def test_no_contradiction_on_a_file_of_each_kind(bac_command, tmp_path):
     code, out, _ = bac_command(*narrowed(tmp_path, FILES), "--time-limit", 3)
     runs = bac.load_study(tmp_path / "out")
     assert code == 0, out
-    assert len(runs) == 8 * len(FILES)
+    assert len(runs) == 16 * len(FILES)
     assert not runs.fixing.any()
     assert not runs.refuted.any()
     assert set(runs.instance[runs.solved]) == set(runs.instance)
