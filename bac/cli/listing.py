@@ -42,7 +42,7 @@ def command(plugin: options.PluginFiles = None, json_path: options.JsonPath = No
     )
     fixed = [
         ("none", "any", "no cuts"),
-        ("all", "any", "every separator that the model can run, but `retired`"),
+        ("all", "any", "every separator that the model can run"),
     ]
     output.print(table(("cut sets", "model", ""), [*fixed, *members], text_columns=3), "")
     output.print(f"examples: {', '.join(examples())}")

@@ -45,6 +45,6 @@ def test_a_failure_of_scip(bac_command, monkeypatch, line):
     def fail(*_):
         raise Exception("SCIP: error in LP solver!")
 
-    monkeypatch.setattr("bac.engine.tree.optimise", fail)
+    monkeypatch.setattr("bac.engine.tree.ScipTree._optimise", fail)
     code, out, _ = bac_command(*line.split(), "--formulation", "iebf", "--plain")
     assert code == 5 and "solver error" in out

@@ -134,7 +134,7 @@ def test_a_formulation_that_changes_the_problem_is_refused(name, warm, fixing):
     assert name == "iebf_side" or result.objective == pytest.approx(238.09, abs=0.005)
 
 
-@pytest.mark.parametrize("parameters", [{}, COLD])
+@pytest.mark.parametrize("parameters", [{"engine.fixing": True}, COLD])
 @pytest.mark.parametrize("fee", [0.0, 5.0])
 def test_a_copy_of_a_model_is_accepted_unless_it_adds_a_cost(fee, parameters):
     @bac.formulation(views=["direct", "to_station", "from_station"], name="mine")

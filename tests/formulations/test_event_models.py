@@ -13,8 +13,9 @@ PATHS = {
     "plain": {"plain": True},
     "bare": {"cuts": "none", "parameters": ALONE},
     "cuts": {"parameters": ALONE},
-    "fixing": {"parameters": {"engine.warm_start": False}},
+    "fixing": {"parameters": ALONE | {"engine.fixing": True}},
     "tuned": {},
+    "warm fixing": {"parameters": {"engine.fixing": True}},
 }
 
 
@@ -74,6 +75,7 @@ def test_event_counts_are_the_papers():
 )
 def test_published_optima(formulation, name, gamma, published):
     path = shared(f"benchmarks/type-{name[0]}/{name}-0.7.txt")
-    result = bac.solve(bac.read(path, gamma=gamma, max_visits=1), formulation=formulation)
+    instance = bac.read(path, gamma=gamma, max_visits=1)
+    result = bac.solve(instance, formulation=formulation, parameters={"engine.fixing": True})
     assert result.status == "optimal"
     assert result.objective == pytest.approx(published, abs=0.011)

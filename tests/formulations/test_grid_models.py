@@ -17,6 +17,7 @@ from support import assert_proves, seeds, shared, swept
 
 MODELS = ("tsffcs", "btsff")
 UNAIDED = {"engine.fixing": False, "engine.warm_start": False}
+FIXING = {"engine.fixing": True}
 LEVERS = ("pruning", "dominance", "lean")
 
 
@@ -101,7 +102,7 @@ def test_the_rows_alone_give_the_enumerated_optimum(bare_optimum, model, seed):
 @pytest.mark.parametrize("seed", seeds(21, 168))
 def test_a_solve_proves_the_enumerated_optimum(model, seed):
     instance, expected = on_grid(seed)
-    for parameters in (UNAIDED, {}):
+    for parameters in (UNAIDED, FIXING):
         result = bac.solve(instance, formulation=model, parameters=parameters)
         assert_proves(result, instance, expected)
         assert result.restriction is None
@@ -127,7 +128,7 @@ def test_with_other_rates_the_model_holds_the_plans_of_its_grid(bare_optimum, mo
     for plain in {False, has_few_cycles(seed)}:
         found = bare_optimum(instance, model, plain)
         assert (found and found[0]) == pytest.approx(expected)
-    result = bac.solve(instance, formulation=model)
+    result = bac.solve(instance, formulation=model, parameters=FIXING)
     assert result.objective == pytest.approx(expected)
     if result.restriction is None:
         true = optimum(instance)
@@ -218,7 +219,7 @@ def test_the_views_describe_the_routes(model, plain):
 @pytest.mark.parametrize(("gamma", "published"), [(0.7, 231.01), (0.1, 227.72)])
 def test_published_values_of_a2_16_at_unit_5(model, gamma, published):
     instance = bac.read(shared("benchmarks/type-a/a2-16-0.7.txt"), gamma=gamma, unit=5)
-    result = bac.solve(instance, formulation=model)
+    result = bac.solve(instance, formulation=model, parameters=FIXING)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(published, abs=0.011)
 
@@ -228,7 +229,8 @@ def test_published_values_of_a2_16_at_unit_5(model, gamma, published):
 @pytest.mark.parametrize("name", ["a2-16", "a2-20", "a2-24", "a3-18", "a3-24", "a4-16", "a4-24"])
 def test_the_three_models_agree_on_type_a(name, gamma):
     instance = bac.read(shared(f"benchmarks/type-a/{name}-0.7.txt"), gamma=gamma, unit=5)
-    expected = bac.solve(instance, formulation="iebf")
+    expected = bac.solve(instance, formulation="iebf", parameters=FIXING)
     assert expected.status == "optimal"
     for model in MODELS:
-        assert_proves(bac.solve(instance, formulation=model), instance, expected.objective)
+        result = bac.solve(instance, formulation=model, parameters=FIXING)
+        assert_proves(result, instance, expected.objective)

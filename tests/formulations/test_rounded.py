@@ -33,7 +33,8 @@ def test_any_width_proves_the_enumerated_optimum(seed):
         parameters = {**UNAIDED, "rounded.width": width}
         result = bac.solve(instance, formulation="rounded", parameters=parameters)
         assert_proves(result, instance, expected)
-    assert_proves(bac.solve(instance, formulation="rounded", plain=seed % 2), instance, expected)
+    options = {"plain": True} if seed % 2 else {"parameters": {"engine.fixing": True}}
+    assert_proves(bac.solve(instance, formulation="rounded", **options), instance, expected)
 
 
 def test_without_the_lazy_check_the_checker_rejects_its_plan(bare_optimum):
@@ -132,6 +133,6 @@ def test_the_published_optimum_is_proven(name, gamma):
         wanted = {**case, "method": "IEBF"}.items()
         (row,) = (row for row in csv.DictReader(file) if wanted <= row.items())
     instance = bac.read(shared(f"benchmarks/type-{name[0]}/{name}-0.7.txt"), gamma=gamma)
-    result = bac.solve(instance, formulation="rounded")
+    result = bac.solve(instance, formulation="rounded", parameters={"engine.fixing": True})
     assert result.status == "optimal"
     assert float(row["bound"]) - 0.011 <= result.objective <= float(row["objective"]) + 0.011

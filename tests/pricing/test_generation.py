@@ -20,7 +20,7 @@ from bac.problem.variation import vary
 from bac.runtime.deadline import Deadline
 from support import assert_proves, enumerated, seeds
 
-COLD = {"engine.warm_start": False}
+COLD = {"engine.warm_start": False, "engine.fixing": True}
 
 
 @cache

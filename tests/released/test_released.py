@@ -156,6 +156,9 @@ def test_a_study_reports_and_resumes(bac_command, tmp_path, monkeypatch):
 def test_every_argument_and_flag_is_still_there():
     then, now = stored("interface.json"), runpy.run_path(str(HERE / "interface.py"))
     arguments, flags = now["arguments"](), now["flags"]()
+    # The one default that has changed: fixing is off unless a formulation or the user turns it on.
+    levers = then["arguments"]["bac.kit.Levers"]
+    levers[levers.index("fixing keyword_only True")] = "fixing keyword_only False"
     for name, old in then["arguments"].items():
         by_position = [entry for entry in old if "keyword_only" not in entry]
         assert arguments[name][: len(by_position)] == by_position, name

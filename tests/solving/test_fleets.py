@@ -37,7 +37,7 @@ def assert_models_match(instance, expected, **options):
 def test_the_models_are_exact(seed, exact):
     instance, expected, _ = fleet_case(seed)
     assert_models_match(instance, expected, cuts="none", parameters=COLD)
-    assert_models_match(instance, expected)
+    assert_models_match(instance, expected, parameters={"engine.fixing": True})
 
 
 @pytest.mark.parametrize("count", [4, pytest.param(300, marks=pytest.mark.slow)])

@@ -57,8 +57,9 @@ CASES = {
 def test_the_optimum_is_the_enumerators(formulation, case):
     instance = CASES[case]()
     expected = (optimum(instance) or [None])[0]
-    cold = {"engine.warm_start": False, "engine.fixing": False}
-    for options in ({}, {"parameters": cold}, {"cuts": "all", "parameters": cold}, {"plain": True}):
+    cold = {"parameters": {"engine.warm_start": False, "engine.fixing": False}}
+    fixing = {"parameters": {"engine.fixing": True}}
+    for options in (fixing, cold, {"cuts": "all", **cold}, {"plain": True}):
         assert_proves(bac.solve(instance, formulation=formulation, **options), instance, expected)
 
 

@@ -37,8 +37,8 @@ def test_at_least_1000_instances_of_the_sweep_get_a_proof():
 def test_files_that_once_got_a_false_proof(formulation, file, battery_scale, expected):
     instance = vary(bac.read(ROOT / "tests/cases" / file), battery_scale=battery_scale)
     assert Tightened(instance).void_reason is None
-    cold = {"parameters": {"engine.warm_start": False}}
-    for options in ({}, {"cuts": "none", **cold}, {"cuts": "all", **cold}):
+    cold, fixing = {"parameters": COLD}, {"parameters": {"engine.fixing": True}}
+    for options in (fixing, {"cuts": "none", **cold}, {"cuts": "all", **cold}):
         result = bac.solve(instance, formulation=formulation, **options)
         assert result.objective == pytest.approx(expected, abs=0.005)
         assert_proves(result, instance, result.objective)
