@@ -7,9 +7,10 @@ _AT_ROOT = ["fork", "charge_chain", "charge_flow", "time_flow", "fragment_excess
 
 UPFRONT = bac.CutSet("upfront", _ROWS, "The up-front rows of the event models' default sets.")
 
-# The fragment models lack the views of these rows, so their default is empty.
-DEFAULT = bac.CutSet("default", _ROWS)
 IEBF_DEFAULT = bac.CutSet("default", [*_ROWS, *_AT_ROOT, "state_debt"], formulations=["iebf"])
+GRID_DEFAULT = bac.CutSet("default", [], formulations=["rounded", "tsffcs", "btsff"])
+# For a user's own formulation, which gets those that its views allow.
+DEFAULT = bac.CutSet("default", [*IEBF_DEFAULT.members, "direct_fork", "subset_row"])
 # These need no linking variables, so they cut the first root. The others wait for the restart.
 _UNLINKED = ["direct_fork", "time_conflict", "charge_flow", "charging_time_flow", "fragment_excess"]
 REBF_DEFAULT = bac.CutSet(

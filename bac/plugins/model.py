@@ -124,6 +124,10 @@ class Model:
             parts = self._views.setdefault(view, (shape, []))[1]
             parts.append(_triples(flat, variables, coefficients))
 
+    @property
+    def published(self) -> frozenset[str]:
+        return frozenset(self._views)
+
     def publish_named(self, view: str, names: Sequence[str], variables: np.ndarray) -> None:
         """Publish an extension's variables."""
         self._named[view] = names, variables

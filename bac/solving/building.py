@@ -6,13 +6,13 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from bac.engine.context import Context, Observer
+from bac.engine.context import Context, Observer, Selection
 from bac.engine.evaluation import Candidate, PlanEvaluator
 from bac.engine.lazy_memory import LazyMemory
 from bac.engine.ledger import Ledger
 from bac.engine.plugin_instance import guarded
 from bac.engine.session import Session
-from bac.errors import TooLargeError, UnsupportedError
+from bac.errors import PluginError, TooLargeError, UnsupportedError
 from bac.extensions.evaluator import ExtendedEvaluator
 from bac.extensions.extending import extend
 from bac.network.tightened import Tightened
@@ -98,6 +98,8 @@ class Builder:
                 raise UnsupportedError(
                     f"engine.defer_rows cannot be honoured: {name} has no rows to defer"
                 )
+            if not remainder:
+                _require_published(model, selection)
             additions = extend(model, context)
             _require_room(model, f"{context.instance.source.name} in {name}")
             evaluator = (
@@ -105,6 +107,18 @@ class Builder:
             )
             return Session(
                 context, model, core.outside_bound, restricted and not remainder, evaluator
+            )
+
+
+def _require_published(model: Model, selection: Selection) -> None:
+    """A plugin that reads such a view would take the blame."""
+    formulation = selection.formulation
+    for plugin in selection.plugins:
+        for view in sorted((plugin.views & formulation.views) - model.published):
+            raise PluginError(
+                formulation.name,
+                f"declares the view '{view}', which '{plugin.name}' needs, but does not publish "
+                "it; call `model.publish`, or take it out of `views`",
             )
 
 

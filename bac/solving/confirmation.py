@@ -24,14 +24,18 @@ Models = Callable[[], Iterator[Session]]
 
 @contextmanager
 def confirmed(models: Models, needed: bool) -> Iterator[None]:
-    """Around the search of a formulation. A run that ends inside it may lose its bounds."""
+    """Around the search of a formulation.
+
+    A run that is stopped keeps its bounds, unless the model's rows have rejected the first plan.
+    """
     if not needed:
         yield
         return
     state, name = (first := next(models())).state, first.context.selection.formulation.name
     if (known := state.best and _own_plan(models, state.best, pinned=True)) is not None:
         state.exchange(known)
-    unsure = state.best is not known
+    # That the network lacks the plan says nothing against the model: dominance does that too.
+    unsure = state.best is not known and first.guard.best_values is not None
     try:
         yield
         session, best, slack = next(models()), state.best, _AGREEMENT * state.slack

@@ -180,9 +180,15 @@ class Resolver:
         return [p for p in cuts if p.views <= formulation.views] + joining
 
     def _listed(self, name: str, formulation: Plugin) -> list[Plugin]:
-        """The members of a named set that the formulation has the views for."""
+        """The members of a named set that the formulation has the views for.
+
+        A formulation that has no set of that name takes that of the one whose class it extends.
+        """
+        named = {model.target: model.name for model in self.registry.formulations.values()}
+        parents = getattr(formulation.target, "__mro__", ())[1:]
+        lineage = [formulation.name, *(named[parent] for parent in parents if parent in named)]
         alike = [cut_set for cut_set in self.registry.sets if cut_set.name == name]
-        fitting = [s for s in alike if formulation.name in s.formulations]
+        fitting = [s for model in lineage for s in alike if model in s.formulations]
         fitting += [s for s in alike if not s.formulations]
         members = map(self.registry.plugin, fitting[0].members if fitting else ())
         return [plugin for plugin in members if plugin.views <= self._offered(formulation)]

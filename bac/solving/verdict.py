@@ -17,6 +17,7 @@ from bac.engine.outcome import Ending, Outcome
 from bac.engine.session import Session
 from bac.engine.state import SolveState, known
 from bac.extensions.evaluator import ExtendedPlan
+from bac.plugins.registry import BUILT_IN
 from bac.problem.scheduling import nearest_schedule, without_idle_visits
 from bac.problem.tolerance import OPTIMALITY
 from bac.solving.building import Run
@@ -218,6 +219,9 @@ def _notes_on_plugins(
             notes.append(f"'{plugin.name}' was never called" + left_out * ": --cuts leaves it out")
         elif held and not any(held):
             notes.append(f"the model had no known plan to hold the cuts of '{plugin.name}' against")
+    foreign = selection is not None and resolver.registry.origin[selection.formulation] != BUILT_IN
+    if selection and foreign and "default" in resolver.terms and not selection.plugins:
+        notes.append(f"`default` holds no family for the views of '{selection.formulation.name}'")
     readers = dict(reader for s in sessions for reader in s.readers_of_deferred_rows())
     return notes + [
         f"'{name}' reads the view '{view}', whose rows are deferred, so its points may break them; "

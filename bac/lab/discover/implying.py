@@ -46,6 +46,8 @@ class Implication:
     Attributes:
         instances, cuts: on how many instances it made cuts, and how many of those were tried.
         undecided: how many more were given up, as the set's separators went on for too long.
+        implied_by: for each family of the set, on how many of those cuts the proof rested on it.
+            The formulation's name counts the cuts that its rows imply alone.
         point, cut: a point that satisfies the model and the set, and the family's cut there.
         path: where the point is saved.
     """
@@ -56,6 +58,7 @@ class Implication:
     instances: int = 0
     cuts: int = 0
     undecided: int = 0
+    implied_by: dict[str, int] = attrs.field(factory=dict)
     point: Point | None = None
     cut: Cut | None = None
     path: Path | None = None
@@ -79,6 +82,7 @@ class Implication:
             lines = [
                 f"No point of {rest} violates any of {self.cuts} cuts on {self.instances} "
                 "instance(s).",
+                f"They follow from: {self._reasons()}.",
                 "That is evidence, and no proof: other instances may tell otherwise.",
             ]
         else:
@@ -87,11 +91,17 @@ class Implication:
             lines.append(f"For {self.undecided} more cut(s) the set could not be exhausted.")
         return "\n".join([f"{self.name}: {self.status}", *lines, *self.notes])
 
+    def _reasons(self) -> str:
+        ranked = sorted(self.implied_by.items(), key=lambda item: (-item[1], item[0]))
+        alone = {self.formulation: f"the rows of {self.formulation} alone"}
+        return ", ".join(f"{alone.get(name, name)} ({count})" for name, count in ranked)
+
     def to_dict(self) -> dict[str, Any]:
         facts = ("name", "by", "formulation", "status", "instances", "cuts", "undecided", "notes")
         return {
             "format": FORMAT,
             **{name: getattr(self, name) for name in facts},
+            "implied_by": dict(self.implied_by),
             "point": self.path and str(self.path),
             "instance": self.point and self.point.instance.source.name,
             "cut": None if self.cut is None else repr(self.cut),
@@ -207,6 +217,9 @@ def _search_model(
             if values is None:
                 question.cuts += probe.rounds >= 0
                 question.undecided += probe.rounds < 0
+                if probe.rounds >= 0 and probe.feasible:
+                    for name in probe.binding() or [question.formulation]:
+                        question.implied_by[name] = question.implied_by.get(name, 0) + 1
                 continue
             # The family's own search should find the point too, so that a user can replay it.
             own = [cut] if family.plugin.kind == "rows" else probe.cuts(family, values)

@@ -29,23 +29,35 @@ class Probe:
 
     Attributes:
         rounds: how many more rounds of cuts it may take. Below 0, the last search was given up.
+        feasible: whether the last LP had a point.
     """
 
     def __init__(self, session: Session) -> None:
         if isinstance(session.model, RouteModel):
             name = session.context.selection.formulation.name
             raise UnsupportedError(f"the LP of {name} has no fixed columns; name another model")
-        self.session, self.rounds = session, 0
+        self.session, self.rounds, self.feasible = session, 0, True
         self._lp = Relaxation(session.program, session.deadline)
+        self._families: list[str] = []
 
     def add(self, cuts: Sequence[CutRow]) -> None:
+        self._families += [cut.family for cut in cuts]
         self._lp.add(as_rows(cuts, len(self.session.program)))
 
+    def binding(self) -> set[str]:
+        """The families whose cuts have a dual value in the last LP, and so prove its optimum."""
+        duals = self._lp.duals()[len(self.session.program.rows) :]
+        return {
+            family for family, dual in zip(self._families, duals, strict=True) if abs(dual) > 1e-7
+        }
+
     def reset(self) -> None:
+        self._families.clear()
         self._lp.keep_first(len(self.session.program.rows))
 
     def lowest(self, cost: np.ndarray) -> np.ndarray | None:
-        return None if self._lp.solve(cost) == np.inf else self._lp.values()
+        self.feasible = self._lp.solve(cost) < np.inf
+        return self._lp.values() if self.feasible else None
 
     def cuts(self, family: PluginInstance, values: np.ndarray) -> list[CutRow]:
         """Its violated cuts, whatever its limits on rounds and numbers."""

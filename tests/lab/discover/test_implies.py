@@ -13,6 +13,16 @@ def test_the_event_models_imply_precedence(formulation):
     found = bac.implies("precedence", "none", formulation=formulation, instances=FEW)
     assert found.status == "implied" and found.cuts >= 10
     assert "no proof" in str(found)
+    assert found.implied_by == {formulation: found.cuts}
+
+
+def test_it_names_the_families_that_imply_a_cut():
+    from bac.separators.routing.fork import fork
+
+    again = bac.separator(["arc"], name="again")(fork.target)
+    found = bac.implies(again, "upfront,fork", instances="village")
+    assert found.status == "implied" and found.implied_by["fork"] > 0
+    assert f"fork ({found.implied_by['fork']})" in str(found)
 
 
 @pytest.mark.parametrize("formulation", ["iebf", "rebf"])
