@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from functools import reduce
 
 import attrs
@@ -112,10 +113,12 @@ class Pipeline:
             builder = self.builder(plugin, deadline)
             if not any(attempt.builder for attempt in earlier):
                 self._require_no_idle_parameters(builder)
-            for step in Stages(self._run, builder, self._starts, self._fixing, node_limit):
-                steps.append(step)
-                if step.outcome.stops_run:
-                    return
+            stages = Stages(self._run, builder, self._starts, self._fixing, node_limit)
+            with closing(stages.steps()) as remaining:
+                for step in remaining:
+                    steps.append(step)
+                    if step.outcome.stops_run:
+                        return
 
         try:
             if (cut_short := outcome_of(work)).stops_run:

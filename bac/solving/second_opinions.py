@@ -24,10 +24,9 @@ from bac.solving.verdict import result_of
 def best_value(instance: Instance, resolver: Resolver, deadline: Deadline) -> float:
     """The objective of the best plan that `auto` finds for the same problem; infinite for none."""
     state = SolveState(instance)
+    run = Run(resolver=Resolver(resolver.problem_settings()), ledger=Ledger(state))
     with suppress(UnsupportedError):
-        Pipeline(
-            Run(resolver=Resolver(resolver.problem_settings()), ledger=Ledger(state)), deadline
-        ).run()
+        Pipeline(run, deadline).run()
     return state.objective
 
 

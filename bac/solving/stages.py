@@ -5,7 +5,7 @@ take it that all before it have finished.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from typing import NamedTuple
 
 import attrs
@@ -49,7 +49,7 @@ class Stages:
             self._formulation.restriction and self._formulation.has_remainder
         )
 
-    def __iter__(self) -> Iterator[Step]:
+    def steps(self) -> Generator[Step, None, None]:
         context, prices = self._context, isinstance(self._formulation, RouteFormulation)
         if context.instance.unservable:
             self._state.prove(math.inf)
@@ -133,8 +133,8 @@ class Stages:
             if self._has_remainder and (remainder := self._remainder(core)) is not None:
                 yield remainder
 
-        foreign = self._run.resolver.registry.origin[session.context.selection.formulation]
-        with confirmation.confirmed(models, foreign != BUILT_IN and not formulation.approximate):
+        origin = self._run.resolver.registry.origin[session.context.selection.formulation]
+        with confirmation.confirmed(models, origin != BUILT_IN and not formulation.approximate):
             if not self._levers.restart:
                 yield Step(solver.search(session, self._node_limit))
             else:
@@ -190,11 +190,9 @@ class Stages:
         with state.phase("remainder"):
             if (session := self._remainder(core)) is None:
                 return Outcome()
-            outcome, apart = (
-                solver_for(session.model).search(session, self._node_limit),
-                session.state,
-            )
+            outcome = solver_for(session.model).search(session, self._node_limit)
             session.guard.settle()
+        apart = session.state
         if apart.best is not None and apart.best is not state.best:
             state.improve(apart.best)
             state.note("the best plan is one that the model's restriction leaves out")

@@ -29,8 +29,6 @@ ROOT_ONLY = dict.fromkeys(("warm_start", "core", "remainder", *_NOTHING_FIXED), 
 COMPARISON = {"fixing": False, "warm_start": False}
 """Fixing would hide what cuts do, and a warm start of an arm's own would be luck."""
 
-_BY_USER = "--set"
-
 
 @attrs.frozen
 class Strategy:
@@ -48,9 +46,7 @@ class Strategy:
 
     def to_dict(self) -> dict[str, Any]:
         """The form of `Result.strategy`."""
-        thresholds = (
-            attrs.asdict(self.tailing_off) if self.tailing_off else dict.fromkeys(THRESHOLDS)
-        )
+        thresholds = {name: getattr(self.tailing_off, name, None) for name in THRESHOLDS}
         choices = attrs.asdict(self.levers) | thresholds
         return {"name": self.name, **choices, "changed_by": dict(self.changed_by)}
 
@@ -74,12 +70,11 @@ def resolve(
     Raises:
         UnsupportedError: for a typed value that cannot be honoured.
     """
-    choices = attrs.asdict(Levers()) | attrs.asdict(TailingOff())
+    preset = attrs.asdict(Levers()) | attrs.asdict(TailingOff())
     for plugin in filter(None, (formulation, chooser)):
-        choices |= getattr(plugin.target, "tuned", {})
-    choices |= PRESETS[name]
-    choices["core"] &= typed.get("fixing", choices["fixing"])
-    preset, changed_by = dict(choices), {}
+        preset |= getattr(plugin.target, "tuned", {})
+    preset |= PRESETS[name]
+    choices, changed_by = dict(preset), {}
 
     def change(values: Mapping[str, Any], cause: str) -> None:
         changed_by.update({key: cause for key, value in values.items() if value != choices[key]})
@@ -87,22 +82,18 @@ def resolve(
 
     change(ROOT_ONLY if root_only else {}, "--root-only")
     change(COMPARISON if comparison else {}, "the comparison")
-    change(typed, _BY_USER)
+    change(typed, "--set")
     _require_honoured(typed, choices, formulation, root_only)
+    changed_by = {key: cause for key, cause in changed_by.items() if choices[key] != preset[key]}
     for lever, cause in (ruled_out or {}).items():
         change({lever: False}, cause)
-    choices["core"] = preset["core"] = choices["core"] and choices["fixing"]
-    tails = choices["settings"] and not root_only
-    return Strategy(
-        name,
-        Levers(**{lever: choices[lever] for lever in LEVERS}),
-        TailingOff(**{key: choices[key] for key in THRESHOLDS}) if tails else None,
-        {
-            k: by
-            for k, by in changed_by.items()
-            if choices[k] != preset[k] or k in (ruled_out or ())
-        },
-    )
+    if not choices["fixing"]:
+        choices["core"] = False
+        changed_by.pop("core", None)
+    levers = Levers(**{lever: choices[lever] for lever in LEVERS})
+    tailing_off = TailingOff(**{key: choices[key] for key in THRESHOLDS})
+    tails = levers.settings and not root_only
+    return Strategy(name, levers, tailing_off if tails else None, changed_by)
 
 
 def typed_choice(choice: str, value: Any) -> Any:

@@ -51,6 +51,7 @@ def test_the_result_says_what_changed_a_choice():
     assert strategy_label(stored) == "tuned, node_rounds 3, lean off, dominance off, restart off"
     assert "dominance (by the extension 'visit_fee')" in strategy_line(stored)
     assert "node_rounds 3 (by --set)" in strategy_line(stored)
+    assert strategy_label(strategy(parameters={"engine.core": False})) == "tuned, core off"
 
 
 def test_it_is_printed_and_stored(bac_command):

@@ -17,10 +17,7 @@ def test_the_event_models_imply_precedence(formulation):
 
 
 def test_it_names_the_families_that_imply_a_cut():
-    from bac.separators.routing.fork import fork
-
-    again = bac.separator(["arc"], name="again")(fork.target)
-    found = bac.implies(again, "upfront,fork", instances="village")
+    found = bac.implies("direct_fork", "upfront,fork", instances=["village", "small"])
     assert found.status == "implied" and found.implied_by["fork"] > 0
     assert f"fork ({found.implied_by['fork']})" in str(found)
 
