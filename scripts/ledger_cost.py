@@ -15,7 +15,7 @@ from bac.engine.lp_watch import LpWatch
 
 EXAMPLES = {"village": 0.2, "town": 0.4, "suburb": 0.4}
 CUTS = ("default", "upfront,tournament,fork,lifted_soc")
-PARAMETERS = {"engine.warm_start": False, "engine.fixing": False, "scip.limits/nodes": 150}
+OPTIONS = {"node_limit": 150, "parameters": {"engine.warm_start": False}}
 WORK = {Ledger: ("enter", "root_round", "read_lp"), LpWatch: ("eventinit", "before_round", "offer")}
 
 
@@ -24,7 +24,7 @@ def solve(instance: bac.Instance, formulation: str, cuts: str, ledger: bool) -> 
         for owner, names in () if ledger else WORK.items():
             for name in names:
                 patches.enter_context(mock.patch.object(owner, name, lambda *_, **__: None))
-        return bac.solve(instance, formulation=formulation, cuts=cuts, parameters=PARAMETERS)
+        return bac.solve(instance, formulation=formulation, cuts=cuts, **OPTIONS)
 
 
 def main(repeats: int) -> None:

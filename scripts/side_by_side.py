@@ -3,8 +3,9 @@
 Usage: python scripts/side_by_side.py OLD_PYTHON NEW_PYTHON STUDY [--data DIR] [--out FILE]
 
 Times are CPU seconds in a process that has its kernels loaded, and a stopped run counts as its
-limit. In a fair study both sides start from the plan that `auto` finds, with no fixing. With
---out, each pair is added to a CSV file, and those that it already has are not repeated.
+limit. Both sides have fixing on or off as this installation's strategy has it, and in a fair study
+they start from the plan that `auto` finds. With --out, each pair is added to a CSV file, and those
+that it already has are not repeated.
 """
 
 import argparse
@@ -22,6 +23,8 @@ import bac
 from bac.lab.study.definition import read_study
 from bac.lab.study.planning import plan
 from bac.lab.study.sources import find_study
+from bac.plugins.registry import Registry
+from bac.solving.strategy import COMPARISON, resolve
 
 WORKER = """
 import json, pathlib, resource, sys, tempfile, time
@@ -34,26 +37,42 @@ for line in sys.stdin:
     began = time.process_time()
     result = bac.solve(instance, **options)
     seconds = time.process_time() - began
+    finished = not result.stopped or "node" in result.stopped
     answer = {
-        "seconds": round(options["time_limit"] if result.stopped else seconds, 3),
+        "seconds": round(seconds if finished else options["time_limit"], 3),
         "status": result.status, "objective": result.objective, "bound": result.bound,
         "nodes": result.nodes,
         "peak_gb": round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, 2),
     }
     print(json.dumps([answer, result.startup_seconds]), flush=True)
 """
-OPTIONS = ("formulation", "cuts", "plain", "root_only", "parameters", "time_limit")
+OPTIONS = ("formulation", "cuts", "root_only", "time_limit")
 FACTS = ("instance", "gamma", "max_visits", "unit")
 KEY = ("run", "seed")
 # A run is done again if loading kernels took more than this share of it.
 LOADING = 0.01
 
 
+def options_of(settings: dict[str, Any]) -> dict[str, Any]:
+    """For `bac.solve`, also of a version without `node_limit` and, but for textbook, `strategy`."""
+    name, fair = settings["strategy"], settings["comparison"]
+    model = Registry().formulation(settings["formulation"])
+    levers = resolve(name, model, {}, root_only=settings["root_only"], comparison=fair).levers
+    parameters: dict[str, Any] = {f"engine.{key}": getattr(levers, key) for key in COMPARISON}
+    if settings["node_limit"] is not None:
+        parameters["scip.limits/totalnodes"] = settings["node_limit"]
+    strategy = {"strategy": name} if name == "textbook" else {"plain": name == "plain"}
+    options = {key: settings[key] for key in OPTIONS} | strategy
+    return options | {"parameters": parameters | settings["parameters"]}
+
+
 def timed(worker: subprocess.Popen[str], job: object) -> dict[str, Any]:
     assert worker.stdin and worker.stdout
     while True:
         print(json.dumps(job), file=worker.stdin, flush=True)
-        answer, startup = json.loads(worker.stdout.readline())
+        if not (line := worker.stdout.readline()):
+            raise SystemExit("an installation could not do the run; its error is above")
+        answer, startup = json.loads(line)
         if startup < LOADING * max(answer["seconds"], 1) or answer["status"] != "optimal":
             return answer
 
@@ -83,7 +102,7 @@ def main() -> None:
     parser.add_argument("study")
     parser.add_argument("--data", type=Path)
     parser.add_argument("--out", type=Path)
-    parser.add_argument("--arm", action="append", help="only these; by default all but plain ones")
+    parser.add_argument("--arm", action="append", help="only these; by default the tuned ones")
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--time-limit", type=float)
     given = parser.parse_args()
@@ -98,11 +117,13 @@ def main() -> None:
     done = {tuple(row[name] for name in KEY) for row in rows}
     for run in plan(read_study(find_study(given.study)), given.data).runs:
         arm, content = run.setup.arm, json.dumps(run.case.content)
-        wanted = arm.name in given.arm if given.arm else not arm.plain
-        for seed in range(given.seeds) if wanted and arm.task == "solve" and not run.seed else ():
+        wanted = arm.name in given.arm if given.arm else arm.strategy == "tuned"
+        # `bac.solve` cannot run a control arm.
+        wanted = wanted and arm.task == "solve" and not run.settings["control"]
+        for seed in range(given.seeds) if wanted and not run.seed else ():
             if (key := (run.key[:8], seed)) in done:
                 continue
-            options = {name: run.settings[name] for name in OPTIONS} | {"seed": seed}
+            options = options_of(run.settings) | {"seed": seed}
             options["time_limit"] = given.time_limit or options["time_limit"]
             if run.start:
                 options["start"] = start_plan(content)
