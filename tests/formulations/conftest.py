@@ -15,7 +15,8 @@ def bare_optimum():
 
     def solve(instance, formulation, plain=False, **parameters):
         parameters = {name.replace("__", "."): value for name, value in parameters.items()}
-        settings = Settings(formulation=formulation, plain=plain, parameters=parameters)
+        strategy = "plain" if plain else "tuned"
+        settings = Settings(formulation=formulation, strategy=strategy, parameters=parameters)
         session = open_session(instance, settings)
         model = session.model
         lower, upper, cost, _, binary = model.variables()

@@ -31,11 +31,11 @@ def test_the_estimate_is_an_upper_bound_and_close(whole, lean):
     assert len(arcs) <= grid_size.estimated_arcs(grid) <= (8 if lean else 2.5) * len(arcs)
 
 
-@pytest.mark.parametrize("plain", [False, True])
+@pytest.mark.parametrize("strategy", ["tuned", "plain"])
 @pytest.mark.parametrize("model", ["tsffcs", "btsff"])
-def test_a_network_too_large_is_refused_with_a_unit_that_fits(monkeypatch, model, plain):
+def test_a_network_too_large_is_refused_with_a_unit_that_fits(monkeypatch, model, strategy):
     monkeypatch.setattr(grid_size, "free_memory", lambda: 2.0**27)
-    settings = Settings(formulation=model, plain=plain)
+    settings = Settings(formulation=model, strategy=strategy)
     with pytest.raises(bac.TooLargeError, match=r"0\.125 GB are free") as refusal:
         open_session(bac.read("small", unit=0.001), settings)
     unit = float(re.search(r"--unit (\S+) would fit", str(refusal.value))[1])

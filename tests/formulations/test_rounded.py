@@ -79,7 +79,7 @@ def test_chains_cuts_exactly_the_plans_with_no_schedule(kind):
     outcomes, shortest = set(), np.inf
     for seed in range(KINDS.index(kind), 3 * len(KINDS), len(KINDS)):
         instance, rng = tiny_instance(seed), np.random.default_rng(seed)
-        session = open_session(instance, Settings(formulation="rounded", plain=True))
+        session = open_session(instance, Settings(formulation="rounded", strategy="plain"))
         tight, fragments, space = session.context.instance, session.model.network, session.space
         feasible = np.array([
             session.reader.values(schedule(instance, plan))

@@ -12,7 +12,7 @@ def test_dives_find_plans_near_the_optimum_and_prove_nothing(alone, fractional, 
     if alone == "descent":
         monkeypatch.setattr(diving.lns, "search", lambda *_, **__: None)
     else:
-        monkeypatch.setattr(diving.Closer, "offer", lambda *_: False)
+        monkeypatch.setattr(diving.FixingAndEnumeration, "offer", lambda *_: False)
     for relaxation in fractional(3):
         network, master = relaxation.network, relaxation.master
         state = SolveState(network.instance.source)

@@ -71,7 +71,7 @@ def test_each_margin_holds_the_fragments_of_every_plan_within_it(seed, unlistabl
         for plan in plans:
             cost = sum(route.objective for route in plan) + 1e-5 * source.scale.cost
             assert bounds.bound <= cost
-            if cost < bounds.beyond:
+            if cost < bounds.outside_bound:
                 assert len(network.paths([route.nodes for route in plan])) == len(plan)
 
 

@@ -60,7 +60,9 @@ def test_upfront_is_the_default_without_its_separators(formulation):
     assert members(formulation, "upfront") == rows
 
 
-def test_rebf_needs_no_linking_variables_for_its_own_sets_before_a_restart():
-    resolver = Resolver(Settings(formulation="rebf"))
-    first = resolver.before_restart(resolver.select(resolver.formulation))
-    assert not (first.views | selected("rebf", "rebf").views) & {"arc", "charging"}
+def test_of_rebfs_own_sets_only_three_families_wait_for_the_linking_variables():
+    def waiting(cuts):
+        return {p.name for p in selected("rebf", cuts).plugins if p.views & {"arc", "charging"}}
+
+    assert waiting("default") == {"fork", "charge_chain", "detour_debt"}
+    assert waiting("rebf") == set()

@@ -62,7 +62,7 @@ def assert_exports(instance, path, *runs):
 @pytest.mark.parametrize("seed", seeds(1, 20))
 def test_every_model_has_the_optimum_where_legs_take_no_time(seed, tmp_path):
     runs = [{"formulation": name} for name in ("iebf", "rebf", "tsffcs", "btsff")]
-    runs += [{"formulation": name, "plain": True} for name in ("iebf", "rebf", "tsffcs")]
+    runs += [{"formulation": name, "strategy": "plain"} for name in ("iebf", "rebf", "tsffcs")]
     assert_exports(huddled(seed + 2), tmp_path / f"model{SUFFIXES[seed % 3]}", *runs)
 
 
@@ -76,7 +76,9 @@ def test_so_has_a_mixed_fleet_with_limits_on_duration(seed, tmp_path):
 @pytest.mark.parametrize("service", [0, 1e-7])
 def test_no_subtour_serves_the_requests(service, suffix, tmp_path):
     instance = attrs.evolve(ZERO_LEGS, service=service * (ZERO_LEGS.load < 0))
-    found = exported_optimum(instance, tmp_path / f"z{suffix}", formulation="iebf", plain=True)
+    found = exported_optimum(
+        instance, tmp_path / f"z{suffix}", formulation="iebf", strategy="plain"
+    )
     assert found == pytest.approx(20)
 
 

@@ -44,8 +44,9 @@ def test_files_that_once_got_a_false_proof(formulation, file, battery_scale, exp
         assert_proves(result, instance, result.objective)
 
 
-def test_windows_too_far_apart_give_a_plan_and_no_claim():
+@pytest.mark.parametrize("fixing", [True, False])
+def test_windows_too_far_apart_give_a_plan_and_no_claim(fixing):
     instance = far_apart(tiny_instance(0), 1e8, None)
-    result = bac.solve(instance, formulation="iebf")
+    result = bac.solve(instance, formulation="iebf", parameters={"engine.fixing": fixing})
     assert (result.status, result.bound) == ("feasible", None)
     assert any(Tightened(instance).void_reason in note for note in result.notes)
