@@ -37,9 +37,9 @@ def export(instance: Instance, settings: Settings, path: Path) -> None:
     chosen = (
         () if is_choice(resolver.formulation) else resolver.select(resolver.formulation).plugins
     )
-    cuts = [plugin for plugin in chosen if plugin.kind in _IN_A_FILE] or ["none"]
+    cuts = [plugin for plugin in chosen if plugin.kind in _IN_A_FILE]
     # As objects, since a file that is loaded again makes other plugins of the same names.
-    settings = attrs.evolve(settings, cuts=cuts, plugins=resolver.registry.own)
+    settings = attrs.evolve(settings, cuts=cuts or ["none"], plugins=resolver.registry.own)
     session = open_session(instance, settings)
     _require_exact(session, settings.formulation)
     session = _without_subtours(session, settings)
