@@ -62,6 +62,14 @@ Start = Annotated[
 TimeLimit = Annotated[
     float | None, typer.Option("--time-limit", metavar="S", help="Seconds for a whole run.")
 ]
+Clock = Annotated[
+    str | None,
+    typer.Option(
+        "--clock",
+        metavar="cpu|wall",
+        help="What limits and statistics count: by default wall in solve, and cpu in comparisons.",
+    ),
+]
 Seed = Annotated[
     int, typer.Option("--seed", metavar="N", help="Seeds all choices, and permutes the model.")
 ]
@@ -126,17 +134,18 @@ class RunOptions:
         typer.Option(metavar="PLAN.json", help="Stop at the first cut that removes this plan."),
     ] = None
     time_limit: TimeLimit = None
+    clock: Clock = None
     node_limit: NodeLimit = None
     seed: Seed = 0
     assignments: Assignments = None
 
-    def settings(self, **others: Any) -> "Settings":
+    def settings(self, usual_clock: str = "wall", **others: Any) -> "Settings":
         from bac.solving.settings import Settings, strategy_name
 
         return Settings(
             plugins=self.plugin or (), strategy=strategy_name(self.strategy, self.plain),
             root_only=self.root_only, time_limit=self.time_limit, node_limit=self.node_limit,
-            seed=self.seed,
+            clock=usual_clock if self.clock is None else self.clock, seed=self.seed,
             parameters=parse_assignments(self.assignments), **others,
         )  # fmt: skip
 

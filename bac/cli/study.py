@@ -56,6 +56,7 @@ def command(
     root_only: options.RootOnly = False,
     start: options.Start = None,
     time_limit: options.TimeLimit = None,
+    clock: options.Clock = None,
     node_limit: options.NodeLimit = None,
     seeds: Annotated[
         list[int] | None, typer.Option("--seed", metavar="N", help="A seed. May be repeated.")
@@ -85,6 +86,7 @@ def command(
         "root_only": root_only or None,
         "start": start,
         "time_limit": time_limit,
+        "clock": clock,
         "node_limit": node_limit,
         "seeds": seeds,
         "set": options.parse_assignments(assignments) or None,

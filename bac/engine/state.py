@@ -1,7 +1,6 @@
 """What must outlive an interruption at any point: the best plan, and the bounds."""
 
 import math
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from bac.engine.evaluation import Candidate, evaluate
 from bac.problem.instance import Instance
 from bac.problem.plan import Routes
 from bac.problem.tolerance import OPTIMALITY
-from bac.runtime import startup
+from bac.runtime import clocks, startup
 
 _TRACE_GROWTH = 1.05
 
@@ -51,20 +50,24 @@ class SolveState:
         self.phases: defaultdict[str, float] = defaultdict(float)
         self.trace: list[tuple[float, float | None, float | None]] = []
         self._progress, self._phase = progress, "start"
-        self._started, self._loading_before = time.monotonic(), startup.loading.seconds
-        self._cpu_before = time.process_time() - startup.loading.cpu_seconds
+        self._clock, self._loading_before = clocks.current.get(), startup.loading.seconds
+        self._started = {clock: clock() for clock in clocks.CLOCKS.values()}
+
+    @property
+    def seconds(self) -> float:
+        """On the run's clock, as are its phases and its trace."""
+        return self.elapsed(self._clock)
 
     @property
     def cpu_seconds(self) -> float:
-        return time.process_time() - startup.loading.cpu_seconds - self._cpu_before
+        return self.elapsed(clocks.cpu)
 
     @property
     def startup_seconds(self) -> float:
         return startup.loading.seconds - self._loading_before
 
-    @property
-    def seconds(self) -> float:
-        return time.monotonic() - self._started - self.startup_seconds
+    def elapsed(self, clock: clocks.Clock) -> float:
+        return clock() - self._started[clock]
 
     @property
     def objective(self) -> float:

@@ -4,14 +4,13 @@ import math
 import signal
 import socket
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Self
 
 import numpy as np
 
-from bac.runtime.startup import loading
+from bac.runtime import clocks
 
 _POLL_SECONDS = 0.02
 
@@ -30,12 +29,13 @@ class Deadline:
 
     Inside a `with` block a thread raises `flag` at that moment, for kernels to read with
     `stopped(flag)`. Start-up does not count against the limit: importing plugins, and loading or
-    compiling kernels.
+    compiling kernels. It counts its parent's clock, or else the current one.
     """
 
     def __init__(self, seconds: float | None = None, parent: "Deadline | None" = None) -> None:
         self.flag = np.zeros(1, dtype=np.uint8)
-        self._end = math.inf if seconds is None else _now() + seconds
+        self._now: clocks.Clock = clocks.current.get() if parent is None else parent._now
+        self._end = math.inf if seconds is None else self._now() + seconds
         self._parent = parent
         self._interrupted = False
         self._alarm: Callable[[], None] | None = None
@@ -51,7 +51,7 @@ class Deadline:
         """Seconds left, infinite without a limit."""
         if self._interrupted:
             return 0.0
-        own = max(0.0, self._end - _now())
+        own = max(0.0, self._end - self._now())
         return own if self._parent is None else min(own, self._parent.remaining)
 
     @property
@@ -133,7 +133,3 @@ def raise_if_interrupted() -> None:
     """Raise the `KeyboardInterrupt` that a deadline holds back, for work that cannot see it."""
     if _ctrl_c.is_set() and threading.current_thread() is threading.main_thread():
         raise KeyboardInterrupt
-
-
-def _now() -> float:
-    return time.monotonic() - loading.seconds

@@ -7,23 +7,24 @@ from contextlib import contextmanager
 
 
 class Stopwatch:
-    """Total time inside sections, which may nest.
-
-    Attributes:
-        cpu_seconds: the processor time of those that have ended.
-    """
+    """Total wall and CPU time inside sections, which may nest."""
 
     def __init__(self) -> None:
-        self.cpu_seconds = self._cpu_since = 0.0
         self._lock = threading.Lock()
         self._depth = 0
-        self._since = 0.0
-        self._finished = 0.0
+        self._since = self._cpu_since = 0.0
+        self._finished = self._cpu_finished = 0.0
 
     @property
     def seconds(self) -> float:
         with self._lock:
             return self._finished + (time.monotonic() - self._since if self._depth else 0.0)
+
+    @property
+    def cpu_seconds(self) -> float:
+        with self._lock:
+            running = time.process_time() - self._cpu_since if self._depth else 0.0
+            return self._cpu_finished + running
 
     def enter(self) -> None:
         with self._lock:
@@ -36,7 +37,7 @@ class Stopwatch:
             self._depth -= 1
             if self._depth == 0:
                 self._finished += time.monotonic() - self._since
-                self.cpu_seconds += time.process_time() - self._cpu_since
+                self._cpu_finished += time.process_time() - self._cpu_since
 
     @contextmanager
     def running(self) -> Iterator[None]:

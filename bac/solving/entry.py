@@ -21,10 +21,12 @@ from bac.problem.instance import Instance
 from bac.problem.parking import parked
 from bac.problem.plan import Plan, Routes
 from bac.problem.scheduling import nearest_schedule
+from bac.runtime import clocks
 from bac.runtime.deadline import Deadline
 from bac.solving import cut_files, second_opinions
 from bac.solving.building import Run
 from bac.solving.ceiling import ceiling_of
+from bac.solving.cuts_alone import root_settings, with_cut_bound
 from bac.solving.parked import whole_progress, whole_result
 from bac.solving.pipeline import Pipeline
 from bac.solving.resolver import Resolver
@@ -54,6 +56,7 @@ def solve(
     root_only: bool = False,
     start: Plan | Routes | None = None,
     time_limit: float | None = None,
+    clock: str = "wall",
     node_limit: int | None = None,
     seed: int = 0,
     parameters: Mapping[str, Any] | None = None,
@@ -69,6 +72,7 @@ def solve(
         plugins: files of plugins, or plugins, which join `default`.
         strategy: "tuned" (the default), "textbook" or "plain".
         start: a feasible plan, or its stop sequences.
+        clock: "wall" or "cpu": what `time_limit` and the times of the parts count.
         parameters: the values of `--set`, by name.
         verify_cuts: a feasible plan; the first cut that removes it raises `PluginError`.
         progress: called whenever the phase, the best plan or the bound changes.
@@ -82,7 +86,7 @@ def solve(
     settings = Settings(
         formulation=formulation, cuts=cuts, plugins=plugins, root_only=root_only,
         strategy=strategy_name(strategy, plain), time_limit=time_limit, node_limit=node_limit,
-        seed=seed, parameters=parameters or {},
+        clock=clock, seed=seed, parameters=parameters or {},
     )  # fmt: skip
     result = run(
         instance, settings, start=start, verify_cuts=verify_cuts, progress=progress, log=log,
@@ -101,7 +105,7 @@ def run(
     start: Plan | Routes | None = None,
     verify_cuts: Plan | Routes | None = None,
     lp_bound: bool = False,
-    ceiling: bool = False,
+    ceiling: bool | None = None,
     witness: Routes | None = None,
     log: str | Path | None = None,
     save_cuts: str | Path | None = None,
@@ -110,7 +114,7 @@ def run(
     """`solve`, given `Settings`. With `lp_bound` it also solves the bare relaxation.
 
     Cuts and bounds are held against the plan `witness`, which has no effect on the search. The
-    `ceiling` is found after the run, as it always is after one of the root alone.
+    `ceiling` is found after the run, by default only after one of the root alone.
     """
     if not isinstance(instance, Instance):
         raise InputError(f"expected an instance, not {instance!r}; `bac.read` makes one")
@@ -124,7 +128,7 @@ def run(
         instance, progress = parking.instance, progress and whole_progress(parking, progress)
         plans = {name: parking.reduced(plan) for name, plan in plans.items()}
     routes = {name: plan.nodes for name, plan in plans.items()}
-    with Deadline(settings.time_limit) as deadline:
+    with clocks.counting(settings.clock), Deadline(settings.time_limit) as deadline:
         given = Run(
             resolver=resolver,
             ledger=Ledger(SolveState(instance, progress), saving=save_cuts is not None),
@@ -138,10 +142,12 @@ def run(
             write_atomically(given.log, "")
         result = _result(given, deadline)
         # The route relaxation knows nothing of lazy constraints and extensions.
-        if (ceiling or settings.root_only) and not resolver.problem_plugins():
+        if (settings.root_only if ceiling is None else ceiling) and not resolver.problem_plugins():
             result = attrs.evolve(result, ceiling=ceiling_of(instance, deadline))
     if parking is not None:
         result = whole_result(parking, result)
+    if settings.root_only and not result.fixing:
+        result = with_cut_bound(result, result)
     if given.log is not None and not given.log.stat().st_size:
         write_atomically(given.log, _NO_LOG)
     if save_cuts is not None:
@@ -152,13 +158,35 @@ def run(
     return result
 
 
+def run_as_arm(
+    instance: Instance, settings: Settings, start: Plan | Routes | None = None, **options: Any
+) -> Result:
+    """`run`, and then the root-only run that gives it `lp_bound` and `cut_bound`.
+
+    That one has a time limit of its own, as long as the run's, and its time is not counted.
+    """
+    result = run(instance, settings, start=start, **options)
+    if (settings.root_only and not result.fixing) or not result.model or result.refuted:
+        return result
+    best = result.plan if result.status in ("optimal", "feasible") else start
+    alone = root_settings(settings, result.formulation)
+    try:
+        root = run(instance, alone, start=best, ceiling=False, progress=options.get("progress"))
+    except Interrupted as interrupt:
+        raise Interrupted(with_cut_bound(result, interrupt.result)) from None
+    except UnsupportedError as error:  # the whole model can be too large, where a fixed one was not
+        return attrs.evolve(result, notes=(*result.notes, f"there is no cut bound: {error}"))
+    return with_cut_bound(result, root)
+
+
 def _result(run: Run, deadline: Deadline) -> Result:
     attempts = Pipeline(run, deadline).run()
     if attempts[-1].outcome.ending is Ending.INTERRUPTED:
         deadline.interrupt()
     second_opinions.on_infeasibility(run, attempts[-1], deadline)
     result = result_of(run, attempts, deadline.interrupted)
-    return second_opinions.on_weights(run, result, deadline)
+    result, state = second_opinions.on_weights(run, result, deadline), run.ledger.state
+    return attrs.evolve(result, seconds=state.elapsed(clocks.wall), cpu_seconds=state.cpu_seconds)
 
 
 def open_session(

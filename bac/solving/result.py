@@ -12,6 +12,9 @@ from bac.solving.result_html import result_html
 
 FORMAT = 1
 
+START_UNUSED = "the start plan was not used, as "
+"""How the note begins that gives the reason."""
+
 Status = Literal["optimal", "feasible", "infeasible", "unknown", "approximate"]
 
 
@@ -34,9 +37,12 @@ class Result:
         extensions: for each, its `cost` and the values of its `variables`.
         bound: no plan is cheaper.
         lp_bound, root_bound: the model's bare relaxation, and its bound after the root.
+        cut_bound: that of the whole LP with the cuts alone; from `--root-only`, or a comparison.
+        cut_bound_stopped: the limit that cut the search for it short, so that it may be too low.
         ceiling: the route relaxation's bound; about as far as cuts on single routes can go.
         rounds: for each round at the root, its `bound`, `seconds` and the `cuts` before it.
-        seconds, cpu_seconds: the whole solve, without `startup_seconds`.
+        seconds, cpu_seconds: wall and CPU time of the whole solve, without `startup_seconds`.
+            The times of its parts are on `settings["clock"]`.
         startup_seconds: importing plugins and loading or compiling kernels, once a process.
         network: the counts of events, event arcs and fragments.
         model: the counts of rows, columns and nonzeros, before any cut.
@@ -63,6 +69,8 @@ class Result:
     bound: float | None = None
     lp_bound: float | None = None
     root_bound: float | None = None
+    cut_bound: float | None = None
+    cut_bound_stopped: str | None = None
     nodes: int = 0
     seconds: float = 0.0
     startup_seconds: float = 0.0

@@ -24,6 +24,7 @@ def result_html(result: Mapping[str, Any], gap: float | None) -> str:
         "gap": None if gap is None else f"{gap:.2%}",
         "LP bound": result["lp_bound"],
         "root bound": result["root_bound"],
+        **({} if result["cut_bound"] is None else {"cut bound": result["cut_bound"]}),
         "ceiling": result["ceiling"],
         "nodes": result["nodes"],
         "seconds": round(result["seconds"], 2),

@@ -10,6 +10,7 @@ import attrs
 
 from bac.errors import InputError, unknown_name
 from bac.plugins.plugin import Plugin, as_names
+from bac.runtime.clocks import CLOCKS
 from bac.solving.strategy import PRESETS
 
 Cuts = str | Plugin | Iterable[str | Plugin] | None
@@ -53,6 +54,7 @@ class Settings:
     strategy: str = "tuned"
     root_only: bool = False
     time_limit: float | None = None
+    clock: str = "wall"
     node_limit: int | None = None
     seed: int = 0
     parameters: Mapping[str, Any] = attrs.field(factory=dict)
@@ -64,6 +66,8 @@ class Settings:
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.strategy, str) or self.strategy not in PRESETS:
             raise unknown_name("strategy", str(self.strategy), PRESETS)
+        if not isinstance(self.clock, str) or self.clock not in CLOCKS:
+            raise unknown_name("clock", str(self.clock), CLOCKS)
         if self.time_limit is not None and not 0 <= self.time_limit <= math.inf:
             raise InputError(f"--time-limit {self.time_limit}: expected seconds, 0 or more")
         if (nodes := self.node_limit) is not None:

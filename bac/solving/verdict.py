@@ -24,7 +24,7 @@ from bac.solving.building import Run
 from bac.solving.parameters import storable
 from bac.solving.pipeline import Attempt
 from bac.solving.resolver import Resolver
-from bac.solving.result import Restriction, Result, Status
+from bac.solving.result import START_UNUSED, Restriction, Result, Status
 from bac.solving.strategy import Strategy
 
 # A bound may pass a plan by this many times the optimality slack before it counts as wrong.
@@ -49,6 +49,7 @@ def result_of(run: Run, attempts: Sequence[Attempt], interrupted: bool) -> Resul
     claims = _claims(state, last)
     stopped = Ending.INTERRUPTED.value if interrupted else _stopped(outcome)
     refutation = [f"{state.refutation}. No bound is reported; {_REMEDY}"] * bool(state.refutation)
+    remarks = _note_on_start(run, last) + _notes_on_plugins(run, selection, sessions)
     return Result(
         **claims,
         **_sizes(last.sessions[-1] if last.sessions else None),
@@ -58,9 +59,7 @@ def result_of(run: Run, attempts: Sequence[Attempt], interrupted: bool) -> Resul
         root_bound=_reported_root(outcome, state) if believed else None,
         nodes=sum(attempt.outcome.nodes for attempt in attempts),
         lp_iterations=sum(attempt.outcome.lp_iterations for attempt in attempts),
-        seconds=state.seconds,
         startup_seconds=state.startup_seconds,
-        cpu_seconds=state.cpu_seconds,
         rounds=tuple(rounds),
         cuts=_statistics(run.ledger, selection),
         stopped=stopped,
@@ -68,7 +67,7 @@ def result_of(run: Run, attempts: Sequence[Attempt], interrupted: bool) -> Resul
         strategy=strategy.to_dict(),
         fixing=bool(selection and strategy.levers.fixing),
         refuted=bool(state.refutation),
-        notes=(*refutation, *state.notes, *_notes_on_plugins(run, selection, sessions)),
+        notes=(*refutation, *state.notes, *remarks),
         phases=dict(state.phases),
         callback_seconds=run.ledger.callback_seconds,
         trace=tuple(state.trace),
@@ -205,6 +204,17 @@ def _statistics(ledger: Ledger, selection: Selection | None) -> dict[str, Plugin
     return statistics
 
 
+def _note_on_start(run: Run, last: Attempt) -> list[str]:
+    if run.start is None or last.builder is None:
+        return []
+    model = last.builder.formulation
+    if model.approximate:
+        return [f"{START_UNUSED}the model only approximates the data"]
+    if model.restriction and not model.has_remainder:
+        return [f"{START_UNUSED}the model covers only plans with {model.restriction}"]
+    return []
+
+
 def _notes_on_plugins(
     run: Run, selection: Selection | None, sessions: Sequence[Session]
 ) -> list[str]:
@@ -250,6 +260,9 @@ def _settings(run: Run, selection: Selection | None, strategy: Strategy) -> dict
         "plain": settings.plain,
         "root_only": settings.root_only,
         "time_limit": known(settings.time_limit),
+        "clock": settings.clock,
+        "start": run.start is not None,
+        "comparison": settings.comparison,
         "node_limit": resolver.node_limit,
         "seed": settings.seed,
         "levers": attrs.asdict(strategy.levers) if selection else {},

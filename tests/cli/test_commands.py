@@ -129,7 +129,7 @@ def test_compare_flags_a_cut_that_contradicts_a_plan(bac_command, tmp_path):
     code, _, err = bac_command("compare", "small", "--plugin", path, *options.split())
     assert code == 5
     assert "contradicts a checked plan" in err
-    assert "iebf [wrong]" in err
+    assert "iebf   wrong" in err
 
 
 def test_list_includes_a_users_plugin(bac_command):

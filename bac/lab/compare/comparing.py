@@ -20,7 +20,8 @@ from bac.lab.study.planning import index_of_block
 from bac.lab.study.worker import circumstances
 from bac.problem.instance import Instance
 from bac.problem.plan import Plan, Routes
-from bac.solving.entry import Interrupted, run
+from bac.runtime.clocks import counting
+from bac.solving.entry import Interrupted, run, run_as_arm
 from bac.solving.resolver import Resolver
 from bac.solving.result import Result
 from bac.solving.settings import Settings
@@ -43,7 +44,7 @@ def grid(base: Settings, formulations: Any, cut_sets: Any, ablate: bool) -> Arms
         Arm(
             name=model if ablate else f"{model} [{cuts}]", task="solve", formulation=model,
             cuts=cuts, strategy=base.strategy, node_limit=base.node_limit,
-            root_only=base.root_only, parameters=base.parameters,
+            clock=base.clock, root_only=base.root_only, parameters=base.parameters,
             ablate=ablate, time_limit=math.inf if base.time_limit is None else base.time_limit,
         )
         for model in dict.fromkeys(map(str.strip, models.split(",")))
@@ -64,19 +65,15 @@ def compare(
     _, first = arms[0]
     if start is None and first.root_only:
         limit = min(first.time_limit or _BEST_KNOWN_SECONDS, _BEST_KNOWN_SECONDS)
-        start = run(instance, Resolver(first).problem_settings(limit), progress=progress).plan
+        best = attrs.evolve(Resolver(first).problem_settings(limit), clock=first.clock)
+        start = run(instance, best, progress=progress).plan
     elif start is None:
-        start = common_start(instance, first.time_limit)
+        with counting(first.clock):
+            start = common_start(instance, first.time_limit)
     for _, settings in arms:
         try:
-            yield run(
-                instance,
-                settings,
-                start=start,
-                verify_cuts=verify_cuts,
-                lp_bound=True,
-                ceiling=True,
-                progress=progress,
+            yield run_as_arm(
+                instance, settings, start, verify_cuts=verify_cuts, ceiling=True, progress=progress
             )
         except Interrupted as interrupt:
             yield interrupt.result

@@ -30,6 +30,7 @@ def compare(
     start: Plan | Routes | None = None,
     verify_cuts: Plan | Routes | None = None,
     time_limit: float | None = None,
+    clock: str = "cpu",
     node_limit: int | None = None,
     seed: int = 0,
     parameters: Mapping[str, Any] | None = None,
@@ -59,6 +60,7 @@ def compare(
     base = Settings(
         plugins=plugins, strategy=strategy_name(strategy, plain), root_only=root_only,
         time_limit=time_limit, node_limit=node_limit, seed=seed, parameters=parameters or {},
+        clock=clock,
     )  # fmt: skip
     arms = comparing.grid(base, formulation, cuts, ablate)
     results = [

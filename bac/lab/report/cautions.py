@@ -19,11 +19,16 @@ def cautions(results: Results) -> list[str]:
     for column, kind in (("machine", "processors"), ("versions", "versions")):
         if len(names := sorted(set(runs[column]) - {""})) > 1:
             found.append(f"Times come from different {kind}: {'; '.join(names)}.")
-    timed = runs.drop_duplicates("key").dropna(subset="cpu_seconds")
+    timed = runs[runs.clock == "wall"].drop_duplicates("key").dropna(subset="cpu_seconds")
     if waited := (timed.seconds > _WALL_OVER_CPU * timed.cpu_seconds + _JITTER_SECONDS).sum():
         found.append(
             f"In {waited} of {len(timed)} runs, wall time is over {_WALL_OVER_CPU:g} times CPU "
             "time. The machine was busy or the runs waited, so their times mean little."
+        )
+    if len(stopped := runs.cut_bound_stopped[runs.cut_bound_stopped != ""]):
+        found.append(
+            f"In {len(stopped)} of {len(runs)} runs, the root that gives the cut bound was stopped "
+            f"({', '.join(sorted(set(stopped)))}). Their cuts may close more than is shown."
         )
     comparisons = results.comparisons()
     for comparison in comparisons:

@@ -7,12 +7,12 @@ from typing import Any
 import attrs
 
 from bac.errors import BacError
-from bac.lab.report import listings, summaries
+from bac.lab.report import listings, overview, paper, summaries
 from bac.lab.report.cautions import cautions
 from bac.lab.report.results import Comparison, Results
 from bac.lab.report.table import Table, printable, to_text
 
-_TERMINAL_TABLES = ("summary", "speed", "settings", "ablation", "published")
+_TERMINAL_TABLES = ("settings", "ablation", "means", "published")
 _TERMINAL_ROWS = 40
 _TERMINAL_ARMS = 8
 
@@ -30,6 +30,22 @@ class Section:
     def title(self) -> str:
         return str(self.comparison.block["name"])
 
+    @property
+    def method(self) -> str:
+        return self.comparison.method if self.leading else ""
+
+    @property
+    def leading(self) -> list[Table]:
+        """The tables that answer the block's question."""
+        names = [table.name for table in self.tables]
+        first = "models" if "models" in names else "summary"
+        return [table for table in self.tables if table.name in (first, "controls", "speed")]
+
+    @property
+    def further(self) -> list[Table]:
+        shown = ["summary", *(table.name for table in self.leading)]
+        return [table for table in self.tables if table.name not in shown]
+
 
 @attrs.frozen
 class Contents:
@@ -37,6 +53,7 @@ class Contents:
     warnings: list[str]
     alerts: list[Table]
     sections: list[Section]
+    findings: list[Table] = attrs.Factory(list)
 
     @property
     def concerns(self) -> list[str]:
@@ -76,7 +93,8 @@ def contents(results: Results) -> Contents:
         for position, comparison in enumerate(comparisons, 1)
         if len(comparison.runs)
     ]
-    return Contents(results, cautions(results), alerts(results), sections)
+    findings = [paper.findings(results.runs)] if results.index.get("findings") else []
+    return Contents(results, cautions(results), alerts(results), sections, _filled(findings))
 
 
 def alerts(results: Results) -> list[Table]:
@@ -98,8 +116,12 @@ def _section(prefix: str, comparison: Comparison) -> Section:
     comparison = summaries.with_claims(comparison)
     ablations = summaries.ablations(comparison)
     tables = [
-        summaries.summary(comparison),
+        overview.by_model(comparison),
+        overview.summary(comparison),
+        summaries.net_of_controls(comparison),
         summaries.speed(comparison),
+        paper.means(comparison),
+        summaries.details(comparison),
         summaries.strength(comparison),
         summaries.ablation_table(comparison, ablations),
         summaries.by_setting(comparison),
@@ -108,8 +130,13 @@ def _section(prefix: str, comparison: Comparison) -> Section:
         summaries.plugin_work(comparison),
         listings.run_table(comparison.runs),
     ]
-    tables = [attrs.evolve(table, note=f"{table.note} {comparison.method}") for table in tables]
-    return Section(prefix, comparison, ablations, _filled(tables))
+    return Section(prefix, comparison, ablations, stated(comparison, tables))
+
+
+def stated(comparison: Comparison, tables: list[Table]) -> list[Table]:
+    """Those that hold something, each with the block's strategy."""
+    strategy = ", ".join(comparison.names.strategies)
+    return _filled([attrs.evolve(table, strategy=strategy) for table in tables])
 
 
 def _filled(tables: list[Table]) -> list[Table]:
@@ -117,31 +144,33 @@ def _filled(tables: list[Table]) -> list[Table]:
 
 
 def terminal_summary(report: Contents) -> str:
-    parts = []
-    for section in report.sections:
-        parts.append(f"== {printable(section.title)} ==")
-        few_arms = len(section.comparison.arms) <= _TERMINAL_ARMS
-        tables = [
-            table
-            for table in section.tables
-            if table.name in _TERMINAL_TABLES and (few_arms or table.name != "settings")
-        ]
-        cases = listings.case_table(section.comparison, brief=True).pruned()
-        if few_arms and len(cases.rows) <= _TERMINAL_ROWS:
-            tables.insert(0, cases)
-        parts += map(to_text, tables)
-        if any(arm["task"] != "sizes" for arm in section.comparison.block["arms"]):
-            parts.append(textwrap.fill(printable(section.comparison.method), 100))
+    parts = [part for section in report.sections for part in _in_the_terminal(section)]
     for table in report.alerts:
         parts.append(to_text(attrs.evolve(table, rows=table.rows[:_TERMINAL_ROWS])))
         if len(table.rows) > _TERMINAL_ROWS:
             parts[-1] += f"\n... and {len(table.rows) - _TERMINAL_ROWS:,} more in the report"
-    method = (
-        "Time and nodes are shifted geometric means (1 s, 100 nodes). A stopped or failed run "
-        "counts as its time limit. From and To bound paired intervals over the instances, "
-        "which in each block hold together with 95%."
-    )
-    timed = any(table.name == "summary" for each in report.sections for table in each.tables)
-    notes = [method] * timed + report.warnings
-    parts += [textwrap.fill(note, 100) for note in notes]
-    return "\n\n".join([*parts, report.tally])
+    parts += map(with_note, report.findings)
+    return "\n\n".join([*parts, *map(_paragraph, report.warnings), report.tally])
+
+
+def _in_the_terminal(section: Section) -> list[str]:
+    few_arms = len(section.comparison.arms) <= _TERMINAL_ARMS
+    tables = [
+        table
+        for table in section.further
+        if table.name in _TERMINAL_TABLES and (few_arms or table.name != "settings")
+    ]
+    cases = listings.case_table(section.comparison, brief=True)
+    if few_arms and len(cases.rows) <= _TERMINAL_ROWS:
+        tables += stated(section.comparison, [cases]) if section.leading else [cases.pruned()]
+    parts = [f"== {printable(section.title)} ==", *map(with_note, section.leading)]
+    parts += (with_note(table) if table.name == "means" else to_text(table) for table in tables)
+    return [*parts, *filter(None, [_paragraph(section.method)])]
+
+
+def with_note(table: Table) -> str:
+    return f"{to_text(table)}\n{_paragraph(table.note)}"
+
+
+def _paragraph(text: str) -> str:
+    return textwrap.fill(printable(text), 100)

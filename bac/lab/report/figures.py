@@ -1,7 +1,9 @@
 """The figures of a block. Each function gives None where there is nothing to draw."""
 
 import math
+import textwrap
 from collections import defaultdict
+from collections.abc import Container
 from typing import Any
 
 import attrs
@@ -12,11 +14,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from bac.lab.report.overview import gap_closed as mean_gap_closed
 from bac.lab.report.results import Comparison, has_tree
 from bac.lab.report.statistics import TIME_SHIFT, Effect, shifted_geometric_mean
 from bac.lab.report.style import COLOURS, line_style
 from bac.lab.report.summaries import Ablation
-from bac.lab.report.table import printable
+from bac.lab.report.table import Column, printable
 
 _WIDTH = 6.3
 _MOST_LINES = len(COLOURS)
@@ -41,13 +44,13 @@ def performance_profile(comparison: Comparison) -> Chart | None:
         return None
     ratios = seconds.div(seconds.min(axis="columns"), axis="index")
     right = max(2.0, 1.3 * ratios.max(axis=None))
-    figure, axes = _staircases(ratios, _styles(comparison), 1.0, right)
+    figure, axes = _staircases(ratios, comparison, 1.0, right)
     axes.set_xlabel("Time as a multiple of the fastest arm's")
     caption = (
         "The share of runs that each arm solved within a factor of the fastest arm, on the same "
         "case and seed. Higher is better."
     )
-    return Chart("profile", "Performance profile", caption + _left_out(comparison), figure)
+    return Chart("profile", "Performance profile", caption + _left_out(comparison, seconds), figure)
 
 
 def solved_over_time(comparison: Comparison) -> Chart | None:
@@ -55,12 +58,10 @@ def solved_over_time(comparison: Comparison) -> Chart | None:
     if seconds.empty or seconds.isna().all(axis=None):
         return None
     last = comparison.runs.counted_seconds.max()
-    figure, axes = _staircases(
-        seconds, _styles(comparison), seconds.min(axis=None) / 1.5, 1.3 * last
-    )
-    axes.set_xlabel("Seconds")
+    figure, axes = _staircases(seconds, comparison, seconds.min(axis=None) / 1.5, 1.3 * last)
+    axes.set_xlabel(f"{comparison.time} (s)")
     caption = "The share of runs that each arm had solved after a given time. Higher is better."
-    return Chart("solved", "Solved over time", caption + _left_out(comparison), figure)
+    return Chart("solved", "Solved over time", caption + _left_out(comparison, seconds), figure)
 
 
 def _drawn_arms(comparison: Comparison) -> list[str]:
@@ -84,7 +85,7 @@ def _styles(comparison: Comparison) -> _Styles:
     for arm in comparison.block["arms"]:
         if arm["name"] in drawn:
             groups[arm["formulation"]].append(arm["name"])
-    if len(groups) in (1, len(drawn)) or any(len(names) > 3 for names in groups.values()):
+    if len(groups) in (1, len(drawn)) or any(len(names) > 4 for names in groups.values()):
         return {name: line_style(index) for index, name in enumerate(drawn)}
     return {
         name: line_style(index) | {"color": colour}
@@ -93,9 +94,9 @@ def _styles(comparison: Comparison) -> _Styles:
     }
 
 
-def _left_out(comparison: Comparison) -> str:
-    too_many = sum(map(has_tree, comparison.block["arms"])) > _MOST_LINES
-    return " Only the baseline and the fastest arms are drawn." if too_many else ""
+def _left_out(comparison: Comparison, drawn: Container[str]) -> str:
+    names = [comparison.names.label(arm) for arm in comparison.arms if arm not in drawn]
+    return f" Left out: {'; '.join(names)}." if names else ""
 
 
 def _solved_seconds(comparison: Comparison) -> pd.DataFrame:
@@ -104,10 +105,10 @@ def _solved_seconds(comparison: Comparison) -> pd.DataFrame:
 
 
 def _staircases(
-    values: pd.DataFrame, styles: _Styles, left: float, right: float
+    values: pd.DataFrame, comparison: Comparison, left: float, right: float
 ) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(_WIDTH, 3.0))
-    axes = figure.subplots()
+    axes, styles = figure.subplots(), _styles(comparison)
     for arm in values:
         steps = np.sort(values[arm].dropna().to_numpy())
         shares = np.arange(len(steps) + 1) / len(values)
@@ -115,7 +116,7 @@ def _staircases(
     _log_x(axes, left, right)
     axes.set(ylim=(0, 1.02), ylabel="Runs solved")
     axes.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
-    _legend(figure, styles, loc="outside right center")
+    _legend(figure, comparison, loc="outside right center")
     return figure, axes
 
 
@@ -127,15 +128,18 @@ def _log_x(axes: Axes, left: float, right: float, decades_with_steps: float = 3)
     axes.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _legend(figure: Figure, styles: _Styles, **placement: Any) -> None:
+def _legend(figure: Figure, comparison: Comparison, **placement: Any) -> None:
+    styles = _styles(comparison)
     handles = [Line2D([], [], **style) for style in styles.values()]
     legend = figure.legend(handles, [" "] * len(styles), **placement)
     for text, name in zip(legend.get_texts(), styles, strict=True):
-        text.set_text(_label(name))  # given directly, a name that starts with "_" may be dropped
+        # Given directly, a name that starts with "_" may be dropped.
+        text.set_text(_label(comparison.names.label(name)))
 
 
 def _label(name: str) -> str:
-    return printable(name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…")
+    """On two lines if need be, since arms often differ only in the end of their names."""
+    return textwrap.fill(printable(name), _LONGEST_LABEL, max_lines=2, placeholder="…")
 
 
 def gap_closed(comparison: Comparison) -> Chart | None:
@@ -144,24 +148,27 @@ def gap_closed(comparison: Comparison) -> Chart | None:
     if not arms:
         return None
     formulations = list(dict.fromkeys(arm["formulation"] for arm in arms))
-    figure = Figure(figsize=(_WIDTH, 0.75 + 0.26 * len(arms)))
+    figure = Figure(figsize=(_WIDTH, 0.75 + 0.3 * len(arms)))
     axes = figure.subplots()
     for row, arm in enumerate(arms):
         values = closed[arm["name"]].dropna()
         colour = COLOURS[formulations.index(arm["formulation"]) % len(COLOURS)]
-        axes.barh(row, values.mean(), height=0.7, color=colour, alpha=0.4, linewidth=0)
+        mean = mean_gap_closed(comparison.runs[comparison.runs.arm == arm["name"]])
+        axes.barh(row, mean, height=0.7, color=colour, alpha=0.4, linewidth=0)
         axes.plot(values, [row] * len(values), "|", color=colour, markersize=6, clip_on=False)
         margin = axes.get_yaxis_transform()
-        axes.text(1.1, row, f"{values.mean():z.1%}", transform=margin, va="center", ha="right")
-    _name_rows(axes, [arm["name"] for arm in arms])
-    axes.set(xlim=(min(0, closed.min(axis=None)), 1), xlabel="Root gap closed")
+        axes.text(
+            1.13, row, Column("", ".1%").show(mean), transform=margin, va="center", ha="right"
+        )
+    drawn = [arm["name"] for arm in arms]
+    _name_rows(axes, list(map(comparison.names.label, drawn)))
+    axes.set(xlim=(min(0, closed.min(axis=None)), 1), xlabel="Gap closed by the cuts alone")
     axes.xaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
     caption = (
-        "How much of the gap between the model's bare relaxation and the best known plan is closed "
-        "at the root, by SCIP's own work too unless the arm is root-only. Bars are means, and "
-        "ticks are cases."
+        "How much of the gap between the model's bare relaxation and the best known plan the cuts "
+        "alone close. Bars are means, and ticks are cases. > marks a mean that a limit cut short."
     )
-    return Chart("gap-closed", "Root gap closed", caption, figure)
+    return Chart("gap-closed", "Gap closed", caption + _left_out(comparison, drawn), figure)
 
 
 def _name_rows(axes: Axes, names: list[str]) -> None:
@@ -187,20 +194,22 @@ def bounds_over_time(comparison: Comparison) -> Chart | None:
         if position % across == 1 or across == 1:
             axes.set_ylabel("From best plan (%)")
         if position > len(hardest) - across:
-            axes.set_xlabel("Seconds")
-    _legend(figure, styles, loc="outside lower center", ncols=min(len(styles), 3))
+            axes.set_xlabel(f"{comparison.time} (s)")
+    _legend(figure, comparison, loc="outside lower center", ncols=min(len(styles), 3))
     caption = (
         "Each arm's plan (above zero) and bound (below zero), on the hardest cases with the first "
         "seed. The scale is logarithmic beyond the first tick. A dot marks the end of a run."
     )
-    return Chart("bounds", "Bounds over time", caption + _left_out(comparison), figure)
+    return Chart(
+        "bounds", "Bounds over time", caption + _left_out(comparison, set(runs.arm)), figure
+    )
 
 
 def _draw_bounds(axes: Axes, runs: pd.DataFrame, styles: _Styles) -> None:
     best = runs.best_known.iloc[0]
     first, lowest, highest = math.inf, -_LEAST_PERCENT, 0.0
     for run in runs.itertuples():
-        trace = np.array([*run.trace, (run.seconds, run.objective, run.bound)], dtype=float)
+        trace = np.array([*run.trace, (run.clock_seconds, run.objective, run.bound)], dtype=float)
         times, percent = np.maximum(trace[:, 0], 1e-3), 100 * (trace[:, 1:] / best - 1)
         style = styles[run.arm]
         axes.step(times, percent, where="post", linewidth=1.1, **style)
@@ -208,7 +217,7 @@ def _draw_bounds(axes: Axes, runs: pd.DataFrame, styles: _Styles) -> None:
         first = min(first, times[np.argmax(~np.isnan(percent[:, 1]))])
         drawn = percent[np.isfinite(percent)]
         lowest, highest = drawn.min(initial=lowest), drawn.max(initial=highest)
-    _log_x(axes, first / 1.2, 1.4 * max(first, runs.seconds.max()), decades_with_steps=1.6)
+    _log_x(axes, first / 1.2, 1.4 * max(first, runs.clock_seconds.max()), decades_with_steps=1.6)
     # On a linear scale the first bounds, which are far off, would flatten the last.
     last = max(_LEAST_PERCENT, 100 * (1 - runs.bound.astype(float).max() / best))
     linear = 10 ** math.floor(math.log10(last))
@@ -221,32 +230,35 @@ def _draw_bounds(axes: Axes, runs: pd.DataFrame, styles: _Styles) -> None:
     axes.tick_params(labelsize=7.5)
 
 
-def ablation(found: list[Ablation]) -> Chart | None:
+def ablation(comparison: Comparison, found: list[Ablation]) -> Chart | None:
     if not found:
         return None
-    figure = Figure(figsize=(_WIDTH + 1, 0.8 + 0.22 * len(found)))
+    figure = Figure(figsize=(_WIDTH + 1, 0.8 + 0.3 * len(found)))
     root, time = figure.subplots(1, 2, sharey=True)
     for row, each in enumerate(found):
         _draw_effect(root, row, each.gap_closed)
-        _draw_effect(time, row, each.speed_up)
+        _draw_effect(time, row, each.speed_up.effect)
     root.axvline(0, color="#222222", linewidth=0.7)
     root.xaxis.set_major_formatter(ticker.PercentFormatter(1))
-    root.set_xlabel("Further root gap closed")
+    root.set_xlabel("Further gap closed")
     time.axvline(1, color="#222222", linewidth=0.7)
-    time.set_xlabel("Shifted speed-up")
+    time.set_xlabel("Speed-up")
     labels = [
-        f"{each.family} on {each.without}".replace(f"without {each.family}", "the rest")
+        f"{each.family} on {comparison.names.label(each.without)}".replace(
+            f"cuts without {each.family}", "the rest"
+        )
         for each in found
     ]
     for axes in (root, time):
         _name_rows(axes, labels)
         axes.locator_params(axis="x", nbins=4)
     caption = "What adding a family does, with joint 95% intervals. Hollow marks may be noise."
+    caption += " A mark has no line where the instances are too few."
     return Chart("ablation", "Effect of each family", caption, figure)
 
 
 def _draw_effect(axes: Axes, row: int, effect: Effect) -> None:
     clear = effect.clear
     colour = COLOURS[effect.value < effect.neutral] if clear else "#777777"
-    axes.plot([effect.low, effect.high], [row, row], color=colour, linewidth=1.1)
+    axes.plot(effect.figures[1:], [row, row], color=colour, linewidth=1.1)
     axes.plot(effect.value, row, "o", markersize=4, color=colour, mfc=colour if clear else "white")

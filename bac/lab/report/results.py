@@ -9,10 +9,11 @@ from typing import Any
 import attrs
 import pandas as pd
 
+from bac.lab.report.naming import Names, strategy_of
 from bac.lab.report.published import Published, agreement
 from bac.lab.report.statistics import contradictions, has_checked_plan
 from bac.lab.study.store import Record, Store
-from bac.solving.result import relative_gap
+from bac.solving.result import START_UNUSED, relative_gap
 from bac.solving.result_html import visits_text
 from bac.solving.strategy_text import strategy_label
 
@@ -23,6 +24,7 @@ _PHASES = {
 }
 _NUMBERS = [
     *("objective", "bound", "gap", "lp_bound", "root_bound", "nodes", "seconds", "peak_gb"),
+    *("cut_bound", "clock_seconds"),
     *("fragments", "events", "event_arcs", "rows", "columns", "nonzeros"),
     *("callback_seconds", *_PHASES),
     *("ceiling", "cpu_seconds", "lp_iterations"),
@@ -30,6 +32,8 @@ _NUMBERS = [
 ]
 _TEXTS = ["stopped", "restricted", "failure", "message", "notes"]
 _TEXTS += ["cutting_stopped", "agreement", "machine", "versions"]
+_TEXTS += ["cut_bound_stopped", "no_start"]
+_RAN_OUT = ("time limit", "interrupted", "memory limit")
 
 
 @attrs.frozen
@@ -54,6 +58,7 @@ class Comparison:
     block: dict[str, Any]
     runs: pd.DataFrame
     claims: int = 1
+    _pivots: dict[str, pd.DataFrame] = attrs.field(init=False, factory=dict)
 
     @classmethod
     def of(cls, block: dict[str, Any], runs: pd.DataFrame) -> "Comparison":
@@ -64,43 +69,66 @@ class Comparison:
     def arms(self) -> list[str]:
         return [arm["name"] for arm in self.block["arms"]]
 
+    @property
+    def names(self) -> Names:
+        return Names(self.block["arms"])
+
+    @property
+    def time(self) -> str:
+        """The heading of the time that counts. A block has one clock."""
+        return "CPU time" if self.block["arms"][0].get("clock") == "cpu" else "Wall time"
+
+    def paired_seconds(self) -> pd.DataFrame:
+        """For speed-ups, of which a run that another limit has stopped says nothing."""
+        return self.by_arm("counted_seconds").mask(self.by_arm("cut_short"))
+
     def by_arm(self, column: str) -> pd.DataFrame:
         """One column of the runs, with a row for each case and seed and a column for each arm."""
-        index = ["case", "seed", "demand"]
-        return self.runs.pivot(index=index, columns="arm", values=column)[self.arms]
+        if column not in self._pivots:
+            table = self.runs.pivot(index=["case", "seed", "demand"], columns="arm", values=column)
+            self._pivots[column] = table[self.arms]
+        return self._pivots[column]
 
     @property
     def method(self) -> str:
         """What the arms' names do not say."""
-        fixed = list(dict.fromkeys(self.runs.arm[self.runs.fixing]))
+        names = self.names
+        fixed = list(map(names.label, dict.fromkeys(self.runs.arm[self.runs.fixing])))
         some = 0 < len(fixed) < len(self.arms)
-        where = f"in {', '.join(fixed)} only" if some else "in every arm"
+        where = f"in {'; '.join(fixed)} only" if some else "in every arm"
         caps = dict.fromkeys(visits_text(case["max_visits"]) for case in self.block["cases"])
         text = f"The cases have {', or '.join(caps)}. "
         text += f"Reduced-cost fixing is {'on' if fixed else 'off'} {where}."
-        for label, arms in by_strategy(self.runs, strategy_label).items():
+        text += f" Limits and statistics count {self.time.replace('Wall', 'wall')}."
+        for label, arms in self.strategies(strategy_label).items():
             text += f" The strategy is {label} in {arms}."
-        for arm in self.block["arms"]:
-            if arm.get("control"):
-                text += f" {arm['name']} is a control: it has those variables, and no cut on them."
-        return text
+        arms = self.block["arms"]
+        for extras in dict.fromkeys(arm["control"] for arm in arms if arm.get("control")):
+            text += f" A control arm has the {extras} that other cuts need, and no cut on them."
+        return " ".join([text, *self.starts()])
 
-    def common_nodes(self) -> pd.DataFrame:
-        """Nodes where every arm that has a tree solved, as a stopped run's say nothing."""
-        trees = [a["name"] for a in self.block["arms"] if has_tree(a)]
-        everywhere = self.by_arm("solved")[trees].all(axis="columns")
-        return self.by_arm("nodes").loc[everywhere, trees].reindex(columns=self.arms)
+    def starts(self) -> list[str]:
+        """Which arms had no start plan, and why."""
+        lacking = self.runs[self.runs.no_start != ""].groupby(["arm", "no_start"], sort=False)
+        each = len(self.runs) // len(self.arms)
+        return [
+            f"{self.names.label(arm)} had no start plan in {count} of {each} runs, as {reason}."
+            for (arm, reason), count in lacking.size().items()
+        ]
 
+    def strategies(self, words: Callable[[Mapping[str, Any]], str]) -> dict[str, str]:
+        """Each strategy that the runs have stored, in `words`, with the arms that ran it."""
+        stored = self.runs[self.runs.choices.astype(bool)]
+        groups = stored.arm.groupby(stored.choices.map(words), sort=False).unique()
+        models = stored.groupby("formulation", sort=False).arm.unique()
 
-def by_strategy(runs: pd.DataFrame, words: Callable[[Mapping[str, Any]], str]) -> dict[str, str]:
-    """Each strategy that these runs have stored, in `words`, with the arms that ran it."""
-    stored = runs[runs.choices.astype(bool)]
-    groups = stored.arm.groupby(stored.choices.map(words), sort=False).unique()
-    whole = runs.arm.nunique()
-    return {
-        text: "every arm" if len(arms) == whole else ", ".join(arms)
-        for text, arms in groups.items()
-    }
+        def listed(arms: list[str]) -> str:
+            whole = {model: own for model, own in models.items() if set(own) <= set(arms)}
+            rest = [arm for arm in arms if not any(arm in own for own in whole.values())]
+            return "; ".join([*whole, *map(self.names.label, rest)])
+
+        everywhere = len(groups) == 1
+        return {text: "every arm" if everywhere else listed(arms) for text, arms in groups.items()}
 
 
 def has_tree(arm: dict[str, Any]) -> bool:
@@ -126,7 +154,7 @@ def results_of(index: dict[str, Any], record_of: Callable[[str], Record | None])
     ]
     runs = pd.DataFrame(rows).astype(dict.fromkeys(_NUMBERS, float))
     runs["solved"] &= ~runs.key.isin(contradictions(runs).key)
-    return Results(index, _with_gaps(runs))
+    return Results(index, _with_times(_with_gaps(runs)))
 
 
 def _row(
@@ -139,7 +167,7 @@ def _row(
     row.setdefault("widen", 0)
     row.setdefault("max_duration", None)
     row |= {"extras": "", "control": "", "fixing": False, "refuted": False, "choices": {}}
-    row |= {"strategy": "plain" if arm["plain"] else "tuned", "node_limit": None}
+    row |= {"strategy": strategy_of(arm), "node_limit": None, "clock": "wall"}
     row |= {key: value for key, value in arm.items() if key != "name"}
     row |= {"status": "missing", "solved": False, "trace": [], "rounds": [], "plugins": {}}
     row |= dict.fromkeys(_NUMBERS, math.nan) | dict.fromkeys(_TEXTS, "")
@@ -147,6 +175,7 @@ def _row(
         row |= _circumstances(record)
         if failure := record["failure"]:
             row |= {"status": "failed", "failure": failure["kind"], "message": failure["message"]}
+            row["clock_seconds"] = record.get("process_seconds")
         else:
             row |= _figures(record["result"], arm)
     if block["published"] and case["comparable"]:
@@ -169,9 +198,16 @@ def _figures(result: dict[str, Any], arm: dict[str, Any]) -> dict[str, Any]:
         planned = "unknown" if result["objective"] is None else "feasible"
         status = planned if result["status"] in _PROVEN else result["status"]
         result = result | {"status": status, "restriction": None, "bound": None, "root_bound": None}
+        result["cut_bound"] = None
     claim = result["restriction"] or result
     needs_no_proof = arm["root_only"] or arm["task"] == "sizes" or result["status"] == "approximate"
-    ran_out = result["stopped"] in ("time limit", "interrupted", "memory limit")
+    # A root may also stop because its bound has stalled, and has then done its work.
+    ran_out = result["stopped"] in _RAN_OUT if arm["root_only"] else bool(result["stopped"])
+    fixing = result.get("fixing", result["settings"].get("levers", {}).get("fixing", False))
+    if "cut_bound" not in result and arm["root_only"] and not fixing:
+        # Earlier releases stored only the root bound. In a tree it is more than the cuts' work.
+        stopped = result["stopped"] if ran_out else None
+        result = result | {"cut_bound": result["root_bound"], "cut_bound_stopped": stopped}
     figures = {
         **{name: result[name] for name in _NUMBERS if name in result},
         **result["network"],
@@ -182,7 +218,10 @@ def _figures(result: dict[str, Any], arm: dict[str, Any]) -> dict[str, Any]:
         "gap": relative_gap(result["objective"], claim["bound"]),
         "stopped": result["stopped"] or "",
         "cutting_stopped": result.get("cutting_stopped") or "",
-        "fixing": result.get("fixing", result["settings"].get("levers", {}).get("fixing", False)),
+        "cut_bound_stopped": result.get("cut_bound_stopped") or "",
+        "clock_seconds": result["cpu_seconds" if arm.get("clock") == "cpu" else "seconds"],
+        "no_start": _why_no_start(result),
+        "fixing": fixing,
         "choices": result.get("strategy", {}),
         "refuted": result["refuted"],
         "restricted": claim.get("problem", ""),
@@ -193,6 +232,15 @@ def _figures(result: dict[str, Any], arm: dict[str, Any]) -> dict[str, Any]:
     }
     figures |= {column: result["phases"].get(phase) for column, phase in _PHASES.items()}
     return {name: math.nan if value is None else value for name, value in figures.items()}
+
+
+def _why_no_start(result: dict[str, Any]) -> str:
+    for note in result["notes"]:
+        if note.startswith(START_UNUSED):
+            return str(note.removeprefix(START_UNUSED))
+    settings = result["settings"]
+    wanted = settings.get("comparison") and result["status"] != "infeasible"
+    return "none was found" if wanted and not settings["start"] else ""
 
 
 def _proves_nothing(result: dict[str, Any]) -> bool:
@@ -234,6 +282,7 @@ def _with_gaps(runs: pd.DataFrame) -> pd.DataFrame:
     positive = best.where(best > 0)
     # Release 0.1 stored a root bound below the bare LP's if it stopped before SCIP's first one.
     root = runs.root_bound.clip(lower=runs.lp_bound).clip(upper=best).where(best.notna())
+    cuts = runs.cut_bound.clip(lower=runs.lp_bound).clip(upper=best)
     ceiling = runs.ceiling.groupby(runs.problem).transform("max")
     reach = ceiling - runs.lp_bound
     return runs.assign(
@@ -241,10 +290,17 @@ def _with_gaps(runs: pd.DataFrame) -> pd.DataFrame:
         best_known=best,
         above_best=(exact - best).clip(lower=0) / positive,
         root_gap=(best - root) / positive,
-        gap_closed=(root - runs.lp_bound) / room.where(room > 1e-5 * best.abs()),
-        ceiling_closed=(root.fillna(runs.root_bound) - runs.lp_bound)
-        / reach.where(reach > 1e-5 * ceiling),
-        counted_seconds=runs.seconds.where(runs.solved, runs.time_limit)
-        .clip(upper=runs.time_limit)
-        .mask(runs.status == "missing"),
+        cut_gap=(best - cuts) / positive,
+        gap_closed=(cuts - runs.lp_bound) / room.where(room > 1e-5 * best.abs()),
+        ceiling_closed=(cuts - runs.lp_bound) / reach.where(reach > 1e-5 * ceiling),
     )
+
+
+def _with_times(runs: pd.DataFrame) -> pd.DataFrame:
+    """A run that failed or timed out counts as its limit. Any other counts as what it took."""
+    limited = ~runs.stopped.isin(["", "time limit", "solver error"]) & ~runs.refuted
+    endless = runs.time_limit == math.inf
+    cut_short = ~runs.solved & (limited | endless | (runs.failure == "memory"))
+    counted = runs.clock_seconds.where(runs.solved | cut_short, runs.time_limit)
+    counted = counted.clip(upper=runs.time_limit).mask(runs.status == "missing")
+    return runs.assign(cut_short=cut_short, counted_seconds=counted)

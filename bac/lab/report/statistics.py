@@ -15,6 +15,7 @@ NODE_SHIFT = 100.0
 CONFIDENCE = 0.95
 
 _FEWEST_SAMPLES = 3
+_WIDEST_RATIO = 25.0
 _SHORTEST = 1e-3
 """Ratios without a shift take any shorter time as this many seconds."""
 
@@ -44,12 +45,23 @@ class Effect:
     def clear(self) -> bool:
         return self.samples >= _FEWEST_SAMPLES and not self.low <= self.neutral <= self.high
 
+    @property
+    def says_nothing(self) -> bool:
+        """Whether the interval is missing, or holds both no effect and nearly any other."""
+        wide = self.high > _WIDEST_RATIO * self.low if self.neutral else self.high - self.low > 1
+        return self.samples < _FEWEST_SAMPLES or (wide and not self.clear)
+
+    @property
+    def figures(self) -> list[float]:
+        """The mean, and the ends of an interval that says something."""
+        return [self.value, *([math.nan] * 2 if self.says_nothing else [self.low, self.high])]
+
     def verdict(self, above: str, below: str) -> str:
         if self.clear:
             return above if self.value > self.neutral else below
-        if self.samples < _FEWEST_SAMPLES:
-            return "too few runs to tell" if self.samples else ""
-        return "within noise"
+        if self.says_nothing:
+            return "too few instances" if self.samples else ""
+        return "undecided"
 
 
 def paired_difference(first: pd.Series, second: pd.Series, claims: int = 1) -> Effect:
@@ -74,7 +86,9 @@ def paired_difference(first: pd.Series, second: pd.Series, claims: int = 1) -> E
 def paired_ratio(first: pd.Series, second: pd.Series, shift: float, claims: int = 1) -> Effect:
     """The geometric mean of `(first + shift) / (second + shift)`."""
     logs = paired_difference(_logarithm(first, shift), _logarithm(second, shift), claims)
-    return Effect(math.exp(logs.value), math.exp(logs.low), math.exp(logs.high), logs.samples, 1.0)
+    with np.errstate(over="ignore"):
+        value, low, high = np.exp([logs.value, logs.low, logs.high]).tolist()
+    return Effect(value, low, high, logs.samples, 1.0)
 
 
 def has_checked_plan(runs: pd.DataFrame) -> pd.Series:
@@ -88,7 +102,7 @@ def contradictions(runs: pd.DataFrame) -> pd.DataFrame:
     plans against the best bound. A proof of infeasibility is an infinite bound.
     """
     runs = runs[runs.status != "approximate"].drop_duplicates("key")
-    highest = runs[["bound", "root_bound"]].max(axis="columns")
+    highest = runs[["bound", "root_bound", "cut_bound"]].max(axis="columns")
     claims = runs.assign(bound=highest.mask(runs.status == "infeasible", math.inf))
     plans = claims[has_checked_plan(claims)].sort_values("objective", kind="stable")
     bounds = claims[claims.restricted == ""].dropna(subset="bound")

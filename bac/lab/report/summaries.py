@@ -1,6 +1,5 @@
-"""The tables that sum up a block's arms and compare them."""
+"""The tables that compare a block's arms, and give their further figures."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +7,9 @@ import attrs
 import pandas as pd
 
 from bac.lab.report.columns import SECONDS
-from bac.lab.report.results import Comparison
+from bac.lab.report.naming import Arm
+from bac.lab.report.overview import TIMEOUTS, apart_from_cuts, control_arms, gap_closed, mean_time
+from bac.lab.report.results import Comparison, has_tree
 from bac.lab.report.statistics import (
     NODE_SHIFT,
     TIME_SHIFT,
@@ -19,7 +20,6 @@ from bac.lab.report.statistics import (
 )
 from bac.lab.report.table import Column, Table
 
-_TIMEOUTS = "A run that was stopped or failed counts as its time limit."
 _LEDGER = {
     "calls": Column("Calls", ".0f"),
     "found": Column("Found", ".0f"),
@@ -35,10 +35,11 @@ _LEDGER = {
 def with_claims(comparison: Comparison) -> Comparison:
     """The comparison, knowing how many verdicts its tables can give."""
     runs, settings = comparison.runs, comparison.runs.setting.nunique()
-    each_arm = 2 + settings * (settings > 1)  # of time: shifted or not, and by setting
-    each_arm += int(comparison.common_nodes().notna().any(axis=None))
+    each_arm = 1 + settings * (settings > 1)  # of time: over all, and by setting
+    each_arm += int(_solved_nodes(comparison).notna().any(axis=None))
     each_arm += int(runs.root_gap.notna().any())
     claims = each_arm * (len(comparison.arms) - 1) + 2 * len(list(_neighbours(comparison)))
+    claims += len(control_arms(comparison))
     return attrs.evolve(comparison, claims=max(1, claims))
 
 
@@ -53,82 +54,128 @@ def _paired(comparison: Comparison) -> str:
     )
 
 
-def summary(comparison: Comparison) -> Table:
-    nodes = comparison.common_nodes()
-    rows = []
+def _solved_nodes(comparison: Comparison) -> pd.DataFrame:
+    """Those of the runs that searched a tree to its end."""
+    trees = [arm["name"] for arm in comparison.block["arms"] if has_tree(arm)]
+    nodes = comparison.by_arm("nodes").where(comparison.by_arm("solved"))
+    return nodes[trees].reindex(columns=comparison.arms)
+
+
+def details(comparison: Comparison) -> Table:
+    names, rows = comparison.names, []
     for arm in comparison.arms:
         runs = comparison.runs[comparison.runs.arm == arm]
         in_callbacks = runs.callback_seconds.sum()
         rows.append(
             [
-                *(arm, len(runs), runs.solved.sum(), (runs.status == "failed").sum() or None),
-                shifted_geometric_mean(runs.counted_seconds, TIME_SHIFT),
+                *(*names.cells(arm), (runs.status == "failed").sum() or None),
                 runs.counted_seconds.max(),
-                shifted_geometric_mean(runs.cpu_seconds, TIME_SHIFT),
-                shifted_geometric_mean(nodes[arm], NODE_SHIFT),
                 shifted_geometric_mean(runs.lp_iterations, NODE_SHIFT),
-                *(runs.root_gap.mean(), runs.gap_closed.mean(), runs.ceiling_closed.mean()),
-                runs.gap[~runs.solved].mean(),
+                *(runs.cut_gap.mean(), gap_closed(runs, "ceiling_closed"), runs.root_gap.mean()),
                 runs.above_best[~runs.solved].mean(),
-                in_callbacks / runs.seconds.sum() if in_callbacks else None,
+                in_callbacks / runs.clock_seconds.sum() if in_callbacks else None,
                 runs.peak_gb.max(),
             ]
         )
     columns = [
-        *(Column("Arm"), Column("Runs", "d"), Column("Solved", "d"), Column("Failed", "d")),
-        *(Column("Time", SECONDS), Column("Longest", SECONDS), Column("CPU time", SECONDS)),
-        *(Column("Nodes", ".0f"), Column("LP iterations", ".0f")),
-        *(Column("Root gap", ".2%"), Column("Gap closed", ".1%"), Column("Of ceiling", ".1%")),
-        *(Column("Gap", ".2%", "Unsolved"), Column("Above best", ".2%", "Unsolved")),
+        *(*names.columns, Column("Failed", "d"), Column("Longest", SECONDS)),
+        *(Column("LP iterations", ".0f"), Column("Gap left", ".2%"), Column("Of ceiling", ".1%")),
+        *(Column("Root gap", ".2%"), Column("Above best", ".2%")),
         *(Column("Engine", ".1%"), Column("Peak GB", ".2f")),
     ]
     note = (
-        f"Time in seconds and nodes are geometric means, shifted by {TIME_SHIFT:g} s and "
-        f"{NODE_SHIFT:g} nodes. {_TIMEOUTS} Nodes are over the cases and seeds that every arm "
-        f"solved ({len(nodes)}). Gaps are arithmetic means. Engine is the share of time that the "
-        "engine itself spent in SCIP's callbacks."
+        "LP iterations are averaged like nodes, and gaps arithmetically. Gap left is what the cuts "
+        "alone leave of the best plan's value. Root gap is what the run's own root left, with all "
+        "that SCIP and a restart did there. Above best is that of the unsolved runs' plans. Engine "
+        "is the share of time that the engine itself spent in SCIP's callbacks."
     )
-    if comparison.runs.cpu_seconds.notna().any():
-        note += " CPU time and LP iterations are as measured, and averaged like time and nodes."
-    if comparison.runs.ceiling.notna().any():
+    if comparison.runs.ceiling_closed.notna().any():
         note += (
             " Of ceiling is the share closed of the gap from the LP bound to the route "
             "relaxation's bound, which is about as far as cuts on single routes can go."
         )
-    for problem in sorted(set(comparison.runs.restricted) - {""}):
-        note += f" Some runs count as solved with a proof for a narrower problem: {problem}."
-    return Table("summary", "Summary", note, columns, rows)
+    return Table("details", "Further figures", note, columns, rows)
+
+
+@attrs.frozen
+class SpeedUp:
+    """Of one arm over another. `obstacle` says why the runs give none."""
+
+    effect: Effect
+    unshifted: float
+    left_out: int
+    obstacle: str
+
+    @classmethod
+    def of(cls, comparison: Comparison, arm: str, baseline: str) -> "SpeedUp":
+        seconds = comparison.paired_seconds()
+        paired = seconds[baseline].notna() & seconds[arm].notna()
+        solved = comparison.by_arm("solved").loc[paired, [baseline, arm]].any(axis=None)
+        obstacle = (
+            "" if solved else "neither solved any" if paired.any() else "stopped by other limits"
+        )
+        before, after = (seconds[name].where(paired & solved) for name in (baseline, arm))
+        effect = paired_ratio(before, after, TIME_SHIFT, comparison.claims)
+        return cls(effect, paired_ratio(before, after, 0.0).value, (~paired).sum(), obstacle)
+
+    @property
+    def cells(self) -> list[Any]:
+        verdict = self.obstacle or self.effect.verdict("faster", "slower")
+        return [*self.effect.figures, verdict, self.left_out or None]
+
+
+def _speed_columns() -> list[Column]:
+    return [*_interval_columns("Speed-up", ".2f"), Column("Left out", "d", "Speed-up")]
+
+
+def _speed_note(comparison: Comparison) -> str:
+    left_out = " A pair is left out if another limit stopped one of its runs."
+    return (
+        f"A speed-up is the geometric mean of the ratios of time, shifted by {TIME_SHIFT:g} s: "
+        f"above 1 is faster. {TIMEOUTS}{left_out * bool(comparison.runs.cut_short.any())} "
+        f"{_paired(comparison)}"
+    )
 
 
 def speed(comparison: Comparison) -> Table:
-    baseline = comparison.block["baseline"]
-    seconds, solved = comparison.by_arm("counted_seconds"), comparison.by_arm("solved")
-    rows = []
-    for arm in comparison.arms:
-        if arm != baseline:
-            row: list[Any] = [arm]
-            for shift in (0.0, TIME_SHIFT):
-                ratio = paired_ratio(seconds[baseline], seconds[arm], shift, comparison.claims)
-                row += [*_with_interval(ratio), ratio.verdict("faster", "slower")]
-            if not (solved[arm] | solved[baseline]).any():
-                row[1:] = [None] * 7 + ["neither solved any"]
-            rows.append(row)
-    columns = [
-        Column("Arm"),
-        *_interval_columns("Speed-up", ".2f", verdict=True),
-        *_interval_columns(f"Shifted by {TIME_SHIFT:g} s", ".2f"),
-        Column("Verdict"),
-    ]
+    names, baseline = comparison.names, comparison.block["baseline"]
+    others = (arm for arm in comparison.arms if arm != baseline)
+    gains = {arm: SpeedUp.of(comparison, arm, baseline) for arm in others}
+    rows = [[*names.cells(arm), *gain.cells, gain.unshifted] for arm, gain in gains.items()]
+    columns = [*names.columns, *_speed_columns(), Column("Without shift", ".2f")]
+    title = f"Speed against {names.label(baseline)}"
+    return Table("speed", title, _speed_note(comparison), columns, rows)
+
+
+def net_of_controls(comparison: Comparison) -> Table:
+    names, rows = comparison.names, []
+    closed, nodes = _whole_gaps_closed(comparison), _solved_nodes(comparison)
+    solved = comparison.by_arm("solved").sum()
+    cuts = {arm["name"]: arm["cuts"] for arm in comparison.block["arms"]}
+    for arm, control in control_arms(comparison).items():
+        rows.append(
+            [
+                *(*names.cells(arm), cuts[control], (closed[arm] - closed[control]).mean()),
+                paired_ratio(nodes[control], nodes[arm], NODE_SHIFT).value,
+                *(solved[arm] - solved[control], *SpeedUp.of(comparison, arm, control).cells),
+            ]
+        )
+    columns = [*names.columns, Column("Control"), Column("Gap closed", "+.1%")]
+    columns += [Column("Times fewer nodes", ".2f"), Column("Solved", "+d"), *_speed_columns()]
     note = (
-        "The geometric mean of the baseline's time over the arm's: above 1 is faster. The shift "
-        f"discounts short runs. {_TIMEOUTS} {_paired(comparison)}"
+        "What the cuts do beyond the extra variables that they need. Nodes are compared where both "
+        f"arms solved, and gaps where no limit stopped their cuts. {_speed_note(comparison)}"
     )
-    return Table("speed", f"Speed against {baseline}", note, columns, rows)
+    return Table("controls", "Net of the control arm", note, columns, rows)
+
+
+def _whole_gaps_closed(comparison: Comparison) -> pd.DataFrame:
+    return comparison.by_arm("gap_closed").where(comparison.by_arm("cut_bound_stopped") == "")
 
 
 def strength(comparison: Comparison) -> Table:
-    baseline = comparison.block["baseline"]
-    nodes, gaps = comparison.common_nodes(), comparison.by_arm("root_gap")
+    names, baseline = comparison.names, comparison.block["baseline"]
+    nodes, gaps = _solved_nodes(comparison), comparison.by_arm("root_gap")
     rows = []
     for arm in comparison.arms:
         tree = paired_ratio(nodes[baseline], nodes[arm], NODE_SHIFT, comparison.claims)
@@ -136,40 +183,35 @@ def strength(comparison: Comparison) -> Table:
         if arm != baseline and (tree.samples or root.samples):
             rows.append(
                 [
-                    *(arm, *_with_interval(tree), tree.verdict("fewer nodes", "more nodes")),
-                    *(*_with_interval(root), root.verdict("stronger", "weaker")),
+                    *(*names.cells(arm), *tree.figures, tree.verdict("fewer nodes", "more nodes")),
+                    *(*root.figures, root.verdict("stronger", "weaker")),
                 ]
             )
     columns = [
-        Column("Arm"),
-        *_interval_columns("Times fewer nodes", ".2f", verdict=True),
-        *_interval_columns("Fall in root gap", ".2%", verdict=True),
+        *names.columns,
+        *_interval_columns("Times fewer nodes", ".2f"),
+        *_interval_columns("Fall in root gap", ".2%"),
     ]
-    note = f"Nodes are shifted by {NODE_SHIFT:g}, and compared where every arm solved. "
-    note += _paired(comparison)
-    return Table("strength", f"Tree and root bound against {baseline}", note, columns, rows)
+    note = f"Nodes are shifted by {NODE_SHIFT:g}, and compared where both arms solved. "
+    title = f"Tree and root bound against {names.label(baseline)}"
+    return Table("strength", title, note + _paired(comparison), columns, rows)
 
 
 def by_setting(comparison: Comparison) -> Table:
-    runs, baseline = comparison.runs, comparison.block["baseline"]
+    runs, names, baseline = comparison.runs, comparison.names, comparison.block["baseline"]
     rows = []
     for setting, part in runs.groupby("setting", sort=False) if runs.setting.nunique() > 1 else ():
-        narrowed = attrs.evolve(comparison, runs=part)
-        seconds, solved = narrowed.by_arm("counted_seconds"), narrowed.by_arm("solved")
         for arm in comparison.arms:
-            ratio = paired_ratio(seconds[baseline], seconds[arm], TIME_SHIFT, comparison.claims)
-            versus = [*_with_interval(ratio), ratio.verdict("faster", "slower")]
-            time = shifted_geometric_mean(seconds[arm], TIME_SHIFT)
-            row = [setting, arm, len(seconds), solved[arm].sum(), time]
+            own = part[part.arm == arm]
+            versus = SpeedUp.of(attrs.evolve(comparison, runs=part), arm, baseline).cells
+            row = [setting, *names.cells(arm), len(own), own.solved.sum(), mean_time(own)]
             rows.append(row + (versus if arm != baseline else [None] * len(versus)))
     columns = [
-        *(Column("Setting"), Column("Arm"), Column("Runs", "d"), Column("Solved", "d")),
-        Column("Time", SECONDS),
-        *_interval_columns("Shifted speed-up", ".2f", verdict=True),
+        *(Column("Setting"), *names.columns, Column("Runs", "d"), Column("Solved", "d")),
+        *(Column(comparison.time, SECONDS), *_speed_columns()),
     ]
-    note = f"Times are shifted geometric means, and speed-ups are against {baseline}. {_TIMEOUTS}"
-    note += f" {_paired(comparison)}"
-    return Table("settings", "By problem setting", note, columns, rows)
+    note = f"Times are shifted geometric means. The baseline is {names.label(baseline)}. "
+    return Table("settings", "By problem setting", note + _speed_note(comparison), columns, rows)
 
 
 def against_published(comparison: Comparison) -> Table:
@@ -181,9 +223,18 @@ def against_published(comparison: Comparison) -> Table:
         theirs = shifted_geometric_mean(timed.published_seconds, 0.0)
         counts = [(runs.agreement == word).sum() for word in _AGREEMENTS]
         if len(timed) or any(counts):
-            rows.append([arm, *counts, len(timed) or None, ours, theirs, theirs / ours])
+            rows.append(
+                [
+                    *comparison.names.cells(arm),
+                    *counts,
+                    len(timed) or None,
+                    ours,
+                    theirs,
+                    theirs / ours,
+                ]
+            )
     columns = [
-        Column("Arm"),
+        *comparison.names.columns,
         *(Column(word.capitalize(), "d", "Runs, by value") for word in _AGREEMENTS),
         Column("Runs", "d", "Time where solved"),
         *(Column(heading, SECONDS, "Time where solved") for heading in ("Ours", "Published")),
@@ -209,17 +260,17 @@ class Ablation:
     family: str
     without: str
     gap_closed: Effect
-    speed_up: Effect
+    speed_up: SpeedUp
 
 
 def ablations(comparison: Comparison) -> list[Ablation]:
-    closed, seconds = comparison.by_arm("gap_closed"), comparison.by_arm("counted_seconds")
+    closed = _whole_gaps_closed(comparison)
     return [
         Ablation(
             family,
             without,
             paired_difference(closed[arm], closed[without], comparison.claims),
-            paired_ratio(seconds[without], seconds[arm], TIME_SHIFT, comparison.claims),
+            SpeedUp.of(comparison, arm, without),
         )
         for family, arm, without in _neighbours(comparison)
     ]
@@ -235,29 +286,26 @@ def _neighbours(comparison: Comparison) -> Iterator[tuple[str, str, str]]:
                 yield family, arm["name"], without
 
 
-def _identity(arm: dict[str, Any], families: list[str]) -> str:
-    own = ("name", "cuts", "families", "control")
-    same = {key: value for key, value in arm.items() if key not in own}
-    return repr((same, sorted(families)))
+def _identity(arm: Arm, families: list[str]) -> str:
+    return repr((apart_from_cuts(arm), sorted(families)))
 
 
 def ablation_table(comparison: Comparison, found: list[Ablation]) -> Table:
     rows = [
         [
-            *(each.family, each.without),
-            *(*_with_interval(each.gap_closed), each.gap_closed.verdict("stronger", "weaker")),
-            *(*_with_interval(each.speed_up), each.speed_up.verdict("faster", "slower")),
+            *(each.family, *comparison.names.cells(each.without)),
+            *(*each.gap_closed.figures, each.gap_closed.verdict("stronger", "weaker")),
+            *each.speed_up.cells,
         ]
         for each in found
     ]
     columns = [
-        *(Column("Family"), Column("Added to")),
-        *_interval_columns("Further gap closed", ".1%", verdict=True),
-        *_interval_columns("Shifted speed-up", ".2f", verdict=True),
+        Column("Family"),
+        *(attrs.evolve(column, group="Added to") for column in comparison.names.columns),
+        *_interval_columns("Further gap closed", ".1%"),
+        *_speed_columns(),
     ]
-    note = (
-        f"Each row compares two arms that differ in one family. {_paired(comparison)} {_TIMEOUTS}"
-    )
+    note = f"Each row compares two arms that differ in one family. {_speed_note(comparison)}"
     return Table("ablation", "Ablation", note, columns, rows)
 
 
@@ -270,18 +318,15 @@ def plugin_work(comparison: Comparison) -> Table:
     work = pd.DataFrame(records, columns=["arm", "plugin", *_LEDGER])
     work = work.astype(dict.fromkeys(_LEDGER, float))
     means = work.groupby(["arm", "plugin"], sort=False).mean().reset_index()
-    columns = [Column("Arm"), Column("Plugin"), *_LEDGER.values()]
+    columns = [*comparison.names.columns, Column("Plugin"), *_LEDGER.values()]
     note = (
         "The plugins that each arm held, with their mean work in a run. Cuts are tight, or have a "
         "dual value, in the last LP of the root. Density is the share of the variables in a cut."
     )
-    return Table("plugins", "Plugins", note, columns, means.to_numpy().tolist())
+    rows = [[*comparison.names.cells(arm), *rest] for arm, *rest in means.to_numpy().tolist()]
+    return Table("plugins", "Plugins", note, columns, rows)
 
 
-def _with_interval(effect: Effect) -> list[float]:
-    return [effect.value, effect.low, effect.high] if effect.samples else [math.nan] * 3
-
-
-def _interval_columns(group: str, format: str, verdict: bool = False) -> list[Column]:
+def _interval_columns(group: str, format: str) -> list[Column]:
     columns = [Column(heading, format, group) for heading in ("Mean", "From", "To")]
-    return [*columns, Column("Verdict", None, group)] if verdict else columns
+    return [*columns, Column("Verdict", None, group)]

@@ -11,13 +11,11 @@ import jinja2
 from bac.lab.folders import Folder
 from bac.lab.report import figures, listings
 from bac.lab.report.contents import Contents, Section
+from bac.lab.report.latex import escape_latex, to_latex
 from bac.lab.report.style import render, styled
-from bac.lab.report.table import Table, escape_latex, is_blank, to_csv, to_latex
+from bac.lab.report.table import Table, is_blank, to_csv
 
 _PAGE = "index.html"
-_ROWS_ON_A_PAGE = 44
-_WIDEST_IN_LATEX = 60
-"""Wider tables are left out of the LaTeX document, as TeX cannot measure them."""
 
 
 @attrs.frozen
@@ -35,7 +33,7 @@ def write_report(report: Contents, folder: Path) -> Path:
         output.adopt((folder / ".written").read_text("utf-8").splitlines())
     output.prepare([_PAGE, "runs.csv", "report.tex"])
     files: dict[str, str | bytes] = {"runs.csv": to_csv(listings.frame_table(report.results.runs))}
-    files |= _table_files("", report.alerts)
+    files |= _table_files("", [*report.alerts, *report.findings])
     pictures = []
     for section in report.sections:
         files |= _table_files(section.prefix, section.tables)
@@ -48,12 +46,13 @@ def write_report(report: Contents, folder: Path) -> Path:
 
 
 def _table_files(prefix: str, tables: list[Table]) -> dict[str, str]:
-    return {
-        f"tables/{prefix}{table.name}.{suffix}": convert(table)
-        for table in tables
-        if table.name != "runs"  # runs.csv holds more
-        for suffix, convert in (("csv", to_csv), ("tex", to_latex))
-    }
+    files = {}
+    for table in (table for table in tables if table.name != "runs"):  # runs.csv holds more
+        stem = f"tables/{prefix}{table.name}"
+        files[f"{stem}.csv"] = to_csv(table)
+        for number, part in enumerate(to_latex(table), 1):
+            files[f"{stem}{f'-{number}' * (number > 1)}.tex"] = part
+    return files
 
 
 def _draw(section: Section, files: dict[str, str | bytes]) -> list[_Picture]:
@@ -61,11 +60,11 @@ def _draw(section: Section, files: dict[str, str | bytes]) -> list[_Picture]:
     pictures = []
     with styled():
         charts = [
+            figures.gap_closed(comparison),
             figures.performance_profile(comparison),
             figures.solved_over_time(comparison),
-            figures.gap_closed(comparison),
             figures.bounds_over_time(comparison),
-            figures.ablation(section.ablations),
+            figures.ablation(comparison, section.ablations),
         ]
         for chart in filter(None, charts):
             stem = f"figures/{section.prefix}{chart.name}"
@@ -102,16 +101,10 @@ def _sort_key(value: Any) -> str:
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
 \usepackage{lmodern,booktabs,graphicx}
-\usepackage[a4paper,landscape,margin=15mm]{geometry}
+\usepackage[a4paper,margin=1in]{geometry}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{1ex}
-\newsavebox{\fitted}
-% A table or figure, shrunk if it is too wide or too tall for the page.
-\newcommand{\fit}[1]{\sbox{\fitted}{\footnotesize #1}%
-  \ifdim\wd\fitted>\linewidth \sbox{\fitted}{\resizebox{\linewidth}{!}{\usebox{\fitted}}}\fi
-  \ifdim\dimexpr\ht\fitted+\dp\fitted>0.85\textheight
-    \sbox{\fitted}{\resizebox*{!}{0.85\textheight}{\usebox{\fitted}}}\fi
-  \usebox{\fitted}\par}
+\raggedbottom
 \begin{document}"""
 
 
@@ -119,27 +112,25 @@ def _latex_document(report: Contents, parts: list[tuple[Section, list[_Picture]]
     study = report.results.index
     lines = [_PREAMBLE, rf"{{\LARGE {escape_latex(study['title'])}\par}}"]
     lines += map(escape_latex, [study["description"], report.tally, *report.warnings])
-    lines += [line for table in report.alerts for line in _latex_table(table)]
+    lines += [line for table in [*report.alerts, *report.findings] for line in _latex_table(table)]
     for section, pictures in parts:
         if section.title != study["title"]:
             lines.append(rf"\section*{{{escape_latex(section.title)}}}")
-        for table in section.tables:
-            if table.name != "runs" and len(table.columns) <= _WIDEST_IN_LATEX:
-                lines += _latex_table(table)
+        lines.append(escape_latex(section.method))
+        lines += [line for table in section.leading for line in _latex_table(table)]
         for picture in pictures:
-            lines += _latex_part(picture.title, picture.caption)
-            lines.append(rf"\fit{{\includegraphics{{{picture.pdf}}}}}")
+            size = r"width=\linewidth,height=0.8\textheight,keepaspectratio"
+            image = rf"\includegraphics[{size}]{{{picture.pdf}}}"
+            lines += _latex_part(picture.title, [image], picture.caption)
+        lines += [line for t in section.further if t.name != "runs" for line in _latex_table(t)]
     return "\n\n".join([*lines, "\\end{document}\n"])
 
 
 def _latex_table(table: Table) -> list[str]:
-    starts = range(0, len(table.rows), _ROWS_ON_A_PAGE)
-    pages = (to_latex(table, slice(start, start + _ROWS_ON_A_PAGE)) for start in starts)
-    return _latex_part(table.title, table.note) + [f"\\fit{{%\n{page}}}" for page in pages]
+    return _latex_part(table.title, to_latex(table), table.note)
 
 
-def _latex_part(title: str, note: str) -> list[str]:
-    return [
-        rf"\subsection*{{{escape_latex(title)}}}",
-        rf"{{\small {escape_latex(note)}\par}}\nobreak",
-    ]
+def _latex_part(title: str, bodies: list[str], note: str) -> list[str]:
+    *first, last = bodies
+    closing = rf"{last}\par\nobreak{{\footnotesize {escape_latex(note)}\par}}"
+    return [rf"\subsection*{{{escape_latex(title)}}}", *first, closing]

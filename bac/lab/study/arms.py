@@ -74,7 +74,7 @@ def _resolver(arm: Arm, plugins: Plugins) -> Resolver:
     settings = partial(
         Settings,
         formulation=arm.formulation, cuts=arm.cuts, strategy=arm.strategy, root_only=arm.root_only,
-        node_limit=arm.node_limit,
+        node_limit=arm.node_limit, clock=arm.clock,
         time_limit=None if arm.time_limit == math.inf else arm.time_limit,
         plugins=plugins, parameters=arm.parameters, join_default=False,
     )  # fmt: skip

@@ -22,6 +22,7 @@ from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
 from bac.problem.paper_rounding import ROUNDINGS
 from bac.problem.validation import check_count
+from bac.runtime.clocks import CLOCKS
 from bac.solving.settings import strategy_name
 from bac.solving.strategy import PRESETS
 
@@ -81,6 +82,7 @@ _BLOCK_KEYS: dict[str, keys.Reader[Any]] = {
     **_ARM_KEYS,
     "instances": keys.one_or_more(_instance_entry),
     "seeds": keys.one_or_more(keys.whole),
+    "clock": keys.choice("clock", CLOCKS),
     "fair": keys.switch,
     "start": keys.text,
     "witness": keys.switch,
@@ -96,6 +98,7 @@ _STUDY_KEYS: dict[str, keys.Reader[Any]] = {
     "format": keys.whole,
     "title": keys.text,
     "description": keys.text,
+    "findings": keys.switch,
     "plugins": keys.one_or_more(_file_or_plugin),
     "plugin_data": keys.one_or_more(keys.inner_path),
     "block": keys.tables,
@@ -123,6 +126,7 @@ class Arm:
     memory_gb: float = MEMORY_GB
     grace: float = 0.0
     node_limit: int | None = None
+    clock: str = "cpu"
 
     @property
     def plain(self) -> bool:
@@ -155,6 +159,7 @@ class Study:
     plugins: list[Path | Plugin]
     plugin_data: list[str]
     blocks: list[Block]
+    findings: bool
 
 
 def read_study(
@@ -232,7 +237,8 @@ def _study(
         for each in values.get("plugins", [])
     ]
     description, data = top.get("description", ""), top.get("plugin_data", [])
-    return Study(str(path), path.parent, title, description, [*plugins, *objects], data, blocks)
+    plugins, findings = [*plugins, *objects], top.get("findings", False)
+    return Study(str(path), path.parent, title, description, plugins, data, blocks, findings)
 
 
 def require_distinct(kind: str, names: list[str]) -> None:
@@ -305,6 +311,7 @@ def _arms(values: dict[str, Any]) -> Iterator[Arm]:
                 memory_gb=values.get("memory_gb", MEMORY_GB),
                 grace=values.get("grace", 10 + values["time_limit"] / 10),
                 node_limit=values.get("node_limit"),
+                clock=values.get("clock", "cpu"),
                 formulation=point["formulation"],
                 cuts=point["cuts"],
                 strategy=strategy_name(point["strategy"], point["plain"]),

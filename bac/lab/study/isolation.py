@@ -56,7 +56,11 @@ def failure(kind: str, message: str, log: str = "") -> dict[str, str]:
 
 
 def isolated(
-    function: Callable[[Path], Any], seconds: float, memory_gb: float, abandon: threading.Event
+    function: Callable[[Path], Any],
+    seconds: float,
+    clock: str,
+    memory_gb: float,
+    abandon: threading.Event,
 ) -> Outcome:
     """Call `function` with a scratch folder. Compiling kernels does not count against `seconds`."""
     with tempfile.TemporaryDirectory(prefix="bac-run-", ignore_cleanup_errors=True) as scratch:
@@ -64,13 +68,14 @@ def isolated(
         log.touch()
         reader, writer = _CONTEXT.Pipe(duplex=False)
         compiling = _CONTEXT.RawValue("d", 0.0)
-        setting = _installed_paths(), os.environ | _ENVIRONMENT
+        setting = clock, _installed_paths(), os.environ | _ENVIRONMENT
         child = _CONTEXT.Process(target=_child, args=(function, log, writer, compiling, *setting))
         _start(child)
         writer.close()
         with reader:
             try:
-                outcome = _supervise(child, reader, compiling, seconds, memory_gb, abandon)
+                timer = _Timer(clock, compiling)
+                outcome = _supervise(child, reader, timer, seconds, memory_gb, abandon)
             finally:
                 _kill(child)
         if outcome.failure is not None:
@@ -103,24 +108,47 @@ def _installed_paths() -> list[str]:
     return list(ast.literal_eval(subprocess.check_output(command, text=True).splitlines()[-1]))
 
 
+class _Timer:
+    """A process's time towards being killed.
+
+    On the CPU clock, waiting for a core is free. Sleep counts, or else a deadlock would never end.
+    """
+
+    def __init__(self, clock: str, compiling: Any) -> None:
+        self._clock, self._compiling = clock, compiling
+        self._began = self._last = time.monotonic()
+        self._cpu = self._asleep = 0.0
+
+    def sample(self, process: psutil.Process) -> None:
+        now, cpu = time.monotonic(), sum(process.cpu_times()[:2])
+        if cpu == self._cpu and process.status() != psutil.STATUS_RUNNING:
+            self._asleep += now - self._last
+        self._last, self._cpu = now, cpu
+
+    @property
+    def seconds(self) -> float:
+        spent = self._cpu + self._asleep if self._clock == "cpu" else time.monotonic() - self._began
+        return float(spent - self._compiling.value)
+
+
 def _supervise(
     child: Any,
     reader: Connection,
-    compiling: Any,
+    timer: _Timer,
     seconds: float,
     memory_gb: float,
     abandon: threading.Event,
 ) -> Outcome:
-    began = time.monotonic()
     outcome = Outcome()
     answered = False
     while not (answered or outcome.failure):
         with suppress(psutil.Error):
-            resident = psutil.Process(child.pid).memory_info().rss
-            outcome.peak_gb = max(outcome.peak_gb, resident / _GB)
+            process = psutil.Process(child.pid)
+            outcome.peak_gb = max(outcome.peak_gb, process.memory_info().rss / _GB)
+            timer.sample(process)
         # A process that the run started can hold the pipe open after the run has died.
         answered = bool(wait([reader, child.sentinel], _POLL_SECONDS))
-        outcome.seconds = time.monotonic() - began - compiling.value
+        outcome.seconds = timer.seconds
         if answered:
             _receive(child, reader, outcome)
         elif abandon.is_set():
@@ -183,6 +211,7 @@ def _child(
     log: Path,
     writer: Connection,
     compiling: Any,
+    clock: str,
     paths: list[str],
     environment: dict[str, str],
 ) -> None:
@@ -198,7 +227,7 @@ def _child(
     faulthandler.enable(2, all_threads=False)
     if sys.platform != "win32":
         faulthandler.register(signal.SIGUSR1, 2, all_threads=False)
-    threading.Thread(target=_publish_compile_time, args=(compiling,), daemon=True).start()
+    threading.Thread(target=_publish_compile_time, args=(compiling, clock), daemon=True).start()
     value = problem = None
     try:
         value = function(log.parent)
@@ -223,11 +252,14 @@ def _die_with_parent() -> None:
             os._exit(1)
 
 
-def _publish_compile_time(compiling: Any) -> None:
-    before = startup.compiling.seconds
+def _publish_compile_time(compiling: Any, clock: str) -> None:
+    def spent() -> float:
+        return startup.compiling.cpu_seconds if clock == "cpu" else startup.compiling.seconds
+
+    before = spent()
     while True:
         time.sleep(4 * _POLL_SECONDS)
-        compiling.value = startup.compiling.seconds - before
+        compiling.value = spent() - before
 
 
 def _describe(error: BaseException) -> dict[str, str]:

@@ -69,7 +69,8 @@ class Run:
             "start": self.given_start,
             "plugins": self.setup.files,
             "objects": self.setup.objects,
-            "kill_after": arm.time_limit + arm.grace,
+            "kill_after": self.setup.longest + arm.grace,
+            "clock": arm.clock,
             "memory_gb": arm.memory_gb,
         }
 
@@ -113,7 +114,23 @@ def plan(study: Study, data: Path | None = None, only: Sequence[str] | None = No
         if not only or block.name in only:
             runs |= {run.key: run for run in own if run.key not in runs}
     index = {"title": study.title, "description": study.description, "blocks": blocks}
-    return Schedule(list(runs.values()), index)
+    if study.findings:
+        with keys.located(study.place):
+            _require_one_arm_a_model(blocks)
+    return Schedule(list(runs.values()), index | {"findings": study.findings})
+
+
+def _require_one_arm_a_model(blocks: list[dict[str, Any]]) -> None:
+    """The paper's findings speak of models, so a case must have only one run of each."""
+    seen: dict[tuple[str, str, int], str] = {}
+    for block in blocks:
+        if block["published"] != "paper":
+            raise InputError("'findings' needs `published = \"paper\"`")
+        for row, column, seed, key in block["runs"]:
+            problem, arm = block["cases"][row]["problem"], block["arms"][column]
+            model = arm["formulation"]
+            if not arm["control"] and seen.setdefault((problem, model, seed), key) != key:
+                raise InputError(f"'findings' compares models, but {model} has several arms")
 
 
 def _plan_block(

@@ -24,7 +24,7 @@ def duration(seconds: float) -> str:
 
 
 def forecast(schedule: Schedule, runs: list[Run], jobs: int | None) -> str:
-    limits = [run.settings["time_limit"] for run in runs]
+    limits = [run.setup.longest for run in runs]
     text = f"{len(schedule.runs) - len(runs):,} runs are stored, and {len(runs):,} to run."
     if runs:
         text += f" If all reach their time limit, that takes {duration(sum(limits))} on one core"

@@ -49,6 +49,13 @@ class Setup:
     def takes_start(self) -> bool:
         return self.arm.task == "solve"
 
+    @property
+    def longest(self) -> float:
+        """The seconds that a run may take, with those of the root that gives its `cut_bound`."""
+        fixes = "engine.fixing" in self.arm.parameters
+        compared = self.takes_start and self.settings.get("comparison")
+        return self.arm.time_limit * (2 if compared and (fixes or not self.arm.root_only) else 1)
+
 
 def start_setup(block: Block, code: str) -> Setup:
     """The search for a common start plan or a witness. Its effort ignores the arms' limits."""
@@ -111,7 +118,7 @@ class Library:
                 hashes["highspy"] = _highs_version(resolver)
         return Setup(
             arm,
-            settings=plain | {"task": arm.task, "lp_bound": block.fair, "witness": block.witness},
+            settings=plain | {"task": arm.task, "witness": block.witness},
             code=self._code,
             description=description,
             hashes=hashes,

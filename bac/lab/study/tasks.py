@@ -1,7 +1,6 @@
 """What a run's process does with its job."""
 
 import math
-import time
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +14,11 @@ from bac.lab.study.code import bac_digest
 from bac.lab.study.store import fingerprint
 from bac.problem.instance import Instance
 from bac.problem.tolerance import OPTIMALITY
-from bac.solving.entry import run
+from bac.runtime import clocks
+from bac.runtime.deadline import Deadline
+from bac.solving.entry import run, run_as_arm
 from bac.solving.export import export
-from bac.solving.result import Result, Status
+from bac.solving.result import START_UNUSED, Result, Status
 from bac.solving.settings import Settings
 
 Job = dict[str, Any]
@@ -35,7 +36,7 @@ def perform(job: Job, shelf: Path, scratch: Path) -> dict[str, Any]:
     instance = instance_from_dict(job["instance"])
     options = dict(job["settings"])
     task = options.pop("task")
-    bounds = {name: options.pop(name, False) for name in ("lp_bound", "ceiling")}
+    ceiling = options.pop("ceiling", None)
     role = "witness" if options.pop("witness", False) else "start"
     if task == "start":
         routes = common_start(instance) if role == "start" else _best_plan(instance)
@@ -47,7 +48,8 @@ def perform(job: Job, shelf: Path, scratch: Path) -> dict[str, Any]:
     settings = Settings(**options, plugins=[*files, *objects])
     if task == "highs":
         return _solve_with_highs(instance, settings, scratch / "model.mps").to_dict()
-    return run(instance, settings, **bounds, **{role: job["start"]}).to_dict()
+    solve = run_as_arm if settings.comparison else run
+    return solve(instance, settings, ceiling=ceiling, **{role: job["start"]}).to_dict()
 
 
 def _unpack(files: dict[str, str], shelf: Path) -> Path:
@@ -62,21 +64,22 @@ def _unpack(files: dict[str, str], shelf: Path) -> Path:
 
 
 def _best_plan(instance: Instance) -> list[list[int]] | None:
-    plan = run(instance, Settings(time_limit=_WITNESS_SECONDS)).plan
+    plan = run(instance, Settings(time_limit=_WITNESS_SECONDS, clock="cpu")).plan
     return None if plan is None else plan.nodes
 
 
 def _sizes(instance: Instance) -> Result:
     from bac.lab.inspection.sizes import network_sizes
 
-    began = time.monotonic()
+    began, cpu_before = clocks.wall(), clocks.cpu()
     counts = network_sizes(instance)
     return Result(
         status="unknown",
         formulation="",
         instance=instance.name,
         network=counts,
-        seconds=time.monotonic() - began,
+        seconds=clocks.wall() - began,
+        cpu_seconds=clocks.cpu() - cpu_before,
     )
 
 
@@ -87,16 +90,23 @@ def _solve_with_highs(instance: Instance, settings: Settings, path: Path) -> Res
     export(instance, settings, path)
     highs = highspy.Highs()
     options = {"output_flag": False, "threads": 1, "mip_rel_gap": OPTIMALITY}
-    options |= {"time_limit": settings.time_limit or math.inf, "random_seed": settings.seed}
+    options |= {"random_seed": settings.seed}
+    if settings.clock == "wall":
+        options |= {"time_limit": settings.time_limit or math.inf}
     for name, value in options.items():
         highs.setOptionValue(name, value)
-    began = time.monotonic()
+    # HiGHS's own limit counts wall time.
+    with clocks.counting(settings.clock):
+        deadline = Deadline(settings.time_limit)
+    highs.cbMipInterrupt.subscribe(lambda e: setattr(e.data_in, "user_interrupt", deadline.expired))
+    began, cpu_before = clocks.wall(), clocks.cpu()
     highs.readModel(str(path))
     highs.run()
-    seconds, info = time.monotonic() - began, highs.getInfo()
+    seconds, cpu_seconds, info = clocks.wall() - began, clocks.cpu() - cpu_before, highs.getInfo()
     ending = highs.modelStatusToString(highs.getModelStatus()).lower()
     objective = known(info.objective_function_value) if info.primal_solution_status == 2 else None
     ending = "solver error" if "error" in ending else ending
+    ending = "time limit" if "interrupt" in ending else ending
     proofs: dict[str, Status] = {"optimal": "optimal", "infeasible": "infeasible"}
     return Result(
         status=proofs.get(ending, "unknown" if objective is None else "feasible"),
@@ -106,6 +116,9 @@ def _solve_with_highs(instance: Instance, settings: Settings, path: Path) -> Res
         bound=known(info.mip_dual_bound),
         nodes=max(0, info.mip_node_count),
         seconds=seconds,
+        cpu_seconds=cpu_seconds,
+        settings={"comparison": settings.comparison},
+        notes=(f"{START_UNUSED}HiGHS is given only the model",) * settings.comparison,
         model={"rows": highs.getNumRow(), "columns": highs.getNumCol()},
         stopped=None if ending in proofs else ending.removesuffix(" reached"),
         versions={"highs": highs.version()},

@@ -31,7 +31,7 @@ class Worker:
         """What happened to the job, and where and when."""
         started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         task = partial(perform, job, Path(self._shelf.name))
-        outcome = isolated(task, job["kill_after"], job["memory_gb"], self._abandon)
+        outcome = isolated(task, job["kill_after"], job["clock"], job["memory_gb"], self._abandon)
         return {
             "result": outcome.value,
             "failure": outcome.failure,

@@ -16,7 +16,7 @@ from bac.solving.entry import run
 from bac.solving.settings import Settings
 from support import ROOT
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(end at the root|wall time):RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:.*end at the root:RuntimeWarning")
 
 TUTORIAL = ROOT / "examples" / "tutorial.py"
 late_path = runpy.run_path(str(TUTORIAL))["late_path"]
@@ -36,6 +36,7 @@ def test_the_function_the_command_and_a_study_give_the_same_nodes_and_bounds(bac
     for column in (
         "nodes",
         "lp_bound",
+        "cut_bound",
         "root_bound",
         "bound",
         "objective",
@@ -112,7 +113,7 @@ def test_an_invalid_cut_raises_a_warning():
     def wrong(point):
         yield point.direct.sum() <= 0
 
-    with pytest.warns(RuntimeWarning, match=r"(?s)Failed proofs.*iebf \[wrong\]"):
+    with pytest.warns(RuntimeWarning, match=r"(?s)Failed proofs.*iebf +wrong"):
         bac.compare("small", formulation="iebf", cuts=["none", wrong], root_only=True)
 
 
@@ -159,7 +160,9 @@ def test_a_root_that_stopped_before_its_first_lp_has_closed_none_of_the_gap(monk
     stopped = run(instance, settings, lp_bound=True)
     assert stopped.root_bound == stopped.lp_bound < best
     halfway = attrs.evolve(stopped, root_bound=(stopped.lp_bound + best) / 2)
-    results = [attrs.evolve(each, objective=best) for each in (stopped, halfway)]
+    results = [
+        attrs.evolve(each, objective=best, cut_bound=each.root_bound) for each in (stopped, halfway)
+    ]
     arms = comparing.grid(settings, "iebf", ["none", "default"], ablate=False)
     runs = comparing.tabulated({"small": case_of(instance, {})}, arms, [results]).results.runs
     assert list(runs.gap_closed) == pytest.approx([0, 0.5])

@@ -31,6 +31,7 @@ def hostile(stored):
             "seconds": [9.0, 10.0, 2.0, 30.0, 4.0, 0.5, 11.0][index] / (1 + len(arms[arm])),
             "lp_bound": 90.0,
             "root_bound": 95.0 + index / 2,
+            "cut_bound": 94.0,
             "trace": ((0.1, 105.0, None), (0.2, 105.0, 90.0)),
             "cuts": {"=cut_1": PluginStatistics(3, 2, 1, 0.1)},
         }
@@ -60,6 +61,33 @@ def test_names_stay_text_in_csv_and_latex(hostile, program):
     text = subprocess.check_output([program("pdftotext"), hostile / "report.pdf", "-"], text=True)
     for name in ("<script>", "=1+1", "a_b%&", "[x] --", "(U+6771)", r"of \input"):
         assert name in text
+
+
+def test_every_latex_table_fits_a_page_and_its_parts_hold_every_figure(stored, program):
+    sets = [",".join(f"family_{n}" for n in range(count)) for count in range(1, 13)]
+    arms = {f"iebf [{cuts}]": {"cuts": cuts, "families": cuts.split(",")} for cuts in sets}
+    keys = [(f"instance-{case}", arm, 0) for case in range(60) for arm in arms]
+    runs = {key: {"nodes": 70_000 + at, "lp_bound": 90.0} for at, key in enumerate(keys)}
+    runs[keys[0]] = "A LONG MESSAGE " * 200
+    paths = sorted((folder := report(stored(runs, arms=arms))).glob("tables/*.tex"))
+    measure = r"\sbox0{\input{tables/%s}}\typeout{SIZE \the\wd0 \the\ht0 \the\dp0}"
+    head = r"\documentclass[11pt]{article}\usepackage[T1]{fontenc}\usepackage{lmodern,booktabs}"
+    body = "\n".join(measure % path.name for path in paths)
+    (folder / "sizes.tex").write_text(rf"{head}\begin{{document}}{body}\end{{document}}")
+    latex = [program("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "sizes.tex"]
+    log = subprocess.check_output(latex, cwd=folder, text=True, timeout=120)
+    sizes = [list(map(float, size)) for size in re.findall("SIZE" + r" ?([\d.]+)pt" * 3, log)]
+    assert len(sizes) == len(paths)
+    assert max(width for width, *_ in sizes) <= 452.9  # A4, with margins of an inch
+    assert max(height + depth for _, height, depth in sizes) <= 650.4  # and letter
+    cases = "".join(path.read_text() for path in folder.glob("tables/cases*.tex"))
+    assert all(f" {70_000 + at} " in cases for at in range(1, len(keys)))
+    assert all("Strategy" in path.read_text() for path in folder.glob("tables/*.*"))
+
+    page = html.unescape((folder / "index.html").read_text("utf-8"))
+    assert "iebf [" not in page and "iebf {[}" not in (folder / "report.tex").read_text("utf-8")
+    left_out = re.search("Higher is better. Left out: (.*?)\\.<", page)[1].split("; ")
+    assert len(left_out) == len(arms) - 8 and {*left_out} < {f"iebf, cuts {cuts}" for cuts in sets}
 
 
 PROBE = """<script>

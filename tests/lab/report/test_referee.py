@@ -45,6 +45,12 @@ def tables(results):
     return {table.name: table for table in contents(results).sections[0].tables}
 
 
+def judged(results):
+    """The tables with verdicts, without the rest of the report."""
+    comparison = summaries.with_claims(results.comparisons()[0])
+    return [t(comparison) for t in (summaries.speed, summaries.strength, summaries.by_setting)]
+
+
 def verdicts(found):
     """Each with the interval to its left, and the value that stands for no change."""
     return [
@@ -64,8 +70,8 @@ def verdicts(found):
 def test_with_no_true_difference_a_winner_is_declared_in_at_most_5_percent(arms, trials):
     rng, declared = np.random.default_rng(0), 0
     for _ in range(trials):
-        found = verdicts(tables(simulated(rng, arms)).values())
-        assert len(found) == 7 * (arms - 1)
+        found = verdicts(judged(simulated(rng, arms)))
+        assert len(found) == 6 * (arms - 1)
         assert all((word in WINNERS) != (low <= same <= high) for word, low, high, same in found)
         declared += any(word in WINNERS for word, *_ in found)
     print(f"{declared} of {trials}")
@@ -74,8 +80,8 @@ def test_with_no_true_difference_a_winner_is_declared_in_at_most_5_percent(arms,
 
 def test_a_true_difference_is_found():
     rng = np.random.default_rng(1)
-    rows = [tables(simulated(rng, speed_up=2.5))["speed"].rows for _ in range(20)]
-    assert [last[-1] for _, last in rows].count("faster") >= 18
+    rows = [judged(simulated(rng, speed_up=2.5))[0].rows for _ in range(20)]
+    assert [last[-3] for _, last in rows].count("faster") >= 18
 
 
 def test_the_interval_is_students_over_instances_at_bonferronis_level():
@@ -84,13 +90,13 @@ def test_the_interval_is_students_over_instances_at_bonferronis_level():
     logs = np.log1p(results.runs.seconds.to_numpy()).reshape(14, 3, 3).mean(axis=1)
     level = 1 - 0.05 / len(verdicts(found.values()))
     expected = stats.ttest_rel(logs[:, 0], logs[:, 1]).confidence_interval(level)
-    assert found["speed"].rows[0][-3:-1] == pytest.approx(np.exp(expected))
+    assert found["speed"].rows[0][-4:-2] == pytest.approx(np.exp(expected))
     assert "over the 14 instances" in found["speed"].note
 
 
 def test_settings_do_not_make_up_for_instances():
     results = simulated(np.random.default_rng(3), instances=2, speed_up=100)
-    assert summaries.speed(results.comparisons()[0]).rows[-1][-1] == "too few runs to tell"
+    assert tables(results)["speed"].rows[-1][-2] == "too few instances"
 
 
 @pytest.mark.parametrize(("branching", "warned"), [("", 1), ("p", 1), ("pq", 0)])
@@ -109,6 +115,7 @@ def test_wall_time_far_above_cpu_time_is_pointed_out(stored, cpu, warned):
     runs["q", "A", 0] = {"seconds": 0.02, "cpu_seconds": 0.01}
     warnings = contents(read_results(stored(runs))).warnings
     assert ["In 1 of 2 runs, wall time" in text for text in warnings] == [True] * warned
+    assert not contents(read_results(stored(runs, arms={"A": {"clock": "cpu"}}))).warnings
 
 
 def test_the_table_of_plugins_has_the_ledger_where_a_run_has_it(stored):
@@ -116,17 +123,15 @@ def test_the_table_of_plugins_has_the_ledger_where_a_run_has_it(stored):
     runs = {("p", "A", 0): {"cuts": {"x": PluginStatistics(9, 8, 7, 1.0, **ledger)}}}
     runs["q", "A", 0] = {"cuts": {"x": PluginStatistics(7, 6, 5, 2.0)}}
     table = tables(read_results(stored(runs)))["plugins"]
-    assert table.shown(table.rows[0]) == ["A", "x", "8", "7", "6", "5", "4", "3", "25.00%", "1.50"]
+    assert table.shown(table.rows[0])[3:] == ["x", "8", "7", "6", "5", "4", "3", "25.00%", "1.50"]
 
 
 def test_the_share_of_the_gap_up_to_the_ceiling(stored):
     roots = {"A": 90.0, "B": 93.0, "C": 99.0}
-    runs = {("p", arm, 0): {"lp_bound": 90.0, "root_bound": root} for arm, root in roots.items()}
+    runs = {("p", arm, 0): {"lp_bound": 90.0, "cut_bound": root} for arm, root in roots.items()}
     runs["p", "A", 0]["ceiling"] = 96.0
-    runs |= {
-        ("q", arm, 0): {"lp_bound": 96.0, "root_bound": 97.0, "ceiling": 96.0} for arm in roots
-    }
+    runs |= {("q", arm, 0): {"lp_bound": 96.0, "cut_bound": 97.0, "ceiling": 96.0} for arm in roots}
     folder = stored(runs)
     shares = load_study(folder).ceiling_closed
     assert list(shares[:3]) == pytest.approx([0, 0.5, 1.5]) and shares[3:].isna().all()
-    assert "Of ceiling" in terminal_summary(contents(read_results(folder)))
+    assert "Of ceiling" in [c.heading for c in tables(read_results(folder))["details"].columns]

@@ -1,3 +1,4 @@
+import json
 import math
 
 import numpy as np
@@ -9,6 +10,7 @@ from bac.lab.report.contents import contents, terminal_summary
 from bac.lab.report.published import Published, agreement
 from bac.lab.report.results import load_study, read_results
 from bac.lab.report.statistics import paired_ratio, shifted_geometric_mean
+from bac.lab.report.table import AtLeast
 from bac.solving.result import Restriction
 
 STOPPED = {"status": "feasible", "bound": 90.0, "seconds": 61.0, "stopped": "time limit"}
@@ -51,11 +53,11 @@ def test_equal_arms_are_seldom_told_apart_however_many_seeds_repeat_a_case():
     for _ in range(200):
         times = np.exp(rng.normal(size=(2, 6, 1)) + 0.05 * rng.normal(size=(2, 6, 10)))
         effect = paired_ratio(*map(by_case_and_seed, times), 0.0)
-        verdicts.append(effect.verdict("faster", "slower"))
-    assert 180 <= verdicts.count("within noise") < 200
+        verdicts.append(effect.clear)
+    assert 180 <= verdicts.count(False) < 200
 
 
-def test_stopped_and_failed_runs_count_as_the_limit_and_nodes_need_all_solved(stored):
+def test_stopped_and_failed_runs_count_as_the_limit_and_nodes_are_compared_where_solved(stored):
     folder = stored(
         {
             ("p", "A", 0): {"seconds": 3.0, "nodes": 44},
@@ -69,32 +71,38 @@ def test_stopped_and_failed_runs_count_as_the_limit_and_nodes_need_all_solved(st
         }
     )
     a, b = table(folder, "summary")
-    assert (a["Runs"], a["Solved"], b["Solved"], b["Failed"]) == (3, 3, 1, 1)
-    assert (a["Time"], b["Time"]) == pytest.approx((3, (2 * 61 * 61) ** (1 / 3) - 1))
-    assert (a["Nodes"], b["Nodes"]) == pytest.approx((44, 7))
+    assert (a["Solved"], b["Solved"], table(folder, "details")[1]["Failed"]) == (3, 1, 1)
+    assert (a["Wall time"], b["Wall time"]) == pytest.approx((3, (2 * 61 * 61) ** (1 / 3) - 1))
+    assert (b["Nodes"], b["Final gap"]) == pytest.approx(((107 * 101) ** 0.5 - 100, 0.1))
+    assert [isinstance(row["Nodes"], AtLeast) for row in (a, b)] == [False, True]
+    assert table(folder, "strength")[0]["Times fewer nodes Mean"] == pytest.approx(144 / 107)
     text = terminal_summary(contents(read_results(folder)))
     assert "8 runs: 5 solved, 1 not solved, 1 failed, 1 still to run." in text
     assert all(word in text for word in ("unfinished", "it died", ">61.0"))
 
 
 def test_verdicts(stored):
-    times = {"base": [8, 16, 30], "fast": [2, 4, 8], "mixed": [12, 9, 33], "same": [8, 16, 30]}
+    times = {"base": [8, 16, 30], "fast": [2, 4, 8], "mixed": [9, 14, 33], "same": [8, 16, 30]}
     runs = {(f"c{i}", arm, 0): {"seconds": t} for arm in times for i, t in enumerate(times[arm])}
     rows = table(stored(runs), "speed")
-    assert [row["Verdict"] for row in rows] == ["faster", "within noise", "within noise"]
-    assert rows[0]["Speed-up Mean"] == pytest.approx(60 ** (1 / 3))
+    assert [row["Speed-up Verdict"] for row in rows] == ["faster", "undecided", "undecided"]
+    assert [heading for heading in rows[0] if "Verdict" in heading] == ["Speed-up Verdict"]
+    assert rows[0]["Without shift"] == pytest.approx(60 ** (1 / 3))
     single = table(stored({("c", "a", 0): {"seconds": 50.0}, ("c", "b", 0): {}}), "speed")
-    assert single[0]["Verdict"] == "too few runs to tell"
+    assert single[0]["Speed-up Verdict"] == "too few instances"
     stopped = stored({(case, arm, 0): STOPPED for case in "pqr" for arm in "ab"})
-    assert table(stopped, "speed")[0]["Verdict"] == "neither solved any"
+    assert table(stopped, "speed")[0]["Speed-up Verdict"] == "neither solved any"
 
 
 def test_ablation_pairs_arms_that_differ_in_one_family(stored):
     roots = {"": 90.0, "x": 95.0, "y": 92.0, "xy": 96.0}
-    runs = {("c", f"[{a}]", 0): {"lp_bound": 90.0, "root_bound": r} for a, r in roots.items()}
+    runs = {
+        ("c", f"[{a}]", 0): {"lp_bound": 90.0, "root_bound": r, "cut_bound": r}
+        for a, r in roots.items()
+    }
     folder = stored(runs, arms={f"[{name}]": {"families": list(name)} for name in roots})
     gains = {
-        (row["Family"], row["Added to"]): row["Further gap closed Mean"]
+        (row["Family"], row["Added to Arm"]): row["Further gap closed Mean"]
         for row in table(folder, "ablation")
     }
     expected = {("x", "[]"): 0.5, ("y", "[]"): 0.2, ("x", "[y]"): 0.4, ("y", "[x]"): 0.1}
@@ -189,7 +197,62 @@ def test_rounded_values_need_the_papers_rounding_and_count_to_their_digits():
         assert agreement(True, value, value, *known) == word
 
 
-def test_a_stored_root_bound_below_the_bare_lp_has_closed_none_of_the_gap(stored):
-    bounds = {"early": 0.0, "later": 95.0}
-    runs = {("a", arm, 0): {"lp_bound": 90.0, "root_bound": root} for arm, root in bounds.items()}
-    assert load_study(stored(runs)).gap_closed.tolist() == [0.0, 0.5]
+def as_released(folder):
+    """Earlier releases stored no cut bound."""
+    for path in folder.glob("runs/*.json"):
+        record = json.loads(path.read_text())
+        del record["result"]["cut_bound"], record["result"]["cut_bound_stopped"]
+        path.write_text(json.dumps(record))
+    return folder
+
+
+def test_a_stored_root_bound_counts_as_the_cuts_work_only_where_they_were_alone(stored):
+    outcomes = {
+        "early": {"root_bound": 0.0, "stopped": "time limit"},  # before the bare LP's
+        "root": {"root_bound": 95.0},
+        "fixed": {"root_bound": 99.0, "fixing": True},
+        "tree": {"root_bound": 99.0},
+    }
+    runs = {("a", arm, 0): {"lp_bound": 90.0} | outcome for arm, outcome in outcomes.items()}
+    folder = as_released(stored(runs, arms={a: {"root_only": a != "tree"} for a in outcomes}))
+    closed = [row["Gap closed"] for row in table(folder, "summary")]
+    assert closed == pytest.approx([0.0, 0.5, math.nan, math.nan], nan_ok=True)
+    assert [isinstance(share, AtLeast) for share in closed] == [True, False, False, False]
+    assert table(folder, "details")[3]["Root gap"] == pytest.approx(0.01)
+
+
+@pytest.mark.parametrize("limit", ["node limit", "memory limit", "gap limit", "interrupted"])
+def test_a_run_that_another_limit_stopped_counts_as_what_it_took_and_gives_no_speed_up(
+    stored, limit
+):
+    runs = {(case, "A", 0): STOPPED | {"seconds": 1.0, "stopped": limit} for case in "pqr"}
+    runs |= {(case, "B", 0): {"seconds": 9.0} for case in "pqr"}
+    folder = stored(runs)
+    a, b = table(folder, "summary")
+    assert (a["Wall time"], a["Solved"], b["Solved"]) == pytest.approx((1.0, 0, 3))
+    assert isinstance(a["Wall time"], AtLeast) and a["Final gap"] == pytest.approx(0.1)
+    assert b["Nodes"] == pytest.approx(0, abs=1e-9)  # the column stays, though A solved nothing
+    (speed,) = table(folder, "speed")
+    assert (speed["Speed-up Verdict"], speed["Speed-up Left out"]) == ("stopped by other limits", 3)
+    assert "Speed-up Mean" not in speed
+
+
+def test_a_run_that_was_killed_for_its_memory_is_not_charged_the_time_limit(stored):
+    (path,) = (folder := stored({("p", "A", 0): "too much"})).glob("runs/*.json")
+    record = json.loads(path.read_text().replace("crash", "memory"))
+    path.write_text(json.dumps(record | {"process_seconds": 2.0}))
+    (run,) = load_study(folder).itertuples()
+    assert (run.counted_seconds, run.cut_short, run.solved) == (2.0, True, False)
+
+
+def test_the_statistics_count_the_studys_clock(stored):
+    runs = {("p", "A", 0): {"seconds": 50.0, "cpu_seconds": 3.0}}
+    (row,) = table(stored(runs, arms={"A": {"clock": "cpu"}}), "summary")
+    assert row["CPU time"] == pytest.approx(3.0)
+
+
+def test_an_interval_that_says_nothing_is_not_printed(stored):
+    times = {"A": [50, 0.1, 9], "B": [0.1, 50, 2]}
+    runs = {(f"c{i}", arm, 0): {"seconds": t} for arm in times for i, t in enumerate(times[arm])}
+    (row,) = table(stored(runs), "speed")
+    assert row["Speed-up Verdict"] == "too few instances" and "Speed-up From" not in row

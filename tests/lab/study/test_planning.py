@@ -27,7 +27,7 @@ def test_dry_run_lists_the_grid_and_writes_nothing(lab):
     assert code == 0
     assert "small, gamma 0.4 | rebf [default] | seed 2" in text
     assert len(set(text.splitlines())) == 30 + 1  # with a control arm for REBF's default
-    assert "0:15:00 on one core, or 0:07:45 on 2" in text
+    assert "0:30:00 on one core, or 0:15:30 on 2" in text  # with the roots for the cut bounds
     assert not lab.out.exists()
 
 

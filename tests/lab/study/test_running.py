@@ -6,6 +6,7 @@ import signal
 import sys
 import time
 from contextlib import suppress
+from types import SimpleNamespace
 
 import attrs
 import distributed
@@ -15,6 +16,7 @@ import pytest
 import bac.separators
 from bac.io.instance_json import instance_to_dict
 from bac.lab.report.results import load_study
+from bac.lab.study import isolation
 from bac.lab.study.definition import read_study
 from bac.lab.study.planning import plan
 from bac.problem.enumerator import optimum
@@ -98,7 +100,7 @@ def test_an_edit_to_bacs_own_code_repeats_the_runs(lab, monkeypatch):
     copy = shutil.copytree(bac.separators.__path__[0], lab.folder / "separators")
     monkeypatch.setattr(bac.separators, "__path__", [str(copy)])
     assert lab.waiting() == []
-    with (copy / "helper.py").open("a") as helper:
+    with (copy / "debt/search.py").open("a") as helper:
         helper.write("EDITED = True")
     assert len(lab.waiting()) == 1
     # The fork server has the code from before the edit, and must not store it under the new key.
@@ -289,3 +291,36 @@ def test_dask_with_a_worker_killed_midway_equals_the_local_run(lab, tmp_path_fac
 
     same = ["key", "arm", "seed", "status", "objective", "bound", "root_bound", "nodes"]
     assert load_study(lab.out)[same].equals(local[same])
+
+
+@pytest.mark.parametrize(
+    ("clock", "status", "cpu", "charged"),
+    [
+        ("cpu", psutil.STATUS_RUNNING, 0.0, 0.0),  # it waits for a core
+        ("cpu", psutil.STATUS_RUNNING, 2.0, 20.0),
+        ("cpu", psutil.STATUS_SLEEPING, 0.0, 100.0),
+        ("wall", psutil.STATUS_RUNNING, 2.0, 100.0),
+    ],
+)
+def test_what_brings_a_run_closer_to_being_killed(monkeypatch, clock, status, cpu, charged):
+    step = 0
+    monkeypatch.setattr(isolation, "time", SimpleNamespace(monotonic=lambda: 10.0 * step))
+    process = SimpleNamespace(cpu_times=lambda: (cpu * step, 0.0), status=lambda: status)
+    timer = isolation._Timer(clock, compiling=SimpleNamespace(value=0.0))
+    for _ in range(10):
+        step += 1
+        timer.sample(process)
+    assert timer.seconds == charged
+
+
+def test_a_run_that_spins_is_killed_and_highs_keeps_to_the_cpu_clock(lab):
+    lab.write("spin.py", "import bac\n@bac.rows()\ndef spin(point):\n    while True: pass")
+    arms = "{ cuts = 'spin', grace = 1 }, { task = 'highs', plain = true }"
+    text = (
+        "instances = 'village'\ngamma = 0.1\nmax_visits = 2\nformulation = 'rebf'\nfair = false\n"
+    )
+    lab.write("study.toml", f"{text}plugins = 'spin.py'\ntime_limit = 0.4\narm = [{arms}]")
+    lab.run()
+    spun, highs = load_study(lab.out).itertuples()
+    assert (spun.failure, highs.stopped) == ("hang", "time limit")
+    assert highs.cpu_seconds >= 0.39
