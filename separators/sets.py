@@ -21,7 +21,7 @@ REBF_DEFAULT = bac.CutSet(
 IEBF = bac.CutSet("iebf", ["ride_rows"], "A stand-in for the paper's cut 1, on dial-a-ride rules.")
 REBF = bac.CutSet(
     "rebf",
-    ["ride_rows", "soc_bounds", "arc_soc_bounds", "lifted_soc", "energy_path", "station_visits"],
+    ["ride_rows", "event_soc", "copy_bounds", "charge_fork"],
     "A stand-in for the paper's cuts 1, 4, 6 and 7: `iebf` and the families on charge.",
 )
 

@@ -49,7 +49,8 @@ def members(formulation, cuts):
 
 def test_the_papers_sets_run_on_both_models_and_say_that_they_are_stand_ins():
     assert members("iebf", "iebf") == members("rebf", "iebf") == {"ride_rows"}
-    assert members("iebf", "rebf") - members("rebf", "rebf") == {"arc_soc_bounds"}
+    assert members("rebf", "rebf") - members("iebf", "rebf") == {"copy_bounds"}
+    assert members("iebf", "iebf") < members("iebf", "rebf")
     papers = [cut_set for cut_set in REGISTRY.sets if cut_set.name in ("iebf", "rebf")]
     assert ["stand-in" in cut_set.summary for cut_set in papers] == [True, True]
 

@@ -46,3 +46,10 @@ def test_debts_end_after_their_rounds():
     result = root("rebf", "upfront,state_debt", **{"state_debt.max_rounds": 2})
     assert result.cuts["state_debt"].calls == 2
     assert result.cutting_stopped == "max_rounds of state_debt"
+
+
+def test_the_set_rebf_closes_half_of_the_gap_that_the_set_iebf_leaves():
+    optimum = solved(2)[1].objective
+    before, after = (root("rebf", cuts).root_bound for cuts in ("iebf", "rebf"))
+    assert before < optimum - 0.01
+    assert (before + optimum) / 2 < after <= optimum + 1e-4
