@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 from bac.lab.report.table import Table, printable
 
 # The text of an A4 or letter page with margins of an inch, less room for a caption.
-_PAGE_POINTS, _PAGE_LINES = 450.0, 54
-# In \footnotesize, at 10 or 11 points: a character, and the space between two columns.
-_CHARACTER, _GAP = 4.75, 7.0
+_PAGE_POINTS, _PAGE_LINES = 450.0, 62
+# At 8 points: a digit, and the space between two columns.
+_CHARACTER, _GAP = 4.25, 8.0
 _WRAPS = (44, 34, 26, 20)
 """Longer text is wrapped, at the first of these lengths that lets all columns fit."""
 _MOST_LINES_IN_A_CELL = 24
@@ -68,9 +68,14 @@ def _lines(text: str, width: int) -> list[str]:
 
 
 def _points(lines: Sequence[str]) -> float:
-    """Capitals, and a few other characters, are half as wide again as a digit."""
-    sizes = (len(line) + sum(c.isupper() or c in "%>mw@&#+=<" for c in line) / 2 for line in lines)
-    return _CHARACTER * max(sizes)
+    """About the width of the longest, in Computer Modern."""
+    return _CHARACTER * max(sum(map(_digits_wide, line)) for line in lines)
+
+
+def _digits_wide(character: str) -> float:
+    if character.isupper() or character in "%<>+=@&#_mw":
+        return 2.0 if character in "MW" else 1.65
+    return 0.7 if character in " .,:;fijl" else 1.0 if character.isdigit() else 1.05
 
 
 class _Layout:
@@ -83,7 +88,7 @@ class _Layout:
             for row in [*table.rows, *table.footer]
         ]
         self._headings = [
-            textwrap.wrap(column.heading, 8, break_long_words=False) or [""]
+            textwrap.wrap(column.heading, 7, break_long_words=False) or [""]
             for column in table.columns
         ]
         self._widths = [
@@ -142,7 +147,7 @@ class _Layout:
             pairs = zip(across, aligns, strict=True)
             return " & ".join(_cell(cells[at], align, anchor) for at, align in pairs) + r" \\"
 
-        lines = [rf"{{\footnotesize\setlength{{\tabcolsep}}{{{_GAP / 2:g}pt}}%"]
+        lines = [rf"{{\fontsize{{8}}{{9.5}}\selectfont\setlength{{\tabcolsep}}{{{_GAP / 2:g}pt}}%"]
         lines += [rf"\begin{{tabular}}{{@{{}}{''.join(aligns)}@{{}}}}", r"\toprule"]
         lines += [*self._group_lines(across), row(self._headings, "b"), r"\midrule"]
         for at in down:
@@ -151,6 +156,7 @@ class _Layout:
         lines.append(r"\bottomrule")
         if remarks:
             text = escape_latex(" ".join(remarks))
+            lines.append(r"\addlinespace[2pt]")
             lines.append(rf"\multicolumn{{{len(across)}}}{{@{{}}l@{{}}}}{{{text}}} \\")
         return "\n".join([*lines, r"\end{tabular}}", ""])
 

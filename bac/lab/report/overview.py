@@ -44,15 +44,13 @@ def _columns(comparison: Comparison, group: str = "") -> list[Column]:
 
 def _figures(comparison: Comparison) -> dict[str, list[Any]]:
     runs = dict(list(comparison.runs.groupby("arm")))
-    closed = {name: gap_closed(own) for name, own in runs.items()}
     controls, figures = control_arms(comparison), {}
     for arm in comparison.block["arms"]:
         name, own = arm["name"], runs[arm["name"]]
-        pair = (closed[name], closed[controls[name]]) if name in controls else (math.nan, math.nan)
         nodes = shifted_geometric_mean(own.nodes, NODE_SHIFT) if has_tree(arm) else math.nan
         figures[name] = [
-            closed[name],
-            "unknown" if any(isinstance(x, AtLeast) for x in pair) else pair[0] - pair[1],
+            gap_closed(own),
+            net_gap_closed(comparison, name, controls[name]) if name in controls else None,
             at_least(nodes, not own.solved.all()),
             mean_time(own),
             own.solved.sum(),
@@ -66,6 +64,14 @@ def gap_closed(runs: pd.DataFrame, column: str = "gap_closed") -> float:
     lost = runs.lp_bound.isna() & runs.best_known.notna() & runs[column].notna().any()
     stopped = lost.any() or (runs.cut_bound_stopped != "").any()
     return at_least(runs[column].mask(lost, 0.0).mean(), stopped)
+
+
+def net_gap_closed(comparison: Comparison, arm: str, control: str) -> float | str:
+    runs = comparison.runs
+    own, other = (gap_closed(runs[runs.arm == name]) for name in (arm, control))
+    if isinstance(other, AtLeast):
+        return "unknown"
+    return at_least(own - other, isinstance(own, AtLeast))
 
 
 def mean_time(runs: pd.DataFrame) -> float:
@@ -116,5 +122,5 @@ def _note(comparison: Comparison) -> str:
     if not runs.solved.all() or (runs.cut_bound_stopped != "").any():
         parts.append("> marks a figure that a limit has cut short.")
     for problem in sorted(set(runs.restricted) - {""}):
-        parts.append(f"Some runs count as solved with a proof for a narrower problem: {problem}.")
+        parts.append(f"Some bounds and proofs are for a narrower problem: {problem}.")
     return " ".join(parts)

@@ -8,7 +8,14 @@ import pandas as pd
 
 from bac.lab.report.columns import SECONDS
 from bac.lab.report.naming import Arm
-from bac.lab.report.overview import TIMEOUTS, apart_from_cuts, control_arms, gap_closed, mean_time
+from bac.lab.report.overview import (
+    TIMEOUTS,
+    apart_from_cuts,
+    control_arms,
+    gap_closed,
+    mean_time,
+    net_gap_closed,
+)
 from bac.lab.report.results import Comparison, has_tree
 from bac.lab.report.statistics import (
     NODE_SHIFT,
@@ -149,13 +156,12 @@ def speed(comparison: Comparison) -> Table:
 
 def net_of_controls(comparison: Comparison) -> Table:
     names, rows = comparison.names, []
-    closed, nodes = _whole_gaps_closed(comparison), _solved_nodes(comparison)
-    solved = comparison.by_arm("solved").sum()
+    nodes, solved = _solved_nodes(comparison), comparison.by_arm("solved").sum()
     cuts = {arm["name"]: arm["cuts"] for arm in comparison.block["arms"]}
     for arm, control in control_arms(comparison).items():
         rows.append(
             [
-                *(*names.cells(arm), cuts[control], (closed[arm] - closed[control]).mean()),
+                *(*names.cells(arm), cuts[control], net_gap_closed(comparison, arm, control)),
                 paired_ratio(nodes[control], nodes[arm], NODE_SHIFT).value,
                 *(solved[arm] - solved[control], *SpeedUp.of(comparison, arm, control).cells),
             ]
@@ -164,13 +170,9 @@ def net_of_controls(comparison: Comparison) -> Table:
     columns += [Column("Times fewer nodes", ".2f"), Column("Solved", "+d"), *_speed_columns()]
     note = (
         "What the cuts do beyond the extra variables that they need. Nodes are compared where both "
-        f"arms solved, and gaps where no limit stopped their cuts. {_speed_note(comparison)}"
+        f"arms solved. {_speed_note(comparison)}"
     )
     return Table("controls", "Net of the control arm", note, columns, rows)
-
-
-def _whole_gaps_closed(comparison: Comparison) -> pd.DataFrame:
-    return comparison.by_arm("gap_closed").where(comparison.by_arm("cut_bound_stopped") == "")
 
 
 def strength(comparison: Comparison) -> Table:
@@ -264,7 +266,7 @@ class Ablation:
 
 
 def ablations(comparison: Comparison) -> list[Ablation]:
-    closed = _whole_gaps_closed(comparison)
+    closed = comparison.by_arm("gap_closed").where(comparison.by_arm("cut_bound_stopped") == "")
     return [
         Ablation(
             family,
@@ -305,7 +307,10 @@ def ablation_table(comparison: Comparison, found: list[Ablation]) -> Table:
         *_interval_columns("Further gap closed", ".1%"),
         *_speed_columns(),
     ]
-    note = f"Each row compares two arms that differ in one family. {_speed_note(comparison)}"
+    note = (
+        "Each row compares two arms that differ in one family. Gaps are compared where no limit "
+        f"stopped the cuts. {_speed_note(comparison)}"
+    )
     return Table("ablation", "Ablation", note, columns, rows)
 
 

@@ -101,7 +101,8 @@ def _outcome(record: Record) -> str:
         return f"its proof failed: {'; '.join(result['notes']) or result['stopped']}"
     if record["settings"]["task"] == "sizes":
         return "counted"
+    seconds = result["cpu_seconds" if record["settings"]["clock"] == "cpu" else "seconds"]
     if record["settings"]["root_only"] and result["root_bound"] is not None:
-        return f"root bound {result['root_bound']:.2f} in {result['seconds']:.2f} s"
+        return f"root bound {result['root_bound']:.2f} in {seconds:.2f} s"
     value = "" if result["objective"] is None else f" {result['objective']:.2f}"
-    return f"{result['status']}{value} in {result['seconds']:.2f} s"
+    return f"{result['status']}{value} in {seconds:.2f} s"

@@ -121,6 +121,7 @@ def test_a_node_limit_and_the_strategy_reach_the_run_and_its_tables(lab):
     assert code == 0 and "textbook" in text
     assert (run.strategy, run.plain, run.choices["name"]) == ("textbook", False, "textbook")
     assert (run.node_limit, run.nodes, run.stopped, run.solved) == (1, 1, "node limit", False)
+    assert run.cut_short and run.counted_seconds == run.cpu_seconds < 60
     assert lab.waiting() == [] and len(lab.waiting("--node-limit", 2)) == 1
 
 
