@@ -7,7 +7,7 @@ import pandas as pd
 from bac.lab.report.columns import SECONDS
 from bac.lab.report.published import Published
 from bac.lab.report.results import Comparison
-from bac.lab.report.statistics import TIME_SHIFT, Effect, paired_ratio
+from bac.lab.report.statistics import TIME_SHIFT, paired_ratio
 from bac.lab.report.table import Column, Table, at_least
 from bac.solving.result import relative_gap
 
@@ -109,24 +109,24 @@ def findings(runs: pd.DataFrame) -> Table:
         fast, slow = fast.align(_side(runs, finding, finding.slower, cap), join="inner", axis=0)
         if len(fast):
             ours, theirs = (
-                paired_ratio(slow[time], fast[time], TIME_SHIFT)
-                for time in ("paired_seconds", "published_seconds")
+                _judged(slow[time], fast[time]) for time in ("paired_seconds", "published_seconds")
             )
             ended = fast.paired_seconds.notna() & slow.paired_seconds.notna()
-            open_pairs = (ended & ~fast.solved & ~slow.solved).sum()
+            open_pairs = (ended & ~fast.solved & ~slow.solved).sum() or None
             gammas = ", ".join(map(str, finding.gammas))
-            rows.append([finding.claim, gammas, *_judged(ours), open_pairs, *_judged(theirs)])
+            rows.append([finding.claim, gammas, *ours, open_pairs, *theirs])
     columns = [Column("The paper finds"), Column("Gamma")]
     for group in ("Our runs", "The paper's rows"):
         columns += [Column(heading, ".2f", group) for heading in ("Ratio", "From", "To")]
-        columns.append(Column("Verdict", None, group))
-    columns.insert(6, Column("Open", "d", "Our runs"))
+        columns += [Column("Verdict", None, group), Column("Of means", ".2f", group)]
+    columns.insert(7, Column("Open", "d", "Our runs"))
     note = (
         "The ratio is the geometric mean of the slower side's time over the faster side's, as the "
         f"paper names them, shifted by {TIME_SHIFT:g} s. A finding holds if its 95% interval over "
         "the instances lies above 1, is reversed if that lies below, and is undecided if it "
         "includes 1. Each is judged by itself. A stopped run counts as its limit, which is 1,800 s "
         "in the paper. Open pairs, of which neither side solved, draw our ratio towards 1. "
+        "Of means is the ratio of the arithmetic means, which the hardest cases decide. "
         f"{_AVERAGES}"
     )
     strategy = ", ".join(dict.fromkeys(runs.strategy))
@@ -149,5 +149,7 @@ def _side(runs: pd.DataFrame, finding: Finding, model: str, visits: int) -> pd.D
     return timed.set_index(["case", "seed", "demand"])
 
 
-def _judged(effect: Effect) -> list[Any]:
-    return [*effect.figures, effect.verdict("holds", "reversed") or "not run"]
+def _judged(slow: pd.Series, fast: pd.Series) -> list[Any]:
+    effect, paired = paired_ratio(slow, fast, TIME_SHIFT), slow.notna() & fast.notna()
+    of_means = slow[paired].mean() / fast[paired].mean()
+    return [*effect.figures, effect.verdict("holds", "reversed") or "not run", of_means]

@@ -104,7 +104,9 @@ class Comparison:
             text += f" The strategy is {label} in {arms}."
         arms = self.block["arms"]
         for extras in dict.fromkeys(arm["control"] for arm in arms if arm.get("control")):
-            text += f" A control arm has the {extras} that other cuts need, and no cut on them."
+            # Before arms had a clock, one whose own cuts used them could be made a control.
+            uncut = ", and no cut on them" * ("clock" in arms[0])
+            text += f" A control arm has the {extras} that other cuts need{uncut}."
         return " ".join([text, *self.starts()])
 
     def starts(self) -> list[str]:

@@ -48,7 +48,8 @@ def test_a_finding_is_judged_by_one_statistic_on_our_runs_and_on_the_papers(stor
     ours = QUARTER.assign(IEBF=100.0, BTSFF=100.0 * np.resize(factors, len(QUARTER)))
     (row,) = paper.findings(quarter_battery(stored, ours).runs).rows
     assert (row[0], row[1], row[5]) == ("BTSFF beats IEBF, quarter battery", "0.7", word)
-    for seconds, interval in (ours, row[3:5]), (QUARTER, row[8:10]):
+    assert row[-1] == pytest.approx(QUARTER.IEBF.mean() / QUARTER.BTSFF.mean())
+    for seconds, interval in (ours, row[3:5]), (QUARTER, row[9:11]):
         test = stats.ttest_rel(np.log1p(seconds.IEBF), np.log1p(seconds.BTSFF))
         assert interval == pytest.approx(np.exp(test.confidence_interval()))
 
@@ -67,7 +68,7 @@ def test_the_study_findings_covers_every_row_that_a_claim_speaks_of():
         logs = np.log1p(own.seconds).groupby([own.method, own.max_visits]).mean()
         slow = logs[finding.slower.upper(), finding.slower_visits or finding.visits]
         fast = logs[finding.faster.upper(), finding.visits]
-        assert row[-4] == pytest.approx(np.exp(slow - fast))
+        assert row[-5] == pytest.approx(np.exp(slow - fast))
 
 
 @pytest.mark.parametrize("name", ["paper-continuous", "paper-rounded", "paper-small-battery"])
