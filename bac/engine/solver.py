@@ -14,6 +14,3 @@ class Solver(Protocol):
 
     def cut_root(self, session: Session) -> Outcome:
         """Run `--root-only`, for the LP bound and the root bound."""
-
-    def bare_bound(self, session: Session) -> float:
-        """The value of the relaxation without rows or cuts, in the instance's units."""

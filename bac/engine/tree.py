@@ -35,14 +35,12 @@ class BranchAndCut:
     def cut_root(self, session: Session) -> Outcome:
         if not session.context.selection.needs_scip:
             return root.cut_root(session)
-        session.prove(lp_bound := self.bare_bound(session))
+        lp_bound = session.program.model_objective(session.minimum(session.program.cost))
+        session.prove(lp_bound)
         with ScipTree(session, scip_settings.ROOT_ONLY) as tree:
             outcome = tree.search(node_limit=1)
         ending = Ending.FINISHED if outcome.ending is Ending.NODE_LIMIT else outcome.ending
         return attrs.evolve(outcome, ending=ending, nodes=1, lp_bound=lp_bound)
-
-    def bare_bound(self, session: Session) -> float:
-        return session.program.model_objective(session.minimum(session.program.cost))
 
 
 def load(

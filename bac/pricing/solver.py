@@ -11,7 +11,6 @@ from bac.engine.context import Selection
 from bac.engine.outcome import Ending, Outcome, outcome_of
 from bac.engine.separation import SOLVED_AT_ROOT
 from bac.engine.session import Session
-from bac.engine.state import SolveState
 from bac.errors import UnsupportedError
 from bac.pricing.cutting import SubsetSeparators
 from bac.pricing.network import RouteNetwork
@@ -43,11 +42,6 @@ class BranchAndPrice:
         if root.stalled and outcome.ending is Ending.FINISHED:
             return attrs.evolve(outcome, ending=Ending.STALLED, detail=_STALLED)
         return outcome
-
-    def bare_bound(self, session: Session) -> float:
-        root = Root(self._network, SolveState(session.state.instance), session.deadline)
-        root.solve(None, fixing=False)
-        return root.bound
 
     def _solve_root(self, session: Session, fixing: bool) -> tuple[Root, Outcome]:
         """Column generation and subset rows, before any other plugin has a say."""

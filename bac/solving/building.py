@@ -36,7 +36,6 @@ class Run:
 
     Attributes:
         start, reference: the plans of `--start` and `--verify-cuts`.
-        wants_lp_bound: whether to solve the bare relaxation too.
         witness, observer, log, memories: see `Context`.
     """
 
@@ -45,7 +44,6 @@ class Run:
     start: Routes | None = None
     reference: Plan | None = None
     witness: Candidate | None = None
-    wants_lp_bound: bool = False
     observer: Observer = attrs.field(factory=Observer)
     log: Path | None = None
     memories: list[LazyMemory] = attrs.field(factory=list)

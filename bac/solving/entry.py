@@ -104,14 +104,13 @@ def run(
     *,
     start: Plan | Routes | None = None,
     verify_cuts: Plan | Routes | None = None,
-    lp_bound: bool = False,
     ceiling: bool | None = None,
     witness: Routes | None = None,
     log: str | Path | None = None,
     save_cuts: str | Path | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Result:
-    """`solve`, given `Settings`. With `lp_bound` it also solves the bare relaxation.
+    """`solve`, given `Settings`.
 
     Cuts and bounds are held against the plan `witness`, which has no effect on the search. The
     `ceiling` is found after the run, by default only after one of the root alone.
@@ -135,7 +134,6 @@ def run(
             start=routes.get("--start"),
             reference=plans.get("--verify-cuts"),
             witness=None if witness is None else evaluate(instance, routes["the witness"]),
-            wants_lp_bound=lp_bound,
             log=None if log is None else Path(log),
         )
         if given.log is not None:

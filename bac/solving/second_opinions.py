@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from typing import Any
 
 import attrs
 
@@ -67,12 +66,9 @@ def on_weights(run: Run, result: Result, deadline: Deadline) -> Result:
     if second.plan is None:
         return result
     objective = check(instance, second.plan).objective
-    totals: dict[str, Any] = {"seconds": state.seconds, "cpu_seconds": state.cpu_seconds}
     if second.failed or objective <= (second.objective or 0.0) * (1 + OPTIMALITY / 100):
-        return attrs.evolve(
-            second, objective=objective, nodes=result.nodes + second.nodes, **totals
-        )
+        return attrs.evolve(second, objective=objective, nodes=result.nodes + second.nodes)
     if objective < state.objective:
         result = attrs.evolve(result, objective=objective, routes=second.routes)
     bound = max(result.bound or 0.0, second.bound or 0.0)
-    return attrs.evolve(result, bound=bound, **totals)
+    return attrs.evolve(result, bound=bound)

@@ -121,10 +121,6 @@ class Stages:
         if self._run.resolver.settings.root_only:
             yield Step(solver.cut_root(session))
             return
-        if self._run.wants_lp_bound:
-            with state.phase("lp_bound"):
-                session.prove(lp_bound := solver.bare_bound(session))
-            yield Step(Outcome(lp_bound=lp_bound))
 
         searched = [session]
 
@@ -168,9 +164,8 @@ class Stages:
         selection = self._context.selection
 
         def helps(plugin: Plugin) -> bool:
-            # With no fixing and no dominance, rows alone are too weak under extensions.
             flow_cuts = plugin.kind == "separator" and plugin.views <= FLOW_VIEWS
-            return plugin.kind == "rows" or (flow_cuts and bool(selection.extensions))
+            return plugin.kind == "rows" or flow_cuts
 
         defaults = self._run.resolver.defaults_of(selection.formulation)
         plugins = dict(selection.keeping(lambda plugin: plugin.kind in PROBLEM_KINDS).plugins)

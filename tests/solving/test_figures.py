@@ -6,8 +6,6 @@ import pytest
 
 import bac
 from bac.runtime.deadline import Stopped
-from bac.solving.entry import run
-from bac.solving.settings import Settings
 from support import ROOT
 
 CASES = ROOT / "tests" / "cases"
@@ -78,8 +76,7 @@ def test_a_run_that_stops_in_a_callback_has_its_root_bound(small, depth):
 
 
 def test_the_bound_is_at_least_the_lp_bound(small):
-    settings = Settings(formulation="iebf", parameters={**COLD, "scip.limits/nodes": 0})
-    result = run(small, settings, lp_bound=True)
+    result = bac.solve(small, formulation="iebf", cuts="scip.gomory", root_only=True)
     assert result.bound >= result.lp_bound > 0
 
 

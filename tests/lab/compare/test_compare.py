@@ -156,8 +156,8 @@ def test_a_root_that_stopped_before_its_first_lp_has_closed_none_of_the_gap(monk
     instance = bac.read("small")
     best = bac.solve(instance).objective
     monkeypatch.setattr("bac.engine.callbacks.Bridge.raise_root_bound", stop_at_once)
-    settings = Settings(formulation="iebf", parameters={"engine.fixing": False})
-    stopped = run(instance, settings, lp_bound=True)
+    settings = Settings(formulation="iebf", cuts="scip.gomory", root_only=True)
+    stopped = run(instance, settings)
     assert stopped.root_bound == stopped.lp_bound < best
     halfway = attrs.evolve(stopped, root_bound=(stopped.lp_bound + best) / 2)
     results = [
