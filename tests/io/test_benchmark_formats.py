@@ -151,7 +151,7 @@ def test_errors_name_the_file_the_place_and_the_cause(old, new, message, eadarp,
     [
         (b"", "empty"),
         (b"%PDF-1.7\n\0\1", "application/pdf"),
-        (gzip.compress(b"2 2 1"), "unpack"),
+        (gzip.compress(b"2 2 1", mtime=0), "unpack"),
         pytest.param(b"1\n" * 1_000_001, "lines are over the limit", id="many lines"),
         pytest.param(b"[" + b"{}," * 1_000_000, "lists are over the limit", id="many objects"),
         (b"Dear all,\n", "no known format"),
