@@ -12,7 +12,7 @@ from bac.problem.tolerance import OPTIMALITY
 
 
 def stand_in(reader: PlanReader, plan: Candidate) -> Candidate | None:
-    """A checked plan that costs no more and lies in the model, or None if none is found.
+    """A checked plan that costs no more and whose flows the model has, or None if none is found.
 
     Dominance drops a link or fragment only where another between the same stops can replace it in
     every plan, so the missing ones can be exchanged one at a time.

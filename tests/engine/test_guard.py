@@ -55,8 +55,14 @@ def test_every_feasible_plan_has_a_stand_in(formulation):
             if reader.values(plan.plan) is None:
                 other = stand_in(reader, plan)
                 assert other.objective <= plan.objective + 1e-4
-                assert reader.values(other.plan) is not None
-                replaced += 1
+                assert not any(map(reader.lacking, reader.instance.merged(other.plan.nodes)))
+                # REBF's views of its five copies have no value for a sixth visit.
+                stops = list(itertools.chain(*other.plan.nodes))
+                beyond = formulation == "rebf" and any(
+                    stops.count(s) > 5 for s in instance.stations
+                )
+                assert (reader.values(other.plan) is None) == beyond
+                replaced += not beyond
     assert replaced > 2
 
 

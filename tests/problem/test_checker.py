@@ -128,7 +128,7 @@ def test_sequences_are_judged_without_times():
 
 
 def test_an_instance_too_large_for_a_matrix_is_checked():
-    n = 20_000
+    n = 10_000  # the most vehicles; a matrix of the 40,000 nodes would take 13 GB
     instance = generate(n, n, horizon=200, gamma=0)
     ends = zip(instance.vehicles, instance.pickups, instance.end_depots, strict=True)
     assert check_sequences(instance, [[car.depot, i, n + i, end] for car, i, end in ends]) == ()

@@ -48,7 +48,7 @@ def test_a_result_without_rounds_or_a_plan_is_drawn(tmp_path):
 
 def test_the_reports_bounds_over_time_clip_nothing():
     trace = [(0.1, 160.0, 20.0), (0.2, 101.0, 80.0), (0.3, 100.0, 99.9)]
-    run = {"arm": "a", "instance": "i", "setting": "", "trace": trace, "seconds": 1.0}
+    run = {"arm": "a", "instance": "i", "setting": "", "trace": trace, "clock_seconds": 1.0}
     run |= {"objective": 100.0, "bound": 100.0, "root_bound": 99.9, "best_known": 100.0}
     axes = Figure().subplots()
     _draw_bounds(axes, pd.DataFrame([run]), {"a": {"color": "black"}})
