@@ -16,6 +16,9 @@ def minimiser(
     with starting_up():  # it is slow to load, and most runs never need it
         from scipy.optimize import milp
 
+    matrix = sparse.csc_array(matrix)
+    # Older versions of SciPy hand HiGHS only 32-bit indices.
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     limit = {"time_limit": point.deadline.remaining}
     # With no integers it solves the LP, and checks its input in a fraction of `linprog`'s time.
     best = milp(cost, bounds=(0, upper), constraints=(matrix, -np.inf, most), options=limit)
