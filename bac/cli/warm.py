@@ -98,7 +98,7 @@ def _in_parallel(jobs: list[dict[str, Any]]) -> None:
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    logging.getLogger("bac").addFilter(lambda state: not state.msg.startswith("Compiling"))
+    logging.getLogger("bac").addFilter(lambda record: not record.msg.startswith("Compiling"))
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 

@@ -123,9 +123,9 @@ class _Bounds(pyscipopt.Eventhdlr):
         self.model.catchEvent(SCIP_EVENTTYPE.NODEFOCUSED | SCIP_EVENTTYPE.LPSOLVED, self)
 
     def eventexec(self, _: Any) -> None:
-        self._bridge.answer(self._state, SCIP_RESULT.DIDNOTRUN)
+        self._bridge.answer(self._record, SCIP_RESULT.DIDNOTRUN)
 
-    def _state(self) -> int:
+    def _record(self) -> int:
         self._bridge.prove_bound()
         return SCIP_RESULT.SUCCESS
 

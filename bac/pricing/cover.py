@@ -109,7 +109,7 @@ def _search(
         stack.chosen[depth] = route
         _take(routes, stack, route, 1)
         if depth + 1 == fleet:
-            cutoff = _state(routes, stack, fleet, cutoff)
+            cutoff = _record(routes, stack, fleet, cutoff)
         else:
             spare -= routes.reduced[route]
             stack.spent[depth + 1] = stack.spent[depth] + routes.reduced[route]
@@ -142,7 +142,7 @@ def _take(routes: _Routes, stack: _Stack, route: int, sign: int) -> None:
 
 
 @inner
-def _state(routes: _Routes, stack: _Stack, fleet: int, cutoff: float) -> float:
+def _record(routes: _Routes, stack: _Stack, fleet: int, cutoff: float) -> float:
     cost = 0.0
     for level in range(fleet):
         cost += routes.cost[stack.chosen[level]]

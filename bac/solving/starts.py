@@ -9,6 +9,7 @@ from bac.network.tightened import Tightened
 from bac.pricing.network import rates_are_priced
 from bac.problem.plan import Routes
 from bac.runtime.deadline import Deadline
+from bac.solving.result import START_UNUSED
 
 # The time for each request that the heuristic leaves, to schedule, check and write its plan.
 _FINISH_SECONDS = 5e-4
@@ -37,7 +38,7 @@ class Starts:
         """Put them to the lazy constraints and extensions. `start` is the user's."""
         for routes in self._held:
             if not session.offer(routes) and routes is start and not session.evaluator.standard:
-                self._state.note("the start plan was not used, as the extended model lacks it")
+                self._state.note(f"{START_UNUSED}the extended model lacks it")
 
     def warm_up(self, instance: Tightened, deadline: Deadline, before_pricing: bool) -> None:
         """Run the heuristic for a fixed amount of work, unless it has had as much before.
