@@ -39,12 +39,20 @@ class Violation:
 
 @attrs.frozen
 class Verdict:
-    """What the checker found. The totals are NaN if the plan is too malformed to measure."""
+    """What the checker found. The totals are NaN if the plan is too malformed to measure.
+
+    Attributes:
+        vehicle_cost, penalty: the parts of the objective for the vehicles that serve a request,
+            and for the optional requests that are `rejected`.
+    """
 
     violations: tuple[Violation, ...]
     objective: float = math.nan
     travel: float = math.nan
     excess: float = math.nan
+    vehicle_cost: float = math.nan
+    penalty: float = math.nan
+    rejected: tuple[int, ...] = ()
 
     @property
     def feasible(self) -> bool:
@@ -61,11 +69,18 @@ def check(instance: Instance, plan: Plan) -> Verdict:
     routes = [checker.route(vehicle, route) for vehicle, route in enumerate(plan.routes)]
     violations += [violation for route in routes for violation in route.violations]
     travel, excess = sum(route.travel for route in routes), sum(route.excess for route in routes)
-    return Verdict(tuple(violations), sum(route.objective for route in routes), travel, excess)
+    optional = set(instance.optional)
+    rejected = tuple(request for request in instance.rejected(plan.nodes) if request in optional)
+    cost, penalty = sum(route.vehicle_cost for route in routes), instance.penalties(rejected)
+    objective = sum(route.objective for route in routes) + penalty
+    return Verdict(tuple(violations), objective, travel, excess, cost, penalty, rejected)
 
 
 def check_route(instance: Instance, vehicle: int, stops: Sequence[Stop]) -> Verdict:
-    """Test the rules on time and charge of one well-formed route."""
+    """Test the rules on time and charge of one well-formed route.
+
+    Its objective includes the vehicle's cost, and no penalty.
+    """
     return _Checker(instance, {vehicle: [stop.node for stop in stops]}).route(vehicle, stops)
 
 
@@ -116,8 +131,9 @@ class _Checker:
         rounding = _ROUNDING * max((abs(stops[at].time) for at, *_ in rides), default=0.0)
         excess = float(longer[longer > min(rounding, instance.tolerance.time)].sum())
         travel = float(instance.cost(tails, heads).sum())
-        objective = instance.travel_weight * travel + instance.excess_weight * excess
-        return Verdict(tuple(violations), objective, travel, excess)
+        cost = instance.route_cost(instance.vehicles[vehicle], self.routes[vehicle])
+        objective = instance.travel_weight * travel + instance.excess_weight * excess + cost
+        return Verdict(tuple(violations), objective, travel, excess, cost, 0.0)
 
     def timing(
         self, vehicle: int, route: Sequence[Stop], legs: np.ndarray
@@ -128,21 +144,30 @@ class _Checker:
         tolerance add up along a route, and no plan gains time by spreading one over many stops.
         """
         tolerance, lag = self.instance.tolerance.time, 0.0
+        begins, ends = self.instance.vehicles[vehicle].shift
         kept, missed = [], []
         for at, stop in enumerate(route):
             opens, closes = self.instance.earliest[stop.node], self.instance.latest[stop.node]
             early = opens - stop.time
+            before_shift = begins - stop.time if at == 0 and begins > opens else 0.0
             if at > 0:
                 lag += (
                     route[at - 1].time - stop.time + max(0.0, route[at - 1].charge) + legs[at - 1]
                 )
-            hasty, lag = lag, max([0.0, *(miss for miss in (lag, early) if miss <= tolerance)])
+            hasty, misses = lag, (0.0, lag, early, before_shift)
+            lag = max(miss for miss in misses if miss <= tolerance)
             if (miss := max(early, stop.time - closes + lag)) > tolerance:
                 side = "before" if stop.time < opens else "after"
                 text = (
                     f"starts at {stop.time:g}, {miss:g} {side} its window [{opens:g}, {closes:g}]"
                 )
                 missed.append(self._at("window", vehicle, at, miss, text))
+            if before_shift > tolerance:
+                text = f"leaves at {stop.time:g}, {before_shift:g} before its shift begins"
+                missed.append(self._at("shift", vehicle, at, before_shift, text))
+            if at == len(route) - 1 and (miss := stop.time + lag - ends) > tolerance:
+                text = f"arrives at {stop.time:g}, {miss:g} after its shift ends"
+                missed.append(self._at("shift", vehicle, at, miss, text))
             if hasty > tolerance:
                 text = f"starts at {stop.time:g}, {hasty:g} before the vehicle can be there"
                 missed.append(self._at("travel_time", vehicle, at, hasty, text))
@@ -205,7 +230,8 @@ class _Checker:
                 yield self._at("duration", vehicle, len(route) - 1, miss, text)
 
     def _ends(self, vehicle: int) -> Iterator[Violation]:
-        route, depot = self.routes[vehicle], self.instance.vehicles[vehicle].depot
+        route, car = self.routes[vehicle], self.instance.vehicles[vehicle]
+        depot = car.depot
         if len(route) < 2:
             text = f"vehicle {vehicle + 1} must drive from depot {depot} to an end depot"
             yield Violation("end_depot", vehicle, None, None, 2 - len(route), text)
@@ -215,6 +241,10 @@ class _Checker:
         if route[-1] not in self.places:
             text = "the route must finish at an end depot"
             yield self._at("end_depot", vehicle, len(route) - 1, 1, text)
+        elif not car.may_end_at(route[-1]):
+            own = " or ".join(f"{end}{self._name(end)}" for end in car.end_depots or ())
+            text = f"this vehicle must finish at depot {own}"
+            yield self._at("own_end_depot", vehicle, len(route) - 1, 1, text)
 
     def _inner_stops(self, vehicle: int) -> Iterator[Violation]:
         route = self.routes[vehicle]
@@ -270,8 +300,8 @@ class _Checker:
                     if cap is not None and visits[node] > cap:
                         text = f"visit {visits[node]} to a station that allows {cap}"
                         yield self._at("max_visits", vehicle, at, visits[node] - cap, text)
-        for request in self.instance.pickups:
-            if request not in visits and request + n not in visits:
+        for request in self.instance.rejected(list(self.routes.values())):
+            if math.isinf(self.instance.penalty[request]):
                 text = f"request {request}{self._name(request)} is served by no vehicle"
                 yield Violation("unserved", None, None, request, 1, text)
 

@@ -23,8 +23,7 @@ def clamped(instance: Instance) -> Instance:
 
     Times keep their origin. A vehicle's charge is measured from a level that it cannot fall below.
     """
-    earliest, latest = usable_windows(instance)
-    timed = attrs.evolve(instance, earliest=earliest, latest=latest)
+    timed = with_usable_windows(instance)
     day, limit = _in_steps(instance, _span(timed)), instance.ride_limit
     endless = limit > max(_LONG_TIME * instance.scale.time, _FAR * day)
     # A visit follows a drop-off or a start depot.
@@ -32,54 +31,62 @@ def clamped(instance: Instance) -> Instance:
     return attrs.evolve(
         timed,
         ride_limit=np.where(endless, day, limit),
-        vehicles=_usable_batteries(instance, day),
+        vehicles=_usable_batteries(instance, timed.vehicles, day),
         max_visits=visits if cap is not None and cap > _FAR**4 * visits else cap,
     )
 
 
 @lru_cache(maxsize=2)
-def usable_windows(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
-    """The windows, within the part of the day that the best schedule of any route needs.
+def with_usable_windows(instance: Instance) -> Instance:
+    """With windows and shifts in the part of the day that the best schedule of any route needs.
 
     No route need wait once the last window has opened, or before the first has closed. So it is
     over within one `_longest_route` of the former, and need start no sooner before the latter.
     """
-    earliest, latest = instance.earliest, instance.latest
     if (span := _span(instance)) <= _LONG_TIME * instance.scale.time:
-        return earliest, latest
-    starts, ends = [vehicle.depot for vehicle in instance.vehicles], list(instance.end_depots)
-    opening, closing, slack = earliest[starts].min(), latest[ends].max(), instance.tolerance.time
+        return instance
+    fleet, size = instance.vehicles, instance.size
+    # Each shift counts as one more window, after those of the nodes.
+    shifts = np.transpose([car.shift for car in fleet])
+    earliest, latest = np.hstack([[instance.earliest, instance.latest], shifts])
+    (opening, closing), slack = instance.day, instance.tolerance.time
     too_early, too_late = latest < opening - slack, earliest > closing + slack
-    inside = np.zeros(instance.size, dtype=bool)
+    inside = np.arange(len(latest)) >= size
     inside[_nodes(instance)] = True
     inside &= ~too_early & ~too_late
     opens, closes = np.where(inside, earliest, -np.inf), np.where(inside, latest, np.inf)
-    if not instance.limits_duration:
+    if not instance.limits_duration and "shifts" not in instance.features:
         # A vehicle can wait anywhere, so only one end of a depot's window matters.
-        opens[ends], closes[starts] = -np.inf, np.inf
+        opens[list(instance.end_depots)], closes[[car.depot for car in fleet]] = -np.inf, np.inf
     longest = _in_steps(instance, _longest_route(instance))
     last = max(opening, min(closing, max(opening, opens.max()) + longest))
     first = max(opening, min(last, closes.min()) - longest)
     if span <= _FAR * (last - first):
-        return earliest, latest
+        return instance
     # What no vehicle can visit stays just out of reach.
     gap = _in_steps(instance, instance.scale.time)
     windows = np.clip([earliest, latest], first, last)
     windows[:, too_early], windows[:, too_late] = max(0.0, first - gap), last + gap
-    windows.setflags(write=False)
-    return windows[0], windows[1]
+    vehicles = tuple(
+        attrs.evolve(car, earliest=car.earliest and begins, latest=car.latest and ends)
+        for car, (begins, ends) in zip(fleet, windows[:, size:].T.tolist(), strict=True)
+    )
+    opens, closes = windows[:, :size]
+    return attrs.evolve(instance, earliest=opens, latest=closes, vehicles=vehicles)
 
 
-def _usable_batteries(instance: Instance, day: float) -> tuple[Vehicle, ...]:
+def _usable_batteries(
+    instance: Instance, fleet: tuple[Vehicle, ...], day: float
+) -> tuple[Vehicle, ...]:
     """Vehicles that agree in battery and gamma still do afterwards."""
     used = _most_energy(instance, day)
     # A vehicle that is this far short stays so, however long it charges.
     hopeless = used + _in_levels(instance, max(_rates(instance), default=0.0) * day)
     groups = defaultdict(list)
-    for car in instance.vehicles:
+    for car in fleet:
         groups[car.battery, car.gamma].append(car)
     usable = {key: iter(_alike(instance, cars, used, hopeless)) for key, cars in groups.items()}
-    return tuple(next(usable[car.battery, car.gamma]) for car in instance.vehicles)
+    return tuple(next(usable[car.battery, car.gamma]) for car in fleet)
 
 
 def _alike(instance: Instance, cars: list[Vehicle], used: float, hopeless: float) -> list[Vehicle]:

@@ -1,7 +1,7 @@
 """Every feasible plan of a tiny instance, by exhaustion. It knows no model and no dominance."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
 import attrs
@@ -30,6 +30,12 @@ def feasible_plans(instance: Instance) -> list[Routes]:
     return [[list(route.nodes) for route in plan] for plan in plans]
 
 
+def objective_of(instance: Instance, plan: Sequence[FeasibleRoute]) -> float:
+    """The routes' shares, and the penalties of the requests that they leave out."""
+    rejected = instance.rejected([route.nodes for route in plan])
+    return sum(route.objective for route in plan) + instance.penalties(rejected)
+
+
 def optimum(
     instance: Instance, accept: Callable[[Routes], bool] | None = None
 ) -> tuple[float, Routes] | None:
@@ -42,7 +48,7 @@ def optimum(
     for plan in combine(instance, feasible_routes(instance), cutoff):
         routes = [list(route.nodes) for route in plan]
         if accept is None or accept(routes):
-            best = sum(route.objective for route in plan), routes
+            best = objective_of(instance, plan), routes
     return best
 
 
@@ -82,10 +88,11 @@ def combine(
         ends = [route.nodes[-1] for route in plan]
         visits = tuple(station for route in plan for station in route.stations)
         for requests, options in by_requests[len(plan)].items():
-            if not (requests == unserved if is_last else requests <= unserved):
+            if not requests <= unserved:
                 continue
+            penalties = instance.penalties(unserved - requests) if is_last else 0.0
             for route in options:
-                if objective + route.objective >= cutoff():
+                if objective + route.objective + penalties >= cutoff():
                     break
                 if ends.count(route.nodes[-1]) >= places[route.nodes[-1]]:
                     continue
@@ -113,13 +120,15 @@ class _Search:
         self.energy = instance.energy(ids[:, None], ids).tolist()
         self.earliest = instance.earliest.tolist()
         # Beyond the tolerance, so that the scheduler alone decides at the edge.
-        self.latest = (instance.latest + 2 * instance.tolerance.time).tolist()
+        closes = np.minimum(instance.latest, self.vehicle.shift[1])
+        self.latest = (closes + 2 * instance.tolerance.time).tolist()
         self.ride_limit = (instance.ride_limit + 2 * instance.tolerance.time).tolist()
         self.load = instance.load.tolist()
 
     def routes(self) -> Iterator[FeasibleRoute]:
         depot = self.vehicle.depot
-        return self._extend((depot,), self.earliest[depot], self.vehicle.start_soc, {})
+        leaves, _ = self.instance.window(self.vehicle, depot)
+        return self._extend((depot,), leaves, self.vehicle.start_soc, {})
 
     def _extend(
         self, nodes: tuple[int, ...], now: float, soc: float, ridden: dict[int, float]

@@ -1,5 +1,6 @@
 """The immutable instance."""
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 from attrs.converters import optional
 from numpy.typing import ArrayLike
 
+from bac.problem.plan import Routes
 from bac.problem.tolerance import FEASIBILITY, MOST_WEIGHT_RATIO, Scale, Tolerance, unit_for
 
 
@@ -21,6 +23,10 @@ def _integers(values: ArrayLike) -> np.ndarray:
 
 def _ids(values: Iterable[int]) -> tuple[int, ...]:
     return tuple(int(value) for value in values)
+
+
+def _id_set(values: Iterable[int]) -> tuple[int, ...]:
+    return _ids(sorted(set(values)))
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:
@@ -40,7 +46,11 @@ def round_to(values: ArrayLike, unit: float) -> np.ndarray:
 class Vehicle:
     """A vehicle leaves `depot` with `start_soc`, and ends with `gamma` times its `battery`.
 
-    `max_duration` limits the start of service at its end depot, less that at its start depot.
+    Attributes:
+        max_duration: the most between the start of service at its start depot and at its end depot.
+        earliest, latest: its shift, which bounds the same two times.
+        end_depots: the ids of those at which it may end, or None for any.
+        cost: added to the objective, unweighted, if it serves a request.
     """
 
     depot: int
@@ -50,15 +60,30 @@ class Vehicle:
     gamma: float
     name: str | None = attrs.field(default=None, eq=False)
     max_duration: float | None = attrs.field(default=None, kw_only=True)
+    earliest: float | None = attrs.field(default=None, kw_only=True)
+    latest: float | None = attrs.field(default=None, kw_only=True)
+    end_depots: tuple[int, ...] | None = attrs.field(
+        default=None, kw_only=True, converter=optional(_id_set)
+    )
+    cost: float = attrs.field(default=0.0, kw_only=True)
 
     @property
     def end_soc(self) -> float:
         return self.gamma * self.battery
 
     @property
-    def kind(self) -> tuple[int, float, float, float | None]:
+    def shift(self) -> tuple[float, float]:
+        """`earliest` and `latest`, or 0 and infinity where it has none."""
+        return self.earliest or 0.0, math.inf if self.latest is None else self.latest
+
+    def may_end_at(self, depot: int) -> bool:
+        return self.end_depots is None or depot in self.end_depots
+
+    @property
+    def kind(self) -> tuple[object, ...]:
         """All that a mixed fleet's vehicles differ in, other than their depot and start charge."""
-        return self.seats, self.battery, self.gamma, self.max_duration
+        size = self.seats, self.battery, self.gamma
+        return *size, self.max_duration, self.shift, self.end_depots, self.cost
 
 
 @attrs.frozen(eq=False, repr=False, slots=False, kw_only=True)
@@ -72,6 +97,8 @@ class Instance:
     Attributes:
         earliest, latest: the window on the start of service, or of charging.
         ride_limit: at pickup i, the most that T[n + i] - T[i] may be, service at i included.
+        penalty: at pickup i, what leaving request i out adds to the objective, unweighted. It is
+            infinite if the request must be served.
         charge_rate: energy gained per unit of time at a station, and zero elsewhere.
         discharge_rate: energy used per unit of driving time.
         matrix: driving times, without service. If None, the distances between `coordinates`.
@@ -103,6 +130,10 @@ class Instance:
     paper_legs: np.ndarray | None = attrs.field(default=None, converter=optional(_floats))
     names: tuple[str, ...] | None = None
     clock: float | None = None
+    penalty: np.ndarray = attrs.field(
+        default=attrs.Factory(lambda self: np.full(self.service.shape, np.inf), takes_self=True),
+        converter=_floats,
+    )
 
     def __repr__(self) -> str:
         return f"<Instance {self.name!r}: {self.n} requests, {len(self.vehicles)} vehicles>"
@@ -127,10 +158,58 @@ class Instance:
             return None
         return "nearest" if self.paper_legs is None else "paper"
 
+    @cached_property
+    def optional(self) -> tuple[int, ...]:
+        """The requests that may be left out."""
+        return _ids(1 + np.flatnonzero(np.isfinite(self.penalty[1 : self.n + 1])))
+
+    @cached_property
+    def features(self) -> tuple[str, ...]:
+        """Which of "shifts", "own end depots", "vehicle costs" and "optional requests" it has."""
+        fleet, ends = self.vehicles, set(self.end_depots)
+        found = {
+            "shifts": any(car.shift != (0, math.inf) for car in fleet),
+            "own end depots": any(not all(map(car.may_end_at, ends)) for car in fleet),
+            "vehicle costs": any(car.cost for car in fleet),
+            "optional requests": self.optional,
+        }
+        return tuple(name for name, present in found.items() if present)
+
+    def window(self, vehicle: Vehicle, node: int) -> tuple[float, float]:
+        """The part of a node's window that lies in the vehicle's shift. It can be empty."""
+        begins, ends = vehicle.shift
+        return max(float(self.earliest[node]), begins), min(float(self.latest[node]), ends)
+
+    def ends_of(self, vehicle: Vehicle) -> dict[int, float]:
+        """The end depots that the vehicle may use and that open in its shift, with its deadline."""
+        allowed = filter(vehicle.may_end_at, dict.fromkeys(self.end_depots))
+        windows = {depot: self.window(vehicle, depot) for depot in allowed}
+        late = self.tolerance.time
+        return {end: closes for end, (opens, closes) in windows.items() if opens <= closes + late}
+
+    @cached_property
+    def day(self) -> tuple[float, float]:
+        """The earliest time at which a route may start, and the latest at which one may end."""
+        starts = (self.window(car, car.depot)[0] for car in self.vehicles)
+        return min(starts), min(self._closing, max(car.shift[1] for car in self.vehicles))
+
+    def rejected(self, routes: Routes) -> tuple[int, ...]:
+        """The requests of which the routes visit neither stop."""
+        visited = {node for route in routes for node in route}
+        return tuple(i for i in self.pickups if i not in visited and i + self.n not in visited)
+
+    def route_cost(self, vehicle: Vehicle, nodes: Iterable[int]) -> float:
+        """What the vehicle itself costs on this route: nothing, if it serves no request."""
+        return vehicle.cost if any(1 <= node <= self.n for node in nodes) else 0.0
+
+    def penalties(self, rejected: Iterable[int]) -> float:
+        """What it costs to leave these requests out: infinity, if one must be served."""
+        return math.fsum(self.penalty[request] for request in rejected)
+
     def binding_duration(self, vehicle: Vehicle) -> float | None:
-        """The vehicle's `max_duration`, unless the depots' windows keep every route within it."""
-        limit = vehicle.max_duration
-        if limit is None or limit >= self._closing - self.earliest[vehicle.depot]:
+        """The vehicle's `max_duration`, unless its shift and the depots keep routes within it."""
+        limit, closes = vehicle.max_duration, min(self._closing, vehicle.shift[1])
+        if limit is None or limit >= closes - self.window(vehicle, vehicle.depot)[0]:
             return None
         return limit
 
@@ -187,7 +266,7 @@ class Instance:
         A leg that is far too long for its limits is barred, and says nothing about the others.
         """
         up, depot = np.arange(1, self.n + 1), self.vehicles[0].depot
-        day = self._closing - min(self.earliest[car.depot] for car in self.vehicles)
+        day = self.day[1] - self.day[0]
         firsts = [*up, *self.end_depots, *self.stations]
         for tail, head, limit in (up, up + self.n, self.ride_limit[up]), (depot, firsts, day):
             room = np.minimum(np.minimum(limit, day), self.latest[head] - self.earliest[tail])

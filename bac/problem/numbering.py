@@ -7,9 +7,11 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bac.problem.instance import Instance
+from bac.problem.instance import Instance, Vehicle
 
-_BY_NODE = ("service", "load", "earliest", "latest", "ride_limit", "charge_rate", "coordinates")
+_BY_NODE = (
+    "service", "load", "earliest", "latest", "ride_limit", "penalty", "charge_rate", "coordinates",
+)  # fmt: skip
 
 
 def depots_and_stations(instance: Instance) -> list[int]:
@@ -37,10 +39,15 @@ def with_nodes(instance: Instance, kept: Sequence[int], n: int) -> Instance:
     }
     arrays["charge_rate"] = arrays["charge_rate"] * np.isin(range(len(old)), stations)
     legs = instance.paper_legs
+
+    def moved(car: Vehicle) -> Vehicle:
+        ends = car.end_depots and [new[end] for end in car.end_depots if end in new]
+        return attrs.evolve(car, depot=new[car.depot], end_depots=ends)
+
     return attrs.evolve(
         instance,
         n=n,
-        vehicles=tuple(attrs.evolve(car, depot=new[car.depot]) for car in instance.vehicles),
+        vehicles=tuple(map(moved, instance.vehicles)),
         end_depots=[new[node] for node in instance.end_depots],
         stations=stations,
         matrix=None if instance.matrix is None else instance.matrix[np.ix_(old, old)],

@@ -164,7 +164,11 @@ def _alike_ends(instance: Instance) -> list[list[int]]:
     tails = np.unique([*instance.dropoffs, *instance.stations, *starts])
     depots = set(instance.end_depots)
     likeness = {d: _likeness(instance, d, place_of(instance, d, tails, d)) for d in depots}
-    return _grouped((end, likeness[end]) for end in instance.end_depots)
+    owners = defaultdict(list)
+    for at, own in enumerate({car.end_depots or () for car in instance.vehicles}):
+        for end in own:
+            owners[end].append(at)
+    return _grouped((end, (likeness[end], *owners[end])) for end in instance.end_depots)
 
 
 def _likeness(instance: Instance, depot: int, place: bytes) -> Hashable:

@@ -35,8 +35,7 @@ def void_reason(source: Instance, clamped: Instance) -> str | None:
 
 
 def _on_time(source: Instance, clamped: Instance) -> str | None:
-    first = clamped.earliest[[vehicle.depot for vehicle in source.vehicles]].min()
-    last, tolerance = clamped.latest[list(source.end_depots)].max(), source.tolerance.time
+    (first, last), tolerance = clamped.day, source.tolerance.time
     if last - first > MOST_SPAN * source.scale.time:
         return (
             f"routes may run from {first:.12g} to {last:.12g}, too long to prove anything to "

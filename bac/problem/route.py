@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from bac.problem.clamping import usable_windows
+from bac.problem.clamping import with_usable_windows
 from bac.problem.instance import Instance
 from bac.problem.plan import Stop
 
@@ -18,7 +18,7 @@ class Route:
     precede it. Delays never decrease along a route, and grow by waiting and charging alone.
 
     Attributes:
-        opens, closes: the windows, as delays. They are clamped as those of the models are.
+        opens, closes: the windows within the shift, as delays, clamped as those of the models are.
         uncharged: the charge on arrival if the vehicle never charged.
         reserve, end_soc: the least charge on reaching a station, and at the end.
         rates: the charging rate at each position that is a station.
@@ -36,15 +36,19 @@ class Route:
         ids = np.array(nodes, dtype=np.int64)
         self.nodes: list[int] = ids.tolist()
         self.driven = [0.0, *accumulate(instance.time(ids[:-1], ids[1:]).tolist())]
-        earliest, latest = usable_windows(instance)
-        self.opens: list[float] = (earliest[ids] - self.driven).tolist()
-        self.closes: list[float] = (latest[ids] - self.driven).tolist()
+        self._timed = timed = with_usable_windows(instance)
+        self.opens: list[float] = (timed.earliest[ids] - self.driven).tolist()
+        self.closes: list[float] = (timed.latest[ids] - self.driven).tolist()
+        begins, ends = timed.vehicles[vehicle].shift
+        self.opens[0] = max(self.opens[0], begins)
+        self._overtime = max(0.0, self.closes[-1] - (ends - self.driven[-1]))
+        self.closes[-1] = min(self.closes[-1], ends - self.driven[-1])
         used = [0.0, *accumulate(instance.energy(ids[:-1], ids[1:]).tolist())]
         self.uncharged = [self.vehicle.start_soc - energy for energy in used]
         self.reserve, self.end_soc = 0.0, self.vehicle.end_soc
         self.rates: dict[int, float] = {}
         self.rides: list[tuple[int, int]] = []
-        self.well_formed = self._follow_passengers()
+        self.well_formed = self._follow_passengers() and self.vehicle.may_end_at(self.nodes[-1])
         pickups = ids[[first for first, _ in self.rides]]
         durations = [self.driven[last] - self.driven[first] for first, last in self.rides]
         self.spare: list[float] = (instance.ride_limit[pickups] - durations).tolist()
@@ -66,7 +70,8 @@ class Route:
     def part(self, first: int, last: int) -> "Route":
         """The stops from `first` to `last`, under the rules that they obey in any route.
 
-        Away from the start depot, the vehicle may be any of the fleet, with a full battery.
+        Away from the start depot, the vehicle may be any of the fleet, with a full battery and
+        no end to its shift.
         """
         route, inside = copy.copy(self), slice(first, last + 1)
         for name in ("nodes", "driven", "opens", "closes", "uncharged"):
@@ -84,6 +89,8 @@ class Route:
             route.end_soc = self.reserve + min(car.end_soc for car in fleet)
         if last < len(self.nodes) - 1:
             route.end_soc = self.reserve
+        elif first > 0:
+            route.closes[-1] += self._overtime
         return route
 
     def stops(self, delays: Sequence[float], charges: dict[int, float]) -> tuple[Stop, ...]:
@@ -92,7 +99,7 @@ class Route:
         gained = 0.0
         times = [delay + driven for delay, driven in zip(delays, self.driven, strict=True)]
         # Clamping leaves out the long wait that a depot's own window may force.
-        earliest, latest = usable_windows(self.instance)
+        earliest, latest = self._timed.earliest, self._timed.latest
         start, end = self.nodes[0], self.nodes[-1]
         if self.instance.latest[start] < latest[start]:
             times[0] = min(times[0], float(self.instance.latest[start]))

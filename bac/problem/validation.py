@@ -8,6 +8,7 @@ import numpy as np
 
 from bac.errors import InputError
 from bac.problem.instance import Instance, Vehicle
+from bac.problem.naming import format_time
 
 MAX_REQUESTS = 100_000
 MAX_VEHICLES = 10_000
@@ -33,8 +34,10 @@ def validate(instance: Instance, describe: Describe | None = None) -> Instance:
     describe = describe or _describer(instance)
     _check_nodes(instance, describe)
     _check_travel(instance, describe)
+    ends = set(instance.end_depots)
     for number, vehicle in enumerate(instance.vehicles, start=1):
         _check_vehicle(vehicle, f"vehicle {number}")
+        _check_duty(instance, vehicle, ends, f"vehicle {number}")
     _check_settings(instance)
     return instance
 
@@ -59,7 +62,7 @@ def _check_shapes(instance: Instance) -> None:
     size = instance.size
     check_count("nodes", size, MAX_NODES)
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(
-        ("load", "earliest", "latest", "ride_limit", "charge_rate"), (size,)
+        ("load", "earliest", "latest", "ride_limit", "penalty", "charge_rate"), (size,)
     )
     for field, shape in (shapes | {"coordinates": (size, 2), "matrix": (size, size)}).items():
         values = getattr(instance, field)
@@ -116,6 +119,7 @@ def _check_nodes(instance: Instance, describe: Describe) -> None:
         "latest time": instance.latest,
         "charging rate": instance.charge_rate,
         "ride limit": instance.ride_limit,
+        "penalty": np.where(instance.penalty == np.inf, 0.0, instance.penalty),
     }.items():
         if (wrong := ~_in_range(values)).any():
             node = int(wrong.argmax())
@@ -143,6 +147,7 @@ def _check_nodes(instance: Instance, describe: Describe) -> None:
         pickup & (instance.ride_limit < instance.service),
         lambda i: "the ride limit is negative once the service at the pickup is taken off",
     )
+    refuse(~pickup & (instance.penalty < np.inf), lambda i: "it has a penalty but is no pickup")
     station = np.isin(ids, instance.stations)
     refuse(station & (instance.charge_rate == 0), lambda i: "the charging rate must be above 0")
     refuse(
@@ -171,13 +176,32 @@ def _check_vehicle(vehicle: Vehicle, name: str) -> None:
     check_number(f"{name}: the battery", vehicle.battery)
     check_number(f"{name}: the start charge", vehicle.start_soc)
     check_number(f"{name}: gamma", vehicle.gamma, most=1)
-    if vehicle.max_duration is not None:
-        check_number(f"{name}: max_duration", vehicle.max_duration)
+    for key in ("max_duration", "earliest", "latest", "cost"):
+        if (value := getattr(vehicle, key)) is not None:
+            check_number(f"{name}: {key}", value)
     if vehicle.start_soc > vehicle.battery:
         raise InputError(
             f"{name}: the start charge of {vehicle.start_soc:g} "
             f"is above its battery of {vehicle.battery:g}"
         )
+
+
+def _check_duty(instance: Instance, vehicle: Vehicle, ends: set[int], name: str) -> None:
+    if vehicle.end_depots == ():
+        raise InputError(f"{name}: its list of end depots is empty")
+    for node in sorted(set(vehicle.end_depots or ()) - ends):
+        raise InputError(f"{name}: it is to end at node {node}, which is no end depot")
+    (begins, finishes), depot = vehicle.shift, vehicle.depot
+    for early, earlier, late, later in (
+        ("its shift ends", finishes, "it begins", begins),
+        ("its shift ends", finishes, "its depot opens", instance.earliest[depot]),
+        ("its depot closes", instance.latest[depot], "its shift begins", begins),
+    ):
+        if earlier < later:
+            raise InputError(
+                f"{name}: {early} at {format_time(instance, earlier)}, "
+                f"before {late} at {format_time(instance, later)}"
+            )
 
 
 def _check_settings(instance: Instance) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from numbers import Integral, Real
+from typing import Any
 
 import attrs
 import numpy as np
@@ -23,6 +24,8 @@ def vary(
     rounding: str | None = None,
     widen: int | None = None,
     max_duration: float | None = None,
+    vehicle_cost: float | None = None,
+    penalty: float | None = None,
 ) -> Instance:
     """A copy of the instance with these changes. None changes nothing.
 
@@ -35,6 +38,8 @@ def vary(
         rounding: "nearest", or "paper" for the further steps of `with_paper_legs`.
         widen: K adds 5K to the latest time of each stop, and K thirds to the seats.
         max_duration: the longest route of every vehicle.
+        vehicle_cost: the cost of every vehicle that serves a request.
+        penalty: every request may be left out, at this cost.
     """
     _require("--gamma", gamma, "a number from 0 to 1", lambda value: 0 <= value <= 1)
     _require("--battery-scale", battery_scale, "a positive number", lambda value: value > 0)
@@ -43,6 +48,8 @@ def vary(
     _require("--widen", widen, "a whole number, 0 or more", _is_count)
     wanted = f"a positive number up to {MAX_NUMBER:g}"
     _require("--max-duration", max_duration, wanted, lambda value: 0 < value <= MAX_NUMBER)
+    for option, cost in ("--vehicle-cost", vehicle_cost), ("--penalty", penalty):
+        _require(option, cost, f"a number from 0 to {MAX_NUMBER:g}", lambda c: 0 <= c <= MAX_NUMBER)
     if rounding is not None and not (isinstance(rounding, str) and rounding in ROUNDINGS):
         raise InputError(f"--rounding must be {' or '.join(ROUNDINGS)}, not {rounding!r}")
     if rounding == "paper" and unit is None and instance.unit is None:
@@ -57,9 +64,16 @@ def vary(
         instance = attrs.evolve(instance, vehicles=fleet)
         unit = unit or instance.unit
     if max_duration is not None:
-        limit = float(max_duration)
-        fleet = tuple(attrs.evolve(car, max_duration=limit) for car in instance.vehicles)
-        instance, unit = attrs.evolve(instance, vehicles=fleet), unit or instance.unit
+        instance, unit = (
+            with_fleet(instance, max_duration=float(max_duration)),
+            unit or instance.unit,
+        )
+    if vehicle_cost is not None:
+        instance = with_fleet(instance, cost=float(vehicle_cost))
+    if penalty is not None:
+        penalties = np.full(instance.size, np.inf)
+        penalties[instance.pickups] = penalty
+        instance = attrs.evolve(instance, penalty=penalties)
     if widen:
         instance, unit = _widened(instance, int(widen)), unit or instance.unit
     if max_visits is not None:
@@ -71,6 +85,12 @@ def vary(
     if rounding == "paper":
         return with_paper_legs(instance)
     return attrs.evolve(instance, paper_legs=None)
+
+
+def with_fleet(instance: Instance, **fields: Any) -> Instance:
+    """With these fields set on every vehicle."""
+    fleet = tuple(attrs.evolve(car, **fields) for car in instance.vehicles)
+    return attrs.evolve(instance, vehicles=fleet)
 
 
 def _is_count(value: float) -> bool:
@@ -113,16 +133,16 @@ def _rounded(instance: Instance, unit: float) -> Instance:
         latest=round_to(instance.latest, unit),
         ride_limit=round_to(instance.ride_limit, unit),
         vehicles=tuple(
-            _rounded_battery(_rounded_duration(vehicle, unit), instance.discharge_rate * unit)
+            _rounded_battery(_rounded_times(vehicle, unit), instance.discharge_rate * unit)
             for vehicle in instance.vehicles
         ),
     )
 
 
-def _rounded_duration(vehicle: Vehicle, unit: float) -> Vehicle:
-    if vehicle.max_duration is None:
-        return vehicle
-    return attrs.evolve(vehicle, max_duration=float(round_to(vehicle.max_duration, unit)))
+def _rounded_times(vehicle: Vehicle, unit: float) -> Vehicle:
+    times = vehicle.max_duration, vehicle.earliest, vehicle.latest
+    limit, earliest, latest = (time and float(round_to(time, unit)) for time in times)
+    return attrs.evolve(vehicle, max_duration=limit, earliest=earliest, latest=latest)
 
 
 def _rounded_battery(vehicle: Vehicle, step: float) -> Vehicle:

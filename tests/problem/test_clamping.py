@@ -11,7 +11,7 @@ from odd_numbers import far_apart, late_closing, late_origin, odd_instance, rais
 import bac
 from bac.heuristics.lns import search
 from bac.kit import Deadline, Tightened
-from bac.problem.clamping import usable_windows
+from bac.problem.clamping import with_usable_windows
 from bac.problem.enumerator import feasible_routes, optimum
 from bac.problem.scheduling import schedule
 from bac.problem.tiny import tiny_instance
@@ -26,7 +26,7 @@ def costs(routes):
 @pytest.mark.parametrize("seed", seeds(12, 200))
 def test_the_same_routes_at_the_same_costs_and_within_the_clamped_bounds(seed):
     source, twin, _ = odd_instance(seed)
-    assert usable_windows(twin)[1] is twin.latest
+    assert with_usable_windows(twin) is twin
     if (instance := Tightened(source)).void_reason:
         pytest.skip("no claim")
     expected, routes = costs(feasible_routes(twin)), feasible_routes(source)
