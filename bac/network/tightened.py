@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
+from functools import lru_cache, partial
 
 import attrs
 import numpy as np
@@ -18,6 +19,8 @@ from bac.runtime.deadline import Deadline
 
 MAX_REQUESTS, MAX_STATIONS, MAX_NODES = 1000, 300, 3000
 """Exact models hold several matrices over all nodes, and one of them for each station."""
+
+_REMEMBERED_ORDERS = 100_000
 
 
 def require_uniform_fleet(instance: Instance, formulation: str = "this formulation") -> None:
@@ -143,6 +146,9 @@ class Tightened:
             int(self.n), int(self.seats), self.load, self.earliest, self.latest,
             self.ride_limit, self.shortest_time, self.tolerance.time,
         )  # fmt: skip
+        late = self.earliest[:, None] + self.shortest_time > self.latest + 2 * self.tolerance.time
+        self._too_late: list[list[bool]] = np.pad(late, (0, 1)).tolist()
+        self._impossible = lru_cache(_REMEMBERED_ORDERS)(partial(_impossible, self.rules))
         self.pair_orders = pair_orders(self.rules, deadline.flag)
         deadline.check()
         one_way = self.pair_orders[1] | self.pair_orders[2]
@@ -185,10 +191,19 @@ class Tightened:
 
         It tests precedence, seats, windows and ride limits, but not the battery.
         """
-        stops = np.array(order, dtype=np.int64)
-        if len(stops) and not 0 <= stops.min() <= stops.max() < self.size:
-            raise IndexError(f"the order {stops.tolist()} holds an id that is no node")
-        return impossible_order(self.rules, stops)
+        # Most orders fail on two neighbours, and a look-up costs a tenth of a call to the kernel.
+        late = self._too_late
+        if len(order) == 4:  # as for two requests; a loop takes longer than these look-ups
+            a, b, c, d = order
+            if late[a][b] or late[c][d] or late[b][c]:
+                return True
+        else:
+            after = late[-1]
+            for stop in order:
+                if after[stop]:
+                    return True
+                after = late[stop]
+        return self._impossible(*order)
 
     def merged(self, routes: Routes) -> list[list[int]]:
         """A plan's routes, one for each vehicle in order, with the depot ids that views use."""
@@ -289,6 +304,12 @@ class Tightened:
         least[starts] = most[starts] = self.start_soc[starts]
         least[ends] = self.end_soc
         return least, most
+
+
+def _impossible(rules: OrderRules, *order: int) -> bool:
+    if order and not 0 <= min(order) <= max(order) < len(rules.load):
+        raise IndexError(f"the order {list(map(int, order))} holds an id that is no node")
+    return impossible_order(rules, np.array(order, dtype=np.int64))
 
 
 def _first_alike(nodes: Iterable[tuple[int, Hashable]]) -> list[int]:

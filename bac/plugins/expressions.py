@@ -41,8 +41,10 @@ class _Terms:
         return {entry: c for entry, c in self.coefficients.items() if entry >= 0}
 
     def _activity(self) -> float:
-        value = self._values.item
-        return sum((c * value(entry) for entry, c in self.by_entry().items()), 0.0)
+        value, total = self._values.item, 0.0
+        for entry, c in self.by_entry().items():
+            total += c * value(entry)
+        return total
 
     def _text(self) -> str:
         parts = [
@@ -177,7 +179,8 @@ class Expression(_Terms):
             return Expression(self._space, self._values, self.coefficients, constant)
         if other._space is not self._space:
             raise ValueError("these expressions come from different models")
-        total = self.coefficients.copy()
+        # No expression changes its coefficients, so two may share them.
+        total = self.coefficients.copy() if other.coefficients else self.coefficients
         for entry, c in other.coefficients.items():
             total[entry] = total.get(entry, 0.0) + sign * c
         return Expression(self._space, self._values, total, self.constant + sign * other.constant)

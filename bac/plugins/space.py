@@ -86,6 +86,11 @@ class Space:
         self.network: object = None
         self.aliases: list[tuple[int, bool, str]] = []
 
+    @cached_property
+    def unmerged(self) -> frozenset[int]:
+        """The node ids that stand for themselves."""
+        return frozenset(self.node_of.tolist())
+
     def add_named(self, view: str, names: Sequence[str]) -> None:
         """Append a view of an extension's variables, whose keys are their numbers or names."""
         table = ViewKeys(view, (max(1, len(names)),), np.arange(len(names)), self.size, _NAMED)

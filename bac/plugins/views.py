@@ -1,7 +1,9 @@
 """Views: families of linear expressions, keyed by stops, events or fragments."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from itertools import product
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,6 +13,9 @@ from bac.plugins.expressions import Expression
 from bac.plugins.space import FLOW_VIEWS, NETWORK_VIEWS, Key, Space
 
 SUPPORT = 1e-6
+_PLAIN_SETS = list, tuple, set, frozenset, range
+_FEW_KEYS = 500
+"""Up to so many, looking each up is quicker than masks over the whole view."""
 
 
 class View:
@@ -41,6 +46,8 @@ class View:
         if entry is not None:
             return Expression(self._space, self._values, {entry: 1.0})
         shape = self._table.shape
+        if self._sparse_by_node and len(key) == len(shape) and self._space.unmerged.issuperset(key):
+            return Expression(self._space, self._values, {})
         if len(key) != len(shape) or not all(map(_fits, key, shape)):
             raise IndexError(f"{list(key)} does not fit view '{self._table.name}' {shape}")
         if not self._table.missing_is_zero:
@@ -85,6 +92,9 @@ class View:
         """
         if len(sets) > len(self._table.shape):
             raise IndexError(f"view '{self._table.name}' has {len(self._table.shape)} axes")
+        if (keys := self._few_keys(sets)) is not None:
+            found = sorted(e for e in map(self._table.entry_of.get, keys) if e is not None)
+            return Expression(self._space, self._values, dict.fromkeys(found, 1.0))
         chosen = np.ones(len(self._table.flat_keys), dtype=bool)
         for position, members in enumerate(sets):
             if members is not None:
@@ -133,6 +143,27 @@ class View:
             coefficients = dict(zip(entries.tolist(), totals.tolist(), strict=True))
         coefficients.update(aliases)
         return Expression(self._space, self._values, coefficients)
+
+    @cached_property
+    def _sparse_by_node(self) -> bool:
+        """Whether all axes are of node ids, and a key that the model lacks reads as zero."""
+        table = self._table
+        by_node = table.name not in NETWORK_VIEWS and {*table.shape} == {len(self._space.node_of)}
+        return by_node and table.missing_is_zero
+
+    def _few_keys(self, sets: Sequence[Any]) -> Iterable[Key] | None:
+        """The keys of a small sum over plain Python sets of unmerged nodes; else None."""
+        if not self._sparse_by_node or len(sets) != len(self._table.shape):
+            return None
+        nodes, axes = self._space.unmerged, []
+        for members in sets:
+            axis = nodes if members is None else (members,) if np.isscalar(members) else members
+            # A list as long as the axis may be a mask.
+            plain = isinstance(axis, _PLAIN_SETS) and len(axis) < self._table.shape[0]
+            if axis is not nodes and not (plain and nodes.issuperset(axis)):
+                return None
+            axes.append(axis)
+        return product(*axes) if math.prod(map(len, axes)) <= _FEW_KEYS else None
 
     @cached_property
     def _node_of(self) -> list[np.ndarray | None]:

@@ -65,3 +65,19 @@ def test_sums_and_arrays(point):
 def test_mistakes_that_would_pass_silently_are_errors(point, mistake):
     with pytest.raises(TypeError):
         mistake(point.direct)
+
+
+def test_small_sums_over_lists_equal_those_over_arrays():
+    """The two take different ways. Node 4 is a depot merged into node 0."""
+    rng = np.random.default_rng(0)
+    keys = np.flatnonzero(np.pad(rng.random((4, 4)) < 0.7, (0, 1)))
+    space = Space({"direct": ((5, 5), keys)}, node_of=np.array([0, 1, 2, 3, 0]))
+    x = bac.Point(None, None, space, rng.random(len(keys))).direct
+    for _ in range(50):
+        tails, heads = (rng.integers(4, size=rng.integers(4)) for _ in range(2))
+        assert x.sum(tails.tolist(), {*heads}).terms == x.sum(tails, heads).terms
+        assert x.sum(None, tuple(heads)).terms == x.sum(None, heads).terms
+    assert x.sum([False, False, True, False, False], None).terms == x.sum(2, None).terms
+    for odd in (4, -1, 5, 1.5):
+        with pytest.raises(IndexError):
+            x.sum([odd], [1])
