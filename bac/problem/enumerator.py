@@ -40,12 +40,21 @@ def optimum(
     instance: Instance, accept: Callable[[Routes], bool] | None = None
 ) -> tuple[float, Routes] | None:
     """The least objective and its routes among the plans that `accept` allows, or None."""
+    return best_plan(instance, feasible_routes(instance), accept)
+
+
+def best_plan(
+    instance: Instance,
+    options: list[list[FeasibleRoute]],
+    accept: Callable[[Routes], bool] | None = None,
+) -> tuple[float, Routes] | None:
+    """The `optimum` over these routes of each vehicle, which come cheapest first."""
     best: tuple[float, Routes] | None = None
 
     def cutoff() -> float:
         return np.inf if best is None else best[0]
 
-    for plan in combine(instance, feasible_routes(instance), cutoff):
+    for plan in combine(instance, options, cutoff):
         routes = [list(route.nodes) for route in plan]
         if accept is None or accept(routes):
             best = objective_of(instance, plan), routes

@@ -1,11 +1,19 @@
 """Seeded instances small enough to enumerate, with the features that break models and cuts."""
 
+import math
 import random
+from collections.abc import Callable, Collection
+from itertools import combinations
 
 import attrs
 import numpy as np
 
+from bac.problem.checker import check
+from bac.problem.enumerator import FeasibleRoute, best_plan, feasible_routes
 from bac.problem.instance import Instance, Vehicle
+from bac.problem.numbering import with_nodes
+from bac.problem.plan import Routes
+from bac.problem.scheduling import schedule
 
 KINDS = (
     "plain",
@@ -77,7 +85,12 @@ def with_mixed_fleet(instance: Instance, seed: int) -> Instance:
         factor = rng.choice([0.5, 0.7, 1.5]) if "battery" in features else 1.0
         gamma = rng.choice([0.0, 0.2, 0.6, 0.8]) if "gamma" in features else car.gamma
         depot = first.depot if shared else car.depot
-        fleet.append(Vehicle(depot, seats, factor * car.start_soc, factor * car.battery, gamma))
+        start, battery = factor * car.start_soc, factor * car.battery
+        fleet.append(
+            attrs.evolve(
+                car, depot=depot, seats=seats, start_soc=start, battery=battery, gamma=gamma
+            )
+        )
     rng.shuffle(fleet)
     return attrs.evolve(instance, name=f"{instance.name}-mixed", vehicles=tuple(fleet))
 
@@ -100,6 +113,136 @@ def with_durations(instance: Instance, seed: int) -> Instance:
         for at, (car, limit) in enumerate(zip(instance.vehicles, limits, strict=True))
     )
     return attrs.evolve(instance, name=f"{instance.name}-limited", vehicles=fleet)
+
+
+def with_shifts(instance: Instance, seed: int) -> Instance:
+    """With shifts that begin and end while there are requests to serve."""
+    rng, up = random.Random(f"shifts {seed}"), np.array(instance.pickups)
+    down, limit = up + instance.n, instance.ride_limit[up]
+    opens = np.maximum(instance.earliest[up], instance.earliest[down] - limit).tolist()
+    closes = np.minimum(instance.latest[down], instance.latest[up] + limit).tolist()
+    # One vehicle keeps most of the day, so that there is often a plan.
+    fleet, keeper = [], rng.randrange(len(instance.vehicles))
+    for at, car in enumerate(instance.vehicles):
+        begins = (min(opens) if at == keeper else rng.choice(opens)) + rng.randint(-8, 10)
+        begins = min(max(0.0, begins // 1), float(instance.latest[car.depot]))
+        ends = (max(closes) if at == keeper else rng.choice(closes)) + rng.randint(-8, 12)
+        ends = max(ends // 1, begins + 15, float(instance.earliest[car.depot]))
+        earliest, latest = rng.choice([(begins, ends), (begins, None), (None, ends)])
+        fleet.append(attrs.evolve(car, earliest=earliest, latest=latest))
+    return attrs.evolve(instance, name=f"{instance.name}-shifts", vehicles=tuple(fleet))
+
+
+def _with_spare_end(instance: Instance, seed: int) -> Instance:
+    """With one more end depot, which lies at a stop, or at times is the twin of another."""
+    rng, size = random.Random(f"spare {seed}"), instance.size
+    twins = with_nodes(instance, [*range(size), instance.end_depots[0]], instance.n)
+    moved = with_nodes(instance, [*range(size), rng.randint(1, 2 * instance.n)], instance.n)
+    if rng.random() < 0.8:
+        twins = attrs.evolve(twins, coordinates=moved.coordinates, matrix=moved.matrix)
+    return attrs.evolve(twins, end_depots=[*instance.end_depots, *[size] * rng.choice([1, 1, 2])])
+
+
+def with_own_ends(instance: Instance, seed: int) -> Instance:
+    """With vehicles that are bound to one or two of the end depots."""
+    rng, ends = random.Random(f"ends {seed}"), instance.end_depots
+    fleet = [
+        attrs.evolve(car, end_depots=[home, *rng.sample(ends, at and rng.choice([0, 0, 1]))])
+        for at, (car, home) in enumerate(
+            zip(instance.vehicles, rng.sample(ends, len(instance.vehicles)), strict=True)
+        )
+    ]
+    if len(fleet) > 1 and rng.random() < 0.4:
+        fleet[-1] = instance.vehicles[-1]
+    return attrs.evolve(instance, name=f"{instance.name}-ends", vehicles=tuple(fleet))
+
+
+def with_vehicle_costs(instance: Instance, seed: int) -> Instance:
+    """With costs about those of a detour or of a route, at times the same for all."""
+    rng = random.Random(f"costs {seed}")
+    costs = [rng.choice([0, 1, 4, 10, 40]) * rng.randint(2, 6) / 4 for _ in instance.vehicles]
+    if rng.random() < 0.3 or not any(costs):
+        costs = [max(5.0, *costs)] * len(costs)
+    pairs = zip(instance.vehicles, costs, strict=True)
+    fleet = tuple(attrs.evolve(car, cost=cost) for car, cost in pairs)
+    return attrs.evolve(instance, name=f"{instance.name}-costs", vehicles=fleet)
+
+
+def with_penalties(instance: Instance, seed: int) -> Instance:
+    """With some or all requests optional, at about what it costs to serve them."""
+    rng, penalty = random.Random(f"penalties {seed}"), np.full(instance.size, np.inf)
+    count = rng.choice([instance.n, rng.randint(1, instance.n)])
+    for i in rng.sample(instance.pickups, count):
+        ride = instance.travel_weight * float(instance.cost(i, i + instance.n))
+        penalty[i] = round((ride + 4) * rng.choice([0, 0.6, 1, 1, 1.5, 1.5, 2.5, 10]), 2)
+    return attrs.evolve(instance, name=f"{instance.name}-optional", penalty=penalty)
+
+
+FEATURES: dict[str, Callable[[Instance, int], Instance]] = {
+    "shifts": with_shifts,
+    "own end depots": with_own_ends,
+    "vehicle costs": with_vehicle_costs,
+    "optional requests": with_penalties,
+}
+"""For each name in `Instance.features`, what adds it to a tiny instance."""
+
+
+def with_features(instance: Instance, seed: int, features: Collection[str]) -> Instance:
+    """With these `FEATURES`, each drawn again a few times until it changes the best routes."""
+    if "own end depots" in features:
+        instance = _with_spare_end(instance, seed)
+    routes = feasible_routes(instance)
+    best = best_plan(instance, routes)
+    for feature in filter(features.__contains__, FEATURES):
+        drawn = []
+        for attempt in range(8 * seed, 8 * seed + 8):
+            wider = FEATURES[feature](instance, attempt)
+            kept = _value(wider, best[1]) if best else math.inf
+            if feature != "shifts":
+                options = _repriced(wider, instance, routes)
+            elif drawn and (best is None or kept < math.inf):
+                continue  # enumerating takes time
+            else:
+                options = feasible_routes(wider)
+            found = best_plan(wider, options)
+            binds = found is not None and found[0] < kept - 1e-3
+            drawn.append((binds, found is not None, wider, options, found))
+            if binds:
+                break
+        *_, instance, routes, best = max(drawn, key=lambda draw: draw[:2])
+    return instance
+
+
+def _value(instance: Instance, routes: Routes) -> float:
+    plan = schedule(instance, routes)
+    return math.inf if plan is None else check(instance, plan).objective
+
+
+def _repriced(
+    instance: Instance, before: Instance, routes: list[list[FeasibleRoute]]
+) -> list[list[FeasibleRoute]]:
+    """The `feasible_routes` of an instance that differs from `before` in no rule on time."""
+    options = []
+    for car, old, own in zip(instance.vehicles, before.vehicles, routes, strict=True):
+        more = car.cost - old.cost
+        allowed = (route for route in own if car.may_end_at(route.nodes[-1]))
+        priced = (attrs.evolve(r, objective=r.objective + more * bool(r.requests)) for r in allowed)
+        options.append(sorted(priced, key=lambda route: route.objective))
+    return options
+
+
+def wider_instance(seed: int) -> Instance:
+    """A tiny instance with each choice of `FEATURES` in turn, made to bind where a few draws can.
+
+    A third have a mixed fleet, and a quarter limit the routes' duration.
+    """
+    choices = [chosen for count in (1, 1, 2, 3, 4, 4) for chosen in combinations(FEATURES, count)]
+    rng, instance = random.Random(f"wider {seed}"), tiny_instance(seed)
+    if rng.random() < 1 / 3:
+        instance = with_mixed_fleet(instance, seed)
+    if rng.random() < 1 / 4:
+        instance = with_durations(instance, seed)
+    return with_features(instance, seed, choices[seed % len(choices)])
 
 
 class _Builder:
