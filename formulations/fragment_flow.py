@@ -8,7 +8,7 @@ from bac.formulations.decoding import paths_and_cycles
 from bac.kit import Brief, Decoded, Model, Tightened, enumerate_fragments
 from bac.kit.grids import NONE, FlowArcs, Layout, lay_out, ranges, require_room_for_links
 
-FRAGMENT_VIEWS = ("direct", "to_station", "from_station", "charging", "arc", "fragment")
+FRAGMENT_VIEWS = ("direct", "to_station", "from_station", "charging", "arc", "deadhead", "fragment")
 
 # The networks are reduced as they are built, which leaves presolving little to find.
 _SETTINGS = {"presolving/maxrounds": 0, "misc/usesymmetry": 0}
@@ -121,6 +121,7 @@ class FragmentFlow:
         for view in ("direct", "arc"):
             self._publish(view, self._fragment_item[owner], *inner_leg)
             self._publish(view, direct, tail[direct], head[direct])
+        self._publish("deadhead", direct, tail[direct], head[direct])
         tail, station, head = tail[detours], station[detours], head[detours]
         self._publish("arc", detours, tail, head)
         self._publish("to_station", detours, tail, station)

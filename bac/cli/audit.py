@@ -83,7 +83,7 @@ def _chosen(registry: "Registry", words: list[str] | None, formulation: str | No
     fitting = [
         name
         for name, plugin in registry.plugins.items()
-        if plugin.kind in AUDITED_KINDS and all(plugin.views <= views for views in offered)
+        if plugin.kind in AUDITED_KINDS and all(map(plugin.runs_on, offered))
     ]
     names = []
     for word in filter(None, map(str.strip, ",".join(words or ()).split(","))):

@@ -38,7 +38,7 @@ class PluginInstance:
         self.plugin, self.statistics = plugin, context.ledger.statistics[plugin.name]
         # A generator of its own, so that what one plugin draws changes nothing for the others.
         self.rng = np.random.default_rng(context.seed)
-        self.visible = plugin.views | LEG_VIEWS
+        self.visible = plugin.needs(context.selection.formulation.views) | LEG_VIEWS
         self.controls = {name: parameters[name] for name in plugin.controls}
         given = {name: value for name, value in self.controls.items() if value is not None}
         self.max_cuts: int | None = given.get("max_cuts")

@@ -28,6 +28,8 @@ class Plugin:
     Attributes:
         views: those that it needs, or, for a formulation, those that it offers.
         controls: defaults of the parameters that the skeleton applies, such as `max_depth`.
+        other_views: those that will do on a model that lacks one of `views`.
+        fixes: whether it is a separator that fixes flows at 0.
     """
 
     kind: Kind
@@ -35,6 +37,8 @@ class Plugin:
     target: Callable[..., Any]
     views: frozenset[str] = frozenset()
     controls: Mapping[str, Any] = attrs.field(factory=dict)
+    other_views: frozenset[str] = frozenset()
+    fixes: bool = False
 
     def __repr__(self) -> str:
         return f"<{self.kind} {self.name}>"
@@ -42,6 +46,14 @@ class Plugin:
     def __call__(self, point: Point, **parameters: Any) -> list[Any]:
         """All that a plugin of points yields at `point`, with no solve."""
         return list(self.bind(point.instance, point.network, parameters)(point) or ())
+
+    def needs(self, offered: frozenset[str]) -> frozenset[str]:
+        """The views that it reads on a model with those `offered`, which may not have them."""
+        takes_others = self.other_views and not self.views <= offered
+        return self.other_views if takes_others and self.other_views <= offered else self.views
+
+    def runs_on(self, offered: frozenset[str]) -> bool:
+        return self.needs(offered) <= offered
 
     @property
     def summary(self) -> str:
@@ -82,6 +94,8 @@ def separator(
     min_efficacy: float = 0.0,
     priority: int = 0,
     delayed: bool = False,
+    or_needs: Iterable[str] = (),
+    fixes: bool = False,
 ) -> Decorator:
     """Yield valid inequalities at each LP point; the skeleton keeps the violated ones.
 
@@ -91,11 +105,15 @@ def separator(
         min_efficacy: the least distance of the point from a cut that counts.
         priority: separators run in falling order of it.
         delayed: run only in rounds in which no other separator has found a cut.
+        or_needs: the views to read on a model that lacks one of `needs`.
+        fixes: its local cuts `flows <= 0` become bounds, even if the point keeps them.
     """
-    return _decorator(
+    decorate = _decorator(
         "separator", name, needs, max_depth=max_depth, max_cuts=max_cuts, max_rounds=max_rounds,
         frequency=frequency, min_efficacy=min_efficacy, priority=priority, delayed=delayed,
     )  # fmt: skip
+    others = frozenset(as_names(or_needs))
+    return lambda target: attrs.evolve(decorate(target), other_views=others, fixes=fixes)
 
 
 def selector(needs: Any = (), *, name: str | None = None, by_scip: bool = False) -> Any:

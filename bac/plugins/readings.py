@@ -79,6 +79,12 @@ def _direct(trip: Trip) -> Iterator[Key]:
     return (leg for at, leg in legs if at not in trip.turns and at + 1 not in trip.turns)
 
 
+def _deadheads(trip: Trip) -> Iterator[Key]:
+    parts = (trip.nodes[part] for part in stretches(trip.nodes, trip.instance))
+    loaded = {leg for part in parts for leg in pairwise(part)}
+    return (leg for leg in _direct(trip) if leg not in loaded)
+
+
 def _around_stations(before: int, after: int) -> Reading:
     return Reading(lambda t: (tuple(t.nodes[at - before : at + after + 1]) for at in t.turns))
 
@@ -107,6 +113,7 @@ def _fragments(trip: Trip) -> Iterator[int]:
 
 STANDARD = {
     "direct": Reading(_direct),
+    "deadhead": Reading(_deadheads),
     "to_station": _around_stations(1, 0),
     "from_station": _around_stations(0, 1),
     "charging": _around_stations(1, 1),

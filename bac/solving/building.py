@@ -112,7 +112,7 @@ def _require_published(model: Model, selection: Selection) -> None:
     """A plugin that reads such a view would take the blame."""
     formulation = selection.formulation
     for plugin in selection.plugins:
-        for view in sorted((plugin.views & formulation.views) - model.published):
+        for view in sorted((plugin.needs(formulation.views) & formulation.views) - model.published):
             raise PluginError(
                 formulation.name,
                 f"declares the view '{view}', which '{plugin.name}' needs, but does not publish "

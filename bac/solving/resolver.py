@@ -103,7 +103,7 @@ class Resolver:
         if isinstance(target := formulation.target, type) and issubclass(target, RouteFormulation):
             require_supported(selection, self.scip)
         for plugin in chosen:
-            if missing := sorted(plugin.views - self._offered(formulation)):
+            if missing := sorted(plugin.needs(offered := self._offered(formulation)) - offered):
                 raise UnsupportedError(self._lacks(formulation, plugin, missing[0]))
         if self.settings.root_only:
             mode = scip_settings.ROOT_IN_SCIP if selection.needs_scip else scip_settings.BARE_LP
@@ -148,7 +148,8 @@ class Resolver:
     def views_for(self, plugins: Iterable[Plugin], formulation: Plugin) -> frozenset[str]:
         # The skeleton's own cuts use `charging` wherever that costs no variables.
         wanted = LEG_VIEWS | ({"charging"} - extra_views(formulation))
-        wanted = wanted.union(self.settings.views, *(plugin.views for plugin in plugins))
+        needed = (plugin.needs(self._offered(formulation)) for plugin in plugins)
+        wanted = wanted.union(self.settings.views, *needed)
         wanted |= supporting_views(self.extended_views(), formulation)
         return wanted & formulation.views
 
@@ -177,7 +178,7 @@ class Resolver:
             return self._listed(name, formulation) + joining
         library = [p for p in self.registry.plugins.values() if p not in self.registry.own]
         cuts = [p for p in library if p.kind in ("separator", "rows")]
-        return [p for p in cuts if p.views <= formulation.views] + joining
+        return [p for p in cuts if self._joins_sets(p, formulation)] + joining
 
     def _listed(self, name: str, formulation: Plugin) -> list[Plugin]:
         """The members of a named set that the formulation has the views for.
@@ -191,7 +192,12 @@ class Resolver:
         fitting = [s for model in lineage for s in alike if model in s.formulations]
         fitting += [s for s in alike if not s.formulations]
         members = map(self.registry.plugin, fitting[0].members if fitting else ())
-        return [plugin for plugin in members if plugin.views <= self._offered(formulation)]
+        return [plugin for plugin in members if self._joins_sets(plugin, formulation)]
+
+    def _joins_sets(self, plugin: Plugin, formulation: Plugin) -> bool:
+        """Only the strategy `tuned` fixes anything unasked, and a fixing is no cut of a root."""
+        may_fix = self.settings.strategy == "tuned" and not self.settings.root_only
+        return plugin.runs_on(self._offered(formulation)) and (may_fix or not plugin.fixes)
 
     def _offered(self, formulation: Plugin) -> frozenset[str]:
         """An extension's variables are a view with its name."""
