@@ -31,6 +31,7 @@ class Selection:
         restricting: the lazy constraints that change the problem, as opposed to completing a model.
         own: those that are not built in. They get more checks, and the same algorithm.
         views: those to build the model with.
+        left_out: the members of its sets that do not hold with the instance's optional requests.
     """
 
     formulation: Plugin
@@ -39,6 +40,7 @@ class Selection:
     restricting: tuple[Plugin, ...]
     own: tuple[Plugin, ...]
     views: frozenset[str]
+    left_out: tuple[Plugin, ...] = ()
 
     @property
     def needs_scip(self) -> bool:

@@ -51,7 +51,7 @@ def extend(model: Model, context: Context) -> Additions | None:
 
 
 def _require_views(extensions: Sequence[Plugin], space: Space, formulation: str) -> None:
-    known = set(space.tables)
+    known = {*space.tables, "served"}
     for plugin in extensions:
         for view in sorted(plugin.views - known):
             raise MissingViewError(

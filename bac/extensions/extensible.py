@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from bac.network.tightened import Tightened
 from bac.plugins.expressions import Expression
+from bac.plugins.served import Served
 from bac.plugins.space import Space
 from bac.plugins.views import View
 from bac.runtime.deadline import Deadline
@@ -52,6 +53,8 @@ class Extensible:
     def __getattr__(self, name: str) -> View:
         if name.startswith("_"):
             raise AttributeError(name)
+        if name == "served" and name not in self._space.tables:
+            return self.__dict__.setdefault(name, Served(self.instance, self.direct))
         if name not in self._space.tables or name not in self._visible:
             raise AttributeError(
                 f"the model has no '{name}'; if that is a view, list it in the plugin's `needs`"

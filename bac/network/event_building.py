@@ -71,7 +71,7 @@ def _compatible_events(instance: Tightened, deadline: Deadline, cliques: bool) -
                 yield from groups(aboard | {j}, rest, seats - loads[j])
 
     events: list[Event] = []
-    for i in instance.pickups:
+    for i in np.flatnonzero(instance.servable).tolist():
         at_pickup = (i, frozenset([i]), crossing[:, i] | nested[:, i])
         at_dropoff = (instance.n + i, _NOBODY, crossing[i] | nested[:, i])
         for stop, aboard, others in (at_pickup, at_dropoff):

@@ -17,7 +17,7 @@ class EmptyLinks(ColumnTable):
 
     Attributes:
         station: the station that it passes, or `DIRECT`.
-        cost: its part of the objective.
+        cost: its part of the objective, with the vehicle's own from a start depot to a pickup.
         onward: the part of `duration` after the station.
         before, after: the energy used up to the station, and from it. A direct link has no `after`.
         rate: what it charges in each unit of time that it has to spare.
@@ -57,6 +57,7 @@ class EmptyLinks(ColumnTable):
         release = np.maximum(earliest[tail], np.where(detour, earliest[middle] - time_to, -np.inf))
         due = np.minimum(latest[head] - time_on, latest[middle]) - time_to
         cost, duration = instance.travel_weight * (cost_to + cost_on), time_to + time_on
+        cost = cost + instance.vehicle_cost[tail] * (instance.count[head] == 0)
         rate = np.where(detour, instance.charge_rate[middle], 0.0)
         gain = rate * np.where(rate > 0, np.maximum(latest[head] - release - duration, 0.0), 0.0)
         return cls(*nodes, cost, release, due, duration, time_on, *energies, rate, gain)
@@ -112,6 +113,12 @@ def empty_links(
     slack, own = instance.tolerance.time, np.arange(instance.n)
     in_order = earliest[tails, None] <= latest[heads] + slack
     in_order[own, own] = False
+    unservable = own[~instance.servable[own + 1]]
+    in_order[unservable] = in_order[:, unservable] = False
+    for row, start in enumerate(instance.start_depots, instance.n):
+        in_order[row, instance.n :] &= [
+            end in instance.ends_of[start] for end in instance.end_depots
+        ]
     rows, columns = np.nonzero(in_order)
     tail, head, parts = tails[rows], heads[columns], []
     for way, station in enumerate((DIRECT, *(instance.stations * (instance.max_visits != 0)))):

@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 import attrs
 import numpy as np
 
-from bac.errors import TooLargeError, UnsupportedError
+from bac.errors import TooLargeError
 from bac.network.columns import freeze
 from bac.network.orders import OrderRules, impossible_order, pair_orders
 from bac.problem.clamping import clamped
@@ -21,27 +21,6 @@ MAX_REQUESTS, MAX_STATIONS, MAX_NODES = 1000, 300, 3000
 """Exact models hold several matrices over all nodes, and one of them for each station."""
 
 _REMEMBERED_ORDERS = 100_000
-
-
-def require_uniform_fleet(instance: Instance, formulation: str = "this formulation") -> None:
-    """Refuse vehicles that differ in more than depot and start charge, and a limit on duration.
-
-    With no station that limit is let through, as in dial-a-ride files. A route's duration then
-    follows from its stops, so a model without it is a relaxation whose long routes are cut off.
-    """
-    remedy = "use 'auto', 'routes' or 'iebf'"
-    for feature in ("seats", "battery", "gamma"):
-        values = sorted({getattr(vehicle, feature) for vehicle in instance.vehicles})
-        if len(values) > 1:
-            raise UnsupportedError(
-                f"{instance.name}: {formulation} does not support a mixed fleet, and these vehicles"
-                f" differ in {feature} ({', '.join(f'{value:g}' for value in values)}); {remedy}"
-            )
-    if instance.limits_duration and instance.stations:
-        raise UnsupportedError(
-            f"{instance.name}: {formulation} does not support a limit on route duration where "
-            f"vehicles can charge; {remedy}"
-        )
 
 
 def require_at_most(instance: "Tightened", count: int, most: int, what: str, cure: str) -> None:
@@ -82,8 +61,10 @@ class Tightened:
     limits and charges that lie far beyond what any route can use are clamped. Where vehicles that
     share a start depot differ, all but the first kind leave from copies of it, after the last id.
 
-    `seats`, `battery` and `end_soc` are the most permissive of the fleet, and only `vehicle_at`
-    knows of durations. So what holds for a uniform fleet with these values holds for this one.
+    `seats`, `battery`, `end_soc` and the end depots' windows are the most permissive of the fleet.
+    Only `vehicle_at` knows of durations, and only `ends_of` of who may end where, and by when. So
+    what holds for a uniform fleet with these values holds for this one. A start depot's window lies
+    within its vehicles' shift. A stop's window and bounds on charge hold if its request is served.
 
     Attributes:
         source: the instance as it was read.
@@ -93,6 +74,12 @@ class Tightened:
         start_depots, end_depots: one id for each group of identical depots.
         count: the vehicles that leave a start depot, or the most that an end depot takes.
         vehicle_at: the vehicles of each start depot; a `max_duration` that cannot bind is None.
+        ends_of: for each start depot, the end depots that its vehicles may use, with the deadlines.
+        vehicle_cost: at each start depot, what a vehicle from there costs if it serves a request.
+        optional, penalty: as on the instance.
+        servable: a mask of the pickups whose ride is not `impossible`. The windows of the other
+            requests can be empty.
+        idle_time: at the stops of an optional request, what `time` reads if it is left out.
         fleet_size: the number of vehicles.
         start_soc, end_soc: the charge at each start depot, and the least at the end.
         cost, travel_time, energy: of each leg; the time includes the service at its tail.
@@ -121,6 +108,7 @@ class Tightened:
         self.end_soc = min(vehicle.end_soc for vehicle in data.vehicles)
         self.load, self.ride_limit = data.load, data.ride_limit
         self.charge_rate = data.charge_rate
+        self.optional, self.penalty = source.optional, data.penalty
         self.travel_weight, self.excess_weight = source.travel_weight, source.excess_weight
         self.scale, self.tolerance = source.scale, for_models(source)
 
@@ -139,6 +127,7 @@ class Tightened:
         self.shortest_energy = self._shortest(self.energy, deadline)
         self._merge_depots()
         self.earliest, self.latest = self._windows()
+        self.idle_time = self._soonest_rides()
         self.soc_min, self.soc_max = self._charge_bounds()
         freeze(self)
 
@@ -154,6 +143,8 @@ class Tightened:
         one_way = self.pair_orders[1] | self.pair_orders[2]
         self.overlapping = one_way | one_way.T
         self.compatible = self.overlapping | self.pair_orders[0] | self.pair_orders[0].T
+        self.servable = np.zeros(self.size, dtype=bool)
+        self.servable[self.pickups] = [not self._impossible(i, self.n + i) for i in self.pickups]
         freeze(self)
 
     @property
@@ -168,15 +159,21 @@ class Tightened:
 
     @property
     def uniform(self) -> bool:
-        """Whether `seats`, `battery` and `end_soc` are every vehicle's, with no limit on time."""
-        standard = self.seats, self.battery, self.end_soc, None
-        cars = self.vehicle_at.values()
-        return all((v.seats, v.battery, v.end_soc, v.max_duration) == standard for v in cars)
+        """Whether `seats`, `battery` and `end_soc` are every vehicle's, and so are the end depots.
+
+        Nor may a duration be limited. Vehicles can still differ in their start and their cost.
+        """
+        ends = {end: self.latest[end] for end in self.end_depots}
+        standard = self.seats, self.battery, self.end_soc, None, ends
+        return all(
+            (car.seats, car.battery, car.end_soc, car.max_duration, self.ends_of[depot]) == standard
+            for depot, car in self.vehicle_at.items()
+        )
 
     @property
     def unservable(self) -> list[int]:
-        """Requests that no route can serve. Any one makes the instance infeasible."""
-        return [i for i in self.pickups if self.impossible((i, self.n + i))]
+        """Requests that no route can serve, and that may not be left out: so there is no plan."""
+        return [i for i in self.pickups if not self.servable[i] and self.penalty[i] == np.inf]
 
     @property
     def node_of(self) -> np.ndarray:
@@ -246,16 +243,18 @@ class Tightened:
         legs = self.cost, self.travel_time, self.energy
         leaving = {d: b"".join(leg[d, after].tobytes() for leg in legs) for d in set(starts)}
         into = {f: b"".join(leg[before, f].tobytes() for leg in legs) for f in set(data.end_depots)}
-        # With no limit on duration a vehicle can wait anywhere, so one end of a window is enough.
-        own, both = self.source, self.source.limits_duration
+        # A vehicle with the whole day can wait anywhere, so one end of a window is enough.
+        own, both = self.source, self.source.limits_duration or "shifts" in self.source.features
         self._start_of = _first_alike(
             (depot, (own.earliest[v.depot], both and own.latest[v.depot], own.service[v.depot],
                      v.start_soc, v.kind, leaving[depot]))
             for depot, v in zip(starts, own.vehicles, strict=True)
         )  # fmt: skip
         ends = _first_alike(
-            (f, (own.latest[f], both and own.earliest[f], into[f])) for f in own.end_depots
-        )
+            (f, (own.latest[f], both and own.earliest[f], into[f],
+                 *(car.may_end_at(f) for car in fleet)))
+            for f in own.end_depots
+        )  # fmt: skip
         self._end_of = dict(zip(own.end_depots, ends, strict=True))
         self.start_depots = tuple(dict.fromkeys(self._start_of))
         self.end_depots = tuple(dict.fromkeys(ends))
@@ -265,6 +264,12 @@ class Tightened:
         self.start_soc = np.zeros(self.size)
         self.start_soc[starts] = [vehicle.start_soc for vehicle in fleet]
         self.vehicle_at = {car.depot: car for car in fleet if self.count[car.depot]}
+        self.ends_of = {
+            depot: {end: closes for end, closes in data.ends_of(car).items() if self.count[end]}
+            for depot, car in self.vehicle_at.items()
+        }
+        self.vehicle_cost = np.zeros(self.size)
+        self.vehicle_cost[starts] = [vehicle.cost for vehicle in fleet]
 
     def _windows(self) -> tuple[np.ndarray, np.ndarray]:
         """The window tightening of Cordeau (2006), on shortest paths."""
@@ -272,6 +277,11 @@ class Tightened:
         up = np.array(self.pickups, dtype=np.int64)
         down = up + self.n
         starts, ends = list(self.start_depots), list(self.end_depots)
+        for depot, car in self.vehicle_at.items():
+            earliest[depot], latest[depot] = self.clamped.window(car, depot)
+        for end in ends:
+            deadlines = (own[end] for own in self.ends_of.values() if end in own)
+            latest[end] = max(deadlines, default=latest[end])
         time = self.shortest_time
         first = (earliest[starts, None] + time[starts][:, up]).min(axis=0)
         last = (latest[ends] - time[:, ends][down]).max(axis=1)
@@ -284,6 +294,14 @@ class Tightened:
         barely_empty = (latest < earliest) & (earliest <= latest + self.tolerance.time)
         latest[barely_empty] = earliest[barely_empty]
         return earliest, latest
+
+    def _soonest_rides(self) -> np.ndarray:
+        """The times of the earliest rides with no detour, as far as the windows allow one."""
+        times, up = np.zeros(self.size), np.array(self.optional, dtype=np.int64)
+        times[up + self.n] = self.earliest[up + self.n]
+        boards = times[up + self.n] - self.travel_time[up, up + self.n]
+        times[up] = np.maximum(self.earliest[up], np.minimum(boards, self.latest[up]))
+        return times
 
     def _charge_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """A vehicle comes from a station or a depot, must reach another, and charges empty."""

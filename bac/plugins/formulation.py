@@ -8,6 +8,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from bac.errors import UnsupportedError
 from bac.network.tightened import Tightened
 from bac.network.usable import Usable
 from bac.plugins.model import Model
@@ -95,6 +96,8 @@ class Formulation(ABC):
         tuned: the `Levers` that the strategy `tuned` sets otherwise for this model.
         station_copies: the views of those, which extensions need to be told of.
         any_fleet: whether it takes mixed fleets and limits on duration. Others are refused them.
+        features: the names in `Instance.features` that it models. It is refused any other. A
+            subclass does not inherit them, as its own rows may not allow for them.
         self_contained: whether its rows alone keep every rule, so that it can be exported.
         extras: variables that the model has only for the sake of some views: what to call them,
             and those views. Comparisons add a control arm for them, and they wait for a restart.
@@ -107,6 +110,7 @@ class Formulation(ABC):
     tuned: Mapping[str, bool] = MappingProxyType({})
     station_copies: StationCopies | None = None
     any_fleet = False
+    features: tuple[str, ...] = ()
     self_contained = False
     extras: Mapping[str, tuple[str, ...]] = MappingProxyType({})
 
@@ -130,6 +134,26 @@ class Choice(ABC):
     @abstractmethod
     def candidates(self, instance: Instance) -> Sequence[str]:
         """Formulations to try in turn. If none can be built, the heuristic's plan is the result."""
+
+
+def require_features(formulation: Plugin, instance: Instance) -> None:
+    """Refuse, by name, what the instance has and the formulation does not say that it models."""
+    modelled = vars(formulation.target).get("features", ())
+    lacking = [feature for feature in instance.features if feature not in modelled]
+    if not getattr(formulation.target, "any_fleet", False):
+        for field in ("seats", "battery", "gamma"):
+            if len(values := sorted({getattr(car, field) for car in instance.vehicles})) > 1:
+                listed = ", ".join(f"{value:g}" for value in values)
+                lacking.append(f"a mixed fleet, and these vehicles differ in {field} ({listed})")
+                break
+        # With no station a route's duration follows from its stops, and long routes are cut off.
+        if instance.limits_duration and instance.stations:
+            lacking.append("a limit on route duration where vehicles can charge")
+    if lacking:
+        raise UnsupportedError(
+            f"{instance.name}: '{formulation.name}' does not support {' or '.join(lacking)}; "
+            "use 'auto', 'routes' or 'iebf'"
+        )
 
 
 def is_choice(formulation: Plugin) -> bool:

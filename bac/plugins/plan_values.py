@@ -53,6 +53,8 @@ class PlanReader:
                 if np.any(table.reading.idle):
                     idle = np.broadcast_to(table.reading.idle, table.shape)
                     self.idle[table.entries] = idle[table.indices]
+        if (times := space.tables.get("time")) and times.reading is STANDARD["time"]:
+            self.idle[times.entries] = instance.idle_time[times.indices]
         self.by_turn = any(reading.by_turn for reading in self._readings.values())
         self._flow_views = FLOW_VIEWS & set(self._readings)
         self.flow_entries = space.entries_of(self._flow_views)

@@ -30,6 +30,7 @@ class Plugin:
         controls: defaults of the parameters that the skeleton applies, such as `max_depth`.
         other_views: those that will do on a model that lacks one of `views`.
         fixes: whether it is a separator that fixes flows at 0.
+        optional_requests: whether it may run where requests can be left out.
     """
 
     kind: Kind
@@ -39,6 +40,7 @@ class Plugin:
     controls: Mapping[str, Any] = attrs.field(factory=dict)
     other_views: frozenset[str] = frozenset()
     fixes: bool = False
+    optional_requests: bool = True
 
     def __repr__(self) -> str:
         return f"<{self.kind} {self.name}>"
@@ -96,6 +98,7 @@ def separator(
     delayed: bool = False,
     or_needs: Iterable[str] = (),
     fixes: bool = False,
+    optional_requests: bool = False,
 ) -> Decorator:
     """Yield valid inequalities at each LP point; the skeleton keeps the violated ones.
 
@@ -107,10 +110,12 @@ def separator(
         delayed: run only in rounds in which no other separator has found a cut.
         or_needs: the views to read on a model that lacks one of `needs`.
         fixes: its local cuts `flows <= 0` become bounds, even if the point keeps them.
+        optional_requests: declares that its cuts also keep the plans that leave requests out.
     """
     decorate = _decorator(
-        "separator", name, needs, max_depth=max_depth, max_cuts=max_cuts, max_rounds=max_rounds,
-        frequency=frequency, min_efficacy=min_efficacy, priority=priority, delayed=delayed,
+        "separator", name, needs, optional_requests, max_depth=max_depth, max_cuts=max_cuts,
+        max_rounds=max_rounds, frequency=frequency, min_efficacy=min_efficacy, priority=priority,
+        delayed=delayed,
     )  # fmt: skip
     others = frozenset(as_names(or_needs))
     return lambda target: attrs.evolve(decorate(target), other_views=others, fixes=fixes)
@@ -126,9 +131,14 @@ def selector(needs: Any = (), *, name: str | None = None, by_scip: bool = False)
     return _decorator("selector", name, needs, by_scip=by_scip)
 
 
-def rows(needs: Iterable[str] = (), *, name: str | None = None) -> Decorator:
-    """Yield valid inequalities once, before the LP. The point's values are all zero."""
-    return _decorator("rows", name, needs)
+def rows(
+    needs: Iterable[str] = (), *, name: str | None = None, optional_requests: bool = False
+) -> Decorator:
+    """Yield valid inequalities once, before the LP. The point's values are all zero.
+
+    `optional_requests` declares that they also keep the plans that leave requests out.
+    """
+    return _decorator("rows", name, needs, optional_requests)
 
 
 def lazy(needs: Iterable[str] = (), *, name: str | None = None) -> Decorator:
@@ -175,17 +185,25 @@ class CutSet:
     formulations: tuple[str, ...] = attrs.field(default=(), converter=as_names)
 
 
-def _decorator(kind: Kind, name: str | None, views: Iterable[str], **controls: Any) -> Decorator:
+def _decorator(
+    kind: Kind,
+    name: str | None,
+    views: Iterable[str],
+    optional_requests: bool = True,
+    **controls: Any,
+) -> Decorator:
     if callable(views):
         raise TypeError(f"write @bac.{kind}([...]), with the list of views in parentheses")
     names = frozenset(as_names(views))
+    if kind == "formulation" and names:
+        names |= {"served"}
 
     def decorate(target: Callable[..., Any]) -> Plugin:
         # A plugin's own parameter keeps its meaning, whatever controls are added.
         own = set(inspect.signature(target).parameters) - {"max_depth", "max_cuts"}
         label = name or target.__name__
         applied = {c: checked(label, c, value) for c, value in controls.items() if c not in own}
-        plugin = Plugin(kind, label, target, names, applied)
+        plugin = Plugin(kind, label, target, names, applied, optional_requests=optional_requests)
         if kind in ("lazy", "branching") and (others := sorted(names - FLOW_VIEWS)):
             raise InputError(
                 f"{kind} plugin '{plugin.name}' needs {', '.join(others)}, but may use only flow "

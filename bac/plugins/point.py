@@ -10,6 +10,7 @@ import numpy as np
 from bac.io import markup
 from bac.plugins.expressions import Expression
 from bac.plugins.node import Subtree
+from bac.plugins.served import Served
 from bac.plugins.space import LEG_VIEWS, Space
 from bac.plugins.views import SUPPORT, View
 from bac.runtime.deadline import Deadline
@@ -79,6 +80,8 @@ class Point:
     def __getattr__(self, name: str) -> View:
         if name.startswith("_"):
             raise AttributeError(name)
+        if name == "served" and name not in self._space.tables:
+            return self.__dict__.setdefault(name, Served(self.instance, self.direct))
         if name not in self._space.tables or name not in (self._visible or self._space.tables):
             raise AttributeError(
                 f"the point has no '{name}'; if that is a view, list it in the plugin's `needs`"

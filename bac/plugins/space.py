@@ -10,7 +10,7 @@ from bac.plugins.readings import STANDARD, Key, Reading
 LEG_VIEWS = frozenset({"direct", "to_station", "from_station"})
 """The views that every model publishes, whether or not a plugin asks for them."""
 
-FLOW_VIEWS = LEG_VIEWS | {"charging", "arc", "deadhead", "event_arc", "fragment"}
+FLOW_VIEWS = LEG_VIEWS | {"charging", "arc", "deadhead", "event_arc", "fragment", "served"}
 """The views whose values follow from a plan's stop sequences alone."""
 
 NETWORK_VIEWS = frozenset({"event_arc", "fragment"})

@@ -54,7 +54,7 @@ class Builder:
 
     def __init__(self, run: Run, plugin: Plugin, instance: Tightened, deadline: Deadline) -> None:
         resolver = self._resolver = run.resolver
-        selection = resolver.select(plugin)
+        selection = resolver.select(plugin, instance.source)
         strategy = resolver.strategy(plugin, verifying=run.reference is not None)
         self.formulation: Formulation = guarded(
             plugin, lambda: plugin.target(instance, **selection.arguments)
@@ -63,6 +63,8 @@ class Builder:
             raise UnsupportedError(
                 f"engine.fixing cannot be honoured: {plugin.name} only approximates these data"
             )
+        if left_out := ", ".join(plugin.name for plugin in selection.left_out):
+            run.ledger.state.note(f"left out, as they need every request served: {left_out}")
         self.context = Context(
             instance=instance, selection=selection, levers=strategy.levers,
             tailing_off=strategy.tailing_off, state=run.ledger.state, ledger=run.ledger,
@@ -112,7 +114,8 @@ def _require_published(model: Model, selection: Selection) -> None:
     """A plugin that reads such a view would take the blame."""
     formulation = selection.formulation
     for plugin in selection.plugins:
-        for view in sorted((plugin.needs(formulation.views) & formulation.views) - model.published):
+        declared = plugin.needs(formulation.views) & formulation.views
+        for view in sorted(declared - model.published - {"served"}):
             raise PluginError(
                 formulation.name,
                 f"declares the view '{view}', which '{plugin.name}' needs, but does not publish "

@@ -34,9 +34,8 @@ def export(instance: Instance, settings: Settings, path: Path) -> None:
         raise InputError(f"{path}: a model file must end in {', '.join(_LAST_WORDS)}")
     # A separator has no place in a file, and neither have the variables that it would need.
     resolver = Resolver(settings)
-    chosen = (
-        () if is_choice(resolver.formulation) else resolver.select(resolver.formulation).plugins
-    )
+    model = resolver.formulation
+    chosen = () if is_choice(model) else resolver.select(model, instance).plugins
     cuts = [plugin for plugin in chosen if plugin.kind in _IN_A_FILE]
     # As objects, since a file that is loaded again makes other plugins of the same names.
     settings = attrs.evolve(settings, cuts=cuts or ["none"], plugins=resolver.registry.own)

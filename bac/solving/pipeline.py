@@ -12,8 +12,8 @@ from bac.engine.outcome import Ending, Outcome, outcome_of
 from bac.engine.plugin_instance import guarded
 from bac.engine.session import Session
 from bac.errors import ChangedProblemError, InputError, TooLargeError, UnsupportedError
-from bac.network.tightened import Tightened, require_uniform_fleet
-from bac.plugins.formulation import is_choice
+from bac.network.tightened import Tightened
+from bac.plugins.formulation import is_choice, require_features
 from bac.plugins.plugin import Plugin
 from bac.runtime.deadline import Deadline
 from bac.solving.building import Builder, Run
@@ -79,8 +79,7 @@ class Pipeline:
         return attempts
 
     def builder(self, plugin: Plugin, deadline: Deadline) -> Builder:
-        if not getattr(plugin.target, "any_fleet", False):
-            require_uniform_fleet(self._state.instance, f"'{plugin.name}'")
+        require_features(plugin, self._state.instance)
         if self._tightened is None:
             with self._state.phase("preprocess"):
                 self._tightened = Tightened(self._state.instance, deadline)

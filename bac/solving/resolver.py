@@ -17,6 +17,7 @@ from bac.plugins.registry import BUILT_IN, Registry
 from bac.plugins.space import LEG_VIEWS
 from bac.pricing.model import RouteFormulation
 from bac.pricing.solver import require_supported
+from bac.problem.instance import Instance
 from bac.solving.parameters import converted
 from bac.solving.settings import Settings
 from bac.solving.strategy import LEVERS, Strategy, resolve, typed_choice
@@ -87,11 +88,16 @@ class Resolver:
         names += ["--node-limit"] * (self.settings.node_limit is not None)
         return [name for name in names if name != "engine.warm_start"]
 
-    def select(self, formulation: Plugin) -> Selection:
-        """Raises `UnsupportedError` if a plugin or a parameter of SCIP's cannot be honoured."""
+    def select(self, formulation: Plugin, instance: Instance | None = None) -> Selection:
+        """Raises `UnsupportedError` if a plugin or a parameter of SCIP's cannot be honoured.
+
+        Without an `instance`, it is for the standard problem.
+        """
         required = [self.registry.plugin(n) for n in getattr(formulation.target, "requires", ())]
         named = self._expand(self.terms, formulation)
         chosen = list(dict.fromkeys([*named, *self.problem_plugins(), *required]))
+        left_out = self._left_out(chosen, instance)
+        chosen = [plugin for plugin in chosen if plugin not in left_out]
         selection = Selection(
             formulation=formulation,
             arguments=self._parameters.get(formulation, {}),
@@ -99,6 +105,7 @@ class Resolver:
             restricting=tuple(p for p in chosen if p.kind == "lazy" and p not in required),
             own=tuple(p for p in chosen if self.registry.origin[p] != BUILT_IN),
             views=self.views_for(chosen, formulation),
+            left_out=left_out,
         )
         if isinstance(target := formulation.target, type) and issubclass(target, RouteFormulation):
             require_supported(selection, self.scip)
@@ -141,9 +148,12 @@ class Resolver:
         }
         return Settings(plugins=plugins, parameters=parameters, time_limit=time_limit)
 
-    def defaults_of(self, formulation: Plugin) -> dict[Plugin, Mapping[str, Any]]:
-        """Its built-in default cuts, whatever the run's own list is."""
-        return {plugin: plugin.parameters for plugin in self._listed("default", formulation)}
+    def defaults_of(
+        self, formulation: Plugin, instance: Instance
+    ) -> dict[Plugin, Mapping[str, Any]]:
+        """Its built-in default cuts that hold on the instance, whatever the run's own list is."""
+        members = self._listed("default", formulation)
+        return {p: p.parameters for p in members if p.optional_requests or not instance.optional}
 
     def views_for(self, plugins: Iterable[Plugin], formulation: Plugin) -> frozenset[str]:
         # The skeleton's own cuts use `charging` wherever that costs no variables.
@@ -152,6 +162,21 @@ class Resolver:
         wanted = wanted.union(self.settings.views, *needed)
         wanted |= supporting_views(self.extended_views(), formulation)
         return wanted & formulation.views
+
+    def _left_out(self, chosen: Iterable[Plugin], instance: Instance | None) -> tuple[Plugin, ...]:
+        """A family that may be invalid leaves a set, but is refused if the user asked for it."""
+        if instance is None or not instance.optional:
+            return ()
+        unsafe = tuple(plugin for plugin in chosen if not plugin.optional_requests)
+        for plugin in unsafe:
+            own = plugin in self.registry.own and self.registry.origin[plugin] != BUILT_IN
+            if own or plugin.name in self.terms:
+                remedy = "; if it does, give its decorator `optional_requests=True` and audit it"
+                raise UnsupportedError(
+                    f"{instance.name} has optional requests, and '{plugin.name}' does not declare "
+                    f"that it holds where a request is left out{remedy * own}"
+                )
+        return unsafe
 
     def _cuts(self) -> tuple[str | Plugin, ...]:
         cuts = self.settings.cuts

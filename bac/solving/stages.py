@@ -167,7 +167,7 @@ class Stages:
             flow_cuts = plugin.kind == "separator" and plugin.views <= FLOW_VIEWS
             return plugin.kind == "rows" or flow_cuts
 
-        defaults = self._run.resolver.defaults_of(selection.formulation)
+        defaults = self._run.resolver.defaults_of(selection.formulation, self._state.instance)
         plugins = dict(selection.keeping(lambda plugin: plugin.kind in PROBLEM_KINDS).plugins)
         plugins |= {plugin: values for plugin, values in defaults.items() if helps(plugin)}
         views = self._run.resolver.views_for(plugins, selection.formulation) | {"charging"}
