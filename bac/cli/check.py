@@ -10,6 +10,7 @@ from bac.cli import options
 
 if TYPE_CHECKING:
     from bac.problem.checker import Verdict
+    from bac.problem.instance import Instance
     from bac.problem.plan import Plan
 
 
@@ -34,12 +35,15 @@ def command(
     if json_path is not None:
         options.write_json(json_path, _as_json(plan, verdict))
     if json_path != "-":
-        _show(plan, verdict, scheduled=plan is not None and not isinstance(given, Plan))
+        _show(instance, plan, verdict, scheduled=plan is not None and not isinstance(given, Plan))
     if not verdict.feasible:
         raise typer.Exit(1)
 
 
-def _show(plan: "Plan | None", verdict: "Verdict", *, scheduled: bool) -> None:
+def _show(
+    instance: "Instance", plan: "Plan | None", verdict: "Verdict", *, scheduled: bool
+) -> None:
+    from bac.problem.naming import left_out
     from bac.problem.route import route_text
 
     if not verdict.feasible:
@@ -50,10 +54,13 @@ def _show(plan: "Plan | None", verdict: "Verdict", *, scheduled: bool) -> None:
         for violation in verdict.violations:
             print(f"  {violation}")
         return
-    print(
-        f"Feasible: objective {verdict.objective:.4f} "
-        f"(travel {verdict.travel:.4f}, excess ride time {verdict.excess:.4f})"
-    )
+    fixed = {"vehicles": verdict.vehicle_cost, "penalties": verdict.penalty}
+    parts = {"travel": verdict.travel, "excess ride time": verdict.excess}
+    parts |= {name: cost for name, cost in fixed.items() if cost}
+    listed = ", ".join(f"{name} {value:.4f}" for name, value in parts.items())
+    print(f"Feasible: objective {verdict.objective:.4f} ({listed})")
+    if verdict.rejected:
+        print(left_out(instance, verdict.rejected))
     if plan is not None and scheduled:
         print("The best schedule, as node@time and +charging time:")
         for vehicle, route in enumerate(plan.routes, start=1):
@@ -68,7 +75,8 @@ def _as_json(plan: "Plan | None", verdict: "Verdict") -> dict[str, Any]:
     def known(value: Any) -> Any:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
-    totals = {name: known(getattr(verdict, name)) for name in ("objective", "travel", "excess")}
+    names = "objective", "travel", "excess", "vehicle_cost", "penalty", "rejected"
+    totals = {name: known(getattr(verdict, name)) for name in names}
     violations = [
         {name: known(value) for name, value in attrs.asdict(violation).items()}
         for violation in verdict.violations

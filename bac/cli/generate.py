@@ -33,15 +33,27 @@ def command(
     battery: Annotated[float, typer.Option(help="In kWh; a minute's drive takes 0.055.")] = 14.85,
     gamma: Annotated[float, typer.Option(help="The share of the battery left at the end.")] = 0.4,
     max_duration: Annotated[
-        float | None, typer.Option(help="The longest route, in minutes. Needs .json or .toml.")
+        float | None, typer.Option(help="The longest route, in minutes.")
     ] = None,
     mixed: Annotated[
         bool, typer.Option("--mixed", help="Three kinds of vehicle, from the above upward.")
     ] = False,
+    shift: Annotated[
+        float | None, typer.Option(help="Shifts of so many minutes, staggered over the day.")
+    ] = None,
+    own_depots: Annotated[
+        bool, typer.Option("--own-depots", help="Each vehicle returns to a depot of its own.")
+    ] = False,
+    vehicle_cost: Annotated[
+        float | None, typer.Option(help="The cost of each vehicle that serves a request.")
+    ] = None,
+    penalty: Annotated[
+        float | None, typer.Option(help="Any request may be left out, at this cost.")
+    ] = None,
 ) -> None:
     """Make a random instance like the type-a benchmarks. Without OUT, print it."""
     from bac.io.eadarp import format_eadarp
-    from bac.io.writing import write
+    from bac.io.writing import losses, write
     from bac.problem.generator import generate
 
     to_file = out is not None and str(out) != "-"
@@ -59,11 +71,15 @@ def command(
         gamma=gamma,
         max_duration=max_duration,
         mixed=mixed,
+        shift=shift,
+        own_depots=own_depots,
+        vehicle_cost=vehicle_cost,
+        penalty=penalty,
     )
     if out is not None and to_file:
         write(instance, out)
         print(f"Wrote {out}: {instance.n} requests, {len(instance.vehicles)} vehicles.")
-    elif instance.limits_duration:
-        raise InputError("--max-duration: the printed format cannot hold it; name a .json file")
+    elif lost := "; ".join(losses(instance, "eadarp")):
+        raise InputError(f"the printed format would lose {lost}; name a .json or .toml file")
     else:
         sys.stdout.write(format_eadarp(instance))

@@ -107,6 +107,12 @@ class ProblemOptions:
     max_duration: Annotated[
         float | None, _problem("D", "The longest route, from depot to depot.")
     ] = None
+    vehicle_cost: Annotated[
+        float | None, _problem("C", "The cost of each vehicle that serves a request.")
+    ] = None
+    penalty: Annotated[
+        float | None, _problem("P", "Any request may be left out, at this cost.")
+    ] = None
     weights: Annotated[
         str | None, _problem("W1,W2", "The weights of travel and of excess ride time.")
     ] = None

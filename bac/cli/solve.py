@@ -84,6 +84,9 @@ def command(
         left = _EXPLAIN_SECONDS if limit is None else limit - result.seconds
         explanation = explain(instance, time_limit=max(0.0, min(left, _EXPLAIN_SECONDS)))
         output.print(str(explanation))
+        culprits = [miss.request for miss in explanation.unservable]
+        if all(culprits) and (culprits or (explanation.conflict and explanation.conflict.requests)):
+            output.print("To see who must be left out, give a large --penalty, such as 1000000.")
         stored["explanation"] = explanation.to_dict()
     if json_path == "-" or (json_path is not None and "explanation" in stored):
         options.write_json(json_path, stored)

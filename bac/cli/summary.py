@@ -7,7 +7,7 @@ from rich.console import Console
 
 from bac.cli.display import number, table
 from bac.problem.instance import Instance
-from bac.problem.naming import format_time, node_name, vehicle_name
+from bac.problem.naming import format_time, left_out, node_name, vehicle_name
 from bac.problem.plan import Stop
 from bac.solving.result import Result
 from bac.solving.result_html import visits_text
@@ -49,6 +49,10 @@ def print_result(output: Console, instance: Instance, result: Result) -> None:
         output.print(_extension(name, extension))
     output.print(strategy_line(result.strategy))
     output.print(_verdict(result), style="bold")
+    if result.rejected:
+        output.print(left_out(instance, result.rejected))
+    if cost := sum(instance.vehicles[vehicle].cost for vehicle in busy):
+        output.print(f"Vehicles in use: {len(busy)} of {len(routes)}, at a cost of {cost:,.2f}")
     if result.settings["root_only"]:
         bounds = f"LP bound {number(result.lp_bound)}, root bound {number(result.root_bound)}"
         output.print(bounds + (f" ({result.cutting_stopped})" if result.cutting_stopped else ""))

@@ -3,6 +3,7 @@
 import datetime
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from bac.errors import InputError, unknown_name
 from bac.io.clock import Clock
 from bac.io.geography import AXES, Site, travel
-from bac.io.values import Fields, gamma_of, plain_name, quoted, weights_of
+from bac.io.values import Fields, gamma_of, penalty_of, plain_name, quoted, weights_of
 from bac.io.windows import Day, Window
 from bac.problem.instance import Instance, Vehicle
 from bac.problem.naming import stop_name
@@ -23,7 +24,7 @@ ENDS = {"pickup": "pickup", "dropoff": "drop-off"}
 _PREFIXES = tuple(f"{end}_" for end in ENDS)
 _STOP_KEYS = (*AXES, "earliest", "latest", "service")
 REQUEST_KEYS = (
-    *("name", "id", "load", "service", "max_ride", "max_ride_factor", *ENDS),
+    *("name", "id", "load", "service", "max_ride", "max_ride_factor", "penalty", *ENDS),
     *(f"{end}_{key}" for end in ENDS for key in _STOP_KEYS),
 )
 SETTINGS = (
@@ -31,7 +32,10 @@ SETTINGS = (
     *("discharge_rate", "weights", "service", "max_ride", "max_ride_factor", "max_visits"),
     *("time_unit", "times", "first_day"),
 )
-_VEHICLE_KEYS = ("name", "count", "depot", "seats", "battery", "start_soc", "gamma", "max_duration")
+_VEHICLE_KEYS = (
+    *("name", "count", "depot", "seats", "battery", "start_soc", "gamma", "max_duration"),
+    *("earliest", "latest", "end_depot", "cost"),
+)
 _DEPOT_KEYS = ("name", "place", *_STOP_KEYS, "parking")
 _STATION_KEYS = ("name", "place", *_STOP_KEYS, "charge_rate")
 
@@ -62,8 +66,10 @@ def build(
 
     Args:
         requests: name, load, pickup_x, pickup_y (or pickup_lat, pickup_lon, or a place as pickup),
-            pickup_earliest, pickup_latest, the same for dropoff, and the defaults below.
-        vehicles: name, count, depot, seats, battery, start_soc, gamma, max_duration.
+            pickup_earliest, pickup_latest, the same for dropoff, and the defaults below. One with
+            a penalty may be left out at that cost.
+        vehicles: name, count, depot, seats, battery, start_soc, gamma, max_duration; earliest and
+            latest (its shift), end_depot (a name or a list), and its cost if it serves a request.
         depots: name, a position, earliest, latest, and parking: how many vehicles may end there.
         stations: name, a position, charge_rate, earliest, latest, service.
         speed: distance per hour, in km for lat and lon.
@@ -90,6 +96,7 @@ class _Node:
     latest: float | None
     load: int = 0
     charge_rate: float = 0.0
+    penalty: float = math.inf
 
 
 def build_from(
@@ -100,10 +107,11 @@ def build_from(
     requests = _records(settings, "request", REQUEST_KEYS, MAX_REQUESTS)
     depots = _records(settings, "depot", _DEPOT_KEYS, MAX_NODES)
     stations = _records(settings, "station", _STATION_KEYS, MAX_NODES)
+    fleet = _records(settings, "vehicle", _VEHICLE_KEYS, MAX_VEHICLES)
     if not depots:
         raise InputError("there is no depot")
-    facilities = [*depots.values(), *stations.values()]
-    clock.survey(_window_ends(requests.values(), facilities), typed=typed)
+    others = [*depots.values(), *stations.values(), *fleet.values()]
+    clock.survey(_window_ends(requests.values(), others), typed=typed)
     day = Day(clock, list(depots.values()))
     bases = [
         _facility(name, depot, window, clock)
@@ -113,7 +121,7 @@ def build_from(
     trips = [_stops(name, request, usual, clock, day) for name, request in requests.items()]
     nodes = [trip[end] for end in (0, 1) for trip in trips]
     vehicles, end_depots = _add_depots(
-        nodes, bases, _fleet(settings, list(depots), supplied, clock)
+        nodes, bases, _fleet(settings, fleet, depots, supplied, clock, day)
     )
     for name, station in stations.items():
         nodes.append(_facility(name, station, day.windows(station)[0], clock))
@@ -133,6 +141,7 @@ def build_from(
         earliest=earliest,
         latest=latest,
         ride_limit=service,
+        penalty=[math.inf, *(node.penalty for node in nodes)],
         charge_rate=[0.0, *(node.charge_rate for node in nodes)],
         discharge_rate=_discharge_rate(settings, vehicles),
         travel_weight=travel_weight,
@@ -177,9 +186,9 @@ def _request_name(request: Fields, name: str, earlier: dict[str, Fields], number
 
 
 def _window_ends(
-    requests: Iterable[Fields], facilities: Iterable[Fields]
+    requests: Iterable[Fields], others: Iterable[Fields]
 ) -> Iterator[tuple[Fields, str]]:
-    for records, prefixes in ((requests, _PREFIXES), (facilities, ("",))):
+    for records, prefixes in ((requests, _PREFIXES), (others, ("",))):
         for record, prefix, end in itertools.product(records, prefixes, ("earliest", "latest")):
             if prefix + end in record:
                 yield record, prefix + end
@@ -194,6 +203,7 @@ def _stops(name: str, request: Fields, service: float, clock: Clock, day: Day) -
             clock.duration(request, f"{end}_service", service),
             *window,
             load=load if end == "pickup" else -load,
+            penalty=penalty_of(request) if end == "pickup" else math.inf,
         )
         for end, window in zip(ENDS, day.windows(request, _PREFIXES), strict=True)
     ]
@@ -211,23 +221,39 @@ def _window(node: _Node, day: Day) -> tuple[float, float]:
 
 
 def _fleet(
-    settings: Fields, depots: list[str], supplied: frozenset[str], clock: Clock
+    settings: Fields,
+    records: dict[str, Fields],
+    depots: dict[str, Fields],
+    supplied: frozenset[str],
+    clock: Clock,
+    day: Day,
 ) -> list[Vehicle]:
-    """The vehicles, each with the position of its depot in `depots`."""
+    """The vehicles, each with the positions of its depots in `depots`."""
     index = {plain_name(name): at for at, name in enumerate(depots)}
     if len(index) < len(depots):
         raise InputError("the names of two depots differ only in letter case")
-    fleet: list[Vehicle] = []
-    for name, record in _records(settings, "vehicle", _VEHICLE_KEYS, MAX_VEHICLES).items():
-        depot = record.text("depot", depots[0] if len(depots) == 1 else None)
+    full = [depot.whole("parking", 1) == 0 for depot in depots.values()]
+
+    def position(record: Fields, depot: str) -> int:
         if plain_name(depot) not in index:
             raise record.error(str(unknown_name("depot", depot, depots)))
+        return index[plain_name(depot)]
+
+    def end(record: Fields, depot: object) -> int:
+        if full[at := position(record, record.as_text("end_depot", depot))]:
+            raise record.error(f"'end_depot' names {quoted(depot)}, whose 'parking' is 0")
+        return at
+
+    fleet: list[Vehicle] = []
+    for name, record in records.items():
+        depot = record.text("depot", next(iter(depots)) if len(depots) == 1 else None)
+        [(earliest, latest)] = day.windows(record)
         count, battery = record.whole("count", 1), record.number("battery", 0.0)
         check_count("vehicles", len(fleet) + count, MAX_VEHICLES)
         if "battery" not in record and settings.number("discharge_rate", 0.0) > 0:
             raise record.error("'battery' is missing, though there is a discharge_rate")
         vehicle = Vehicle(
-            depot=index[plain_name(depot)],
+            depot=position(record, depot),
             seats=record.whole("seats", least=1),
             start_soc=record.number("start_soc", battery),
             battery=battery,
@@ -235,6 +261,10 @@ def _fleet(
             max_duration=clock.duration(record, "max_duration")
             if "max_duration" in record
             else None,
+            earliest=earliest,
+            latest=latest,
+            end_depots=[end(record, each) for each in record.one_or_more("end_depot")] or None,
+            cost=record.number("cost", 0.0),
         )
         names = [name] if count == 1 else [f"{name} {copy + 1}" for copy in range(count)]
         fleet += [attrs.evolve(vehicle, name=each if "name" in record else None) for each in names]
@@ -250,22 +280,31 @@ def _add_depots(
 
     A depot has a node for each start charge. Saved plans rely on these ids.
     """
-    leaving = np.bincount([vehicle.depot for vehicle in fleet], minlength=len(depots))
+    users = Counter(at for car in fleet for at in {car.depot, *(car.end_depots or ())})
     start_ids = {}
     for at, start_soc in sorted({(car.depot, car.start_soc) for car in fleet}):
         nodes.append(depots[at])
         start_ids[at, start_soc] = len(nodes)
     end_depots: list[int] = []
-    for depot, count in zip(depots, leaving.tolist(), strict=True):
-        if not count and "parking" not in depot.site.record:
+    end_ids = {}
+    for at, depot in enumerate(depots):
+        if not users[at] and "parking" not in depot.site.record:
             raise depot.site.record.error(
                 "no vehicle starts here, so set 'parking' to the number that may end here"
             )
-        if parking := min(depot.site.record.whole("parking", count), len(fleet)):
+        if parking := min(depot.site.record.whole("parking", users[at]), len(fleet)):
             nodes.append(depot)
             check_count("parking places", len(end_depots) + parking, MAX_NODES)
             end_depots += [len(nodes)] * parking
-    placed = (attrs.evolve(car, depot=start_ids[car.depot, car.start_soc]) for car in fleet)
+            end_ids[at] = len(nodes)
+    placed = (
+        attrs.evolve(
+            car,
+            depot=start_ids[car.depot, car.start_soc],
+            end_depots=car.end_depots and [end_ids[at] for at in car.end_depots],
+        )
+        for car in fleet
+    )
     return tuple(placed), end_depots
 
 

@@ -39,7 +39,9 @@ class Title(NamedTuple):
     def of(cls, title: str) -> "Title":
         """From `max_ride`, `Max ride (min)` or `max_ride_min`."""
         if match := _BRACKETED.fullmatch(title):
-            return cls(_key(match[1]), match[2].strip().lower().rstrip("."))
+            # A penalty is in the unit of the objective, whatever the user calls that.
+            unit = match[2] * (_key(match[1]) != "penalty")
+            return cls(_key(match[1]), unit.strip().lower().rstrip("."))
         rest, _, unit = (key := _key(title)).rpartition("_")
         column = cls(_key(rest.removesuffix("_in")), unit)
         return column if column.key in REQUEST_KEYS and unit in column.units else cls(key)

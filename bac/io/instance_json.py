@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bac.errors import InputError, unknown_name
-from bac.io.values import Fields, check_version, gamma_of, matrix_of, weights_of
+from bac.io.values import Fields, check_version, gamma_of, matrix_of, penalty_of, weights_of
 from bac.problem.instance import Instance, Vehicle
 from bac.problem.paper_rounding import ROUNDINGS, with_paper_legs
 from bac.problem.validation import (
@@ -17,7 +17,8 @@ from bac.problem.validation import (
     validate,
 )
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds shifts, own end depots, vehicle costs and penalties."""
 
 _RIDE_LIMIT = "ride_limit_with_service"
 _KEYS = (
@@ -26,15 +27,24 @@ _KEYS = (
 )
 _NODE_KEYS = (
     *("id", "name", "x", "y", "service", "load", "earliest", "latest"),
-    *(_RIDE_LIMIT, "charge_rate"),
+    *(_RIDE_LIMIT, "charge_rate", "penalty"),
 )
-_VEHICLE_KEYS = ("name", "depot", "seats", "start_soc", "battery", "gamma", "max_duration")
+_VEHICLE_KEYS = (
+    *("name", "depot", "seats", "start_soc", "battery", "gamma", "max_duration"),
+    *("earliest", "latest", "end_depot", "cost"),
+)
+
+
+def format_needed(instance: Instance) -> int:
+    """The oldest format of JSON or a spreadsheet that holds it, which most versions of bac read."""
+    duties = {(car.earliest, car.latest, car.end_depots, car.cost) for car in instance.vehicles}
+    return 2 if instance.optional or duties != {(None, None, None, 0)} else 1
 
 
 def instance_to_dict(instance: Instance) -> dict[str, Any]:
     """Plain values from which `instance_from_dict` makes an equal instance."""
     return {
-        "format": FORMAT,
+        "format": format_needed(instance),
         "name": instance.name,
         "requests": int(instance.n),
         "weights": [float(instance.travel_weight), float(instance.excess_weight)],
@@ -53,14 +63,20 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
 
 
 def vehicle_to_dict(vehicle: Vehicle) -> dict[str, Any]:
-    limit = vehicle.max_duration
+    numbers = {
+        "max_duration": vehicle.max_duration,
+        "earliest": vehicle.earliest,
+        "latest": vehicle.latest,
+        "cost": vehicle.cost or None,
+    }
     return ({} if vehicle.name is None else {"name": vehicle.name}) | {
         "depot": int(vehicle.depot),
         "seats": int(vehicle.seats),
         "start_soc": float(vehicle.start_soc),
         "battery": float(vehicle.battery),
         "gamma": float(vehicle.gamma),
-        **({} if limit is None else {"max_duration": float(limit)}),
+        **{key: float(value) for key, value in numbers.items() if value is not None},
+        **({} if vehicle.end_depots is None else {"end_depot": list(vehicle.end_depots)}),
     }
 
 
@@ -109,6 +125,7 @@ def instance_from_dict(
         ride_limit=[
             node.number(_RIDE_LIMIT, None if 1 <= at <= n else 0.0) for at, node in enumerate(nodes)
         ],
+        penalty=[penalty_of(node) for node in nodes],
         charge_rate=[node.number("charge_rate", 0.0) for node in nodes],
         discharge_rate=top.number("discharge_rate"),
         travel_weight=travel_weight,
@@ -145,6 +162,8 @@ def _node_to_dict(instance: Instance, node: int) -> dict[str, Any]:
     for key, values in optional.items():
         if values[node] or (key == _RIDE_LIMIT and node in instance.pickups):
             entry[key] = values[node].item()
+    if np.isfinite(instance.penalty[node]):
+        entry["penalty"] = instance.penalty[node].item()
     return entry
 
 
@@ -170,6 +189,11 @@ def _position(node: Fields) -> list[float]:
 
 def _vehicle(record: Fields, supplied: frozenset[str]) -> Vehicle:
     battery = record.number("battery")
+    limit, earliest, latest = (
+        record.number(key) if key in record else None
+        for key in ("max_duration", "earliest", "latest")
+    )
+    ends = [record.as_whole("end_depot", node) for node in record.one_or_more("end_depot")]
     return Vehicle(
         depot=record.whole("depot"),
         seats=record.whole("seats"),
@@ -177,5 +201,9 @@ def _vehicle(record: Fields, supplied: frozenset[str]) -> Vehicle:
         battery=battery,
         gamma=gamma_of(record, battery, supplied),
         name=record.text("name") if "name" in record else None,
-        max_duration=record.number("max_duration") if "max_duration" in record else None,
+        max_duration=limit,
+        earliest=earliest,
+        latest=latest,
+        end_depots=ends or None,
+        cost=record.number("cost", 0.0),
     )

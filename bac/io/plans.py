@@ -11,10 +11,10 @@ from bac.errors import InputError
 from bac.io.documents import looks_like_json, parse_json
 from bac.io.tables import Decimals, Sheet, format_table
 from bac.io.text import decoded, read_bytes
-from bac.io.values import Fields, check_version, located, plain_key, quoted
+from bac.io.values import Fields, check_version, located, plain_key, plain_name, quoted
 from bac.io.workbooks import is_workbook
 from bac.problem.instance import Instance
-from bac.problem.naming import format_time, node_kind, node_name, vehicle_name
+from bac.problem.naming import format_time, node_kind, node_name, request_name, vehicle_name
 from bac.problem.plan import Plan, Routes, Stop
 from bac.problem.validation import MAX_NODES, MAX_NUMBER
 
@@ -22,6 +22,7 @@ FORMAT = 1
 
 _READ_KEYS = ("node", "time", "charge")
 _READ_COLUMNS = ("vehicle", "stop", *_READ_KEYS)
+_LEFT_OUT = "left out"
 
 
 def read_plan(path: str | os.PathLike[str], instance: Instance) -> Plan | Routes:
@@ -72,8 +73,8 @@ def routes_to_json(plan: Plan) -> list[list[dict[str, Any]]]:
 
 
 def plan_to_csv(instance: Instance, plan: Plan) -> str:
-    """A row for each stop, with the user's names. `read_plan` reads it back."""
-    rows = []
+    """A row for each stop, then for each request left out. `read_plan` reads it back."""
+    rows: list[dict[str, Any]] = []
     for vehicle, route in enumerate(plan.routes):
         aboard = 0
         for at, stop in enumerate(route, start=1):
@@ -94,7 +95,11 @@ def plan_to_csv(instance: Instance, plan: Plan) -> str:
                 }
             )
     header = list(rows[0]) if rows else _READ_COLUMNS
-    return format_table([header, *(list(row.values()) for row in rows)])
+    rows += [
+        {"node": request, "kind": _LEFT_OUT, "name": request_name(instance, request)}
+        for request in instance.rejected(plan.nodes)
+    ]
+    return format_table([header, *([row.get(key, "") for key in header] for row in rows)])
 
 
 def _stop(values: object, place: str) -> Fields:
@@ -119,6 +124,9 @@ def _table_routes(data: bytes, fleet: int) -> list[list[Fields]]:
     _stop(dict.fromkeys(filter(None, keys), 0), f"line {table.header_line}")
     columns = {key: keys.index(key) for key in _READ_COLUMNS if key in keys}
     rows = table.rows("stops", 2 * MAX_NODES)
+    if "kind" in keys:
+        kind, vehicle_at = keys.index("kind"), columns["vehicle"]
+        rows = [(n, c) for n, c in rows if c[vehicle_at] or plain_name(c[kind]) != _LEFT_OUT]
     decimals = Decimals(
         (cells[at] for _, cells in rows for at in columns.values()), table.delimiter
     )

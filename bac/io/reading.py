@@ -47,6 +47,8 @@ def read(
     rounding: str | None = None,
     widen: int | None = None,
     max_duration: float | None = None,
+    vehicle_cost: float | None = None,
+    penalty: float | None = None,
     weights: tuple[float, float] | None = None,
     note: Callable[[str], object] | None = None,
 ) -> Instance:
@@ -61,6 +63,8 @@ def read(
         rounding: how `unit` rounds: "nearest", or "paper" as in the paper's tables.
         widen: K adds 5K to the latest time of each stop, and K thirds to the seats.
         max_duration: the longest route of every vehicle.
+        vehicle_cost: the cost of every vehicle that serves a request.
+        penalty: every request may be left out, at this cost.
         weights: of driving time and of excess ride time in the objective.
         note: called with each remark on the file, such as the cap on visits that its published
             values assume.
@@ -80,7 +84,8 @@ def read(
         instance = attrs.evolve(instance, travel_weight=travel, excess_weight=excess)
     instance = vary(
         instance, gamma=gamma, max_visits=max_visits, battery_scale=battery_scale, unit=unit,
-        rounding=rounding, widen=widen, max_duration=max_duration,
+        rounding=rounding, widen=widen, max_duration=max_duration, vehicle_cost=vehicle_cost,
+        penalty=penalty,
     )  # fmt: skip
     # Only now, as wider windows and rounding let routes end later.
     return with_day_for_duration(instance) if is_darp else instance

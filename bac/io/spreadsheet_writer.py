@@ -9,12 +9,11 @@ import numpy as np
 
 from bac.io.building import ENDS
 from bac.io.clock import SECONDS_IN
-from bac.io.instance_json import vehicle_to_dict
+from bac.io.instance_json import format_needed, vehicle_to_dict
 from bac.io.number_lines import net_ride_limit
-from bac.io.spreadsheet import FORMAT
 from bac.io.tables import format_table
 from bac.io.values import plain_name
-from bac.problem.instance import Instance
+from bac.problem.instance import Instance, Vehicle
 from bac.problem.naming import format_time, node_name, request_name, stop_place
 
 
@@ -50,7 +49,8 @@ class _Sheet:
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
         self.nodes = spreadsheet_order(instance)
-        ends = np.concatenate([instance.earliest[self.nodes], instance.latest[self.nodes]])
+        shifts = [time or 0.0 for car in instance.vehicles for time in (car.earliest, car.latest)]
+        ends = np.concatenate([instance.earliest[self.nodes], instance.latest[self.nodes], shifts])
         seconds = ends * (instance.clock or 0.0)
         self.on_clock = (
             instance.clock in SECONDS_IN.values()
@@ -69,7 +69,7 @@ class _Sheet:
         instance = self.instance
         units = {seconds: unit for unit, seconds in SECONDS_IN.items()}
         return {
-            "format": FORMAT,
+            "format": format_needed(instance),
             "name": instance.name,
             "time_unit": units.get(instance.clock or 60.0),
             "weights": [instance.travel_weight, instance.excess_weight],
@@ -86,7 +86,9 @@ class _Sheet:
             for end, node in zip(ENDS, (pickup, pickup + instance.n), strict=True):
                 row[end] = self.places[node]
                 row |= {f"{end}_{key}": value for key, value in self._stop(node).items()}
-            rows.append(row | {"max_ride": net_ride_limit(instance, pickup)})
+            penalty = instance.penalty[pickup].item()
+            row["max_ride"] = net_ride_limit(instance, pickup)
+            rows.append(row | {"penalty": penalty if penalty < np.inf else ""})
         header = [key for key in rows[0] if any(row[key] != "" for row in rows)] if rows else []
         return format_table(
             [header or ["name", "load"], *([row[key] for key in header] for row in rows)]
@@ -94,10 +96,8 @@ class _Sheet:
 
     def fleet_and_facilities(self) -> dict[str, list[dict[str, Any]]]:
         instance, parking = self.instance, Counter(self.instance.end_depots)
-        vehicles = [
-            vehicle_to_dict(vehicle) | {"depot": self.names[vehicle.depot]}
-            for vehicle in instance.vehicles
-        ]
+        names = self.names | {end: self.names[start] for start, end in self.twins.items()}
+        vehicles = [self._vehicle(vehicle, names) for vehicle in instance.vehicles]
         named = {at: vehicle["name"] for at, vehicle in enumerate(vehicles) if "name" in vehicle}
         for at, name in _distinct(named).items():
             vehicles[at]["name"] = name
@@ -120,14 +120,24 @@ class _Sheet:
         rows = ([place, *row] for place, row in zip(nodes, times, strict=True))
         return format_table([["from/to", *nodes], *rows])
 
+    def _vehicle(self, vehicle: Vehicle, names: dict[int, str]) -> dict[str, Any]:
+        entry = vehicle_to_dict(vehicle) | {"depot": names[vehicle.depot]}
+        if vehicle.end_depots is not None:
+            entry["end_depot"] = [names[end] for end in vehicle.end_depots]
+        return entry | {
+            key: self._time(entry[key]) for key in ("earliest", "latest") if key in entry
+        }
+
+    def _time(self, time: float) -> str | float:
+        return format_time(self.instance, time) if self.on_clock else time
+
     def _stop(self, node: int) -> dict[str, Any]:
         instance = self.instance
         values: dict[str, Any] = {}
         if instance.coordinates is not None:
             values["x"], values["y"] = instance.coordinates[node].tolist()
         for key, times in (("earliest", instance.earliest), ("latest", instance.latest)):
-            time = times[node].item()
-            values[key] = format_time(instance, time) if self.on_clock else time
+            values[key] = self._time(times[node].item())
         return values | {"service": instance.service[node].item()}
 
     def _twin_depots(self) -> dict[int, int]:

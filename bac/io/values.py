@@ -225,7 +225,9 @@ class Fields:
     def text(self, key: str, default: str | None = None) -> str:
         if default is not None and key not in self:
             return default
-        value = self[key]
+        return self.as_text(key, self[key])
+
+    def as_text(self, key: str, value: object) -> str:
         if isinstance(value, bool) or not isinstance(value, str | Real):
             raise self.error(f"'{key}' must be text, not {quoted(value)}")
         if len(str(value)) > MAX_NAME:
@@ -239,6 +241,14 @@ class Fields:
         if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
             raise self.error(f"'{key}' must be a list, not {quoted(value)}")
         return list(value)
+
+    def one_or_more(self, key: str) -> list[Any]:
+        """A value or a list of values, as a list. It is empty only if the key is absent."""
+        if isinstance(self.get(key), str | Real):
+            return [self[key]]
+        if not (values := self.sequence(key, required=False)) and key in self:
+            raise self.error(f"'{key}' is an empty list; name at least one, or leave the key out")
+        return values
 
     def as_number(self, key: str, value: object, least: float = 0.0) -> float:
         return self._read(number, key, value, least)
@@ -286,6 +296,13 @@ def gamma_of(record: Fields, battery: float, supplied: Collection[str]) -> float
             "add it or pass --gamma G"
         )
     return record.number("gamma", 0.0)
+
+
+def penalty_of(request: Fields) -> float:
+    """Infinite for a request that must be served, whether it says so or has no penalty."""
+    if str(request.get("penalty")).strip().lower() in ("inf", "infinity", "∞"):
+        return math.inf
+    return request.number("penalty", math.inf)
 
 
 def matrix_of(record: Fields, size: int) -> np.ndarray:

@@ -103,10 +103,11 @@ def draft(instance: Instance, path: Path, format: str | None = None) -> Draft:
         raise InputError(f"{path}: it would be over the {MAX_BYTES // 2**20} MB that bac reads")
     if format == "json":
         return Draft(path, files, (), ())
-    return Draft(path, files, tuple(_losses(instance, format)), tuple(_notes(instance, format)))
+    return Draft(path, files, tuple(losses(instance, format)), tuple(_notes(instance, format)))
 
 
-def _losses(instance: Instance, format: str) -> Iterator[str]:
+def losses(instance: Instance, format: str) -> Iterator[str]:
+    """What a format other than JSON cannot hold of the problem."""
     if instance.unit is not None:
         given = f"--unit {instance.unit:g}" + " --rounding paper" * (instance.rounding == "paper")
         yield f"the rounding of legs (give {given} when reading instead)"
@@ -116,6 +117,17 @@ def _losses(instance: Instance, format: str) -> Iterator[str]:
         yield duration_loss(instance)
     if format == "darp":
         yield from darp_losses(instance)
+    for feature in instance.features if format != "spreadsheet" else ():
+        yield f"the {feature}{_option_for(instance, feature)}"
+
+
+def _option_for(instance: Instance, feature: str) -> str:
+    """The advice to give an option, if one value restores the feature."""
+    option, values = {
+        "vehicle costs": ("--vehicle-cost", {car.cost for car in instance.vehicles}),
+        "optional requests": ("--penalty", set(instance.penalty[instance.pickups])),
+    }.get(feature, ("", set()))
+    return f" (give {option} {values.pop():.15g} when reading instead)" if len(values) == 1 else ""
 
 
 def _notes(instance: Instance, format: str) -> Iterator[str]:

@@ -111,6 +111,19 @@ def never_charges(instance: Instance) -> bool:
     return all(car.start_soc - used >= car.end_soc for car in instance.vehicles)
 
 
+def most_cost(instance: Instance) -> float:
+    """The most that driving and excess ride time cost in the best schedule of any plan."""
+    timed, fleet, n = with_usable_windows(instance), len(instance.vehicles), instance.n
+    day = max(0.0, timed.day[1] - timed.day[0])
+    # Costs are not rounded, so a leg may cost up to a step more than it takes.
+    legs, step = 3 * n + 2 * fleet, instance.unit or instance.tolerance.time
+    driving = min(fleet * day, legs * _longest_leg(timed)) + legs * step
+    if instance.paper_legs is not None:  # a leg takes only as long as the shortest path
+        driving = legs * float(instance.cost(*np.ogrid[: instance.size, : instance.size]).max())
+    excess = float(np.minimum(instance.ride_limit[instance.pickups], day).sum())
+    return instance.travel_weight * driving + instance.excess_weight * excess
+
+
 def _longest_route(instance: Instance) -> float:
     """The most time that a route needs for driving, service and charging."""
     driving, rates = _most_driving(instance), _rates(instance)
@@ -130,6 +143,10 @@ def _most_energy(instance: Instance, day: float) -> float:
 
 def _most_driving(instance: Instance) -> float:
     """The most time on the legs of a route, of which each stop and station visit starts one."""
+    return (3 * instance.n + 2) * _longest_leg(instance)
+
+
+def _longest_leg(instance: Instance) -> float:
     nodes = np.array(_nodes(instance))
     if instance.matrix is None:
         assert instance.coordinates is not None
@@ -140,7 +157,7 @@ def _most_driving(instance: Instance) -> float:
         legs = instance.time(nodes[:, None], nodes)
         room = instance.latest[nodes] - instance.earliest[nodes, None] + instance.tolerance.time
         longest = legs.max(where=legs <= room, initial=0.0)
-    return (3 * instance.n + 2) * float(longest)
+    return float(longest)
 
 
 def _span(instance: Instance) -> float:

@@ -36,6 +36,10 @@ def generate(
     gamma: float = 0.4,
     max_duration: float | None = None,
     mixed: bool = False,
+    shift: float | None = None,
+    own_depots: bool = False,
+    vehicle_cost: float | None = None,
+    penalty: float | None = None,
     name: str | None = None,
 ) -> Instance:
     """Random requests in a square of 20 by 20 minutes, with the depots and a station at its centre.
@@ -46,8 +50,10 @@ def generate(
     The windows are laid around a plan that serves one request at a time. So the instance is
     feasible if it has a station, a battery of at least 3.2 kWh, a `ride_limit` of at least 29
     minutes and the default `horizon`: an hour for each request of a vehicle, or more where that
-    plan needs it. Under `max_duration` the plan's routes lie in staggered shifts, which must be
-    long enough for their requests.
+    plan needs it. Under `max_duration` the plan's routes are staggered over the day, and that
+    limit must be long enough for their requests. So must `shift`, which also holds each vehicle
+    to such hours. With `own_depots`, each starts and ends at its own place near the centre, and
+    `gamma` must leave it the charge to get there. `vehicle_cost` and `penalty` are as in `read`.
 
     In a `mixed` fleet, the vehicles are of three kinds in turn. Each has a seat and a quarter of
     the battery more than the last, and a quarter of gamma less.
@@ -62,6 +68,8 @@ def generate(
         _require_count("--horizon", horizon, 1, most=10**9)
     if not 0 < battery < math.inf:
         raise InputError(f"--battery must be a positive number, not {battery!r}")
+    if shift is not None and not 0 < shift <= 10**9:
+        raise InputError(f"--shift must be a positive number up to 1e9, not {shift!r}")
 
     draw = random.Random(seed).random
     first_depot = 2 * requests + 3  # the benchmark format has two unused ids before the depots
@@ -74,10 +82,15 @@ def generate(
         radius = _RADIUS if node < first_station else _RADIUS / 2
         coordinates[node] = [round(radius * (2 * draw() - 1), 3) for _ in "xy"]
     depots = range(first_depot, first_depot + vehicles)
+    fleet = [Vehicle(depot, seats, battery, battery, 0.0) for depot in depots]
+    for at, depot in enumerate(depots if own_depots else ()):
+        place = [round(_RADIUS / 2 * (2 * draw() - 1), 3) for _ in "xy"]
+        coordinates[[depot, depot + vehicles]] = place
+        fleet[at] = attrs.evolve(fleet[at], end_depots=[depot + vehicles])
     instance = Instance(
         name=name or f"generated-{vehicles}-{requests}-{seed}",
         n=requests,
-        vehicles=tuple(Vehicle(depot, seats, battery, battery, 0.0) for depot in depots),
+        vehicles=tuple(fleet),
         end_depots=range(depots.stop, first_station),
         stations=ids[first_station:],
         service=_SERVICE * (is_pickup | is_dropoff),
@@ -89,11 +102,13 @@ def generate(
         discharge_rate=_RATE,
         coordinates=coordinates,
     )
-    instance = vary(instance, gamma=gamma, max_duration=max_duration)
+    instance = vary(
+        instance, gamma=gamma, max_duration=max_duration, vehicle_cost=vehicle_cost, penalty=penalty
+    )
     if mixed:
-        fleet = tuple(_larger(car, at % 3) for at, car in enumerate(instance.vehicles))
-        instance = attrs.evolve(instance, vehicles=fleet)
-    return _with_windows(instance, draw, window, horizon)
+        fleet = [_larger(car, at % 3) for at, car in enumerate(instance.vehicles)]
+        instance = attrs.evolve(instance, vehicles=tuple(fleet))
+    return _with_windows(instance, draw, window, horizon, shift)
 
 
 def _larger(vehicle: Vehicle, steps: int) -> Vehicle:
@@ -104,7 +119,9 @@ def _larger(vehicle: Vehicle, steps: int) -> Vehicle:
     )
 
 
-def _with_windows(instance: Instance, draw: _Draw, width: int, horizon: int | None) -> Instance:
+def _with_windows(
+    instance: Instance, draw: _Draw, width: int, horizon: int | None, hours: float | None
+) -> Instance:
     """Deal the requests to the vehicles, spread each one's spare time, and frame the times."""
     n, fleet = instance.n, len(instance.vehicles)
     shuffled = sorted(instance.pickups, key=lambda _: draw())
@@ -113,9 +130,13 @@ def _with_windows(instance: Instance, draw: _Draw, width: int, horizon: int | No
         horizon = 60 * max(1, math.ceil(n / fleet), *(math.ceil(end / 60) for _, end in tours))
     earliest, latest = np.zeros(instance.size), np.full(instance.size, float(horizon))
     latest[0] = 0
-    shift = min(horizon, instance.vehicles[0].max_duration or horizon)
+    shift = min(horizon, instance.vehicles[0].max_duration or horizon, hours or horizon)
+    vehicles = list(instance.vehicles)
     for at, (starts, end) in enumerate(tours):
         begins = (horizon - shift) * at / max(1, fleet - 1)
+        if hours is not None:
+            begins = math.floor(begins)
+            vehicles[at] = attrs.evolve(vehicles[at], earliest=begins, latest=begins + hours)
         delays = sorted(begins + draw() * max(0.0, shift - end) for _ in starts)
         for (pickup, start), delay in zip(starts.items(), delays, strict=True):
             node, time = pickup, start * shift / max(shift, end) + delay
@@ -123,7 +144,7 @@ def _with_windows(instance: Instance, draw: _Draw, width: int, horizon: int | No
                 node, time = pickup + n, time + float(instance.time(pickup, pickup + n))
             earliest[node] = max(0, math.floor(time) - math.floor(draw() * width))
             latest[node] = earliest[node] + width
-    return attrs.evolve(instance, earliest=earliest, latest=latest)
+    return attrs.evolve(instance, earliest=earliest, latest=latest, vehicles=tuple(vehicles))
 
 
 def _tour(
@@ -131,7 +152,7 @@ def _tour(
 ) -> tuple[dict[int, float], float]:
     """When each pickup starts and the tour ends, if it charges at the centre whenever it must."""
     n = instance.n
-    centre = here = vehicle.depot
+    centre, here = 0, vehicle.depot
     now, soc, starts = 0.0, vehicle.battery, {}
     for pickup in pickups:
         if soc < instance.energy([here, pickup, pickup + n], [pickup, pickup + n, centre]).sum():
@@ -142,8 +163,9 @@ def _tour(
         now = starts[pickup] + float(instance.time(pickup, pickup + n))
         soc -= float(instance.energy([here, pickup], [pickup, pickup + n]).sum())
         here = pickup + n
-    lack = max(0.0, vehicle.end_soc - soc + float(instance.energy(here, centre)))
-    return starts, now + float(instance.time(here, centre)) + lack / _RATE
+    home = [here, centre], [centre, vehicle.depot]
+    lack = max(0.0, vehicle.end_soc - soc + float(instance.energy(*home).sum()))
+    return starts, now + float(instance.time(*home).sum()) + lack / _RATE
 
 
 def _require_count(option: str, value: int, least: int, most: int = _LARGEST_COUNT) -> None:

@@ -163,6 +163,11 @@ class Instance:
         """The requests that may be left out."""
         return _ids(1 + np.flatnonzero(np.isfinite(self.penalty[1 : self.n + 1])))
 
+    @property
+    def required(self) -> list[int]:
+        """The requests that must be served."""
+        return sorted(set(self.pickups).difference(self.optional))
+
     @cached_property
     def features(self) -> tuple[str, ...]:
         """Which of "shifts", "own end depots", "vehicle costs" and "optional requests" it has."""
@@ -205,6 +210,11 @@ class Instance:
     def penalties(self, rejected: Iterable[int]) -> float:
         """What it costs to leave these requests out: infinity, if one must be served."""
         return math.fsum(self.penalty[request] for request in rejected)
+
+    def fixed_cost(self, routes: Routes) -> float:
+        """The part of a plan's objective that is vehicles' costs and penalties."""
+        costs = map(self.route_cost, self.vehicles, routes)
+        return math.fsum(costs) + self.penalties(self.rejected(routes))
 
     def binding_duration(self, vehicle: Vehicle) -> float | None:
         """The vehicle's `max_duration`, unless its shift and the depots keep routes within it."""

@@ -1,6 +1,7 @@
 """What the user calls stops, requests, vehicles and times."""
 
 import re
+from collections.abc import Sequence
 
 from bac.problem.instance import Instance
 
@@ -30,6 +31,13 @@ def request_name(instance: Instance, request: int) -> str:
     name = instance.names[request] if instance.names else ""
     match = _STOP_NAME.fullmatch(name)
     return match[1] if match else name or str(request)
+
+
+def left_out(instance: Instance, requests: Sequence[int]) -> str:
+    """The sentence that names the requests which a plan does not serve."""
+    names = ", ".join(request_name(instance, request) for request in requests)
+    count = f"{len(requests)} of {instance.n} request{'s' * (instance.n != 1)}"
+    return f"Left out, for a penalty of {instance.penalties(requests):,.2f} ({count}): {names}"
 
 
 def stop_place(instance: Instance, node: int) -> str:

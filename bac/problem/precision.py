@@ -11,6 +11,9 @@ from bac.problem.tolerance import FEASIBILITY, Tolerance
 MOST_SPAN = 2.5e5
 """The largest big-M, in units of the instance's scale, with which an LP's bound is believed."""
 
+_MOST_FIXED_COST = 1e8
+"""The largest vehicle cost or penalty, in units of the scale, beside which an LP sees driving."""
+
 _MISSES, _MOST_GRANTED = 4, 1000
 
 
@@ -31,7 +34,8 @@ def for_models(instance: Instance) -> Tolerance:
 
 def void_reason(source: Instance, clamped: Instance) -> str | None:
     """A sentence with the numbers at fault and a remedy, or None if a proof can be trusted."""
-    return _on_time(source, clamped) or _on_charge(source, clamped) or _on_rates(source, clamped)
+    reasons = (test(source, clamped) for test in (_on_time, _on_charge, _on_rates, _on_costs))
+    return next(filter(None, reasons), None)
 
 
 def _on_time(source: Instance, clamped: Instance) -> str | None:
@@ -86,4 +90,15 @@ def _on_rates(source: Instance, clamped: Instance) -> str | None:
                 f"station {station} charges at a rate of {rate:g}, too fast to prove anything; "
                 f"lower it to {fastest:g} or less"
             )
+    return None
+
+
+def _on_costs(source: Instance, clamped: Instance) -> str | None:
+    penalties = clamped.penalty[list(clamped.optional)]
+    largest = penalties.max(initial=max(car.cost for car in clamped.vehicles))
+    if largest > (most := _MOST_FIXED_COST * source.scale.cost):
+        return (
+            f"a vehicle cost or penalty of {largest:.12g} leaves too few digits to prove anything "
+            f"about the driving; keep them below {most:.3g}, or make the huge ones equal"
+        )
     return None

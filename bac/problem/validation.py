@@ -36,8 +36,9 @@ def validate(instance: Instance, describe: Describe | None = None) -> Instance:
     _check_travel(instance, describe)
     ends = set(instance.end_depots)
     for number, vehicle in enumerate(instance.vehicles, start=1):
-        _check_vehicle(vehicle, f"vehicle {number}")
-        _check_duty(instance, vehicle, ends, f"vehicle {number}")
+        name = f"vehicle {number}" + (f" ({vehicle.name})" if vehicle.name else "")
+        _check_vehicle(vehicle, name)
+        _check_duty(instance, vehicle, ends, name)
     _check_settings(instance)
     return instance
 

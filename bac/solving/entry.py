@@ -18,7 +18,6 @@ from bac.plugins.formulation import is_choice
 from bac.plugins.plugin import Plugin
 from bac.problem.checker import check, check_sequences
 from bac.problem.instance import Instance
-from bac.problem.parking import parked
 from bac.problem.plan import Plan, Routes
 from bac.problem.scheduling import nearest_schedule
 from bac.runtime import clocks
@@ -27,12 +26,12 @@ from bac.solving import cut_files, second_opinions
 from bac.solving.building import Run
 from bac.solving.ceiling import ceiling_of
 from bac.solving.cuts_alone import root_settings, with_cut_bound
-from bac.solving.parked import whole_progress, whole_result
 from bac.solving.pipeline import Pipeline
+from bac.solving.reduction import Reduction
 from bac.solving.resolver import Resolver
 from bac.solving.result import Result
 from bac.solving.settings import Cuts, Settings, strategy_name
-from bac.solving.verdict import result_of
+from bac.solving.verdict import note_on_overtime, result_of
 
 _NO_LOG = "SCIP did not run: the heuristic, pricing or --root-only's LP solver did all the work.\n"
 
@@ -121,11 +120,9 @@ def run(
     named = {"--start": start, "--verify-cuts": verify_cuts, "the witness": witness}
     plans = {name: _feasible(instance, p, name) for name, p in named.items() if p is not None}
     resolver = Resolver(settings)
-    # A lazy constraint or an extension may give idle vehicles something to do.
-    parking = None if resolver.problem_plugins() else parked(instance, plans.values())
-    if parking is not None:
-        instance, progress = parking.instance, progress and whole_progress(parking, progress)
-        plans = {name: parking.reduced(plan) for name, plan in plans.items()}
+    reduction = Reduction.of(instance, resolver, plans.values())
+    instance, progress = reduction.instance, progress and reduction.progress(progress)
+    plans = {name: reduction.plan(plan) for name, plan in plans.items()}
     routes = {name: plan.nodes for name, plan in plans.items()}
     with clocks.counting(settings.clock), Deadline(settings.time_limit) as deadline:
         given = Run(
@@ -142,8 +139,10 @@ def run(
         # The route relaxation knows nothing of lazy constraints and extensions.
         if (settings.root_only if ceiling is None else ceiling) and not resolver.problem_plugins():
             result = attrs.evolve(result, ceiling=ceiling_of(instance, deadline))
-    if parking is not None:
-        result = whole_result(parking, result)
+    result = reduction.result(result)
+    if result.plan is not None:
+        remark = note_on_overtime(reduction.source, result.plan)
+        result = attrs.evolve(result, notes=(*result.notes, *remark))
     if settings.root_only and not result.fixing:
         result = with_cut_bound(result, result)
     if given.log is not None and not given.log.stat().st_size:

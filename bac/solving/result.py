@@ -48,6 +48,7 @@ class Result:
         model: the counts of rows, columns and nonzeros, before any cut.
         cuts: the statistics of each plugin that was switched on.
         routes: one for each vehicle.
+        rejected: the requests that the routes leave out, at their penalty.
         stopped: why the run ended early: `time limit`, `interrupted`, and so on.
         cutting_stopped: why the root got no more cuts: `no violated cut`, and so on.
         strategy: its `name`, every resolved choice, and what each was `changed_by`.
@@ -82,6 +83,7 @@ class Result:
     model: Mapping[str, int] = attrs.field(factory=dict)
     cuts: Mapping[str, PluginStatistics] = attrs.field(factory=dict)
     routes: tuple[tuple[Stop, ...], ...] | None = attrs.field(default=None, repr=False)
+    rejected: tuple[int, ...] = ()
     stopped: str | None = None
     refuted: bool = False
     cutting_stopped: str | None = None
@@ -136,6 +138,7 @@ class Result:
             "fixing", stored.get("settings", {}).get("levers", {}).get("fixing", False)
         )
         fields["rounds"] = tuple(stored.get("rounds", ()))
+        fields["rejected"] = tuple(stored.get("rejected", ()))
         fields["notes"] = tuple(stored.get("notes", ()))
         fields["trace"] = tuple(tuple(entry) for entry in stored.get("trace", ()))
         if stored.get("routes") is not None:

@@ -32,6 +32,8 @@ def result_html(result: Mapping[str, Any], gap: float | None) -> str:
     remarks = [f"Stopped early: {result['stopped']}."] * bool(result["stopped"])
     if "max_visits" in result["settings"]:
         remarks.insert(0, f"With {visits_text(result['settings']['max_visits'])}.")
+    if result["rejected"]:
+        remarks.append(f"Requests left out: {', '.join(map(str, result['rejected']))}.")
     if result["strategy"]:
         remarks.append(f"{strategy_line(result['strategy'])}.")
     if (restriction := result["restriction"]) is not None:

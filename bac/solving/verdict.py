@@ -18,6 +18,9 @@ from bac.engine.session import Session
 from bac.engine.state import SolveState, known
 from bac.extensions.evaluator import ExtendedPlan
 from bac.plugins.registry import BUILT_IN
+from bac.problem.instance import Instance
+from bac.problem.naming import format_time, node_name, vehicle_name
+from bac.problem.plan import Plan
 from bac.problem.scheduling import nearest_schedule, without_idle_visits
 from bac.problem.tolerance import OPTIMALITY
 from bac.solving.building import Run
@@ -212,6 +215,21 @@ def _note_on_start(run: Run, last: Attempt) -> list[str]:
         return [f"{START_UNUSED}the model only approximates the data"]
     if model.restriction and not model.has_remainder:
         return [f"{START_UNUSED}the model covers only plans with {model.restriction}"]
+    return []
+
+
+def note_on_overtime(instance: Instance, plan: Plan) -> list[str]:
+    """For those who took the hours of a named depot for the shift of its vehicles."""
+    ends = {node_name(instance, end) for end in set(instance.end_depots)}
+    for at, (car, route) in enumerate(zip(instance.vehicles, plan.routes, strict=True)):
+        home, closes, last = node_name(instance, car.depot), instance.latest[car.depot], route[-1]
+        end, free = node_name(instance, last.node), car.latest is None and car.end_depots is None
+        if free and end != home and home in ends and last.time > closes + instance.tolerance.time:
+            return [
+                f"vehicle {vehicle_name(instance, at)} ends at {end} at "
+                f"{format_time(instance, last.time)}, after {home} has closed. A depot's hours are "
+                "no shift: give the vehicle a `latest` or an `end_depot` to hold it to them"
+            ]
     return []
 
 

@@ -11,7 +11,7 @@ from bac.problem.checker import check
 from bac.problem.generator import generate
 from bac.problem.numbering import with_nodes
 from bac.problem.parking import Parking, parked
-from bac.solving.parked import whole_result
+from bac.solving.reduction import Reduction
 from support import assert_proves, seeds, swept
 
 
@@ -41,7 +41,9 @@ def test_the_optimum_stays(seed):
     instance = crowded(seed)
     whole, parking = bac.solve(instance), Parking(instance)
     assert whole.status in ("optimal", "infeasible")
-    assert_proves(whole_result(parking, bac.solve(parking.instance)), instance, whole.objective)
+    assert_proves(
+        Reduction(instance, parking).result(bac.solve(parking.instance)), instance, whole.objective
+    )
     if whole.plan is not None:
         parking = Parking(instance, [whole.plan])
         verdict = check(parking.instance, parking.reduced(whole.plan))
@@ -74,7 +76,7 @@ def test_thousands_of_vehicles_leave_as_many_as_there_are_requests():
     instance = generate(5, 3000)
     parking = parked(instance)
     assert (len(parking.instance.vehicles), parking.instance.size) == (5, 16)
-    result = whole_result(parking, bac.solve(parking.instance))
+    result = Reduction(instance, parking).result(bac.solve(parking.instance))
     assert_proves(result, instance, result.bound)
     assert np.isclose(result.trace[-1][1], result.objective)
 

@@ -6,6 +6,7 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import ticker
@@ -19,7 +20,7 @@ from bac.errors import InputError
 from bac.io.output import check_writable, write_atomically
 from bac.lab.report.style import COLOURS, line_style, render, styled
 from bac.problem.instance import Instance
-from bac.problem.naming import format_time, request_name, vehicle_name
+from bac.problem.naming import format_time, left_out, request_name, vehicle_name
 from bac.problem.plan import Plan, Stop
 
 FORMATS = ("png", "pdf", "svg")
@@ -28,7 +29,9 @@ HEIGHT = 5.6
 _MOST_LABELLED_REQUESTS = 50
 _MOST_LABELLED_VEHICLES = 24
 _INK = "#222222"
+_FAINT = "#888888"
 _CHARGING = "#F0E442"
+_SHIFT: dict[str, Any] = {"marker": "|", "markersize": 14, "mew": 1.5, "ls": "", "color": _INK}
 
 
 def check_plot_path(path: str | os.PathLike[str]) -> str:
@@ -65,7 +68,10 @@ def fill_with_plan(figure: FigureBase, instance: Instance, plan: Plan) -> None:
         [["map", panel] if mapped else [panel] for panel in panels],
         width_ratios=[1, 1.3] if mapped else None,
     )
-    figure.suptitle(instance.name, fontweight="bold")
+    title, rejected = instance.name, instance.rejected(plan.nodes)
+    if rejected:
+        title += "\n" + textwrap.shorten(left_out(instance, rejected), 90, placeholder=" …")
+    figure.suptitle(title, fontweight="bold")
     if mapped:
         _draw_map(axes["map"], instance, plan)
     _draw_time_lines(axes["time"], instance, plan)
@@ -103,6 +109,13 @@ def _draw_map(axes: Axes, instance: Instance, plan: Plan) -> None:
             )
         if sparse:
             _draw_arrows(axes, places[nodes], colour)
+    rejected = np.array(instance.rejected(plan.nodes), dtype=np.int64)
+    if len(rejected):
+        trips = places[np.column_stack([rejected, rejected + instance.n])]
+        axes.add_collection(LineCollection(list(trips), colors=_FAINT, linewidths=0.6, ls="--"))
+        axes.plot(
+            *trips.reshape(-1, 2).T, "x", color=_FAINT, ms=6 if sparse else 2, label="Left out"
+        )
     if sparse:
         _label_requests(axes, instance, places)
     depots = [vehicle.depot for vehicle in instance.vehicles] + list(instance.end_depots)
@@ -152,6 +165,10 @@ def _draw_time_lines(axes: Axes, instance: Instance, plan: Plan) -> None:
     for vehicle, route in enumerate(plan.routes):
         colour = _colour(vehicle)
         legs = list(itertools.pairwise(route))
+        car = instance.vehicles[vehicle]
+        for time in car.earliest, car.latest:
+            if time is not None and instance.day[0] <= time <= instance.day[1]:
+                axes.plot(time, vehicle, **_SHIFT)
         axes.hlines(vehicle, route[0].time, route[-1].time, colour, ":", linewidth=0.8)
         drives = [
             [(_leaves(instance, a), vehicle), (_arrives(instance, a, b), vehicle)] for a, b in legs
@@ -174,7 +191,8 @@ def _draw_time_lines(axes: Axes, instance: Instance, plan: Plan) -> None:
         Patch(fc=_INK, alpha=0.3, label="Passengers aboard"),
         Patch(fc=_CHARGING, ec=_INK, linewidth=0.5, label="Charging"),
     ]
-    _legend_above(axes, handles if instance.stations else handles[:-1])
+    shifts = [Line2D([], [], label="Shift", **_SHIFT)] * ("shifts" in instance.features)
+    _legend_above(axes, (handles if instance.stations else handles[:-1]) + shifts)
 
 
 def charge_curve(instance: Instance, vehicle: int, route: Sequence[Stop]) -> np.ndarray:

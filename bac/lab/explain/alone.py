@@ -20,6 +20,7 @@ _PICKUP, _DROPOFF = 1, 2
 _MOST_ROUTES_MEASURED = 12
 _BROKEN = {
     "window": "is {amount} late at {node}",
+    "shift": "reaches {node} {amount} after the vehicle's shift has ended",
     "ride_limit": "breaks the ride limit by {amount}",
     "duration": "takes {amount} longer than the vehicle may",
     "battery": "is {amount} short of charge at {node}",
@@ -54,7 +55,8 @@ class Alone:
                 continue
             rule, amount, text = self._closest([], [index])
             name, depot = vehicle_name(instance, index), instance.vehicles[index].depot
-            end = min(instance.end_depots, key=lambda end: float(instance.cost(depot, end)))
+            ends = filter(instance.vehicles[index].may_end_at, instance.end_depots)
+            end = min(ends, key=lambda end: float(instance.cost(depot, end)))
             places = [node_name(instance, node) for node in (depot, end)]
             message = (
                 f"Vehicle {name} cannot stay idle, as it must then still drive from {places[0]} to "
@@ -113,7 +115,8 @@ class Alone:
         ):
             self._deadline.check()
             vehicle = single.vehicles[index]
-            if vehicle.seats >= single.load.max() and not (cap == 1 and before == after != []):
+            fits = vehicle.seats >= single.load.max() and vehicle.may_end_at(end)
+            if fits and not (cap == 1 and before == after != []):
                 yield index, [vehicle.depot, *before, *stops, *after, end]
 
     def _closest(self, requests: list[int], vehicles: list[int]) -> Bound:
@@ -148,7 +151,8 @@ def _time_bounds(single: Instance, hopping: Instance) -> Iterator[Bound]:
     earliest, latest, limit = single.earliest, single.latest, single.ride_limit[_PICKUP]
     starts, ends = [vehicle.depot for vehicle in single.vehicles], list(single.end_depots)
     ride = float(single.time(_PICKUP, _DROPOFF))
-    boards = max(earliest[_PICKUP], (earliest[starts] + hopping.time(starts, _PICKUP)).min())
+    leaves = [single.window(vehicle, vehicle.depot)[0] for vehicle in single.vehicles]
+    boards = max(earliest[_PICKUP], (leaves + hopping.time(starts, _PICKUP)).min())
     alights = max(earliest[_DROPOFF], boards + ride)
     closes = [format_time(single, latest[stop]) for stop in (_PICKUP, _DROPOFF)]
     yield "ride_limit", ride - limit, "the quickest ride is at least {} over its limit"
@@ -157,10 +161,12 @@ def _time_bounds(single: Instance, hopping: Instance) -> Iterator[Bound]:
         earliest[_DROPOFF] - latest[_PICKUP] - limit,
         "its windows are so far apart that the ride is at least {} over its limit",
     )
+    since = f", as no shift begins before {format_time(single, min(leaves))}"
     yield (
         "window",
         boards - latest[_PICKUP],
-        f"the pickup, due by {closes[0]}, is at least {{}} late",
+        f"the pickup, due by {closes[0]}, is at least {{}} late"
+        + since * bool(min(leaves) > earliest[starts].min()),
     )
     yield (
         "window",

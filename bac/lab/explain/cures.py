@@ -1,4 +1,4 @@
-"""Whether more vehicles, battery, station visits or duration give an instance a plan."""
+"""Whether more vehicles, battery, station visits, time or end depots give an instance a plan."""
 
 import math
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from bac.lab.explain.findings import Cure
 from bac.lab.explain.parts import has_plan, without_battery
 from bac.problem.instance import Instance, Vehicle
 from bac.problem.naming import vehicle_name
-from bac.problem.variation import vary
+from bac.problem.variation import vary, with_fleet
 from bac.runtime.deadline import Deadline
 
 _MORE_VEHICLES = (1, 2, 3)
@@ -65,13 +65,18 @@ def remedies(instance: Instance) -> Iterator[Remedy]:
         yield Remedy("visits", steps, utmost)
     if instance.limits_duration:
         steps = [_longer_routes(instance, scale) for scale in _DURATION_SCALES]
-        unlimited = tuple(attrs.evolve(car, max_duration=None) for car in instance.vehicles)
-        utmost = ("no limit on duration", attrs.evolve(instance, vehicles=unlimited))
+        utmost = ("no limit on duration", with_fleet(instance, max_duration=None))
         yield Remedy("duration", steps, utmost)
+    if "shifts" in instance.features:
+        yield Remedy("shifts", [("no shifts", with_fleet(instance, earliest=None, latest=None))])
+    if "own end depots" in instance.features:
+        change = "every vehicle free to end at any depot"
+        yield Remedy("end_depots", [(change, with_fleet(instance, end_depots=None))])
 
 
 def _worth(vehicle: Vehicle) -> tuple[float, ...]:
-    return vehicle.start_soc, vehicle.seats, vehicle.max_duration or math.inf
+    begins, ends = vehicle.shift
+    return vehicle.start_soc, vehicle.seats, vehicle.max_duration or math.inf, ends - begins
 
 
 def _try(remedy: Remedy, deadline: Deadline) -> Cure:
@@ -103,7 +108,8 @@ def _longer_routes(instance: Instance, scale: float) -> Change:
 def _more_vehicles(instance: Instance, count: int) -> Change:
     """Copies of the fullest vehicle, each with a place at the end depot nearest to its start."""
     index, vehicle = max(enumerate(instance.vehicles), key=lambda entry: _worth(entry[1]))
-    end = instance.end_depots[instance.cost(vehicle.depot, instance.end_depots).argmin()]
+    ends = list(instance.ends_of(vehicle) or instance.end_depots)
+    end = ends[instance.cost(vehicle.depot, ends).argmin()]
     changed = attrs.evolve(
         instance,
         vehicles=instance.vehicles + (vehicle,) * count,

@@ -24,7 +24,8 @@ def explain(instance: Instance, *, time_limit: float | None = 30.0) -> Explanati
     """Name the requests that no vehicle can serve, or else a small set that conflicts.
 
     Unless a single request or vehicle is the cause, it also tries more vehicles, battery, station
-    visits and duration. It knows the standard rules only, not a user's lazy constraints.
+    visits and duration, and no shifts or own end depots. An optional request is never at fault.
+    It knows the standard rules only, not a user's lazy constraints.
     """
     if time_limit is not None and not 0 <= time_limit <= math.inf:
         raise InputError(f"the time limit must be 0 seconds or more, not {time_limit}")
@@ -64,7 +65,7 @@ def _misses(instance: Instance, deadline: Deadline) -> tuple[Miss, ...]:
             found.extend(alone.busy_misses())
         for test in (alone.bound_miss,) if stuck else (alone.bound_miss, alone.route_miss):
             known = {miss.request for miss in found}
-            for request in instance.pickups:
+            for request in instance.required:
                 result = None if request in known else test(request)
                 if result and (not stuck or result.rule in ("seats", "ride_limit")):
                     found.append(result)
@@ -80,25 +81,25 @@ class _Inquiry:
     _outcomes: dict[frozenset[int], bool | None] = attrs.field(factory=dict)
 
     def conflict(self, whole_is_infeasible: bool) -> Conflict | None:
-        n = self.instance.n
+        required = self.instance.required
         requests = next((run for run in self._runs() if self._has_plan(run) is False), None)
         if requests is None and not whole_is_infeasible:
             return None
-        requests, shrunk = self._shrunk(requests or list(self.instance.pickups))
-        if len(requests) == n and not shrunk:
+        requests, shrunk = self._shrunk(requests or required)
+        if len(requests) == len(required) and not shrunk:
             return None
-        certain = len(requests) == n or self._holds_with_others(requests)
+        certain = len(requests) == self.instance.n or self._holds_with_others(requests)
         names = tuple(request_name(self.instance, request) for request in sorted(requests))
         return Conflict(tuple(sorted(requests)), names, certain, shrunk)
 
     def _runs(self) -> Iterator[list[int]]:
         """Ever longer runs of requests in the order of time, each overlapping the next by half."""
-        instance, pickups = self.instance, np.arange(1, self.instance.n + 1)
+        instance, pickups = self.instance, np.array(self.instance.required, dtype=np.int64)
         due = np.minimum(instance.latest[pickups], instance.latest[pickups + instance.n])
         order = pickups[np.argsort(due, kind="stable")].tolist()
         length = 2 * len(instance.vehicles)
-        while length < instance.n:
-            for first in range(0, instance.n - length // 2, length // 2):
+        while length < len(order):
+            for first in range(0, len(order) - length // 2, length // 2):
                 yield order[first : first + length]
             length *= 2
 

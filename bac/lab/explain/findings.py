@@ -60,7 +60,7 @@ class Cure:
     """Whether a `change` to the whole instance gives it a plan. None means not proven either way.
 
     Attributes:
-        remedy: "vehicles", "battery", "gamma", "visits" or "duration".
+        remedy: "vehicles", "battery", "gamma", "visits", "duration", "shifts" or "end_depots".
     """
 
     remedy: str

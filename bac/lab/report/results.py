@@ -167,7 +167,8 @@ def _row(
     row.setdefault("demand", re.sub(r"-0\.\d+$", "", case["instance"]))
     row.setdefault("rounding", "nearest" if case["unit"] else None)
     row.setdefault("widen", 0)
-    row.setdefault("max_duration", None)
+    for option in ("max_duration", "vehicle_cost", "penalty"):
+        row.setdefault(option, None)
     row |= {"extras": "", "control": "", "fixing": False, "refuted": False, "choices": {}}
     row |= {"strategy": strategy_of(arm), "node_limit": None, "clock": "wall"}
     row |= {key: value for key, value in arm.items() if key != "name"}

@@ -105,11 +105,14 @@ def case_of(source: InstanceSource, options: dict[str, Any]) -> Case:
         "rounding": instance.rounding,
         "widen": options.get("widen") or 0,
         "max_duration": options.get("max_duration"),
+        "vehicle_cost": options.get("vehicle_cost"),
+        "penalty": options.get("penalty"),
         "problem": digest,
         # No problem option changes the direct trips, so they tell which cases share an instance.
         "demand": fingerprint(instance.cost(pickups, pickups + instance.n).round(6).tolist())[:12],
         "tolerance": instance.tolerance.cost,
-        "comparable": not any(map(options.get, ("weights", "widen", "max_duration"))),
+        "comparable": not instance.features
+        and not any(map(options.get, ("weights", "widen", "max_duration"))),
     }
     name = f"{instance.name} ({digest[:6]})" if isinstance(source, Instance) else str(source)
     return Case(instance, content, digest, name, facts)

@@ -40,9 +40,16 @@ _PROBLEM_KEYS: dict[str, keys.Reader[Any]] = {
     "rounding": keys.one_or_more(keys.choice("rounding", ROUNDINGS)),
     "widen": keys.one_or_more(keys.whole),
     "max_duration": keys.one_or_more(keys.or_word("unlimited", keys.positive)),
+    "vehicle_cost": keys.one_or_more(keys.number),
+    "penalty": keys.one_or_more(keys.or_word("none", keys.number)),
     "weights": keys.pairs,
 }
-_ABSENT = {"max_visits": "unlimited", "max_duration": "unlimited", "unit": "continuous"}
+_ABSENT = {
+    "max_visits": "unlimited",
+    "max_duration": "unlimited",
+    "penalty": "none",
+    "unit": "continuous",
+}
 
 
 def _file_or_instance(value: Any) -> str | Instance:
