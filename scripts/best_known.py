@@ -21,10 +21,9 @@ def rows_of(folder: Path) -> list[dict[str, str]]:
     blocks = json.loads((folder / "study.json").read_text())["blocks"]
     published = {block["name"]: block["published"] for block in blocks}
     runs = bac.load_study(folder)
-    widened = (runs.widen > 0) & runs[["max_duration", "vehicle_cost", "penalty"]].isna().all(
-        axis=1
-    )
-    unchanged = runs.unit.isna() & (runs.battery_scale == 1) & (runs.comparable | widened)
+    widened = (runs.widen > 0) & runs.max_duration.isna()
+    standard = runs[["unit", "vehicle_cost", "penalty"]].isna().all(axis=1)
+    unchanged = standard & (runs.battery_scale == 1) & (runs.comparable | widened)
     exact = runs[unchanged & runs.status.isin(["optimal", "feasible"])]
     rows = []
     for run in exact.itertuples():

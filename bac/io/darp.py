@@ -19,7 +19,6 @@ def parse_darp(header: Line, lines: Iterator[Line], name: str) -> Instance:
     """
     fleet, size = header.whole(0, "the number of vehicles"), header.whole(1, "the size")
     seats = header.whole(3, "the number of seats")
-    check_count("vehicles", fleet, MAX_VEHICLES)
     check_count("requests or stops", size, 2 * MAX_REQUESTS)
     table, numbers, rest = node_table(lines, first_id=0)
     if rest is not None:
@@ -29,12 +28,26 @@ def parse_darp(header: Line, lines: Iterator[Line], name: str) -> Instance:
         raise InputError(f"the header gives a size of {size}, but {len(table)} nodes follow")
     if len(table) == 2 * n + 1:
         table, numbers = np.vstack([table, table[0]]), [*numbers, numbers[0]]
-    _, _, service, load, earliest, latest = table.T
-    duration = float(header.values[2]) or None
+    duration, ride = float(header.values[2]) or None, float(header.values[4]) or None
+    instance = classic_instance(name, table, fleet, seats, duration, ride)
+    return validate(instance, lambda node: f"node {node} (line {numbers[node]})")
+
+
+def classic_instance(
+    name: str,
+    table: np.ndarray,
+    fleet: int,
+    seats: int,
+    duration: float | None = None,
+    ride: float | None = None,
+) -> Instance:
+    """The instance of these rows of `node_table`: the depot, all stops, and the depot again."""
+    check_count("vehicles", fleet, MAX_VEHICLES)
+    n, (_, _, service, load, earliest, latest) = len(table) // 2 - 1, table.T
     ride_limit = np.zeros(len(table))
-    longest_ride = header.values[4] or min(latest.max(), MAX_NUMBER - service.max())
+    longest_ride = ride or min(latest.max(), MAX_NUMBER - service.max())
     ride_limit[1 : n + 1] = longest_ride + service[1 : n + 1]
-    instance = Instance(
+    return Instance(
         name=name,
         n=n,
         vehicles=(Vehicle(0, seats, 0.0, 0.0, 0.0, max_duration=duration),) * fleet,
@@ -51,7 +64,6 @@ def parse_darp(header: Line, lines: Iterator[Line], name: str) -> Instance:
         excess_weight=0.0,
         coordinates=table[:, :2],
     )
-    return validate(instance, lambda node: f"node {node} (line {numbers[node]})")
 
 
 def with_day_for_duration(instance: Instance) -> Instance:

@@ -1,4 +1,4 @@
-"""The lines of numbers that both benchmark formats consist of."""
+"""The lines of numbers that the benchmark formats consist of."""
 
 import io
 import itertools
@@ -58,23 +58,25 @@ def short_line_before(text: str, number: int) -> Line | None:
     return found
 
 
-def node_table(lines: Iterator[Line], first_id: int) -> tuple[np.ndarray, list[int], Line | None]:
+def node_table(
+    lines: Iterator[Line], first_id: int, fields: str = NODE_FIELDS
+) -> tuple[np.ndarray, list[int], Line | None]:
     """The rows of nodes without their ids, their line numbers, and the line after them."""
     rows: list[np.ndarray] = []
     numbers: list[int] = []
-    following = None
+    following, width, load = None, len(fields.split()), fields.split().index("load")
     for line in lines:
         if line.values[0] != first_id + len(rows):
             following = line
             break
-        if len(line.values) != 7:
-            raise line.error(f"a node has 7 values ({NODE_FIELDS}), not {len(line.values)}")
-        if line.values[4] != int(line.values[4]):
-            raise line.error(f"the load must be a whole number, not {line.values[4]:g}")
+        if len(line.values) != width:
+            raise line.error(f"a node has {width} values ({fields}), not {len(line.values)}")
+        if line.values[load] != int(line.values[load]):
+            raise line.error(f"the load must be a whole number, not {line.values[load]:g}")
         rows.append(line.values)
         numbers.append(line.number)
         check_count("nodes", len(rows), MAX_NODES)
-    return np.array(rows).reshape(-1, 7)[:, 1:], numbers, following
+    return np.array(rows).reshape(-1, width)[:, 1:], numbers, following
 
 
 def node_rows(instance: Instance, order: list[int], first_id: int) -> list[list[float]]:

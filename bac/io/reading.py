@@ -16,6 +16,7 @@ from bac.io.darp import parse_darp, with_day_for_duration
 from bac.io.documents import looks_like_json, parse_json
 from bac.io.eadarp import parse_eadarp, replication_note, stated_matrix_factor
 from bac.io.instance_json import instance_from_dict
+from bac.io.li_lim import FLEET_NOTE, parse_li_lim
 from bac.io.number_lines import Line, number_lines, short_line_before
 from bac.io.spreadsheet import parse_spreadsheet, settings_beside
 from bac.io.text import decoded, read_bytes, read_text, stem_of
@@ -24,11 +25,7 @@ from bac.io.workbooks import is_workbook
 from bac.problem.instance import Instance
 from bac.problem.variation import vary
 
-_HEADERS = "an E-ADARP file has 7 and a dial-a-ride file 5"
-_FORMATS_NOT_READ = {  # by the values in the first line, and in a node's line
-    (3, 9): "the pickup-and-delivery format of Li and Lim",
-    (2, 11): "the heterogeneous dial-a-ride format of Malheiros et al. (2021)",
-}
+_HEADERS = "an E-ADARP file has 7, a dial-a-ride file 5, and one of Li and Lim 3"
 
 
 class _Parsed(NamedTuple):
@@ -55,7 +52,7 @@ def read(
     """Read a file in any format, or the bundled example of that name.
 
     Args:
-        source: an E-ADARP, dial-a-ride or JSON file, or a spreadsheet's TOML or table of requests.
+        source: a benchmark or JSON file, or a spreadsheet's TOML or table of requests.
         gamma: the share of its battery with which every vehicle must end.
         max_visits: the cap on the whole fleet's visits to each station.
         battery_scale: a factor on every battery and start charge.
@@ -72,7 +69,12 @@ def read(
     Raises:
         InputError: naming the file, the place and the cause.
     """
-    options = {"gamma": gamma, "max_visits": max_visits, "weights": weights}
+    options = {
+        "gamma": gamma,
+        "max_visits": max_visits,
+        "weights": weights,
+        "vehicle_cost": vehicle_cost,
+    }
     supplied = frozenset(name for name, value in options.items() if value is not None)
     path = locate(source)
     instance, remark, is_darp = _parse(path, supplied)
@@ -149,7 +151,10 @@ def _parse_benchmark(text: str, name: str, supplied: frozenset[str]) -> _Parsed:
         )
     before = short_line_before(text, header.number)
     if before is not None:
-        _refuse_other_formats(before, text)
+        if (len(before.values), len(header.values), header.values[0]) == (3, 9, 0):
+            instance = parse_li_lim(before, itertools.chain([header], lines), name)
+            return _Parsed(instance, None if "vehicle_cost" in supplied else FLEET_NOTE)
+        _refuse_heterogeneous(before, text)
     if (second := next(lines, None)) is not None:
         if len(header.values) == len(second.values) and (
             (header.values[0], second.values[0]) in ((0, 1), (1, 2))
@@ -165,14 +170,12 @@ def _parse_benchmark(text: str, name: str, supplied: frozenset[str]) -> _Parsed:
     raise header.error(f"the header has {len(header.values)} values; {_HEADERS}")
 
 
-def _refuse_other_formats(first: Line, text: str) -> None:
+def _refuse_heterogeneous(first: Line, text: str) -> None:
     depot = next((line for line in number_lines(text) if line.values[0] == 0), None)
-    if depot is not None and (
-        name := _FORMATS_NOT_READ.get((len(first.values), len(depot.values)))
-    ):
+    if depot is not None and (len(first.values), len(depot.values)) == (2, 11):
         raise first.error(
-            f"this is {name}, which bac does not read; put each pickup and its drop-off in one "
-            "row of a spreadsheet"
+            "this is the heterogeneous dial-a-ride format of Malheiros et al. (2021), which bac "
+            "does not read; put each pickup and its drop-off in one row of a spreadsheet"
         )
 
 

@@ -65,11 +65,6 @@ def test_a_true_ride_limit_of_0_is_not_written_as_none(tmp_path):
         bac.write(instant, tmp_path / "other.txt", format="darp")
 
 
-def test_the_format_of_li_and_lim_is_named():
-    with pytest.raises(bac.InputError, match=r"lilim.txt: line 1: .*Li and Lim"):
-        bac.read(CASES / "lilim.txt")
-
-
 def test_the_heterogeneous_format_is_named():
     with pytest.raises(bac.InputError, match=r"hdarp.txt: line 1: .*Malheiros"):
         bac.read(CASES / "hdarp.txt")

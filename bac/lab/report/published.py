@@ -9,14 +9,17 @@ from typing import Any
 
 import attrs
 
-SOURCES = {"paper": "results.csv", "sizes": "sizes.csv", "darp": "darp.csv", "type-r": "type-r.csv"}
+SOURCES = {"paper": "results.csv"} | {
+    name: f"{name}.csv" for name in ("sizes", "darp", "type-r", "pdptw", "li-lim")
+}
 METHODS = ("IEBF", "REBF", "TSFFCS", "TSFFCS-approx", "BTSFF", "Stallhofer2025", "Su2024")
 
 SLACK = 0.011
 """For a value with two decimals. Some have one, and are compared to that digit."""
 
 Figures = dict[str, float]
-_OPTIONS = ("gamma", "max_visits", "unit", "battery_scale")
+_OPTIONS = ("gamma", "max_visits", "unit", "battery_scale", "vehicle_cost")
+_OF_OPTIMA = ("darp", "pdptw")
 
 
 @attrs.frozen
@@ -36,13 +39,13 @@ class Published:
         return figures
 
     def _printed(self, case: dict[str, Any], method: str) -> dict[str, str]:
-        name = re.match(r"([abur])(\d+-\d+)", case["instance"])
-        if name is None:
+        instance, (options, rows) = case["instance"], _rows(self.source)
+        if name := re.match(r"([abur])(\d+-\d+)", instance):
+            # The type-r files are distributed under names that start with "a".
+            instance = ("r" if self.source == "type-r" else name[1]) + name[2]
+        if case.get("vehicle_cost") and "vehicle_cost" not in options:
             return {}
-        # The type-r files are distributed under names that start with "a".
-        instance = ("r" if self.source == "type-r" else name[1]) + name[2]
-        options, rows = _rows(self.source)
-        return rows.get((instance, method, *(case[option] for option in options)), {})
+        return rows.get((instance, method, *map(case.get, options)), {})
 
     def method(self, case: dict[str, Any], formulation: str) -> str:
         """The paper's counterpart of a formulation. IEBF stands in for those that it lacks."""
@@ -56,7 +59,7 @@ class Published:
         """Where the optimum lies, by the published figures. NaN where they do not say."""
         figures = self.figures(case, self._judge(case, formulation))
         upper = figures.get("objective", math.nan)
-        lower = upper if self.source == "darp" else figures.get("bound", math.nan)
+        lower = upper if self.source in _OF_OPTIMA else figures.get("bound", math.nan)
         return lower, (lower if lower > upper else upper)  # some objectives have one decimal
 
     def slack(self, case: dict[str, Any], formulation: str) -> float:

@@ -32,6 +32,8 @@ These files belong to their authors and come with no licence. Please cite them.
   type-r, large    Limmer, from HRI-EU/e_adarp_material
   darp, darp-b     Cordeau (2006), and Ropke, Cordeau and Laporte (2007), from garciparedes/jinete
   darp-pr          Cordeau and Laporte (2003), from garciparedes/jinete
+  pdptw            Ropke and Cordeau (2009), from artalvpes/VRPSolverDemos
+  li-lim           Li and Lim (2001), from zhu-he/pdptw-data
 """
 
 _TIMEOUT_SECONDS = 30.0

@@ -93,6 +93,8 @@ def case_of(source: InstanceSource, options: dict[str, Any]) -> Case:
     options = {name: own.get(name, value) for name, value in options.items()}
     if instance.limits_duration and options.get("max_duration") is None:
         options.pop("max_duration", None)
+    # Some figures are published for a cost that the option gives.
+    costed = {"vehicle costs"} if options.get("vehicle_cost") else set()
     facts = {
         "instance": instance.name,
         "setting": ", ".join(filter(None, itertools.starmap(_describe, options.items()))),
@@ -111,7 +113,7 @@ def case_of(source: InstanceSource, options: dict[str, Any]) -> Case:
         # No problem option changes the direct trips, so they tell which cases share an instance.
         "demand": fingerprint(instance.cost(pickups, pickups + instance.n).round(6).tolist())[:12],
         "tolerance": instance.tolerance.cost,
-        "comparable": not instance.features
+        "comparable": set(instance.features) <= costed
         and not any(map(options.get, ("weights", "widen", "max_duration"))),
     }
     name = f"{instance.name} ({digest[:6]})" if isinstance(source, Instance) else str(source)
