@@ -121,7 +121,8 @@ class _Sheet:
         return format_table([["from/to", *nodes], *rows])
 
     def _vehicle(self, vehicle: Vehicle, names: dict[int, str]) -> dict[str, Any]:
-        entry = vehicle_to_dict(vehicle) | {"depot": names[vehicle.depot]}
+        entry = vehicle_to_dict(vehicle)
+        entry["depot"] = names[vehicle.depot]
         if vehicle.end_depots is not None:
             entry["end_depot"] = [names[end] for end in vehicle.end_depots]
         return entry | {

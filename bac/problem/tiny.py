@@ -4,6 +4,7 @@ import math
 import random
 from collections.abc import Callable, Collection
 from itertools import combinations
+from typing import Any
 
 import attrs
 import numpy as np
@@ -194,7 +195,7 @@ def with_features(instance: Instance, seed: int, features: Collection[str]) -> I
     routes = feasible_routes(instance)
     best = best_plan(instance, routes)
     for feature in filter(features.__contains__, FEATURES):
-        drawn = []
+        drawn: list[tuple[Any, ...]] = []
         for attempt in range(8 * seed, 8 * seed + 8):
             wider = FEATURES[feature](instance, attempt)
             kept = _value(wider, best[1]) if best else math.inf
