@@ -3,6 +3,7 @@
 import numpy as np
 
 from bac.formulations.decoding import paths_and_cycles
+from bac.formulations.fleet_rows import leave_out
 from bac.kit import Brief, Decoded, Model, Tightened
 from bac.kit.events import DIRECT, EventNetwork, build_events, pruned, undominated
 
@@ -50,6 +51,7 @@ class EventFlow:
         z: the binaries.
         tail, head, station: their nodes.
         tail_place, head_place: their places.
+        left_out: at each optional pickup, the binary that leaves its request out; elsewhere -1.
         time: the variable of each place, or -1 where its time is constant.
         earliest, latest: the bounds on the time of each place.
     """
@@ -81,9 +83,35 @@ class EventFlow:
         self.model = Model(network, self._decode, brief.views)
         self.model.counts = {"events": network.request_events, "event_arcs": network.arc_count}
         self.z = self.model.binaries(instance.travel_weight * network.cost[arcs])
+        self.left_out = leave_out(self.model, instance)
         self._add_flow_rows(copy)
         self._add_times(brief.levers.lean)
         self._publish_legs()
+
+    def forbid(self, chosen: np.ndarray) -> None:
+        """Hold these binaries at 0."""
+        self.model.add_rows(1, (0, self.z[chosen], 1), upper=0, where=chosen.any())
+
+    def add_time_rows(
+        self, row: np.ndarray, slack: np.ndarray, charging: tuple, where: np.ndarray | bool
+    ) -> None:
+        """T[j] - T[i] - charging >= time - M (1 - flow), with `row` and `slack` per binary.
+
+        `slack` is M - time. `charging` has the rows, variables and coefficients of that time. A
+        depot's time is a constant, and moves to the right.
+        """
+        rows, sample = np.unique(row, return_index=True)
+        tail, head = self.tail_place[sample], self.head_place[sample]
+        constant = np.where(self.time < 0, self.earliest, 0.0)
+        self.model.add_rows(
+            len(rows),
+            (rows, self.time[head], 1),
+            (rows, self.time[tail], -1),
+            (*charging[:2], -charging[2]),
+            (row, self.z, -(self.network.time[self.arcs] + slack)),
+            lower=constant[tail] - constant[head] - slack[sample],
+            where=where,
+        )
 
     def _add_flow_rows(self, copy: np.ndarray) -> None:
         instance, network, model, z = self.instance, self.network, self.model, self.z
@@ -97,8 +125,8 @@ class EventFlow:
 
         leaving = instance.count.copy()
         leaving[list(instance.end_depots)], leaving[1 : instance.n + 1] = 0, 1
-        rows = (self.tail, z, 1)
-        model.add_rows(instance.size, rows, lower=leaving, upper=leaving, where=leaving > 0)
+        terms = (self.tail, z, 1), (np.arange(instance.size), self.left_out, 1)
+        model.add_rows(instance.size, *terms, lower=leaving, upper=leaving, where=leaving > 0)
         ends = np.isin(np.arange(instance.size), instance.end_depots)
         model.add_rows(instance.size, (self.head, z, 1), upper=instance.count, where=ends)
 
@@ -109,6 +137,8 @@ class EventFlow:
         starts, ends = list(instance.start_depots), list(instance.end_depots)
         self.latest[starts], self.earliest[ends] = self.earliest[starts], self.latest[ends]
         stops, unit = np.arange(1, 2 * n + 1), instance.scale.time
+        # A request that cannot be served may have empty windows.
+        self.latest[stops] = np.maximum(self.latest[stops], self.earliest[stops])
         timed = np.append(stops, np.arange(instance.size, len(self.node_of)))
         self.time = np.full(len(self.node_of), -1)
         self.time[timed] = model.continuous(
@@ -122,8 +152,12 @@ class EventFlow:
         most = np.maximum(limit - direct, 0.0) if lean else np.inf
         excess = model.continuous(n, 0.0, most, unit=unit, cost=instance.excess_weight)
         ride = ((row, self.time[up + n], 1), (row, self.time[up], -1))
-        model.add_rows(n, *ride, (row, excess, -1), upper=direct)
-        model.add_rows(n, *ride, upper=limit, where=(limit < direct) | (not lean))
+        idle = instance.idle_time[up + n] - instance.idle_time[up]
+        long, too_long = (
+            (row, self.left_out[up], np.minimum(t - idle, 0)) for t in (direct, limit)
+        )
+        model.add_rows(n, *ride, (row, excess, -1), long, upper=direct)
+        model.add_rows(n, *ride, too_long, upper=limit, where=(limit < direct) | (not lean))
         model.publish("time", (instance.size,), [stops], self.time[stops])
         model.publish("excess", (instance.size,), [up], excess)
 

@@ -1,16 +1,19 @@
-"""Rows that hold an event model of the most permissive uniform fleet to the real one.
+"""What takes a model of the most permissive uniform fleet to the real fleet and its requests.
 
-They are written on the model's views, so they need to know nothing else of it.
+The rows are written on the model's views, so they need to know nothing else of it.
 """
 
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
 from scipy import sparse
 
 from bac.kit import Brief, Model, Tightened
-from bac.kit.events import DIRECT, EventNetwork
+from bac.kit.events import DIRECT
+
+FEATURES = ("shifts", "own end depots", "vehicle costs", "optional requests")
+"""Those of a model that calls `leave_out` and `add_fleet_rows`."""
 
 Matrix: TypeAlias = sparse.csr_array
 """Linear terms in the model's variables, one to a row."""
@@ -18,18 +21,41 @@ Matrix: TypeAlias = sparse.csr_array
 _LONG_SUM = 3
 
 
+class _Kind(NamedTuple):
+    """What a vehicle must keep to after it has left its depot. `ends` has depots and deadlines."""
+
+    seats: int
+    battery: float
+    end_soc: float
+    ends: tuple[tuple[int, float], ...]
+
+
+def leave_out(model: Model, instance: Tightened) -> np.ndarray:
+    """By node: at each optional pickup a new binary that costs its penalty, and elsewhere -1.
+
+    It belongs in the row that serves the request once.
+    """
+    left_out, optional = np.full(instance.size, -1), list(instance.optional)
+    left_out[optional] = model.binaries(instance.penalty[optional])
+    return left_out
+
+
 def with_fleet_views(instance: Tightened, brief: Brief) -> Brief:
     """The brief for a model that `add_fleet_rows` will be given."""
-    if instance.uniform:
-        return brief
-    views = {"event_arc", "time", *["soc"] * _has_batteries(instance)}
+    views = {"direct", "charging"} if instance.vehicle_cost.any() else set()
+    if not instance.uniform:
+        views = {"direct", "charging", "event_arc", "time", *["soc"] * _has_batteries(instance)}
     return attrs.evolve(brief, views=brief.views | views)
 
 
-def add_fleet_rows(model: Model) -> Model:
-    """Make the model exact for vehicles that differ, and for limits on duration."""
-    if not model.network.instance.uniform and model.network.arc_count:
-        _FleetRows(model).add()
+def add_fleet_rows(model: Model, instance: Tightened) -> Model:
+    """Make the model exact for vehicles that differ, their costs, shifts, depots and durations."""
+    if instance.uniform and not instance.vehicle_cost.any():
+        return model
+    rows = _FleetRows(model, instance)
+    if not instance.uniform and len(rows.tail):
+        rows.add()
+    rows.add_costs()
     return model
 
 
@@ -39,95 +65,152 @@ def _has_batteries(instance: Tightened) -> bool:
 
 
 class _FleetRows:
-    """A link joins two nodes, directly or through one station, and stands for all such event arcs.
+    """A link joins two nodes, directly or through one station.
 
     Arrays and matrices are by link, except for `time` and `soc`, which are by node.
+
+    Attributes:
+        first, last: whether it leaves a start depot, and whether it enters an end depot.
+        open: whether some vehicle can drive it.
+        time_to, time_on: the time of its first leg, and of its second if it has one.
+        opens, closes: the window of its station.
+        leaves, arrives: the latest time at its tail, and the earliest at its head.
     """
 
-    def __init__(self, model: Model) -> None:
-        network: EventNetwork = model.network
-        self.model, self.network, self.instance = model, network, network.instance
-        instance, size = self.instance, self.instance.size
+    def __init__(self, model: Model, instance: Tightened) -> None:
+        self.model, self.instance, size = model, instance, instance.size
         self._space, self._entries = model.views()
-        keys = np.array([network.tail_stop, network.station, network.head_stop])
-        _, sample, link = np.unique(keys, axis=1, return_index=True, return_inverse=True)
-        self.tail, self.station, self.head = keys[:, sample]
-        self.arcs = self._view("event_arc", network.arc_count)
-        self.flow = self._named(_sums(link.ravel(), len(sample)) @ self.arcs)
+        direct, charging = (self._space.tables[view] for view in ("direct", "charging"))
+        keys = np.hstack([np.insert(direct.indices, 1, DIRECT, axis=0), charging.indices])
+        self.tail, self.station, self.head = tail, station, head = keys
+        self.flow = self._entries[np.r_[direct.entries, charging.entries]]
         self.time, self.soc = self._view("time", size), self._view("soc", size)
-        self.first, self.last = instance.count[self.tail] > 0, instance.count[self.head] > 0
-        self.detour = self.station != DIRECT
-        self.rate = np.where(self.detour, instance.charge_rate[self.station], np.inf)
-        self.duration, self.energy = network.time[sample], network.energy[sample]
-        self.time_to, self.time_on = (leg[sample] for leg in network.legs(instance.travel_time))
-        self.energy_on = network.legs(instance.energy)[1][sample]
-        self.opens = np.where(self.detour, instance.earliest[self.station], -np.inf)
-        self.closes = np.where(self.detour, instance.latest[self.station], np.inf)
-        self.into, self.out_of = _sums(self.head, size), _sums(self.tail, size)
+        self.first, self.last = instance.count[tail] > 0, instance.count[head] > 0
+        self.detour = detour = station != DIRECT
+        self.rate = np.where(detour, instance.charge_rate[station], np.inf)
+        middle = np.where(detour, station, head)
+        (self.time_to, self.time_on), (energy_to, self.energy_on) = (
+            (legs[tail, middle], np.where(detour, legs[middle, head], 0.0))
+            for legs in (instance.travel_time, instance.energy)
+        )
+        self.duration, self.energy = self.time_to + self.time_on, energy_to + self.energy_on
+        self.opens = np.where(detour, instance.earliest[station], -np.inf)
+        self.closes = np.where(detour, instance.latest[station], np.inf)
+        leaves = np.minimum(instance.latest[head] - self.time_on, self.closes) - self.time_to
+        self.leaves = np.minimum(leaves, instance.latest[tail])
+        arrives = np.maximum(instance.earliest[tail] + self.time_to, self.opens) + self.time_on
+        self.arrives = np.maximum(arrives, instance.earliest[head])
+        self.open = np.ones(len(tail), dtype=bool)
+        self.into, self.out_of = _sums(head, size), _sums(tail, size)
         self.stops = np.isin(np.arange(size), instance.stops)
 
+    def add_costs(self) -> None:
+        """A vehicle is paid for on the link to its first pickup."""
+        cost = self.instance.vehicle_cost[self.tail] * ~self.last
+        self.model.add_cost(self._total((1, self.flow)).T @ cost)
+
     def add(self) -> None:
-        instance, cars = self.instance, self.instance.vehicle_at.values()
-        idle = np.flatnonzero(self.first & self.last).tolist()
-        self._at_most(0, (1, self.flow[[a for a in idle if not self._can_idle(a)]]))
-        # What a vehicle must have at the end, on each link into an end depot.
+        instance, cars, slack = (
+            self.instance,
+            self.instance.vehicle_at,
+            self.instance.tolerance.time,
+        )
+        # REBF has a link for each pair of legs at a station, whatever their windows.
+        barred = self.leaves < instance.earliest[self.tail] - slack
+        barred |= self.arrives > instance.latest[self.head] + slack
+        idle = np.flatnonzero(self.first & self.last)
+        barred[idle] |= np.array([not self._can_idle(link) for link in idle.tolist()], dtype=bool)
+        self._at_most(0, (1, self.flow[barred]))
+        self.open = ~barred
+        self.flow = self._named(_scaled(self.open, self.flow))
+        # The charge and the time with which a vehicle must end, on each link into an end depot.
         reserve = self.flow * instance.end_soc
-        if len({(car.seats, car.battery, car.end_soc) for car in cars}) > 1:
-            reserve = self._add_kinds()
-        due = None
-        if any(car.max_duration is not None for car in cars):
-            due = self._add_durations()
+        closing = _scaled(instance.latest[self.head], self.flow)
+        depots: dict[_Kind, list[int]] = {}
+        for depot, car in cars.items():
+            ends = tuple(sorted(instance.ends_of[depot].items()))
+            depots.setdefault(_Kind(car.seats, car.battery, car.end_soc, ends), []).append(depot)
+        if len(depots) > 1 or len(next(iter(depots)).ends) < len(instance.end_depots):
+            reserve, closing = self._add_kinds(depots)
+        if any(closes < instance.latest[end] for kind in depots for end, closes in kind.ends):
+            self._add_deadlines(closing)
+        limits = [closing]
+        if any(car.max_duration is not None for car in cars.values()):
+            limits.append(self._add_durations())
         if _has_batteries(instance):
-            self._add_last_charge(reserve, due)
+            self._add_last_charge(reserve, limits)
 
     def _can_idle(self, link: int) -> bool:
         """Whether the vehicles of its depot can drive a link that serves no request."""
         instance, start, end = self.instance, int(self.tail[link]), self.head[link]
         car, tolerance = instance.vehicle_at[start], instance.tolerance
+        closes = instance.ends_of[start].get(end, -np.inf)
         lacking = car.end_soc + self.energy[link] - car.start_soc - tolerance.energy
         fits = car.end_soc + self.energy_on[link] <= car.battery + tolerance.energy
-        if lacking > 0 and not (self.detour[link] and fits):
+        if closes == -np.inf or (lacking > 0 and not (self.detour[link] and fits)):
             return False
         charging = max(lacking, 0.0) / self.rate[link]
         busy, to = self.duration[link] + charging, self.time_to[link]
         arrives = max(instance.earliest[start], self.opens[link] - to) + busy
-        leaves = min(instance.latest[start], self.closes[link] - to, instance.latest[end] - busy)
+        leaves = min(instance.latest[start], self.closes[link] - to, closes - busy)
         taken = max(busy, max(arrives, instance.earliest[end]) - leaves)
         longest = np.inf if car.max_duration is None else car.max_duration
-        return bool(max(arrives - instance.latest[end], taken - longest) <= tolerance.time)
+        return bool(max(arrives - closes, taken - longest) <= tolerance.time)
 
-    def _add_kinds(self) -> Matrix:
-        """Split the flow on links by kind of vehicle. Returns the end charge on each link."""
-        instance, network, size = self.instance, self.network, self.instance.size
-        depots: dict[tuple[int, float, float], list[int]] = {}
-        for depot, car in instance.vehicle_at.items():
-            depots.setdefault((car.seats, car.battery, car.end_soc), []).append(depot)
+    def _add_kinds(self, depots: dict[_Kind, list[int]]) -> tuple[Matrix, Matrix]:
+        """Split the flow by kind of vehicle. Returns the end charge and deadline on each link."""
+        instance, network, size = self.instance, self.model.network, self.instance.size
         # A request rides with one kind, so among stops a leg's flow need not be split by station.
         leg = np.where(self.last, -1 - np.arange(len(self.tail)), self.tail * size + self.head)
         _, sample, leg = np.unique(leg, return_index=True, return_inverse=True)
         tail, head, up = self.tail[sample], self.head[sample], np.array(instance.pickups, int)
-        first, last, onward = self.first[sample], self.last[sample], self.energy_on[sample]
-        flows, present = {}, {}
+        flows, present, deadlines = {}, {}, []
         for kind, own in depots.items():
-            _, battery, end_soc = kind
-            fits = ~last | (onward + end_soc <= battery + instance.tolerance.energy)
-            usable = np.where(first, np.isin(tail, own), fits)
+            usable = np.bincount(leg, self._drives(kind, own), len(sample)) > 0
             flows[kind] = flow = self._variables(usable, instance.fleet_size, 1.0)
             present[kind] = there = _sums(head, size) @ flow
             self._equal((1, there[self.stops]), (-1, (_sums(tail, size) @ flow)[self.stops]))
             self._equal((1, there[up]), (-1, there[up + instance.n]))
+            deadlines += [(closes, _scaled(head == end, flow)[leg]) for end, closes in kind.ends]
         self._equal((-1, _sums(leg, len(sample)) @ self.flow), *((1, f) for f in flows.values()))
 
+        arcs = self._view("event_arc", network.arc_count)
         load = (network.carries @ instance.load[: instance.n + 1])[network.tail]
-        for seats in sorted({kind[0] for kind in depots})[:-1]:
-            crowded = _sums(network.tail_stop, size) @ _scaled(load > seats, self.arcs)
-            larger = ((-1, there[self.stops]) for kind, there in present.items() if kind[0] > seats)
+        for seats in sorted({kind.seats for kind in depots})[:-1]:
+            crowded = _sums(network.tail_stop, size) @ _scaled(load > seats, arcs)
+            larger = ((-1, there[self.stops]) for k, there in present.items() if k.seats > seats)
             self._at_most(0, (1, crowded[self.stops]), *larger)
         if _has_batteries(instance):
             since = self.into @ _scaled(self.energy_on, self.flow)
-            room = ((-kind[1], there[up]) for kind, there in present.items())
+            room = ((-kind.battery, there[up]) for kind, there in present.items())
             self._at_most(0, (1, self.soc[up]), (1, since[up]), *room)
-        return self._total(*((kind[2], flow[leg]) for kind, flow in flows.items()))
+        reserve = self._total(*((kind.end_soc, flow[leg]) for kind, flow in flows.items()))
+        return reserve, self._total((0, self.flow), *deadlines)
+
+    def _drives(self, kind: _Kind, depots: list[int]) -> np.ndarray:
+        """The links that fit the shift, depots and battery of the vehicles from these `depots`."""
+        instance, ways, tolerance = (
+            self.instance,
+            self.instance.shortest_time,
+            self.instance.tolerance,
+        )
+        soonest = (instance.earliest[depots, None] + ways[depots]).min(axis=0)
+        deadline = np.full(instance.size, -np.inf)
+        for end, closes in kind.ends:
+            deadline[self.stops] = np.maximum(deadline, closes - ways[:, end])[self.stops]
+            deadline[end] = closes
+        starts = np.isin(self.tail, depots)
+        starts |= ~self.first & (soonest[self.tail] <= self.leaves + tolerance.time)
+        fills = ~self.last | (self.energy_on + kind.end_soc <= kind.battery + tolerance.energy)
+        return self.open & starts & fills & (self.arrives <= deadline[self.head] + tolerance.time)
+
+    def _add_deadlines(self, closing: Matrix) -> None:
+        """The last stop leaves the time to reach the end depot within the vehicle's shift."""
+        last, late = self.open & self.last & ~self.first, self.instance.latest
+        driven = _scaled(self.duration + late[self.tail], self.flow)
+        spare = self.out_of @ _scaled(last, self._total((1, driven), (-1, closing)))
+        down = np.unique(self.tail[last])
+        self._at_most(late[down], (1, self.time[down]), (1, spare[down]))
 
     def _add_durations(self) -> Matrix:
         """Carry along each route the time by which it must end. Returns that time on each link.
@@ -142,37 +225,34 @@ class _FleetRows:
             longest[depot] = closing - opening if car.max_duration is None else car.max_duration
         ways = instance.shortest_time
         home = np.where(self.last, 0.0, ways[:, ends].min(axis=1)[head])
-        leaves = np.minimum(instance.latest[head] - self.time_on, self.closes) - self.time_to
-        leaves = np.minimum(leaves, instance.latest[tail])
         # The most that is left of its duration when a vehicle is at the tail.
         ahead = (longest[starts, None] - ways[starts]).max(axis=0)[tail]
         ahead = np.where(self.first, longest[tail], ahead)
-        most = leaves + ahead - opening
-        arrives = np.maximum(instance.earliest[tail] + self.time_to, self.opens) + self.time_on
-        arrives = np.maximum(arrives, instance.earliest[head])
-        least = arrives + home - opening
-        slack, busy = instance.tolerance.time, ~(self.first & self.last)
+        most = self.leaves + ahead - opening
+        least = self.arrives + home - opening
+        slack, busy = instance.tolerance.time, self.open & ~(self.first & self.last)
         # As the time to spare before closing, the variables are zero where no limit binds.
         day = closing - opening + slack
         early = self._variables(busy, day, instance.scale.time)
         due = self._total((day, self.flow), (-1, early))
         most = np.where(least <= most + slack, np.maximum(most, least), most)
-        binds = busy & (leaves + ahead < closing)
+        binds = busy & (self.leaves + ahead < closing)
         self._at_most(0, (1, due[binds]), (-1, _scaled(most, self.flow)[binds]))
         self._at_most(0, (-1, due[busy]), (1, _scaled(least, self.flow)[busy]))
         at_stop = (self.into @ due)[self.stops]
         self._at_most(0, (1, ((self.into - self.out_of) @ early)[self.stops]))
 
         # From each stop the vehicle has at least its next link to drive, and the way home from it.
-        rest = self.duration + home
+        idle = np.maximum(instance.idle_time, opening)
+        rest = self.duration + home + (idle - opening)[tail]
         onward = self.out_of @ self._total((1, _scaled(rest, self.flow)), (-1, due))
-        self._at_most(opening, (1, self.time[self.stops]), (1, onward[self.stops]))
+        self._at_most(idle[self.stops], (1, self.time[self.stops]), (1, onward[self.stops]))
         # At each it has used up some of its duration.
         spare = ahead - self.duration
         before = self.into @ _scaled(spare, self.flow)
         self._at_most(-opening, (1, at_stop), (-1, self.time[self.stops]), (-1, before[self.stops]))
 
-        if len(a := np.flatnonzero(self.first & ~self.last & self.detour)):
+        if len(a := np.flatnonzero(busy & self.first & self.detour)):
             # On its way there it may have had to charge, to the level `soc` at the head.
             rate, j = self.rate[a], head[a]
             uncharged = instance.start_soc[tail[a]] - self.energy[a]
@@ -194,12 +274,12 @@ class _FleetRows:
         ends = there + instance.battery / self.rate + self.time_on
         ends = np.clip(ends, instance.earliest[self.head], instance.latest[self.head])
         opening = instance.earliest[list(instance.start_depots)].min()
-        return float(ends.max(where=self.last & ~self.first, initial=opening))
+        return float(ends.max(where=self.open & self.last & ~self.first, initial=opening))
 
-    def _add_last_charge(self, reserve: Matrix, due: Matrix | None) -> None:
-        """The end charge comes from the last stop's, and from charging until the route must end."""
+    def _add_last_charge(self, reserve: Matrix, limits: list[Matrix]) -> None:
+        """The end charge comes from the last stop's, and from charging until each of `limits`."""
         instance = self.instance
-        last = self.last & ~self.first
+        last = self.open & self.last & ~self.first
         needed = self._total((1, reserve), (1, _scaled(self.energy, self.flow)))
         direct = self.out_of @ _scaled(last & ~self.detour, needed)
         down = np.array(instance.dropoffs, int)
@@ -208,8 +288,7 @@ class _FleetRows:
         i, rate, flow = self.tail[a], self.rate[a], self.flow[a]
         charging = (1, _scaled(1 / rate, reserve[a])), (-1, _scaled(1 / rate, self.soc[i]))
         driving, late = self.energy[a] / rate, instance.latest[i]
-        closing = _scaled(instance.latest[self.head[a]], flow)
-        for end in [closing] if due is None else [closing, due[a]]:
+        for end in (limit[a] for limit in limits):
             after_stop = _scaled(self.duration[a] + driving + late, flow)
             self._at_most(late, *charging, (1, self.time[i]), (1, after_stop), (-1, end))
             after_opening = _scaled(self.opens[a] + self.time_on[a] + driving, flow)

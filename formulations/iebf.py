@@ -13,7 +13,7 @@ from bac.formulations.event_flow import (
     event_network,
     idle_copies,
 )
-from bac.formulations.fleet_rows import add_fleet_rows, with_fleet_views
+from bac.formulations.fleet_rows import FEATURES, add_fleet_rows, with_fleet_views
 from bac.kit import Brief, Formulation, Model
 from bac.kit.events import DIRECT, EventNetwork
 
@@ -25,13 +25,14 @@ class Iebf(Formulation):
     extras = MappingProxyType({"charge variables by station": ("charge_time",)})
     tuned = MappingProxyType({"defer_rows": True})
     any_fleet = self_contained = True
+    features = FEATURES
 
     def build(self, brief: Brief) -> Model:
         capped = self.instance.max_visits is not None
         brief = with_fleet_views(self.instance, brief)
         whole = event_network(self.instance, brief, capped=capped)
         flow = iebf_flow(after_restart(whole, brief, stations=False), brief)
-        return add_fleet_rows(flow.model)
+        return add_fleet_rows(flow.model, self.instance)
 
 
 def iebf_flow(network: EventNetwork, brief: Brief) -> EventFlow:
@@ -106,23 +107,7 @@ class _Blocks:
         )
 
     def add_time_rows(self, row: np.ndarray, slack: np.ndarray, where: np.ndarray | bool) -> None:
-        """T[j] - T[i] - charging >= time - M (1 - flow), with `row` and `slack` per binary.
-
-        `slack` is M - time. A depot's time is a constant, and moves to the right.
-        """
-        flow = self.flow
-        rows, sample = np.unique(row, return_index=True)
-        tail, head = flow.tail[sample], flow.head[sample]
-        constant = np.where(flow.time < 0, flow.earliest, 0.0)
-        self.model.add_rows(
-            len(rows),
-            (rows, flow.time[head], 1),
-            (rows, flow.time[tail], -1),
-            (row[self.sample], self.charge, -self.duration),
-            (row, flow.z, -(self.time + slack)),
-            lower=constant[tail] - constant[head] - slack[sample],
-            where=where,
-        )
+        self.flow.add_time_rows(row, slack, (row[self.sample], self.charge, self.duration), where)
 
     def conserve_charge(self, leaving: list[tuple], gained: np.ndarray) -> None:
         """Constraint (19): no more charge leaves a stop than arrives. Also publishes the views.
@@ -146,7 +131,7 @@ class _Blocks:
             at_stop = np.where(stops[tail[block]], variable, -1)
             model.publish("soc", (size,), [tail[block]], at_stop, factor)
         if model.wants("soc") and len(cut_off := np.setdiff1d(self.instance.stops, tail)):
-            # No arc leaves these, so the model is infeasible; the view must still have them.
+            # No arc leaves these, so no plan serves them; the view must still have them.
             model.publish("soc", (size,), [cut_off], model.continuous(len(cut_off), 0, 0, unit=1))
         station = np.maximum(flow.station[self.sample], 0)
         model.publish("charge_time", (size,), [station], self.charge, self.duration)
@@ -231,8 +216,7 @@ class _LeanBlocks(_Blocks):
         reserve = np.where(flow.to_depot, instance.end_soc, 0.0)
         need = np.maximum(self.energy_to, reserve + self.energy - gain)
         start = instance.start_soc[flow.tail]
-        short = flow.from_depot & (start < need - instance.tolerance.energy)
-        model.add_rows(1, (0, z[short], 1), upper=0, where=short.any())
+        flow.forbid(flow.from_depot & (start < need - instance.tolerance.energy))
         need = np.where(flow.from_depot, start, need)
 
         spare = self.variables(~first, battery, instance.scale.energy)

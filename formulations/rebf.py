@@ -16,6 +16,7 @@ from bac.formulations.event_flow import (
     event_network,
     idle_copies,
 )
+from bac.formulations.fleet_rows import FEATURES, add_fleet_rows, with_fleet_views
 from bac.formulations.iebf import iebf_flow
 from bac.kit import Brief, Formulation, Model, Reading, Share, StationCopies, Tightened, Trip
 from bac.kit.events import EventNetwork
@@ -30,7 +31,8 @@ class Rebf(Formulation):
     Without `--max-visits`, each station has `copies` copies.
     """
 
-    has_remainder = self_contained = True
+    has_remainder = self_contained = any_fleet = True
+    features = FEATURES
     extras = MappingProxyType({"linking variables": ("arc", "charging")})
     tuned = MappingProxyType({"defer_rows": True, "restart": True})
     station_copies = _COPY_VIEWS
@@ -46,21 +48,23 @@ class Rebf(Formulation):
             self.restriction = f"at most {copies} visits to each station"
 
     def build(self, brief: Brief) -> Model:
+        brief = with_fleet_views(self.instance, brief)
         whole = event_network(self.instance, brief, capped=True)
         network = after_restart(whole, brief, stations=True).with_station_events()
-        return _Copies(network, brief, self._copies).model
+        return add_fleet_rows(_Copies(network, brief, self._copies).model, self.instance)
 
     def build_remainder(self, brief: Brief) -> Model:
         """IEBF, for the plans in which some station has more visits than copies.
 
         An extension on the copies needs REBF itself, with a copy for every possible visit.
         """
+        brief = with_fleet_views(self.instance, brief)
         if brief.extended.intersection(_COPY_VIEWS):
             network = event_network(self.instance, brief, capped=True).with_station_events()
             every = _Copies(network, brief, self.instance.n + self.instance.fleet_size)
             beyond = np.isin(every.entered, np.flatnonzero(every.rank == self._copies))
             every.model.add_rows(1, (0, every.flow.z[beyond], 1), lower=1)
-            return every.model
+            return add_fleet_rows(every.model, self.instance)
         flow = iebf_flow(event_network(self.instance, brief, capped=True), brief)
         stations, model = np.array(self.instance.stations), flow.model
         crowded = model.binaries(np.zeros(len(stations)))
@@ -72,7 +76,7 @@ class Rebf(Formulation):
             where=np.isin(np.arange(self.instance.size), stations),
         )
         model.add_rows(1, (0, crowded, 1), lower=1)
-        return model
+        return add_fleet_rows(model, self.instance)
 
 
 class _Copies:
@@ -153,27 +157,17 @@ class _Copies:
         )
 
     def _add_time_rows(self) -> None:
-        """T[j] >= T[i] + charging + time - M (1 - flow). A depot's time is a constant."""
-        flow, tail, head = self.flow, self.tail, self.head
+        flow = self.flow
         travel = flow.network.time[flow.arcs]
         departure = flow.latest + self.longest
         if self.lean:
             last = flow.latest.copy()
             np.maximum.at(last, flow.tail_place, flow.latest[flow.head_place] - travel)
             departure = np.minimum(departure, last)
-        travel = travel[self.sample]
-        big = np.maximum(departure[tail] + travel - flow.earliest[head], 0.0)
-        constant = np.where(flow.time < 0, flow.earliest, 0.0)
-        self.model.add_rows(
-            len(self.rows),
-            (self.rows, flow.time[head], 1),
-            (self.rows, flow.time[tail], -1),
-            (self.rows, self.charge[tail], -1),
-            (self.row, flow.z, -big[self.row]),
-            lower=travel - big + constant[tail] - constant[head],
-            where=~self.idle[self.sample]
-            & ((big > self.instance.tolerance.time) | (not self.lean)),
-        )
+        slack = np.maximum(departure[flow.tail_place] - flow.earliest[flow.head_place], -travel)
+        binds = ~self.idle & ((slack + travel > self.instance.tolerance.time) | (not self.lean))
+        charging = self.rows, self.charge[self.tail], 1.0
+        flow.add_time_rows(self.row, slack, charging, binds[self.sample])
 
     def _add_charge_rows(self) -> None:
         """soc[j] <= soc[i] + charged - energy + M (1 - flow). A depot's charge is a constant."""
@@ -197,8 +191,7 @@ class _Copies:
             where=~self.idle[self.sample],
         )
         spare = instance.start_soc[flow.tail] - energy - instance.end_soc
-        short = self.idle & (spare < -instance.tolerance.energy)
-        model.add_rows(1, (0, flow.z[short], 1), upper=0, where=short.any())
+        flow.forbid(self.idle & (spare < -instance.tolerance.energy))
         each, places = np.arange(len(self.places)), self.places
         full = ((each, self.soc[places], 1), (each, self.charge[places], self.rate[places]))
         model.add_rows(len(each), *full, upper=battery)

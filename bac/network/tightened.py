@@ -79,6 +79,7 @@ class Tightened:
         optional, penalty: as on the instance.
         servable: a mask of the pickups whose ride is not `impossible`. The windows of the other
             requests can be empty.
+        request_of: the request of each stop, and 0 at other nodes.
         idle_time: at the stops of an optional request, what `time` reads if it is left out.
         fleet_size: the number of vehicles.
         start_soc, end_soc: the charge at each start depot, and the least at the end.
@@ -101,6 +102,8 @@ class Tightened:
         self.void_reason = void_reason(source, self.clamped)
         self.n, self.size = data.n, data.size
         self.pickups, self.dropoffs = source.pickups, source.dropoffs
+        self.request_of = np.zeros(self.size, dtype=np.int64)
+        self.request_of[self.stops] = [*self.pickups] * 2
         self.stations, self.max_visits = source.stations, self.clamped.max_visits
         self.fleet_size = len(source.vehicles)
         self.seats = max(vehicle.seats for vehicle in data.vehicles)

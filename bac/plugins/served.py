@@ -23,8 +23,9 @@ class Served:
 
     def __init__(self, instance: "Tightened", direct: View) -> None:
         self._instance, self._direct = instance, direct
-        self._optional = np.isin(np.arange(instance.size), instance.optional)
-        self.present = np.isin(np.arange(instance.size), instance.pickups)
+        self._nothing = direct.sum((), ())
+        self._optional, self.present = np.zeros((2, instance.size), dtype=bool)
+        self._optional[list(instance.optional)] = self.present[1 : instance.n + 1] = True
 
     def __getitem__(self, request: int) -> Expression:
         return self.dot(1.0, request)
@@ -65,6 +66,8 @@ class Served:
                 raise IndexError(f"{odd} is no request in view 'served'")
             total = np.bincount(ids.astype(np.int64), factors, len(self.present))
         certain = float(total[~self._optional].sum())
+        if not total[self._optional].any():
+            return self._nothing + certain
         return self._direct.dot((total * self._optional)[:, None]) + certain
 
     def _out_of_pickups(self, legs: np.ndarray) -> np.ndarray:

@@ -13,7 +13,13 @@ _RIDE, _END = -1, -2
 _STEPS_A_SEED = 2000
 
 
-@bac.separator(needs=["direct", "charging"], name="charge_chain", max_depth=0, max_cuts=50)
+@bac.separator(
+    needs=["direct", "charging", "served"],
+    name="charge_chain",
+    max_depth=0,
+    max_cuts=50,
+    optional_requests=True,
+)
 class ChargeChain:
     """Nobody charges with a passenger aboard, so legs add up across a ride, whatever lies in it.
 
@@ -21,12 +27,14 @@ class ChargeChain:
     (see `bac.kit.states`) along. Each leg has a *link*: the legs between its stops that leave no
     better state, and those out of its tail that the state cannot drive. The first link instead has
     all legs into its head that leave no better state, and a last link only those that cannot be
-    driven. With m links: their sum is at most m - 1.
+    driven. With m links: their sum is at most that of `served` at the tails of all but the first,
+    which in the standard problem is m - 1.
 
     Valid because the legs of a link leave or enter one stop, so each link is at most 1. If all are
     1, one route follows the chain. A ride takes at least the shortest time and energy and adds no
     charge, so the route's state is nowhere better than the chain's, and it cannot drive the last
-    link. Found by `bac discover`.
+    link. Each later link is at most `served` at its tail, and if the first link is 1, the first
+    that is 0 has a served tail. Found by `bac discover`.
     """
 
     def __init__(self, instance: Tightened, network: object, max_length: int = 30) -> None:
@@ -40,10 +48,14 @@ class ChargeChain:
         used = used[np.argsort(rules.tail[used], kind="stable")]
         start = np.searchsorted(rules.tail[used], np.arange(point.instance.size + 1))
         chains = np.full((len(used), self._length + 1), _END)
-        _search(rules, n, flow, used, start, chains, point.deadline.flag)
+        request = point.instance.request_of[rules.head]
+        _search(
+            rules, n, flow, point.served.values[request], used, start, chains, point.deadline.flag
+        )
         for chain in chains[chains[:, 0] != _END]:
             weights = _links(rules, n, chain)
-            yield table.expression(point, np.arange(len(flow)), weights) <= int((chain >= 0).sum())
+            served = point.served.dot(1, request[chain[chain >= 0]])
+            yield table.expression(point, np.arange(len(flow)), weights) <= served
 
 
 @kernel
@@ -89,6 +101,7 @@ def _search(
     rules: LegRules,
     n: int,
     flow: np.ndarray,
+    served: np.ndarray,
     used: np.ndarray,
     start: np.ndarray,
     chains: np.ndarray,
@@ -96,7 +109,7 @@ def _search(
 ) -> None:
     """For each leg in use, the most violated chain from it that a short search finds.
 
-    The legs out of stop v are `used[start[v]:start[v + 1]]`.
+    The legs out of stop v are `used[start[v]:start[v + 1]]`. `served` is that at each leg's head.
     """
     longest, fresh = chains.shape[1] - 1, (-np.inf, -np.inf, -np.inf)
     chain, stops = np.zeros(longest, np.int64), np.zeros(longest, np.int64)
@@ -120,15 +133,16 @@ def _search(
                 step = rivals[turn[depth]] if turn[depth] >= 0 else _RIDE
             if step == _RIDE:
                 head = stops[depth] + n
-                after = advance(state, rules.gaps[stops[depth], head])
+                after, most = advance(state, rules.gaps[stops[depth], head]), served[chain[depth]]
             else:
-                head, after, lack = rules.head[step], _after(rules, step, state), lack + 1
+                head, after, most = rules.head[step], _after(rules, step, state), served[step]
+                lack += most
                 for leg in rivals:
                     if depth >= 0 or rules.head[leg] == head:
                         lack -= flow[leg] * _in_link(rules, leg, state, head, after)
             # The ride is as good as the leg from a pickup to its own drop-off, and lacks nothing.
             idle = depth >= 0 and step != _RIDE and stops[depth] <= n and head == stops[depth] + n
-            if idle or after[0] == np.inf or not 1 <= head <= 2 * n or 1 - lack <= deepest:
+            if idle or after[0] == np.inf or not 1 <= head <= 2 * n or most - lack <= deepest:
                 if depth < 0:
                     break
                 continue

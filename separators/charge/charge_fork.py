@@ -34,7 +34,7 @@ class _Labels(NamedTuple):
     newest: np.ndarray
 
 
-@bac.separator(needs=["event_arc"], name="charge_fork")
+@bac.separator(needs=["event_arc"], name="charge_fork", optional_requests=True)
 class ChargeFork:
     """A vehicle that is low on charge, or on time to charge, must turn off before it runs out.
 

@@ -12,7 +12,9 @@ from bac.kit.states import Steps, advance
 _NO_STATION = -1
 
 
-@bac.separator(needs=["direct", "charging"], name="charging_path", max_cuts=50)
+@bac.separator(
+    needs=["direct", "charging"], name="charging_path", max_cuts=50, optional_requests=True
+)
 class ChargingPath:
     """No route drives a path on which the windows leave too little time to charge.
 

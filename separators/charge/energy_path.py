@@ -6,7 +6,7 @@ import bac
 from bac.kit.paths import forward_arcs, tournament_paths
 
 
-@bac.separator(needs=["direct"], max_cuts=50)
+@bac.separator(needs=["direct"], max_cuts=50, optional_requests=True)
 def energy_path(point: bac.Point, max_length: int = 30) -> Iterator[bac.Cut]:
     """No route drives a path that the battery cannot last without a station.
 

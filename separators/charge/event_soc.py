@@ -47,19 +47,28 @@ class _ArcBounds:
         return self._known
 
 
-@bac.separator(needs=["event_arc", "soc", "time"], name="event_soc", max_depth=0, delayed=True)
+@bac.separator(
+    needs=["event_arc", "soc", "time", "served"],
+    name="event_soc",
+    max_depth=0,
+    delayed=True,
+    optional_requests=True,
+)
 class EventSoc(_ArcBounds):
     """The charge at a stop is no more than its event arc in can bring, and lasts for its arc out.
 
     For stop i: sum of need[a] z[a] over arcs out of i <= soc[i] <= sum of top[a] z[a] over arcs
-    into i. The same holds for the slack soc[i] / r - time[i].
+    into i. The same holds for the slack soc[i] / r - time[i], with the term -(1 - served[i]) times
+    `idle_time[i]` added to both sums.
 
-    Valid because exactly one arc enters i and one leaves it. It is `soc_bounds` by event, after the
-    rows on time of Gaul, Klamroth, Pfeiffer, Schulz and Stiglmayr (2025).
+    Valid because one arc enters a served stop and one leaves it, and one that is left out has no
+    charge. It is `soc_bounds` by event, after the rows on time of Gaul, Klamroth, Pfeiffer, Schulz
+    and Stiglmayr (2025).
     """
 
     def __call__(self, point: bac.Point) -> Iterator[bac.Cut]:
-        network, z, size = point.network, point.event_arc, point.instance.size
+        instance, network, z = point.instance, point.network, point.event_arc
+        size, request = instance.size, instance.request_of
         arcs, top, need = self._bounds(point)
         for sign, stop, bounds in ((1, network.head_stop, top), (-1, network.tail_stop, need)):
             stop = stop[arcs]
@@ -70,15 +79,18 @@ class EventSoc(_ArcBounds):
                 less = loosest[stop] - bound
                 left = sign * (point.soc.values - clock * point.time.values)
                 left += np.bincount(stop, less * z.values[arcs], size)
-                for i in np.unique(stop[(left > loosest + self._margin)[stop]]).tolist():
-                    if i in point.instance.stops:
+                idle = -sign * clock * instance.idle_time
+                right = idle[stop] + (loosest - idle)[stop] * point.served.values[request[stop]]
+                for i in np.unique(stop[left[stop] > right + self._margin]).tolist():
+                    if i in instance.stops:
+                        most = idle[i] + (loosest[i] - idle[i]) * point.served[request[i]]
                         held = sign * (point.soc[i] - clock * point.time[i])
-                        yield held + z.dot(less[stop == i], arcs[stop == i]) <= loosest[i]
+                        yield held + z.dot(less[stop == i], arcs[stop == i]) <= most
 
 
 @bac.separator(
     needs=["event_arc", "copy_flow", "copy_soc", "copy_time", "copy_charge"],
-    name="copy_bounds", max_depth=0, delayed=True,
+    name="copy_bounds", max_depth=0, delayed=True, optional_requests=True,
 )  # fmt: skip
 class CopyBounds(_ArcBounds):
     """A station's copy gets the charge that its leg in brings, and gives what its leg out needs.

@@ -7,29 +7,30 @@ import numpy as np
 import bac
 
 
-@bac.rows(needs=["soc", "direct", "to_station", "from_station"])
+@bac.rows(needs=["soc", "direct", "to_station", "from_station", "served"], optional_requests=True)
 def soc_bounds(point: bac.Point) -> Iterator[bac.Cut]:
     """The charge at a stop suffices for the leg out, and is no more than the leg in can bring.
 
     With [lo, hi] the bounds on the charge, [0, battery] at a station, and c the energy of a leg:
-    soc[i] >= lo[i] + sum over legs (i, v) of max(0, lo[v] + c - lo[i]) flow, and
-    soc[i] <= hi[i] - sum over legs (u, i) of max(0, hi[i] - hi[u] + c) flow.
+    soc[i] >= lo[i] served[i] + sum over legs (i, v) of max(0, lo[v] + c - lo[i]) flow, and
+    soc[i] <= hi[i] served[i] - sum over legs (u, i) of max(0, hi[i] - hi[u] + c) flow.
 
-    Valid because exactly one leg enters i and one leaves it. After Bongiovanni, Kaspi and
-    Geroliminis (2019).
+    Valid because one leg enters a served stop and one leaves it, and one that is left out has no
+    charge. After Bongiovanni, Kaspi and Geroliminis (2019).
     """
     instance, nodes = point.instance, np.arange(point.instance.size)
     lo, hi, energy = instance.soc_min, instance.soc_max, instance.energy
     for i in instance.stops:
+        served = point.served[instance.request_of[i]]
         need = np.maximum(lo + energy[i] - lo[i], 0)
         more = point.direct.dot(need, i, nodes) + point.to_station.dot(need, i, nodes)
-        yield point.soc[i] >= lo[i] + more
+        yield point.soc[i] >= lo[i] * served + more
         loss = np.maximum(hi[i] - hi + energy[:, i], 0)
         less = point.direct.dot(loss, nodes, i) + point.from_station.dot(loss, nodes, i)
-        yield point.soc[i] <= hi[i] - less
+        yield point.soc[i] <= hi[i] * served - less
 
 
-@bac.separator(needs=["arc_soc", "direct", "charging"], max_cuts=100)
+@bac.separator(needs=["arc_soc", "direct", "charging"], max_cuts=100, optional_requests=True)
 def arc_soc_bounds(point: bac.Point) -> Iterator[bac.Cut]:
     """The charge carried on an arc suffices for it, and is no more than its tail can hold.
 

@@ -8,7 +8,7 @@ import bac
 _LP_ERROR = 1e-4
 
 
-@bac.rows(needs=["direct", "to_station", "from_station"])
+@bac.rows(needs=["direct", "to_station", "from_station"], optional_requests=True)
 def station_visits(point: bac.Point) -> Iterator[bac.Cut]:
     """The fleet visits stations often enough to take on the energy that it lacks.
 

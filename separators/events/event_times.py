@@ -2,23 +2,25 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 import bac
 
 
-@bac.rows(needs=["event_arc", "time"])
+@bac.rows(needs=["event_arc", "time"], optional_requests=True)
 def event_times(point: bac.Point) -> Iterator[bac.Cut]:
     """A stop is served between the bounds that its arc in and its arc out allow.
 
-    For stop i: sum of first[a] z[a] over arcs into i <= time[i] <= sum of last[a] z[a] over arcs
-    out of i.
+    For stop i with the window [e, l]: e + sum of (first[a] - e) z[a] over arcs into i <= time[i]
+    <= l - sum of (l - last[a]) z[a] over arcs out of i.
 
-    Valid because exactly one arc enters i and one leaves it. After Gaul, Klamroth, Pfeiffer,
-    Schulz and Stiglmayr (2025).
+    Valid because one arc enters a served stop and one leaves it, and the time of one that is left
+    out lies in its window. After Gaul, Klamroth, Pfeiffer, Schulz and Stiglmayr (2025).
     """
     instance, network, z = point.instance, point.network, point.event_arc
     # Measured from the window, so that arcs which add nothing to it have no term.
     delay = network.first - instance.earliest[network.head_stop]
     haste = instance.latest[network.tail_stop] - network.last
-    for i in instance.stops:
+    for i in np.flatnonzero(instance.servable[instance.request_of]).tolist():
         yield point.time[i] >= instance.earliest[i] + z.dot(delay * (network.head_stop == i))
         yield point.time[i] <= instance.latest[i] - z.dot(haste * (network.tail_stop == i))

@@ -18,18 +18,24 @@ _NOISE = 1e-9
 _SHARE = 0.01
 
 
-@bac.separator(needs=["event_arc", "excess"], name="fragment_excess", max_depth=0, max_cuts=50)
+@bac.separator(
+    needs=["event_arc", "excess", "served"],
+    name="fragment_excess",
+    max_depth=0,
+    max_cuts=50,
+    optional_requests=True,
+)
 class FragmentExcess:
     """The flow of loaded vehicles is made of feasible fragments, each with its least excess.
 
-    Let wait[i] = excess[i] + t[i, n+i] - the time of the arcs with i aboard, and wait[f] the least
-    sum of it on fragment f. Take weights p on arcs whose sum along every feasible fragment f is at
-    most wait[f], and let I hold the requests of the fragments where that sum is positive. Then
-    p z <= sum over i in I of wait[i].
+    Let wait[i] = excess[i] + t[i, n+i] served[i] - the time of the arcs with i aboard, and wait[f]
+    the least sum of it on fragment f. Take weights p on arcs whose sum along every feasible
+    fragment f is at most wait[f], and let I hold the requests of the fragments where that sum is
+    positive. Then p z <= sum over i in I of wait[i].
 
-    Valid because a plan's loaded arcs split into fragments, and no wait is negative. A linear
-    program finds p. It does nothing on a network of more than `max_events` events, or with too many
-    fragments. Derived here.
+    Valid because a plan's loaded arcs split into fragments, no wait is negative, and that of a
+    request left out is 0. A linear program finds p. It does nothing on a network of more than
+    `max_events` events, or with too many fragments. Derived here.
     """
 
     def __init__(self, instance: Tightened, network: EventNetwork, max_events: int = 2000) -> None:
@@ -59,7 +65,9 @@ class FragmentExcess:
                 allowed = np.where(waits, self._wait, 0)
                 error = instance.n * (total - allowed).max(initial=0)
                 riding = network.carries[:, requests].sum(axis=1)[network.tail] * network.time
-                direct = instance.travel_time[requests, requests + instance.n].sum()
+                direct = point.served.dot(
+                    instance.travel_time[requests, requests + instance.n], requests
+                )
                 yield z.dot(own + riding) <= point.excess.dot(1, requests) + direct + error
 
     def _enumerate(self, point: bac.Point) -> None:

@@ -12,7 +12,7 @@ from bac.kit.events import DIRECT, EventNetwork
 _MOST_PASSES = 30
 
 
-@bac.separator(needs=["event_arc"], name="node_bounds", max_rounds=2)
+@bac.separator(needs=["event_arc"], name="node_bounds", max_rounds=2, optional_requests=True)
 class NodeBounds:
     """No flow takes an arc that is too late or too far once the node's branchings are counted.
 

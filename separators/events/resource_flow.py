@@ -22,14 +22,14 @@ _MOST_EVENTS = 1000
 _FAR = 1e4
 
 
-@bac.separator(needs=["event_arc"], max_depth=0, max_cuts=50)
+@bac.separator(needs=["event_arc"], max_depth=0, max_cuts=50, optional_requests=True)
 def time_flow(point: bac.Point) -> Iterator[bac.Cut]:
     """Vehicles leave a set of events no sooner than they can enter and cross it."""
     network, unit = point.network, point.instance.scale.time
     yield from _cuts(point, network.first / unit, network.time / unit, network.last / unit)
 
 
-@bac.separator(needs=["event_arc"], max_depth=0, max_cuts=50)
+@bac.separator(needs=["event_arc"], max_depth=0, max_cuts=50, optional_requests=True)
 def charge_flow(point: bac.Point) -> Iterator[bac.Cut]:
     """The charge that vehicles bring to a set of events, or take on in it, lasts through it.
 
@@ -43,7 +43,7 @@ def charge_flow(point: bac.Point) -> Iterator[bac.Cut]:
     yield from _cuts(point, -top / unit, step / unit, -need / unit)
 
 
-@bac.separator(needs=["event_arc"], max_depth=0, max_cuts=50)
+@bac.separator(needs=["event_arc"], max_depth=0, max_cuts=50, optional_requests=True)
 def charging_time_flow(point: bac.Point) -> Iterator[bac.Cut]:
     """Vehicles have the time both to cross a set of events and to charge what that takes.
 

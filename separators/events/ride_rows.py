@@ -7,19 +7,20 @@ import numpy as np
 import bac
 
 
-@bac.rows(needs=["event_arc", "excess"])
+@bac.rows(needs=["event_arc", "excess", "served"], optional_requests=True)
 def ride_rows(point: bac.Point) -> Iterator[bac.Cut]:
     """A ride lasts at least as long as the event arcs on which its passenger is aboard.
 
-    For request i: excess[i] + t[i, n+i] >= sum of max(t[a], E[v] - L[u]) z[a] over the arcs
-    a = (u, v) with i aboard, where [E, L] bounds the time of an event.
+    For request i: excess[i] + t[i, n+i] served[i] >= sum of max(t[a], E[v] - L[u]) z[a] over the
+    arcs a = (u, v) with i aboard, where [E, L] bounds the time of an event.
 
     Valid because the used arcs with i aboard make up its ride, and none can take less than its
-    travel time or than the gap between its events' bounds. Derived here.
+    travel time or than the gap between its events' bounds. If i is left out, all terms are 0.
+    Derived here.
     """
     instance, network = point.instance, point.network
     least = np.maximum(network.time, network.earliest[network.head] - network.latest[network.tail])
     aboard = network.carries[network.tail]
     for i in instance.pickups:
         ride = point.event_arc.dot(least * aboard[:, i])
-        yield point.excess[i] + instance.travel_time[i, instance.n + i] >= ride
+        yield point.excess[i] + instance.travel_time[i, instance.n + i] * point.served[i] >= ride

@@ -8,7 +8,7 @@ import bac
 from bac.kit import MARGIN
 
 
-@bac.separator(needs=["event_arc"], max_depth=0, max_cuts=50)
+@bac.separator(needs=["event_arc"], max_depth=0, max_cuts=50, optional_requests=True)
 def time_conflict(point: bac.Point) -> Iterator[bac.Cut]:
     """A vehicle that reaches an event late must leave it on an arc that can still be driven.
 

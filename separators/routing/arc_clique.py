@@ -8,7 +8,7 @@ import bac
 from bac.kit import MARGIN, OrderRules, impossible_order, kernel, stopped
 
 
-@bac.separator(needs=["arc"], max_depth=0, max_cuts=50)
+@bac.separator(needs=["arc"], max_depth=0, max_cuts=50, optional_requests=True)
 def arc_clique(point: bac.Point) -> Iterator[bac.Cut]:
     """Of arcs that conflict in pairs, a plan has at most one, even if they share no stop.
 

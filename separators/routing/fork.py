@@ -11,20 +11,21 @@ from bac.kit.paths import infeasible_path
 _MOST_FORKS = 500
 
 
-@bac.separator(needs=["arc"], max_depth=0, max_cuts=50)
+@bac.separator(needs=["arc", "served"], max_depth=0, max_cuts=50, optional_requests=True)
 def fork(point: bac.Point, max_length: int = 4) -> Iterator[bac.Cut]:
     """A path is not both entered from one set and left for another, if no such pair is feasible.
 
     If a, v1..vm, b is infeasible for all a in A and b in B, where m is at most `max_length`:
-    arc(A, v1) + the arcs along v1..vm + arc(vm, B) <= m.
+    arc(A, v1) + the arcs along v1..vm + arc(vm, B) <= the sum of `served` over the m stops.
 
-    Valid because each of the m + 1 terms is at most 1, and all at 1 are an infeasible path. After
-    Ropke, Cordeau and Laporte (2007).
+    Valid because each of the m + 1 terms is at most 1, and all at 1 are an infeasible path. So some
+    term is 0, and each other that is 1 has a served stop of its own, on its side towards that term.
+    After Ropke, Cordeau and Laporte (2007).
     """
     return _forks(point, "arc", max_length)
 
 
-@bac.separator(needs=["direct"], max_depth=0, max_cuts=50)
+@bac.separator(needs=["direct", "served"], max_depth=0, max_cuts=50, optional_requests=True)
 def direct_fork(point: bac.Point, max_length: int = 4) -> Iterator[bac.Cut]:
     """`fork` on the direct legs alone: weaker, but it spares REBF the variables behind `arc`."""
     return _forks(point, "direct", max_length)
@@ -34,11 +35,14 @@ def _forks(point: bac.Point, view: str, max_length: int) -> Iterator[bac.Cut]:
     x, rules = getattr(point, view), point.instance.rules
     paths = np.zeros((_MOST_FORKS, max(max_length, 0)), np.int64)
     tines = np.zeros((_MOST_FORKS, 2, point.instance.size), dtype=bool)
-    count = _search(rules, x.values, x.present, paths, tines, point.deadline.flag)
+    request = point.instance.request_of
+    served = point.served.values[request]
+    count = _search(rules, x.values, x.present, served, paths, tines, point.deadline.flag)
     for path, (before, after) in zip(paths[:count], tines, strict=False):
         stops = path[path > 0]
         along = x.dot(1, stops[:-1], stops[1:])
-        yield x.sum(before, stops[0]) + along + x.sum(stops[-1], after) <= len(stops)
+        total = x.sum(before, stops[0]) + along + x.sum(stops[-1], after)
+        yield total <= point.served.dot(1, request[stops])
 
 
 @kernel
@@ -46,13 +50,14 @@ def _search(
     rules: OrderRules,
     flow: np.ndarray,
     present: np.ndarray,
+    served: np.ndarray,
     paths: np.ndarray,
     tines: np.ndarray,
     flag: np.ndarray,
 ) -> int:
     """Fill rows of `paths` and `tines` with violated forks, and return how many.
 
-    It tries every path of stops whose arcs lack less than 1 of full flow in all.
+    It tries every path of stops whose arcs lack less in all than its last stop is `served`.
     """
     count, longest = 0, paths.shape[1]
     path, lacking = np.zeros(longest + 2, np.int64), np.zeros(longest + 1)
@@ -64,10 +69,11 @@ def _search(
             length -= 1
             continue
         if length > 1:
-            lacking[length] = lacking[length - 1] + 1 - flow[path[length - 1], stop]
-            if lacking[length] >= 1 - MARGIN or stop in path[1:length]:
-                continue
-        if _tines(rules, flow, present, path[: length + 2], float(lacking[length]), tines[count]):
+            lacking[length] = lacking[length - 1] + served[stop] - flow[path[length - 1], stop]
+        if lacking[length] >= served[stop] - MARGIN or stop in path[1:length]:
+            continue
+        needed = served[path[1]] + lacking[length] + MARGIN
+        if _tines(rules, flow, present, path[: length + 2], needed, tines[count]):
             for at in range(length):
                 paths[count, at] = path[at + 1]
             count += 1
@@ -83,14 +89,14 @@ def _tines(
     flow: np.ndarray,
     present: np.ndarray,
     path: np.ndarray,
-    lacking: float,
+    needed: float,
     sides: np.ndarray,
 ) -> bool:
-    """Mark in `sides` an A and a B that violate the cut, if found. `path` has room at both ends.
+    """Mark in `sides` an A and a B with more flow than `needed`. `path` has room at both ends.
 
     Each node before the path seeds A in turn. The nodes in use join first, and then all others.
     """
-    size, first, last, needed = len(flow), path[1], path[-2], 1 + lacking + MARGIN
+    size, first, last = len(flow), path[1], path[-2]
     for seed in range(size):
         if flow[seed, first] < MARGIN:
             continue

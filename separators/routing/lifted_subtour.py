@@ -8,12 +8,12 @@ import bac
 from bac.kit.node_sets import mask, small_cut
 
 
-@bac.separator(needs=["arc"], max_cuts=50)
+@bac.separator(needs=["arc", "served"], max_cuts=50, optional_requests=True)
 def lifted_subtour(point: bac.Point) -> Iterator[bac.Cut]:
     """A route enters a set of stops before it has picked anyone up there, and leaves it likewise.
 
     For a set S of stops, with D the drop-offs of its pickups and P the pickups of its drop-offs:
-    arc(not S - D, S - D) >= 1 and arc(S - P, not S - P) >= 1.
+    arc(not S - D, S - D) >= served[i] and arc(S - P, not S - P) >= served[i], if i has a stop in S.
 
     Valid because neither a route's first stop in S nor the node before it has its pickup in S; the
     second cut mirrors this. After Balas, Fischetti and Pulleyblank (1995) and Cordeau (2006).
@@ -29,9 +29,10 @@ def lifted_subtour(point: bac.Point) -> Iterator[bac.Cut]:
             point.deadline.check()
             capacity = flow.copy()
             capacity[:, stop + to_mate] = 0
-            inside = small_cut(capacity, mask(instance, [stop]), sinks, 1.0)
+            served = point.served[instance.request_of[stop]]
+            inside = small_cut(capacity, mask(instance, [stop]), sinks, served.value)
             inside &= mask(instance, instance.stops)
             if inside.any():
                 counted = ~mask(instance, own[inside[own]] + to_mate)
                 sides = inside & counted, ~inside & counted
-                yield x.sum(*(sides[::-1] if to_mate > 0 else sides)) >= 1
+                yield x.sum(*(sides[::-1] if to_mate > 0 else sides)) >= served

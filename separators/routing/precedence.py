@@ -8,11 +8,11 @@ import bac
 from bac.kit.node_sets import mask, small_cut
 
 
-@bac.separator(needs=["direct"], max_cuts=50)
+@bac.separator(needs=["direct", "served"], max_cuts=50, optional_requests=True)
 def precedence(point: bac.Point) -> Iterator[bac.Cut]:
     """A ride leads from its pickup to its drop-off over stops alone.
 
-    For a set S of stops that holds a pickup but not its drop-off: direct(S, other stops) >= 1.
+    For a set S of stops that holds pickup i but not n+i: direct(S, other stops) >= served[i].
 
     Valid because the ride leaves S, and passes no depot or station. Flow on events or fragments
     implies it. After Ropke, Cordeau and Laporte (2007).
@@ -22,6 +22,7 @@ def precedence(point: bac.Point) -> Iterator[bac.Cut]:
     capacity = y.values * np.outer(stops, stops)
     for i in instance.pickups:
         point.deadline.check()
-        inside = small_cut(capacity, mask(instance, [i]), mask(instance, [instance.n + i]), 1.0)
+        ends, served = (mask(instance, [i]), mask(instance, [instance.n + i])), point.served[i]
+        inside = small_cut(capacity, *ends, served.value)
         if inside.any():
-            yield y.sum(inside, stops & ~inside) >= 1
+            yield y.sum(inside, stops & ~inside) >= served

@@ -9,15 +9,15 @@ from bac.kit import OrderRules, Tightened, impossible_order, kernel
 from bac.kit.node_sets import mask, small_cut
 
 
-@bac.separator(needs=["arc"], name="reachability", max_cuts=50)
+@bac.separator(needs=["arc", "served"], name="reachability", max_cuts=50, optional_requests=True)
 class Reachability:
     """Requests that cannot share a route take a vehicle each, over arcs that can lead to them.
 
     For pairwise incompatible pickups J inside a set S of stops, count an arc (u, v) if for some j
-    in J the order u, v, j, n+j is possible, or v is j: the counted flow into S is at least |J|.
+    in J the order u, v, j, n+j is possible, or v is j: the counted flow into S >= served(J).
 
-    Valid because |J| different routes enter S on their way to J. After Lysgaard (2006) and Ropke,
-    Cordeau and Laporte (2007).
+    Valid because so many different routes enter S on their way to J. After Lysgaard (2006) and
+    Ropke, Cordeau and Laporte (2007).
     """
 
     def __init__(self, instance: Tightened, network: object, max_requests: int = 4) -> None:
@@ -33,10 +33,11 @@ class Reachability:
                 self._leading[j] = _leading_to(instance.rules, x.present, j)
             counted = np.any([self._leading[j] for j in group], axis=0)
             backwards = (x.values * counted).T.copy()
-            inside = small_cut(backwards, mask(instance, group), depots, float(len(group)))
+            served = point.served.sum(group)
+            inside = small_cut(backwards, mask(instance, group), depots, served.value)
             inside &= mask(instance, instance.stops)
             if inside.any():
-                yield x.dot(counted & np.outer(~inside, inside)) >= len(group)
+                yield x.dot(counted & np.outer(~inside, inside)) >= served
 
 
 def _incompatible_groups(instance: Tightened, max_requests: int) -> list[tuple[int, ...]]:

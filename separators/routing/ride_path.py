@@ -9,11 +9,11 @@ from bac.kit import MARGIN, OrderRules, impossible_order, kernel, stopped
 from bac.kit.paths import MAX_PATHS
 
 
-@bac.separator(needs=["arc"], max_cuts=50)
+@bac.separator(needs=["arc"], max_cuts=50, optional_requests=True)
 def ride_path(point: bac.Point, max_length: int = 7) -> Iterator[bac.Cut]:
     """A ride that cannot be driven lacks at least two of its arcs.
 
-    For an impossible order of m stops from a pickup to its drop-off: the sum of `arc` along it
+    For an impossible order of m > 2 stops from a pickup to its drop-off: the sum of `arc` along it
     is at most m - 3.
 
     Valid because with one arc missing, both pieces still lie on the passenger's route, in that
@@ -24,7 +24,8 @@ def ride_path(point: bac.Point, max_length: int = 7) -> Iterator[bac.Cut]:
     count = _search(point.instance.rules, x.values, found, point.deadline.flag)
     for row in found[:count]:
         path = row[row > 0]
-        yield x.dot(1, path[:-1], path[1:]) <= len(path) - 3
+        if len(path) > 2:
+            yield x.dot(1, path[:-1], path[1:]) <= len(path) - 3
 
 
 @kernel

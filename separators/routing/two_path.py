@@ -10,13 +10,13 @@ from bac.kit.node_sets import flow_between, grown_sets
 from bac.kit.paths import infeasible_path
 
 
-@bac.separator(needs=["arc"], max_cuts=50)
+@bac.separator(needs=["arc"], max_cuts=50, optional_requests=True)
 def two_path(point: bac.Point, max_size: int = 7) -> Iterator[bac.Cut]:
     """A set of stops that no vehicle can serve in one go is entered twice.
 
     If every order of the stops of S is an infeasible path: arc(S, S) <= |S| - 2.
 
-    Valid because S is entered |S| - arc(S, S) times, and with one entry its stops are consecutive.
+    Valid because |S| - 1 arcs within S would serve all its stops, one after the other.
     After Kohl, Desrosiers, Madsen, Solomon and Soumis (1999) and Ropke and Cordeau (2009).
     """
     x = point.arc
