@@ -29,7 +29,7 @@ def exact(monkeypatch):
 
 
 def assert_models_match(instance, expected, **options):
-    for formulation in ["iebf", *["routes"] * rates_are_priced(Tightened(instance))]:
+    for formulation in ["iebf", "rebf", *["routes"] * rates_are_priced(Tightened(instance))]:
         assert_proves(bac.solve(instance, formulation=formulation, **options), instance, expected)
 
 
@@ -88,7 +88,7 @@ def test_vehicles_of_one_depot_get_a_node_for_each_kind():
         assert result.plan.nodes == [[3, 4], [3, 4], [3, 1, 2, 4]]
 
 
-@pytest.mark.parametrize("formulation", ["rebf", "rounded", "tsffcs", "btsff"])
+@pytest.mark.parametrize("formulation", ["rounded", "tsffcs", "btsff"])
 def test_other_models_refuse_by_name(formulation):
     small = bac.read("small", unit=5)
     with pytest.raises(bac.UnsupportedError, match=f"'{formulation}'.* route duration"):
@@ -100,8 +100,7 @@ def test_other_models_refuse_by_name(formulation):
 
 def test_a_limit_that_cannot_bind_is_none():
     small = bac.read("small")
-    result = bac.solve(vary(small, max_duration=240), formulation="rebf")
-    assert_proves(result, small, bac.solve(small).objective)
+    assert Tightened(vary(small, max_duration=240)).uniform
 
 
 def test_the_explanation_names_the_duration():

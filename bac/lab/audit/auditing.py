@@ -173,7 +173,8 @@ def _seeded_trials(
             return
         # The plain model has the arcs that pruning removes, and so other points.
         for name, rounded in product(["plain", "tuned"] if seed % 2 else ["tuned"], [False, True]):
-            instance, model = audit_instance(seed, rounded), attrs.evolve(settings, strategy=name)
+            instance = audit_instance(seed, rounded, plugin.optional_requests)
+            model = attrs.evolve(settings, strategy=name)
             try:
                 trial = _trial(part, plugin, instance, model, limits)
             except UnsupportedError:

@@ -226,6 +226,11 @@ def _explained(found: Counterexample) -> Iterator[str]:
     yield f"plan, as node@time and +charging time (request i is i -> i+{instance.n}):"
     for vehicle, route in enumerate(found.plan.routes, start=1):
         yield f"  vehicle {vehicle}: {route_text(route)}"
+    if rejected := instance.rejected(found.plan.nodes):
+        yield (
+            f"the plan leaves out request {', '.join(map(str, rejected))}; write the cut with "
+            "`served`, or do not declare `optional_requests=True`"
+        )
     others = sorted(depots_and_stations(instance))
     loads = instance.load[1 : instance.n + 1].tolist()
     seats = " or ".join(map(str, sorted({vehicle.seats for vehicle in instance.vehicles})))

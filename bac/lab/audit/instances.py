@@ -8,25 +8,37 @@ import attrs
 import numpy as np
 
 from bac.lab.explain.parts import stops_of
+from bac.problem import tiny
 from bac.problem.generator import generate
 from bac.problem.instance import Instance
 from bac.problem.numbering import depots_and_stations, renumbered, with_nodes
-from bac.problem.tiny import tiny_instance, with_durations, with_mixed_fleet, without_charging
+from bac.problem.tiny import tiny_instance, without_charging
 from bac.problem.variation import vary
 
 _UNIT = 3.0
+_FLEETS = (
+    (tiny.with_mixed_fleet, (3, 4)),
+    (tiny.with_durations, (4, 7)),
+    (tiny.with_shifts, (5,)),
+    (tiny.with_own_ends, (3, 5)),
+    (tiny.with_vehicle_costs, (5, 7)),
+)
+"""Each change, with its turns."""
 
 
 @lru_cache(maxsize=512)
-def audit_instance(seed: int, rounded: bool = False) -> Instance:
-    """`standard_instance`, at times with a mixed fleet or limits on duration.
+def audit_instance(seed: int, rounded: bool = False, optional: bool = False) -> Instance:
+    """`standard_instance`, at times with a mixed fleet, durations, shifts, own depots or costs.
 
-    The `rounded` one is for the models that refuse the other, so it has neither.
+    With `optional`, two in five have requests that may be left out. The `rounded` one is for the
+    models that refuse the other, so it has none of these.
     """
-    instance, turn = standard_instance(seed, rounded), None if rounded else seed % 11
-    if turn in (3, 4):
-        instance = with_mixed_fleet(instance, seed)
-    return with_durations(instance, seed) if turn in (4, 7) else instance
+    instance, turn = standard_instance(seed, rounded), seed % 11
+    if rounded:
+        return instance
+    for change, turns in _FLEETS:
+        instance = change(instance, seed) if turn in turns else instance
+    return tiny.with_penalties(instance, seed) if optional and seed % 5 in (1, 3) else instance
 
 
 @lru_cache(maxsize=512)

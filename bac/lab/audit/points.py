@@ -101,7 +101,7 @@ def _vertices_and_mixtures(
 
 
 def _degree_rows(session: Session) -> Rows:
-    """Each stop is entered and left once, and each depot and station as often as it allows."""
+    """Each stop is entered and left once, unless optional; each depot and station as it allows."""
     instance, space = session.context.instance, session.space
     leaving, entering = np.zeros((2, instance.size, space.size))
     for table in (space.tables[view] for view in LEG_VIEWS if view in space.tables):
@@ -109,9 +109,10 @@ def _degree_rows(session: Session) -> Rows:
         leaving[table.indices[0], entries] = entering[table.indices[1], entries] = 1
     stops, stations = list(instance.stops), list(instance.stations)
     starts, ends = list(instance.start_depots), list(instance.end_depots)
+    required = np.isinf(instance.penalty[instance.request_of[stops]])
     blocks: list[tuple[np.ndarray, Any, Any]] = [
-        (leaving[stops], 1, 1),
-        (entering[stops], 1, 1),
+        (leaving[stops], required, 1),
+        (entering[stops], required, 1),
         (leaving[starts], instance.count[starts], instance.count[starts]),
         (entering[ends], 0, instance.count[ends]),
         (entering[stations] - leaving[stations], 0, 0),

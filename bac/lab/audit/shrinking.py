@@ -12,9 +12,10 @@ from bac.lab.audit.instances import reduced
 from bac.lab.audit.plans import Limits
 from bac.lab.audit.trial import Counterexample, run_trial
 from bac.plugins.plugin import Plugin
-from bac.problem.instance import Instance
+from bac.problem.instance import Instance, Vehicle
 from bac.problem.numbering import depots_and_stations, with_nodes
 from bac.problem.validation import validate
+from bac.problem.variation import with_fleet
 
 _MOST_TRIALS = 60
 
@@ -54,6 +55,7 @@ def _plainer(instance: Instance) -> Iterator[Instance]:
     fleet = instance.vehicles
     plain: dict[str, Any] = {
         "max_visits": None,
+        "penalty": np.full(instance.size, np.inf),
         "matrix": None if instance.coordinates is not None else instance.matrix,
         "load": np.sign(instance.load),
         "service": 0 * instance.service,
@@ -64,9 +66,10 @@ def _plainer(instance: Instance) -> Iterator[Instance]:
     for name, value in plain.items():
         if not np.array_equal(value, getattr(instance, name)):
             yield attrs.evolve(instance, **{name: value})
-    if any(car.max_duration is not None for car in fleet):
-        unlimited = tuple(attrs.evolve(car, max_duration=None) for car in fleet)
-        yield attrs.evolve(instance, vehicles=unlimited)
+    for field in ("max_duration", "earliest", "latest", "end_depots", "cost"):
+        default = attrs.fields_dict(Vehicle)[field].default
+        if any(getattr(car, field) != default for car in fleet):
+            yield with_fleet(instance, **{field: default})
     if len({car.kind for car in fleet}) > 1:
         roomiest = max(fleet, key=lambda car: (car.seats, car.battery))
         alike = tuple(attrs.evolve(roomiest, depot=car.depot) for car in fleet)
