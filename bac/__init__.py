@@ -15,6 +15,8 @@ __all__ = sorted(_HOME_OF)
 
 
 def __getattr__(name: str) -> object:
+    if name == "kit":
+        return importlib.import_module("bac.kit")
     if name not in _HOME_OF:
         raise AttributeError(f"module 'bac' has no attribute '{name}'")
     value = globals()[name] = getattr(importlib.import_module(_HOME_OF[name]), name)
@@ -22,4 +24,4 @@ def __getattr__(name: str) -> object:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "kit"]

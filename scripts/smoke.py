@@ -6,7 +6,7 @@ from pathlib import Path
 
 import distributed
 
-from bac.cli.main import app, main
+from bac.cli.main import application, main
 
 STUDY = """
 instances = "small"
@@ -25,7 +25,7 @@ def bac(*arguments: str, code: int = 0) -> None:
 
 
 bac("--help")
-for command in app.registered_commands:
+for command in application().registered_commands:
     bac(str(command.name), "--help")
 bac("solve", code=2)
 

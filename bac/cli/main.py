@@ -1,10 +1,12 @@
 """The `bac` command: registers the subcommands, and turns errors into messages and exit codes."""
 
+import atexit
+import gc
 import importlib
 import sys
 import traceback
 import warnings
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
@@ -13,6 +15,7 @@ from bac.cli import options, streams
 from bac.errors import BacError, PluginError, solver_errors
 
 INTERRUPTED = 130
+_YOUNG_OBJECTS = 100_000
 
 _MODULES = {
     "solve": "solve",
@@ -43,27 +46,52 @@ class _BareFlags:
 
 
 _Command = type("_Command", (_BareFlags, TyperCommand), {})
-app = typer.Typer(
-    cls=type("_Group", (_BareFlags, TyperGroup), {}),
-    help="Branch-and-cut for the electric autonomous dial-a-ride problem.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-for _name, _module in _MODULES.items():
-    _command = importlib.import_module(f"bac.cli.{_module}").command
-    app.command(_name, cls=_Command)(options.expanded(_command))
+_Group = type("_Group", (_BareFlags, TyperGroup), {})
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"bac {version('bac')}")
+        raise typer.Exit
+
+
+def _bac(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Print the version.", callback=_print_version),
+    ] = False,
+) -> None:
+    """Branch-and-cut for the electric autonomous dial-a-ride problem."""
+
+
+def application(first_word: str | None = None) -> typer.Typer:
+    """With the command of that name alone, or else with all, as help and hints need them."""
+    app = typer.Typer(
+        cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    )
+    app.callback()(_bac)
+    for name in [first_word] if first_word in _MODULES else _MODULES:
+        command = importlib.import_module(f"bac.cli.{_MODULES[name]}").command
+        app.command(name, cls=_Command)(options.expanded(command))
+    return app
 
 
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         streams.leave_ascii_locale()
+        # Imports make a million objects that last, and collecting among them, as they arrive and
+        # again at exit, would take a fifth of a short run.
+        gc.set_threshold(_YOUNG_OBJECTS)
+        atexit.register(gc.freeze)
     streams.harden()
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         try:
             with solver_errors():
-                app(args=arguments, prog_name="bac")
+                words = sys.argv[1:] if arguments is None else arguments
+                application(words[0] if words else None)(args=arguments, prog_name="bac")
         finally:
             sys.stdout.flush()  # here, where a failure still becomes a message
     except BacError as error:

@@ -3,11 +3,11 @@
 import attrs
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
 
 from bac.network.columns import ColumnTable, followed, ranges
 from bac.network.layout import NONE
 from bac.network.time_space import TimeSpace
+from bac.runtime import startup
 from bac.runtime.deadline import Deadline
 
 
@@ -63,7 +63,7 @@ def reachable(arcs: FlowArcs) -> FlowArcs:
     edges = (np.ones(len(arcs)), (arcs.tail + 1, arcs.head + 1))
     graph = sparse.csr_array(edges, shape=(size, size))
     reached = np.zeros(size, dtype=bool)
-    reached[breadth_first_order(graph, 0, return_predecessors=False)] = True
+    reached[startup.imported("scipy.sparse.csgraph").breadth_first_order(graph, 0)[0]] = True
     return arcs.take(reached[arcs.tail + 1])
 
 

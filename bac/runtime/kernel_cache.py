@@ -16,6 +16,8 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, config, serialize, sigutils
+from numba.core.runtime import rtsys
+from numba.cpython import hashing  # noqa: F401 - it registers symbols that kernels may call
 
 from bac.runtime.fingerprint import fingerprint
 
@@ -54,7 +56,12 @@ class KernelCache(caching.NullCache):
         return self._store and self._store.locator.get_cache_path()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        if self._kernel.py_func.__module__.startswith("bac."):
+            # Loading needs only the symbols that compiled code calls, and not the whole compiler,
+            # which takes half a second to import. A user's kernel may call those of an extension.
+            rtsys.initialize(context)
+        else:
+            context.refresh()
         if self._store is None:
             return None
         arguments = tuple(sigutils.normalize_signature(signature)[0])

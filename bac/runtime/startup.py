@@ -1,9 +1,11 @@
 """Accounts of the time that a process spends getting ready, apart from solving."""
 
+import importlib
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class Stopwatch:
@@ -56,3 +58,9 @@ compiling = Stopwatch()
 
 starting_up = loading.running
 """A `with` block, such as a late import, that counts as start-up and not against a time limit."""
+
+
+def imported(module: str) -> Any:
+    """A module that few runs need. The time that it takes to load counts as start-up."""
+    with starting_up():
+        return importlib.import_module(module)

@@ -1,6 +1,7 @@
 """`bac.solve`, and the entries below it for comparisons and exports."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,10 @@ from bac.solving.settings import Cuts, Settings, strategy_name
 from bac.solving.verdict import note_on_overtime, result_of
 
 _NO_LOG = "SCIP did not run: the heuristic, pricing or --root-only's LP solver did all the work.\n"
+_ON_STATUS = (
+    "SCIP's status is that of one search. It looks only for plans that beat the best one known,\n"
+    'so "infeasible" with "objective limit" means that there is no better plan.\n'
+)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -145,8 +150,8 @@ def run(
         result = attrs.evolve(result, notes=(*result.notes, *remark))
     if settings.root_only and not result.fixing:
         result = with_cut_bound(result, result)
-    if given.log is not None and not given.log.stat().st_size:
-        write_atomically(given.log, _NO_LOG)
+    if given.log is not None:
+        _close_log(given.log, result)
     if save_cuts is not None:
         facts = {"instance": result.instance, "formulation": result.formulation}
         cut_files.save_cuts(Path(save_cuts), given.ledger.entries or (), **facts)
@@ -174,6 +179,13 @@ def run_as_arm(
     except UnsupportedError as error:  # the whole model can be too large, where a fixed one was not
         return attrs.evolve(result, notes=(*result.notes, f"there is no cut bound: {error}"))
     return with_cut_bound(result, root)
+
+
+def _close_log(log: Path, result: Result) -> None:
+    remark = _ON_STATUS if log.stat().st_size else _NO_LOG
+    value = "" if result.objective is None else f", objective {result.objective:.10g}"
+    with suppress(OSError), log.open("a", encoding="utf-8") as file:  # `check_complete` reports it
+        file.write(f"{remark}The result of the whole run: {result.status}{value}\n")
 
 
 def _result(run: Run, deadline: Deadline) -> Result:

@@ -6,11 +6,11 @@ must hold all its rows.
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from bac.network.tightened import Tightened
 from bac.plugins.model import Model
 from bac.plugins.space import Space
+from bac.runtime import startup
 
 # The share of its big-M that a row on time can lose to a solver's tolerance on integrality.
 _UNNOTICED = 1e-5
@@ -43,7 +43,8 @@ class InstantLegs:
         legs = instant("direct") + detours
         up = np.arange(1, instance.n + 1)
         graph = legs + self._graph(up, up + instance.n)
-        self._component = connected_components(graph, connection="strong")[1]
+        csgraph = startup.imported("scipy.sparse.csgraph")
+        self._component = csgraph.connected_components(graph, connection="strong")[1]
         self._tail, self._head = self._on_cycles(*legs.nonzero())
         self.view = "arc" if len(self._on_cycles(*detours.nonzero())[0]) else "direct"
 

@@ -3,7 +3,7 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from bac.cli.main import app
+from bac.cli.main import application
 from bac.io.writing import write
 from bac.problem.enumerator import optimum
 from bac.problem.generator import generate
@@ -20,7 +20,7 @@ def run(tmp_path):
     def run(routes, *options):
         (tmp_path / "plan.json").write_text(json.dumps({"routes": routes}))
         files = [str(tmp_path / name) for name in ("instance.txt", "plan.json")]
-        return CliRunner().invoke(app, ["check", *files, *options])
+        return CliRunner().invoke(application(), ["check", *files, *options])
 
     return run
 

@@ -1,4 +1,4 @@
-import itertools
+import importlib.metadata
 import json
 import subprocess
 import sys
@@ -7,7 +7,7 @@ import pyscipopt
 import pytest
 
 import bac
-from bac.cli.main import app
+from bac.cli.main import application
 from bac.plugins.registry import Registry
 from support import ROOT, shared
 
@@ -140,17 +140,50 @@ def test_list_includes_a_users_plugin(bac_command):
     assert "ride_rows" in bac_command("list")[1]
 
 
-def test_list_fits_100_columns_and_has_each_plugin_under_its_kind(bac_command):
-    lines = bac_command("list")[1].splitlines()
+def test_list_gives_each_entry_one_line_under_its_kind(bac_command):
+    lines, registry = bac_command("list")[1].splitlines(), Registry()
     assert max(map(len, lines)) <= 100
-    kind, listed = None, set()
-    for line, below in itertools.pairwise(lines):
-        kind = line.strip() if below.startswith("─") else kind
-        listed.add((kind, line.partition(" ")[0]))
-    assert {(plugin.kind, name) for name, plugin in Registry().plugins.items()} <= listed
+    kind, listed = None, []
+    for line in lines:
+        if line.startswith(" "):
+            listed.append((kind, line.split()[0]))
+        else:
+            kind = line
+    plugins = [*registry.formulations.values(), *registry.plugins.values()]
+    sets = [("cut set", name) for name in registry.set_names]
+    assert sorted(listed) == sorted([*((p.kind, p.name) for p in plugins), *sets])
 
 
-@pytest.mark.parametrize("command", ["", *(command.name for command in app.registered_commands)])
+@pytest.mark.parametrize(
+    ("name", "parts"),
+    [
+        ("fork", ["arc(vm, B) <=", "needs: arc", "fork.max_length=4", "fork.max_cuts=50"]),
+        ("iebf", ["iebf: formulation", "offers: arc", "iebf: cut set", "members: ride_rows"]),
+        ("default", ["default: cut set of routes", "default: cut set of rebf"]),
+        ("none", ["No cuts."]),
+        ("town", ["town.txt"]),
+    ],
+)
+def test_list_shows_one_entry_in_full(bac_command, name, parts):
+    text = bac_command("list", name)[1]
+    assert [part for part in parts if part not in text] == []
+    assert "tournament" not in text
+
+
+def test_list_suggests_a_name_and_filters_its_json(bac_command):
+    code, _, errors = bac_command("list", "frok")
+    assert (code, "did you mean 'fork'" in errors) == (2, True)
+    listed = json.loads(bac_command("list", "fork", "--json", "-")[1])
+    assert ([entry["name"] for entry in listed["separators"]], listed["sets"]) == (["fork"], [])
+
+
+def test_the_version(bac_command):
+    assert bac_command("--version")[:2] == (0, f"bac {importlib.metadata.version('bac')}\n")
+
+
+@pytest.mark.parametrize(
+    "command", ["", *(command.name for command in application().registered_commands)]
+)
 def test_help_shows_no_value_after_a_flag(command, bac_command):
     code, out, _ = bac_command(*command.split(), "--help")
     assert code == 0 and "Show this message" in out

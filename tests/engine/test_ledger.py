@@ -93,6 +93,7 @@ def test_the_command_writes_both_files(bac_command, tmp_path):
     assert picture.read_bytes().startswith(b"\x89PNG")
     assert (code, json.loads(out)["status"]) == (0, "optimal")
     assert "SCIP Status" in log.read_text()
+    assert "there is no better plan.\nThe result of the whole run: optimal" in log.read_text()
     fork = bac.load_cuts(cuts).query("family == 'fork'").iloc[0]
     assert {view for view, _ in fork.terms} == {"arc"}
     assert bac.Result.from_dict(json.loads(out)).to_dict() == json.loads(out)

@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 import bac
-from bac.cli.main import app
+from bac.cli.main import application
 from bac.errors import InputError
 from bac.io.reading import examples, read
 from bac.problem.enumerator import optimum
@@ -20,13 +20,15 @@ RECIPES = dict(
 
 @pytest.mark.parametrize("name", examples())
 def test_the_listed_command_reproduces_each_example(name):
-    printed = CliRunner().invoke(app, RECIPES[name].split()).stdout
+    printed = CliRunner().invoke(application(), RECIPES[name].split()).stdout
     assert printed == examples()[name].read_text()
 
 
 def test_the_command_writes_a_file_that_reads_back(tmp_path):
     out = tmp_path / "mine.txt"
-    assert CliRunner().invoke(app, ["generate", str(out), "--requests", "9"]).exit_code == 0
+    assert (
+        CliRunner().invoke(application(), ["generate", str(out), "--requests", "9"]).exit_code == 0
+    )
     assert np.array_equal(read(out).earliest, generate(9, 2).earliest)
 
 

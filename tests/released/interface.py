@@ -7,7 +7,7 @@ import json
 
 import typer.main
 
-from bac.cli.main import app
+from bac.cli.main import application
 
 MODULES = ["bac", "bac.kit", "bac.kit.events", "bac.kit.grids", "bac.kit.routes"]
 
@@ -26,7 +26,7 @@ def arguments():
 
 
 def flags():
-    commands = typer.main.get_command(app).commands
+    commands = typer.main.get_command(application()).commands
     return {
         name: [flag for option in command.params for flag in option.opts if flag.startswith("-")]
         for name, command in commands.items()

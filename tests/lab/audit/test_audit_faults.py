@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 import bac
-from bac.cli.main import app
+from bac.cli.main import application
 from bac.lab.audit.auditing import audit
 from bac.lab.audit.evidence import write_evidence
 from bac.plugins.registry import Registry
@@ -21,7 +21,7 @@ def audited(name):
 
 
 def run(command):
-    return CliRunner().invoke(app, shlex.split(command)[2:])
+    return CliRunner().invoke(application(), shlex.split(command)[2:])
 
 
 @pytest.mark.parametrize("name", FAULTS)
