@@ -11,6 +11,7 @@ from bac.heuristics.penalties import (
     bank_penalty,
     deficit_price,
     longest_cost,
+    penalties_due,
 )
 from bac.heuristics.problem import Problem
 from bac.heuristics.routes import (
@@ -34,6 +35,10 @@ from bac.runtime.kernels import kernel, stopped
 
 _BLINK = 0.03
 """The chance that an insertion overlooks a position."""
+
+_EAGER = 0.5
+"""The chance that an iteration inserts requests for more than their penalties, since a group may be
+worth a trip or a vehicle where none of it is alone."""
 
 _TRADES = 2
 """Attempts to trade places after each recreation."""
@@ -64,7 +69,7 @@ def _anneal(
         changed = _iterate(p, s, temperature * run.typical)
         charged = _record(p, s)
         adapt_penalties(p, s, charged)
-        if changed and not charged and run.unserved == 0:
+        if changed and not charged and penalties_due(p, s) < np.inf:
             _try_without_deficit(p, s)
         temperature *= cooling
 
@@ -78,16 +83,24 @@ def _construct(p: Problem, s: State, flag: np.ndarray) -> None:
         book(p, s, vehicle, RELEASE, EVERYTHING)
         while not replan(p, s, vehicle):
             s.routes[vehicle].length = 1
-    run.price = deficit_price(p, run.level)
-    run.unserved = 0
+    run.unserved = p.n
+    for vehicle in range(p.fleet):
+        run.unserved -= s.routes[vehicle].length // 2
+    _record(p, s)
     for index in range(run.queued):
         request = s.queue[index].request
         if s.requests[request].vehicle == NONE:
-            run.unserved += stopped(flag) or insert(p, s, request, np.inf, 0.0) == np.inf
+            # An optional request must not cost the first plan its feasibility.
+            optional = p.nodes[request].penalty < np.inf
+            run.price = deficit_price(p, PROHIBITIVE if optional else run.level)
+            limit = 4 * longest_cost(p) + p.dearest_vehicle if optional else np.inf
+            run.unserved -= not stopped(flag) and insert(p, s, request, limit, 0.0) < np.inf
+    run.price = deficit_price(p, run.level)
     forget_changes(s)
     cost = 0.01 * longest_cost(p)
     for vehicle in range(p.fleet):
-        cost += s.routes[vehicle].cost
+        route = s.routes[vehicle]
+        cost += route.cost - (route.fixed if route.length > 1 else 0.0)
     run.typical = cost / max(1, p.n - run.unserved)
     _record(p, s)
 
@@ -120,6 +133,7 @@ def _iterate(p: Problem, s: State, temperature: float) -> bool:
 def _try_without_deficit(p: Problem, s: State) -> None:
     """Record the plan that results if the routes charge in place of their deficits."""
     run, price, room = s.run[0], s.run[0].price, s.run[0].best
+    room -= penalties_due(p, s)
     for vehicle in range(p.fleet):
         room -= value(s, vehicle)
     begin_changes(p, s)
@@ -147,9 +161,12 @@ def _recreate(p: Problem, s: State, budget: float) -> tuple[int, float]:
     # Trading places, and shortcuts, may yet win some cost back.
     hope = p.saving + (_TRADE_HOPE * run.typical if p.contested else 0.0)
     left = budget + gain(p, s) + hope
+    choosy = p.optional and uniform(run) > _EAGER
     for index in range(run.queued):
-        request = s.queue[index].request
-        added = insert(p, s, request, left, _BLINK)
+        request, limit = s.queue[index].request, left
+        if choosy and p.nodes[request].penalty < np.inf:
+            limit = min(left, bank_penalty(p, s, request))
+        added = insert(p, s, request, limit, _BLINK)
         if added == np.inf:
             added = bank_penalty(p, s, request)
             unserved, budget = unserved + 1, budget - added
@@ -174,7 +191,8 @@ def _record(p: Problem, s: State) -> bool:
         if s.routes[vehicle].deficit > 0:
             return False
         cost += s.routes[vehicle].cost
-    if run.unserved == 0 and cost < run.best - p.cost_noise:
+    cost += penalties_due(p, s)
+    if cost < run.best - p.cost_noise:
         run.best = cost
         for vehicle in range(p.fleet):
             copy_route(s, vehicle, 2 * p.fleet + vehicle)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bac.heuristics.compiled import inlined, routine
-from bac.heuristics.fragments import shift_starts, split
+from bac.heuristics.fragments import is_open, shift_starts, split
 from bac.heuristics.labels import label_route
 from bac.heuristics.memo import memo_key, recall, remember
 from bac.heuristics.problem import Problem, leg
@@ -58,7 +58,7 @@ def _in_best_shift(
     for turn in range(shifts + 1):
         route.leaves = latest - turn * (latest - soonest) / (_SHIFTS - 1)
         route.leaves = chosen if turn == shifts else route.leaves
-        route.due = route.leaves + route.longest
+        route.due = min(route.leaves + route.longest, route.closes)
         total = _choose_places(p, s, row, count, inner_cost, limit)
         if turn == shifts or (total < best and (route.deficit == 0 or turn == shifts - 1)):
             return total
@@ -110,7 +110,7 @@ def _add_ends(p: Problem, s: State, route: Record, count: int) -> int:
     tail, position = s.pieces[count].tail, s.pieces[count].position
     targets, nearest = count, np.inf
     for end in range(p.stations, len(p.places)):
-        if s.free[0, end] > 0 and p.nodes[p.places[end]].earliest <= route.due + p.time_noise:
+        if is_open(p, s, route, end, route.due):
             s.pieces[targets].end = end
             cost = leg(p, tail, p.places[end])[0]
             if cost < nearest:

@@ -4,7 +4,7 @@ import numpy as np
 
 from bac.heuristics.compiled import inlined, routine
 from bac.heuristics.problem import Problem, least_time, leg
-from bac.heuristics.state import State, mix
+from bac.heuristics.state import Record, State, mix
 from bac.resources.timing import has_schedule, least_excess, must_wait, ride, span, visit
 from bac.runtime.kernels import wide
 
@@ -13,10 +13,10 @@ from bac.runtime.kernels import wide
 def split(p: Problem, s: State, row: int) -> tuple[int, float]:
     """Fill `s.pieces`, and return how many fragments there are and their cost.
 
-    The cost is infinite if the route cannot be timed, whatever the battery.
+    The cost, with the vehicle's, is infinite if the route cannot be timed, whatever the battery.
     """
-    count, first, cost = 0, 1, 0.0
-    time = p.nodes[s.stops[row, 0].node].earliest
+    count, first, time = 0, 1, s.routes[row].opens
+    cost = s.routes[row].fixed if s.routes[row].length > 1 else 0.0
     while True:
         piece = s.pieces[count]
         piece.position, piece.tail = first - 1, s.stops[row, first - 1].node
@@ -32,28 +32,36 @@ def split(p: Problem, s: State, row: int) -> tuple[int, float]:
 
 
 @inlined
+def is_open(p: Problem, s: State, route: Record, end: int, due: float) -> bool:
+    """Whether an end depot has room for the route's vehicle, and takes it by `due`."""
+    opens = p.nodes[p.places[end]].earliest
+    return s.free[0, end] > 0 and p.may_end[route.kind, end] and opens <= due + p.time_noise
+
+
+@inlined
 def shift_starts(p: Problem, s: State, row: int, count: int) -> tuple[float, float]:
     """The first and last time at which a `split` route of limited duration is worth starting.
 
     Charging is left out. If the route takes too long even so, the first is after the last.
     """
-    depot, longest = p.nodes[s.pieces[0].tail], s.routes[row].longest
-    time, closing, home, late = depot.earliest, -np.inf, np.inf, np.inf
+    depot, route, longest = p.nodes[s.pieces[0].tail], s.routes[row], s.routes[row].longest
+    time, closing, home, late = route.opens, -np.inf, np.inf, np.inf
     for index in range(count):
         piece = s.pieces[index]
         time = max(piece.opens, time + least_time(p, piece.tail, piece.head)) + piece.duration
     for end in range(p.stations, len(p.places)):
-        if s.free[0, end] > 0:
+        if is_open(p, s, route, end, route.closes):
             node, way = p.nodes[p.places[end]], least_time(p, s.pieces[count].tail, p.places[end])
-            closing, home = max(closing, node.latest), min(home, max(node.earliest, time + way))
-            late = node.latest - way if late == np.inf else max(late, node.latest - way)
+            due = min(node.latest, route.closes)
+            closing, home = max(closing, due), min(home, max(node.earliest, time + way))
+            late = due - way if late == np.inf else max(late, due - way)
     for index in range(count - 1, -1, -1):
         piece = s.pieces[index]
         late = min(piece.closes, late - piece.duration) - least_time(p, piece.tail, piece.head)
-    latest = max(depot.earliest, min(late, depot.latest, closing - longest))
+    latest = max(route.opens, min(late, depot.latest, closing - longest))
     if home - longest > latest + p.time_noise:
         return np.inf, latest
-    return min(max(depot.earliest, home - longest), latest), latest
+    return min(max(route.opens, home - longest), latest), latest
 
 
 @inlined

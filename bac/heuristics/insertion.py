@@ -48,6 +48,8 @@ def _scan(p: Problem, s: State, request: int, vehicle: int, limit: float, count:
     """Add the route's positions that pass the quick tests to the candidates. Return how many."""
     pickup, length = p.nodes[request], s.routes[vehicle].length
     longest = s.routes[vehicle].longest
+    if p.nodes[request + p.n].earliest > s.routes[vehicle].closes + p.time_noise:
+        return count
     if longest < np.inf and length > 1:
         before = s.stops[vehicle, length - 1].early - pickup.latest
         after = p.nodes[request + p.n].earliest - s.stops[vehicle, 1].late
@@ -88,6 +90,7 @@ def _scan_dropoffs(
     tail, time, ride = request, max(pickup.earliest, stop.early + approach), 0.0
     # What the current leg has cost and taken so far, less what it did before.
     cost = p.travel_weight * drive(p, stop.node, request) - stop.leg - stop.waited - 2 * p.saving
+    cost += s.routes[vehicle].fixed if length == 1 else 0.0
     delay, direct = approach - stop.step, leg(p, request, exit_node)[1]
     for position in range(first, length):
         if stop.load + pickup.load > seats or time > dropoff.latest + p.time_noise:

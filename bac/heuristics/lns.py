@@ -3,13 +3,14 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
 
 from bac.heuristics.annealing import anneal
-from bac.heuristics.problem import Problem, end_kinds, problem_of
+from bac.heuristics.problem import Problem, end_kinds, problem_of, vehicle_kinds
 from bac.heuristics.state import NONE, State, empty_state
 from bac.problem.instance import Instance
 from bac.problem.plan import Routes
@@ -27,6 +28,9 @@ _EXTRA_ROUNDS = 3
 
 _UNLIMITED_EFFORT = 20
 """The effort when neither time nor iterations are limited, in warm starts."""
+
+_FIRST_SHARE, _SMALLER_FLEET_SHARE = 0.05, 0.3
+"""Where vehicles cost: the shares of the effort for a first plan, and for each try to spare one."""
 
 _SLICE_SECONDS = 0.02
 """How long a timed search stays at one temperature."""
@@ -56,9 +60,12 @@ def search(
         return None
     kinds = end_kinds(instance)
     p = problem_of(instance, [kind[0] for kind in kinds])
-    s = _start_state(instance, p, kinds, seed, start or ())
+    restart = partial(_start_state, instance, p, kinds, seed)
+    s = restart(start or ())
     if iterations is None and math.isinf(deadline.remaining):
         iterations = _UNLIMITED_EFFORT * warm_start_iterations(instance)
+    if p.dearest_vehicle and p.n:
+        s = _with_fewer_vehicles(p, s, kinds, restart, iterations, deadline)
     if iterations is None:
         _search_until(p, s, deadline)
     else:
@@ -68,6 +75,44 @@ def search(
 
 def _has_plan(s: State) -> bool:
     return bool(s.run["best"][0] < math.inf)
+
+
+def _with_fewer_vehicles(
+    p: Problem,
+    s: State,
+    kinds: list[list[int]],
+    restart: Callable[[Routes], State],
+    iterations: int | None,
+    deadline: Deadline,
+) -> State:
+    """Do without one more vehicle for as long as that gives a cheaper plan.
+
+    Annealing alone rarely empties a route, as that saves nothing until its last request is gone.
+    """
+
+    def search_below(s: State, enough: float, share: float) -> bool:
+        left, step = math.inf if iterations is None else share * iterations, 5 * p.n
+        with deadline.within(share * deadline.remaining) as part:
+            anneal(p, s, 0, _HOT, _COLD, deadline.flag)
+            while left > 0 and s.run["best"][0] >= enough and not part.expired:
+                anneal(p, s, math.ceil(min(step, left)), _HOT, _COLD, part.flag)
+                left -= step
+        return bool(s.run["best"][0] < enough)
+
+    search_below(s, -math.inf, _FIRST_SHARE)
+    if not _has_plan(s):
+        return s
+    while True:
+        routes, cost = _best_routes(p, s, kinds), s.run["best"][0] - p.cost_noise
+        s = restart(routes)
+        fixed, served = s.routes["fixed"][: p.fleet], s.routes["length"][: p.fleet] // 2
+        spared = np.argmax(np.where(served, fixed / np.maximum(served, 1), 0.0))
+        if not (served[spared] and fixed[spared]):
+            return s
+        # At an infinite cost, a vehicle loses its requests and takes no other.
+        fixed[(served == 0) & (fixed >= fixed[spared])] = fixed[spared] = np.inf
+        if not search_below(s, cost, _SMALLER_FLEET_SHARE):
+            return restart(routes)
 
 
 def _search_for(p: Problem, s: State, iterations: int, deadline: Deadline) -> None:
@@ -113,9 +158,10 @@ def _start_state(
         stops = _whole_requests(instance, route, served, instance.vehicles[vehicle].seats)
         _hold(p, s, vehicle, route, stops, places)
         served |= stops
-    # Building routes in the order of time leaves the fewest unusable gaps.
+    # Building routes in the order of time leaves the fewest unusable gaps. Optional requests wait.
     s.requests["time"] = p.nodes["earliest"][: p.n + 1]
-    s.queue["request"][: p.n] = 1 + np.argsort(p.nodes["latest"][1 : p.n + 1], kind="stable")
+    pickups = p.nodes[1 : p.n + 1]
+    s.queue["request"][: p.n] = 1 + np.lexsort((pickups["latest"], pickups["penalty"] < np.inf))
     s.run["queued"] = p.n
     return s
 
@@ -124,11 +170,13 @@ def _describe_fleet(instance: Instance, routes: np.ndarray) -> None:
     fleet = instance.vehicles
     for field in ("seats", "start_soc", "battery", "end_soc"):
         routes[field] = [getattr(vehicle, field) for vehicle in fleet]
-    kinds: dict[object, int] = {}
-    routes["kind"] = [kinds.setdefault(vehicle.kind, len(kinds)) for vehicle in fleet]
+    number = {kind: index for index, kind in enumerate(vehicle_kinds(instance))}
+    routes["kind"] = [number[vehicle.kind] for vehicle in fleet]
+    routes["fixed"] = [vehicle.cost for vehicle in fleet]
     limits = map(instance.binding_duration, fleet)
     routes["longest"] = [math.inf if limit is None else limit for limit in limits]
-    routes["leaves"], routes["due"] = instance.earliest[[car.depot for car in fleet]], math.inf
+    routes["leaves"] = routes["opens"] = [instance.window(car, car.depot)[0] for car in fleet]
+    routes["due"] = routes["closes"] = [car.shift[1] for car in fleet]
 
 
 def _whole_requests(

@@ -17,7 +17,7 @@ def memo_key(p: Problem, s: State, row: int, count: int) -> int:
     key = mix(key ^ int(np.float64(s.routes[row].start_soc).view(np.int64)))
     if s.routes[row].kind or s.routes[row].due < np.inf:
         key = mix(key ^ s.routes[row].kind)
-        key = mix(key ^ int(np.float64(s.routes[row].due).view(np.int64)))
+        key = mix(key ^ int(np.float64(s.routes[row].leaves).view(np.int64)))
     for position in range(s.routes[row].length):
         key = mix(key ^ s.stops[row, position].node)
     for place in range(len(p.places)):

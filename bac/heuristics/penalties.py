@@ -40,9 +40,27 @@ def deficit_price(p: Problem, level: int) -> float:
 
 @inlined
 def bank_penalty(p: Problem, s: State, request: int) -> float:
-    """Dearer than serving the request, and more so the longer it has waited."""
-    dearest = longest_cost(p) + s.run[0].price * p.reach * (p.discharge or 1.0)
-    return dearest * (1 + s.requests[request].misses / _PATIENCE)
+    """Dearer than serving the request, and more so the longer it has waited, up to its penalty.
+
+    That of an optional request does not follow the price of energy, so that a deficit which no
+    station can cure comes to cost more than leaving the request out.
+    """
+    penalty, dearest = p.nodes[request].penalty, longest_cost(p) + p.dearest_vehicle
+    if penalty == np.inf:
+        dearest += s.run[0].price * p.reach * (p.discharge or 1.0)
+    return min(penalty, dearest * (1 + s.requests[request].misses / _PATIENCE))
+
+
+@inlined
+def penalties_due(p: Problem, s: State) -> float:
+    """For the requests in the bank. It is infinite if one of them must be served."""
+    total = 0.0
+    for request in range(1, p.n + 1 if s.run[0].unserved else 0):
+        if s.requests[request].vehicle == NONE:
+            total += p.nodes[request].penalty
+        if total == np.inf:
+            break
+    return total
 
 
 @inlined

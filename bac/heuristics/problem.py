@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bac.heuristics.compiled import inlined
-from bac.problem.instance import Instance, round_to
+from bac.problem.instance import Instance, Vehicle, round_to
 from bac.problem.numbering import place_of
 
 _MATRIX_NODES = 1000
@@ -18,7 +18,7 @@ _TOLERANCE_SHARE = 1e-3
 _SHORTCUT = 1e-3
 """A way through a station that saves less than this, in the instance's scale, is noise."""
 
-_NODE_FLOATS = ("x", "y", "service", "earliest", "latest", "ride_limit", "rate", "home")
+_NODE_FLOATS = ("x", "y", "service", "earliest", "latest", "ride_limit", "penalty", "rate", "home")
 _NODE = np.dtype([*((name, "f8") for name in _NODE_FLOATS), ("load", "i8")], align=True)
 
 _round_to: Callable = inlined(round_to)
@@ -33,6 +33,9 @@ class Problem(NamedTuple):
         rounded: the instance's `paper_legs`, or empty.
         quickest: the time of each leg, through a station if that is quicker; may be empty.
         places: the node of each station, then of one end depot of each kind.
+        may_end: [kind of vehicle, place]: whether that is one of its end depots.
+        optional: whether any request may be left out.
+        dearest_vehicle: the highest cost of using one.
         contested: whether vehicles compete for stations or end depots.
         shortcuts: whether a leg can be quicker or cheaper through a station.
         saving: the most cost that such a way saves.
@@ -44,10 +47,13 @@ class Problem(NamedTuple):
     rounded: np.ndarray
     quickest: np.ndarray
     places: np.ndarray
+    may_end: np.ndarray
     n: int
     fleet: int
     stations: int
     mixed_seats: bool
+    optional: bool
+    dearest_vehicle: float
     discharge: float
     unit: float
     travel_weight: float
@@ -93,11 +99,19 @@ def end_kinds(instance: Instance) -> list[list[int]]:
     starts = [vehicle.depot for vehicle in instance.vehicles]
     tails = np.unique([*instance.dropoffs, *starts, *instance.stations])
     places = {end: place_of(instance, end, tails, end) for end in set(instance.end_depots)}
-    kinds: dict[tuple[bytes, float, float], list[int]] = {}
+    owners = {car.end_depots: car for car in instance.vehicles}.values()
+    timed = instance.limits_duration or "shifts" in instance.features
+    kinds: dict[tuple[object, ...], list[int]] = {}
     for end in instance.end_depots:
-        opens = instance.earliest[end] if instance.limits_duration else 0.0
-        kinds.setdefault((places[end], opens, instance.latest[end]), []).append(end)
+        window = instance.earliest[end] if timed else 0.0, instance.latest[end]
+        users = tuple(car.may_end_at(end) for car in owners)
+        kinds.setdefault((places[end], window, users), []).append(end)
     return list(kinds.values())
+
+
+def vehicle_kinds(instance: Instance) -> dict[object, Vehicle]:
+    """A vehicle of each kind, in the order in which routes number them."""
+    return {vehicle.kind: vehicle for vehicle in instance.vehicles}
 
 
 def problem_of(instance: Instance, ends: list[int]) -> Problem:
@@ -118,16 +132,21 @@ def problem_of(instance: Instance, ends: list[int]) -> Problem:
     used += [vehicle.depot for vehicle in instance.vehicles]
     tolerance = instance.tolerance
     capped = instance.max_visits is not None and bool(instance.stations)
+    places = np.array([*instance.stations, *ends], dtype=np.int64)
+    homes = [car.end_depots or places for car in vehicle_kinds(instance).values()]
     return Problem(
         nodes=nodes,
         drives=drives,
         rounded=rounded,
         quickest=quickest,
-        places=np.array([*instance.stations, *ends], dtype=np.int64),
+        places=places,
+        may_end=np.array([np.isin(places, own) for own in homes]),
         n=int(instance.n),
         fleet=len(instance.vehicles),
         stations=len(instance.stations),
         mixed_seats=len({vehicle.seats for vehicle in instance.vehicles}) > 1,
+        optional=bool(instance.optional),
+        dearest_vehicle=float(max(vehicle.cost for vehicle in instance.vehicles)),
         discharge=float(instance.discharge_rate),
         unit=float(instance.unit or 0),
         travel_weight=float(instance.travel_weight),
@@ -172,7 +191,7 @@ def _nodes(instance: Instance, ends: list[int]) -> np.ndarray:
         nodes["x"], nodes["y"] = instance.coordinates.T
     nodes["service"], nodes["load"] = instance.service, instance.load
     nodes["ride_limit"], nodes["rate"] = instance.ride_limit, instance.charge_rate
-    nodes["home"] = _drives_home(instance, ends)
+    nodes["home"], nodes["penalty"] = _drives_home(instance, ends), instance.penalty
     # Labels multiply a rate, which may be zero, by windows that may have no end.
     earliest, latest = instance.earliest.copy(), np.minimum(instance.latest, 1e30)
     up, off = slice(1, instance.n + 1), slice(instance.n + 1, 2 * instance.n + 1)

@@ -124,7 +124,7 @@ def _describe_legs(p: Problem, s: State, vehicle: int) -> None:
 def _describe_stops(p: Problem, s: State, vehicle: int) -> None:
     """Fill in what lets an insertion be rejected in constant time."""
     length, before = s.routes[vehicle].length, s.stops[vehicle, 0]
-    before.early, before.slack = p.nodes[before.node].earliest, np.inf
+    before.early, before.slack = s.routes[vehicle].opens, np.inf
     for position in range(1, length):
         stop = s.stops[vehicle, position]
         node = p.nodes[stop.node]
@@ -139,7 +139,7 @@ def _describe_stops(p: Problem, s: State, vehicle: int) -> None:
             for riding in range(pickup, position):
                 s.stops[vehicle, riding].slack = min(s.stops[vehicle, riding].slack, slack)
         before = stop
-    before.late = p.nodes[before.node].latest + p.time_noise
+    before.late = min(p.nodes[before.node].latest, s.routes[vehicle].closes) + p.time_noise
     for position in range(length - 2, 0, -1):
         stop, after = s.stops[vehicle, position], s.stops[vehicle, position + 1]
         latest = p.nodes[stop.node].latest + p.time_noise

@@ -35,13 +35,13 @@ and `waited` the cost of the waiting in the stop's fragment.
 
 _ROUTE = _record(
     "length end touched kind seats",
-    "cost deficit start_soc overhead battery end_soc longest leaves due",
+    "cost deficit start_soc overhead battery end_soc fixed longest opens closes leaves due",
 )
 """`length` counts stops, `end` is a place, and `deficit` the energy that the route lacks.
 
 `overhead` is what stations and deficit add to its cost, and so a guess for a similar route. `kind`
-numbers the vehicle's seats, battery, `end_soc` and `longest` duration. The route is evaluated for
-the shift from `leaves` to `due`.
+numbers the vehicle's `Vehicle.kind`. `cost` includes its `fixed` cost, unless it is idle. The route
+is evaluated from `leaves` to `due`: its shift, from `opens` to `closes`, or a `longest` part of it.
 """
 
 _REQUEST = _record("vehicle position misses", "time")
@@ -65,7 +65,7 @@ _RUN = _record(
     "random iteration queued banked unserved touched charged level started",
     "price best typical",
 )
-"""`price` is the penalty on a unit of deficit, and `typical` the cost of serving one request."""
+"""`price` is the penalty on a unit of deficit, and `typical` the cost of driving one request."""
 
 
 class State(NamedTuple):
