@@ -12,6 +12,7 @@ class Routes(RouteFormulation):
     """Whole routes as columns, by branch-price-and-cut. The fastest."""
 
     any_fleet = True
+    features = ("shifts", "own end depots", "vehicle costs", "optional requests")
 
     def __init__(self, instance: Tightened) -> None:
         super().__init__(instance)

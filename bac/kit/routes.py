@@ -26,7 +26,7 @@ ROUTE_VIEWS = ("direct", "to_station", "from_station", "charging", "arc", "fragm
 
 
 def route_model(instance: Tightened, brief: Brief) -> RouteModel:
-    """One binary for each fragment and link. Its value is that of the routes through it."""
+    """One binary for each arc of the network. Its value is that of the routes through it."""
     network = _network(instance, brief)
     fragments = network.fragments
     model = RouteModel(network, partial(_decode, network), brief.views)
@@ -36,7 +36,8 @@ def route_model(instance: Tightened, brief: Brief) -> RouteModel:
     lower = np.where(np.arange(len(demand)) < network.equations, demand, -np.inf)
     model.add_rows(len(demand), (entries.col, entries.row, 1), lower=lower, upper=demand)
     # Routes satisfy these by themselves. They serve `point.minimum`, which is solved over arcs.
-    flows = (network.head, arcs, 1), (network.tail, arcs, -1)
+    driven = ~network.is_rejection
+    flows = (network.head[driven], arcs[driven], 1), (network.tail[driven], arcs[driven], -1)
     stops = np.isin(np.arange(instance.size), instance.stops)
     model.add_rows(instance.size, *flows, lower=0, upper=0, where=stops)
     _publish(model, network)
@@ -57,7 +58,7 @@ def _network(instance: Tightened, brief: Brief) -> RouteNetwork:
 def _publish(model: Model, network: RouteNetwork) -> None:
     size, fragments = network.instance.size, network.fragments
     tail, station, head = network.tail, network.station, network.head
-    links, via = np.flatnonzero(network.fragment < 0), np.flatnonzero(station >= 0)
+    links, via = np.flatnonzero(network.is_link), np.flatnonzero(station >= 0)
     plain = links[station[links] < 0]
     owner, *legs = fragments.legs
     for view, arcs in (("direct", plain), ("arc", links)):
@@ -71,7 +72,7 @@ def _publish(model: Model, network: RouteNetwork) -> None:
 
 
 def _decode(network: RouteNetwork, values: np.ndarray) -> Decoded:
-    used = np.flatnonzero(values > 0.5).tolist()
+    used = np.flatnonzero((values > 0.5) & ~network.is_rejection).tolist()
     leaving = {int(network.tail[arc]): arc for arc in used}
     paths = [[arc] for arc in used if network.instance.count[network.tail[arc]]]
     for path in paths:

@@ -78,7 +78,7 @@ def bounds_at(root: Root, outside_bound: float = math.inf) -> RouteBounds:
     direct = np.full((size, size), np.inf)
     owner, tail, head = fragments.legs
     np.minimum.at(direct, (tail, head), fragment[owner])
-    plain = (network.fragment < 0) & (network.station < 0)
+    plain = network.is_link & (network.station < 0)
     np.minimum.at(direct, (network.tail[plain], network.head[plain]), bounds[plain])
     charging = np.full((size, len(stations), size), np.inf)
     for position, station in enumerate(stations):

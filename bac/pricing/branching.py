@@ -8,6 +8,9 @@ import numpy as np
 from bac.pricing.network import RouteNetwork
 
 _FRACTIONAL = 1e-3
+_FIRST = 1e9
+"""A weight that outdoes every distance and rating."""
+
 _LEAST_GAIN, _MOST_GAIN = 1e-4, 0.3
 """The range of a child's gain in bound that is told apart, in costs of a typical request."""
 
@@ -111,7 +114,13 @@ class ArcGroups:
 
 def _families(network: RouteNetwork) -> Iterator[_Groups | _Timelines]:
     instance, tail, head, station = network.instance, network.tail, network.head, network.station
-    depot, charges, link = instance.count > 0, station >= 0, network.fragment < 0
+    depot, charges, link = instance.count > 0, station >= 0, network.is_link
+    for count in network.counts:
+        yield _Groups(_FIRST, np.where(count.arcs, 0, -1))
+    if len(lumps := np.unique(network.lumps[link])) > 2:  # vehicles that differ in cost
+        yield _Groups(30.0, np.where(link, np.searchsorted(lumps, network.lumps), 0) - 1)
+    if instance.optional:
+        yield _Groups(30.0, np.where(network.is_rejection, tail, -1))
     yield _Groups(30.0, np.where(charges, 0, -1))
     yield _Groups(30.0, np.where(depot[tail] & depot[head], 0, -1))
     yield _Groups(10.0, station)

@@ -14,9 +14,12 @@ from bac.pricing.network import RouteNetwork
 from bac.runtime.deadline import Deadline
 from bac.runtime.kernels import inner, lean_kernel, stopped, wide
 
+_SPARE_CANDIDATES = 10_000_000
+"""The room for the candidates of the levels that reject a request, which rules out few routes."""
+
 
 class Cover(NamedTuple):
-    """The paths of the best plan found, if any, and whether the search ran to its end."""
+    """The routes of the best plan found, if any, and whether the search ran to its end."""
 
     paths: list[np.ndarray] | None
     complete: bool
@@ -30,6 +33,9 @@ class _Routes(NamedTuple):
     cost: np.ndarray
     requests: np.ndarray
     uses: np.ndarray
+    driven: np.ndarray
+    penalty: np.ndarray
+    """By request."""
 
 
 class _Stack(NamedTuple):
@@ -61,35 +67,39 @@ def best_cover(
     deadline: Deadline,
 ) -> Cover:
     """The best plan below `cutoff` among those whose reduced costs sum to less than `budget`."""
-    n, fleet = network.instance.n, network.instance.fleet_size
+    instance = network.instance
+    n, fleet, levels = instance.n, instance.fleet_size, instance.fleet_size + len(instance.optional)
     reduced = np.maximum(pool.reduced, 0.0)
     share = reduced / np.maximum(np.bitwise_count(pool.requests).sum(axis=1), 1)
-    routes = _Routes(reduced, share, pool.cost, pool.requests, pool.uses)
-    begin, cursor, item, chosen, best = np.full((5, fleet + 2), -1)
-    candidates = np.empty(len(pool) * (fleet + 1), np.int32)
+    penalty = instance.penalty[1 : n + 1].copy()
+    routes = _Routes(reduced, share, pool.cost, pool.requests, pool.uses, pool.driven, penalty)
+    begin, cursor, item, chosen, best = np.full((5, levels + 2), -1)
+    spare = min(len(pool) * len(instance.optional), _SPARE_CANDIDATES)
+    candidates = np.empty(len(pool) * (fleet + 1) + spare, np.int32)
     candidates[: len(pool)], begin[:2] = np.arange(len(pool)), (0, len(pool))
     left = network.demand[n:].astype(np.int64)
     stack = _Stack(
-        candidates, begin, cursor, item, chosen, best, np.zeros(fleet + 1), left,
+        candidates, begin, cursor, item, chosen, best, np.zeros(levels + 1), left,
         np.zeros(n, np.int64), np.zeros(n),
     )  # fmt: skip
-    used = _search(routes, stack, bound, budget, cutoff, steps, deadline.flag)
-    paths = [pool.path(route) for route in best[:fleet]] if best[0] >= 0 else None
-    return Cover(paths, used < steps, used)
+    used = _search(routes, stack, fleet, bound, budget, cutoff, steps, deadline.flag)
+    paths = [pool.path(route) for route in best[best >= 0] if pool.driven[route]]
+    return Cover(paths or None, used < steps, used)
 
 
 @lean_kernel
 def _search(
     routes: _Routes,
     stack: _Stack,
+    vehicles: int,
     bound: float,
     budget: float,
     cutoff: float,
     steps: int,
     flag: np.ndarray,
 ) -> int:
-    """Depth first, one vehicle a level. Returns the steps used, at least `steps` if it gave up."""
-    fleet, depth, used = len(stack.spent) - 1, 0, 0
+    """Depth first, one column a level. Returns the steps used, at least `steps` if it gave up."""
+    depth, used = wide(0), 0
     if not _choose_item(routes, stack, depth, budget):
         return used
     while used < steps and not stopped(flag):
@@ -103,13 +113,15 @@ def _search(
             depth -= 1
             if depth < 0:
                 return min(used, steps - 1)
-            _take(routes, stack, stack.chosen[depth], -1)
+            vehicles -= _take(routes, stack, stack.chosen[depth], -1)
             continue
         route = wide(stack.candidates[at])
         stack.chosen[depth] = route
-        _take(routes, stack, route, 1)
-        if depth + 1 == fleet:
-            cutoff = _record(routes, stack, fleet, cutoff)
+        vehicles -= _take(routes, stack, route, 1)
+        if vehicles == 0:
+            cutoff = _record(routes, stack, depth + 1, cutoff)
+        elif 2 * stack.begin[depth + 1] - stack.begin[depth] >= len(stack.candidates):
+            break
         else:
             spare -= routes.reduced[route]
             stack.spent[depth + 1] = stack.spent[depth] + routes.reduced[route]
@@ -117,7 +129,7 @@ def _search(
             if _choose_item(routes, stack, depth + 1, spare):
                 depth += 1
                 continue
-        _take(routes, stack, route, -1)
+        vehicles -= _take(routes, stack, route, -1)
     return steps
 
 
@@ -131,7 +143,8 @@ def _covers(routes: _Routes, stack: _Stack, depth: int, at: int) -> bool:
 
 
 @inner
-def _take(routes: _Routes, stack: _Stack, route: int, sign: int) -> None:
+def _take(routes: _Routes, stack: _Stack, route: int, sign: int) -> int:
+    """Take a column, or with a `sign` of -1 put it back. Returns the vehicles that this takes."""
     for node in range(len(stack.left)):
         stack.left[node] -= sign * routes.uses[route, node]
     for word in range(routes.requests.shape[1]):
@@ -139,20 +152,22 @@ def _take(routes: _Routes, stack: _Stack, route: int, sign: int) -> None:
         while rest:
             stack.cheapest[64 * word + wide(trailing_zeros(rest))] = -sign
             rest &= rest - np.uint64(1)
+    return sign * routes.driven[route]
 
 
 @inner
-def _record(routes: _Routes, stack: _Stack, fleet: int, cutoff: float) -> float:
+def _record(routes: _Routes, stack: _Stack, levels: int, cutoff: float) -> float:
+    """With no vehicle left, the remaining requests are rejected."""
     cost = 0.0
-    for level in range(fleet):
+    for level in range(levels):
         cost += routes.cost[stack.chosen[level]]
     for request in range(len(stack.cheapest)):
-        cost = cost if stack.cheapest[request] < 0 else np.inf
+        cost += 0.0 if stack.cheapest[request] < 0 else routes.penalty[request]
     for node in range(len(stack.left)):
         cost = cost if stack.left[node] >= 0 else np.inf
     if cost < cutoff:
-        for level in range(fleet):
-            stack.best[level] = stack.chosen[level]
+        for level in range(len(stack.best)):
+            stack.best[level] = stack.chosen[level] if level < levels else -1
     return min(cost, cutoff)
 
 

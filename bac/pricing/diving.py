@@ -9,7 +9,6 @@ from bac.pricing.master import Master, RouteSet
 from bac.pricing.network import RouteNetwork
 from bac.pricing.reduced_costs import FixingAndEnumeration
 from bac.pricing.relaxation import RouteRelaxation
-from bac.runtime.deadline import Deadline
 
 _ARCS_A_STEP, _DEAD_ENDS = 3, 3
 
@@ -26,8 +25,10 @@ _REPAIR_EFFORT = 200
 class Diver:
     """It suits the standard problem only. What it finds goes to `state`, and it proves nothing."""
 
-    def __init__(self, network: RouteNetwork, state: SolveState, deadline: Deadline) -> None:
-        self._network, self._state, self._deadline = network, state, deadline
+    def __init__(self, relaxation: RouteRelaxation, state: SolveState) -> None:
+        """It keeps to the relaxation's network, counts and deadline."""
+        self._network = network = relaxation.network
+        self._counts, self._state, self._deadline = relaxation.counts, state, relaxation.deadline
         self._ports = _ports(network)
         self._tried, self._dives = np.zeros(len(network)), 0
 
@@ -54,7 +55,7 @@ class Diver:
     ) -> Master | None:
         """Returns the last master that was no dead end."""
         network, last, dead_ends = self._network, None, 0
-        relaxation = RouteRelaxation(network, self._deadline)
+        relaxation = RouteRelaxation(network, self._deadline, counts=self._counts)
         reduction = FixingAndEnumeration(relaxation.search, self._state)
         trail: list[tuple[np.ndarray, int]] = []
         for steps in range(1, 2 * network.instance.n):
@@ -95,7 +96,7 @@ class Diver:
         for column in np.argsort(-master.values, kind="stable")[: (master.values > 0).sum()]:
             if (master.columns.rows[column] <= left).all():
                 left, path = left - master.columns.rows[column], master.columns.paths[column]
-                routes.append(network.stops(path[path >= 0]))
+                routes += network.routes([path])
         found = lns.search(
             instance.source, seed=self._dives, deadline=self._deadline,
             iterations=_REPAIR_EFFORT * instance.n, start=_by_vehicle(network, routes),
@@ -123,7 +124,10 @@ class Diver:
 
 
 def _ports(network: RouteNetwork) -> sparse.csr_array:
-    """By arc, the stops that it leaves and those that it enters. A plan does each once."""
+    """By arc, the stops that it leaves and those that it enters. A plan does each at most once.
+
+    A rejection leaves and enters its pickup.
+    """
     size, depot = network.instance.size, network.instance.count > 0
     links, inside = np.flatnonzero(network.fragment < 0), np.flatnonzero(network.fragment >= 0)
     owner, tail, head = network.fragments.legs

@@ -20,7 +20,7 @@ from bac.pricing.labels import (
     read,
     write,
 )
-from bac.pricing.network import FAR, RouteNetwork
+from bac.pricing.network import FAR
 from bac.pricing.passes import BACKWARD
 from bac.pricing.search import RouteSearch, pack
 from bac.pricing.shifts import Shift, begin_shift, extend_shift, no_longer_shift
@@ -46,18 +46,19 @@ class _Tree(NamedTuple):
 
 
 class RoutePool:
-    """Routes by rising reduced cost. Of those with the same column, only the cheapest is kept.
+    """Routes and rejections by rising reduced cost. Of those with one column, the cheapest is kept.
 
     Attributes:
         reduced, cost: each route's reduced and true cost.
         requests: its requests, as bits.
         uses: how often it uses each of the network's `limited` nodes.
+        driven: whether it is a route.
         labels: how many labels it took to list them.
     """
 
-    def __init__(self, network: RouteNetwork, trees: list[tuple[_Tree, int]]) -> None:
+    def __init__(self, search: RouteSearch, limit: float, trees: list[tuple[_Tree, int]]) -> None:
         """`trees` has the labels of each kind of vehicle, and their number."""
-        n = network.instance.n
+        network, n, out = search.network, search.network.instance.n, search.rejections(limit)
         place = np.full(network.instance.size + 1, -1)
         place[network.limited] = np.arange(len(network.limited))
         touched = np.column_stack([place[v] for v in (network.tail, network.head, network.station)])
@@ -70,11 +71,15 @@ class RoutePool:
             _sum_up(tree, last, served, touched, requests, uses)
             costs = tree.values[0, last, COST], tree.cost[last]
             parts.append((*costs, requests, uses, np.full(len(last), kind), last))
+        costs = search.prices[0].arc[out], network.cost[out]
+        uses = np.zeros((len(out), len(network.limited)), np.int16)
+        parts.append((*costs, served[out], uses, np.full(len(out), -1), out))
         columns = list(map(np.concatenate, zip(*parts, strict=True)))
         order = np.argsort(columns[0], kind="stable")
         self.reduced, self.cost, self.requests, self.uses, self._kind, self._last = (
             column[order] for column in columns
         )
+        self.driven = self._kind >= 0
         self._histories = [(tree.parent, tree.via) for tree, _ in trees]
         self._longest, self.labels = 2 * n + 1, sum(labels for _, labels in trees)
 
@@ -82,7 +87,7 @@ class RoutePool:
         return len(self._last)
 
     def path(self, route: int) -> np.ndarray:
-        """The arcs of a route."""
+        """The arcs of one that is `driven`."""
         arcs = np.empty(self._longest, np.int32)
         parent, via = self._histories[self._kind[route]]
         return arcs[: write_history(parent, via, self._last[route], arcs)]
@@ -118,7 +123,7 @@ def list_routes(search: RouteSearch, limit: float, room: int) -> RoutePool | Non
             return None
         trees.append((tree, labels))
         room -= labels
-    return RoutePool(network, trees)
+    return RoutePool(search, limit, trees)
 
 
 @lean_kernel

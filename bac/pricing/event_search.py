@@ -44,6 +44,8 @@ class NodeDuals(NamedTuple):
     """The price of each request, depot and station by node id, and subset rows with penalties."""
 
     nodes: np.ndarray
+    setting_out: np.ndarray
+    """By start depot: the reduced cost of its vehicle, if that serves a request."""
     subsets: np.ndarray
     penalties: np.ndarray
 
@@ -68,6 +70,8 @@ class EventSearch:
         dearest = np.zeros(instance.size)
         np.maximum.at(dearest, network.tail_stop, instance.travel_weight * network.cost)
         excess = instance.excess_weight * instance.ride_limit[list(instance.pickups)].sum()
+        dearest += instance.vehicle_cost
+        excess += instance.penalty[list(instance.optional)].sum()
         self.cost_limit = dearest @ np.maximum(instance.count, 1) + excess + instance.scale.cost
         ahead = request_expiry(instance)[0]
         # In both directions a request's bit flips at its pickup, so that two halves share none.
@@ -168,6 +172,7 @@ class EventSearch:
         nodes = np.append(duals.nodes, 0.0)
         leaves = np.where(instance.count[network.tail_stop] > 0, network.tail_stop, -1)
         arcs = self._cost - nodes[leaves] - nodes[network.station] - nodes[network.head_stop]
+        arcs += duals.setting_out[network.tail_stop] * (instance.count[network.head_stop] == 0)
         binding = duals.penalties > 0
         subsets, penalty = duals.subsets[binding], np.append([np.inf] * n, duals.penalties[binding])
         serves = np.eye(instance.size, n, -1, dtype=bool)

@@ -4,6 +4,7 @@
 new one, the relaxation is that of all fragments. Its duals then limit those of any cheap plan.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -14,7 +15,9 @@ from bac.network.fragments import Fragments, fragments_along
 from bac.network.tightened import Tightened
 from bac.pricing.bounds import RouteBounds, bounds_at
 from bac.pricing.event_search import EventSearch, NodeDuals
+from bac.pricing.master import CountRow
 from bac.pricing.network import RouteNetwork
+from bac.pricing.probing import Prober
 from bac.pricing.reduced_costs import FixingAndEnumeration
 from bac.pricing.relaxation import NOISE, RouteRelaxation
 from bac.pricing.root import Root
@@ -50,6 +53,7 @@ class Generation:
         self._instance, self._state, self._deadline = instance, state, deadline
         self._dominance, self._noise = dominance, NOISE * instance.tolerance.cost
         self.lp_bound: float | None = None
+        self._prober = Prober()
         self._events = EventSearch(instance, deadline)
         plan = state.best.plan.nodes if state.best else []
         fragments = fragments_along(self._events.rules, [*plan, *_pairs(instance)])
@@ -60,25 +64,10 @@ class Generation:
 
     def converge(self, exact: bool = True) -> None:
         """Add fragments until none is missing or, unless `exact`, until none is quickly found."""
-        events, rounds = self._events, 0
-        while True:
-            self._relaxation.solve(events.cost_limit)
-            objective, duals = self._duals()
-            if exact and rounds % _ROUNDS_A_BOUND == 0:
-                self._prove(objective + events.rough_bound(duals))
-            rounds += 1
-            events.guess(duals, -self._noise)
-            if self._grow(events.best_fragments(_ROUTES_A_ROUND)):
-                continue
-            if not exact:
-                return
-            self._prove(objective + events.rough_bound(duals))
-            self._prove(objective + events.bound(duals, -self._noise))
-            if self._state.closes(self._state.bound):
-                return
-            # The search prices a relaxation, so its best routes may hide true ones.
-            if not (self._grow(events.best_fragments(_ROUTES_A_ROUND)) or self._grow(self._list())):
-                self._prove(self._relaxation.certificate.bound)
+        state, limit = self._state, self._events.cost_limit
+        for bound in self._rounds(limit, exact):
+            state.prove(min(bound if bound < limit else math.inf, state.objective))
+            if state.closes(state.bound):
                 return
 
     def bounds(self) -> Iterator[RouteBounds]:
@@ -86,9 +75,11 @@ class Generation:
         state, events = self._state, self._events
         self.converge()
         self.lp_bound = state.bound
+        self._settle_counts()
         if not state.closes(state.bound):
             self._add_cuts()
             self.converge()
+            self._settle_counts()
         objective, duals = self._duals()
         least = objective - self._instance.fleet_size * self._noise
         bound = min(least, self._relaxation.certificate.bound)
@@ -112,6 +103,47 @@ class Generation:
                 return
             margin *= _WIDENING
 
+    def _rounds(self, cutoff: float, exact: bool = True) -> Iterator[float]:
+        """Price and add fragments, and yield the bounds that are proven on the way."""
+        events = self._events
+        for rounds in itertools.count():
+            self._relaxation.solve(cutoff)
+            objective, duals = self._duals()
+            if exact and rounds % _ROUNDS_A_BOUND == 0:
+                yield objective + events.rough_bound(duals)
+            events.guess(duals, -self._noise)
+            if self._grow(events.best_fragments(_ROUTES_A_ROUND)):
+                continue
+            if not exact:
+                return
+            yield objective + events.rough_bound(duals)
+            yield objective + events.bound(duals, -self._noise)
+            # The search prices a relaxation, so its best routes may hide true ones.
+            if not (self._grow(events.best_fragments(_ROUTES_A_ROUND)) or self._grow(self._list())):
+                yield self._relaxation.certificate.bound
+                return
+
+    def _settle_counts(self) -> None:
+        """From a converged relaxation to another."""
+        state, limit = self._state, self._events.cost_limit
+        cutoff = min(state.objective + 10 * state.slack, limit)
+
+        def bound_with(row: CountRow) -> float:
+            before, self._relaxation = self._relaxation, self._relaxation.supposing(row)
+            bound = next((bound for bound in self._rounds(cutoff) if bound >= cutoff), 0.0)
+            self._relaxation = RouteRelaxation(self._relaxation.network, self._deadline)
+            self._relaxation.continue_from(before)
+            self._relaxation.solve(limit)
+            return bound
+
+        while not state.closes(state.bound):
+            first = self._relaxation
+            if row := self._prober.valid_row(first.master, cutoff, bound_with):
+                self._relaxation.require(row)
+            if self._relaxation is first:
+                return
+            self.converge()
+
     def _list(self) -> Fragments:
         return self._events.all_fragments(self._dominance, _MOST_STEPS, _MOST_LISTED)
 
@@ -134,11 +166,17 @@ class Generation:
             self.converge(exact=False)
 
     def _duals(self) -> tuple[float, NodeDuals]:
+        """The least that a plan costs without its routes' reduced costs, and the duals."""
         master, network, n = self._relaxation.master, self._relaxation.network, self._instance.n
         nodes, rows = np.zeros(self._instance.size), len(network.demand)
+        setting_out = self._instance.vehicle_cost.copy()
+        for row, dual in zip(self._relaxation.counts, master.duals[rows:], strict=False):
+            depots = np.unique(network.tail[row.marked(network) & network.is_link])
+            setting_out[depots] -= row.sign * dual
         nodes[1 : n + 1], nodes[network.limited] = master.duals[:n], master.duals[n:rows]
-        duals = NodeDuals(nodes, master.subsets, master.subset_prices)
-        return float(master.duals @ master.demand), duals
+        duals = NodeDuals(nodes, setting_out, master.subsets, master.subset_prices)
+        rejections = master.arc_costs()[network.is_rejection].clip(max=0.0).sum()
+        return float(master.duals @ master.demand + rejections), duals
 
     def _network_with(self, fragments: Fragments) -> RouteNetwork:
         new = np.flatnonzero([key not in self._known for key in fragments.signatures()])
@@ -153,10 +191,6 @@ class Generation:
         self._relaxation = relaxation
         self._known.update(keys)
         return True
-
-    def _prove(self, bound: float) -> None:
-        state = self._state
-        state.prove(min(bound if bound < self._events.cost_limit else math.inf, state.objective))
 
 
 def _pairs(instance: Tightened) -> Iterator[list[int]]:

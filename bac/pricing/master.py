@@ -46,6 +46,21 @@ class GroupRow(NamedTuple):
     most: float
     removable: bool = False
 
+    def marked(self, network: RouteNetwork) -> np.ndarray:
+        return np.unpackbits(self.arcs, count=len(network))
+
+
+class CountRow(NamedTuple):
+    """`sign` times one of the `counts` of any network of the instance is at most `most`."""
+
+    number: int
+    sign: int
+    most: float
+    removable: bool = False
+
+    def marked(self, network: RouteNetwork) -> np.ndarray:
+        return network.counts[self.number].arcs
+
 
 @attrs.frozen(eq=False)
 class ArcRow:
@@ -61,7 +76,7 @@ class ArcRow:
     removable: bool
 
 
-Limit = GroupRow | ArcRow
+Limit = GroupRow | CountRow | ArcRow
 """A row on the flows of arcs, from branching or a cut. Its dual goes into the arcs' costs."""
 
 
@@ -115,12 +130,12 @@ class Master:
         self.first_subset = rows + len(limits)
         self.in_box = np.r_[: network.equations, rows : self.first_subset]
         self._most = np.append(network.demand, [limit.most for limit in limits])
-        groups = [limit for limit in limits if isinstance(limit, GroupRow)]
-        self._is_group = np.array([isinstance(limit, GroupRow) for limit in limits], dtype=bool)
+        groups = [limit for limit in limits if not isinstance(limit, ArcRow)]
+        self._is_group = np.array([not isinstance(limit, ArcRow) for limit in limits], dtype=bool)
         # One more arc stands for the padding of paths.
         self._factors = np.zeros((len(groups), len(network) + 1), np.int8)
         for factors, group in zip(self._factors, groups, strict=True):
-            factors[:-1] = np.unpackbits(group.arcs, count=len(network))
+            factors[:-1] = group.marked(network)
             factors *= group.sign
         cuts = [limit for limit in limits if isinstance(limit, ArcRow)]
         self._cuts = _by_arc(cuts, len(network)) if cuts else None
@@ -186,7 +201,7 @@ class Master:
     def solve(self) -> None:
         """Update `objective`, `values`, `duals` and `boxed`, which says if the box still binds."""
         optimum = proven_optimum(self._lp, "the route model", dual=self._rows_are_new)
-        if not math.isfinite(optimum):  # the box keeps it feasible, and no cost is negative
+        if not math.isfinite(optimum):  # the box keeps it feasible, and the depots bounded
             raise SolverError("the LP solver failed on the route model")
         self.objective = optimum * self._unit
         self.iterations += self._lp.getNIterations()
@@ -206,7 +221,7 @@ class Master:
         """That of the last solve, with the `wanted` idle columns, and maybe the slack subsets."""
         columns, rows = (np.array(status, np.int8) for status in self._lp.getBase())
         box, routes = np.split(columns, [len(self._box)])
-        wanted, kept = wanted | (routes == _BASIC), (rows != _BASIC) | with_slack
+        wanted, kept = wanted | (routes != _AT_LOWER), (rows != _BASIC) | with_slack
         kept[: self.first_subset] = True
         paths = _trimmed(self.columns.paths[wanted]).copy()
         subsets = self.subsets[kept[self.first_subset :]]
@@ -267,7 +282,10 @@ class Master:
             pairs = list(zip(row.tolist(), entries[column, row].tolist(), strict=True))
             ends = np.searchsorted(column, np.arange(len(entries) + 1)).tolist()
             lists = [pairs[ends[k] : ends[k + 1]] for k in range(len(entries))]
-            self._lp.addCols(lists, (columns.cost / self._unit).tolist())
+            # The box may pay for surplus, and no depot limits a rejection. A solution that misses
+            # no row stays below this bound, which therefore takes no share of the duals.
+            most = np.where(self.network.is_rejection[columns.paths[:, 0]], 2, self._lp.infinity())
+            self._lp.addCols(lists, (columns.cost / self._unit).tolist(), None, most.tolist())
 
 
 def _by_arc(cuts: Sequence[ArcRow], arcs: int) -> sparse.csr_array:

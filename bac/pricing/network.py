@@ -1,8 +1,9 @@
 """The network whose paths are routes: fragments, and the links that an empty vehicle drives."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -20,6 +21,17 @@ FAR = 1e18
 
 MAX_ARCS = 1_000_000
 """The most fragments and links, up to 100 requests or `limited` nodes, by which each arc grows."""
+
+
+_DEAR = 3.0
+"""From this multiple of a typical ride's cost on, vehicles and penalties are counted first."""
+
+
+class Count(NamedTuple):
+    """Arcs that each cost a large `lump` or more. An LP gains much by using a fraction of one."""
+
+    arcs: np.ndarray
+    lump: float
 
 
 def fastest_rate(tightened: Tightened) -> float:
@@ -60,8 +72,11 @@ class RouteNetwork:
     difference. That makes the network its own kind when time is reversed. In a mixed fleet, those
     to end depots hold back the least end charge.
 
+    An optional request has a loop at its pickup, which costs its penalty. That *rejection* is on no
+    route, but is a path and a column by itself.
+
     Attributes:
-        fragment: the arc's fragment, or -1 for a link.
+        fragment: the arc's fragment, or -1 for a link or a rejection.
         station: the station that a link passes, or -1.
         moves: [arc, 0] is (earliest start, latest start, duration, energy) of the arc, or of its
             leg to the station; [arc, 1] is the leg from the station.
@@ -80,7 +95,7 @@ class RouteNetwork:
     def of(
         cls, tightened: Tightened, fragments: Fragments, usable: Usable | None = None
     ) -> "RouteNetwork":
-        """These fragments, and all links or the `usable` ones."""
+        """These fragments, all links or the `usable` ones, and the rejections."""
         count = len(fragments)
         moves = np.zeros((count, 2, 4))
         moves[:, 0] = np.column_stack(
@@ -88,7 +103,7 @@ class RouteNetwork:
         )
         ends = fragments.first, fragments.last
         own = (*ends, np.arange(count), np.full(count, -1), fragments.cost, moves)
-        parts = [own, _links(tightened, usable)]
+        parts = [own, _links(tightened, usable), _rejections(tightened)]
         _require_room(tightened, sum(len(part[0]) for part in parts))
         return cls(tightened, fragments, *map(np.concatenate, zip(*parts, strict=True)))
 
@@ -101,11 +116,40 @@ class RouteNetwork:
         return RouteNetwork(self.instance, self.fragments, *(array[kept] for array in arrays))
 
     @cached_property
+    def is_rejection(self) -> np.ndarray:
+        return self.tail == self.head
+
+    @cached_property
+    def is_link(self) -> np.ndarray:
+        return (self.fragment < 0) & ~self.is_rejection
+
+    @cached_property
+    def lumps(self) -> np.ndarray:
+        """The part of each arc's cost that is a vehicle's or a penalty."""
+        vehicles = self.instance.vehicle_cost[self.tail] * (self.instance.count[self.head] == 0)
+        return np.where(self.is_rejection, self.cost, vehicles)
+
+    @cached_property
+    def counts(self) -> list[Count]:
+        """The dear vehicles in use and the dear rejections, if the instance has any."""
+        instance, counts = self.instance, []
+        up = np.array(instance.pickups, dtype=np.int64)
+        rides = instance.travel_weight * instance.cost[up, up + instance.n]
+        dear = _DEAR * max(np.median(rides) if instance.n else 0.0, instance.scale.cost)
+        penalties = instance.penalty[list(instance.optional)]
+        for arcs, lumps in (self.is_link, instance.vehicle_cost), (self.is_rejection, penalties):
+            if (lumps > dear).any():
+                counts.append(Count(arcs & (self.lumps > dear), float(lumps[lumps > dear].min())))
+        return counts
+
+    @cached_property
     def kinds(self) -> list[list[int]]:
-        """The start depots, grouped by the kind of their vehicles."""
+        """The start depots, grouped where their vehicles differ only in what first links hold."""
         depots: dict[object, list[int]] = {}
-        for depot, vehicle in self.instance.vehicle_at.items():
-            depots.setdefault(vehicle.kind, []).append(depot)
+        for depot, car in self.instance.vehicle_at.items():
+            ends = tuple(self.instance.ends_of[depot].items())
+            kind = car.seats, car.battery, car.gamma, car.max_duration, ends
+            depots.setdefault(kind, []).append(depot)
         return list(depots.values())
 
     @cached_property
@@ -139,6 +183,7 @@ class RouteNetwork:
         served[fragments, requests - 1] = True
         table = np.zeros((len(self) + 1, n + len(nodes)), dtype=bool)
         table[:-1, :n] = served[self.fragment]
+        table[np.flatnonzero(self.is_rejection), self.tail[self.is_rejection] - 1] = True
         for ends in (self.tail, self.head, self.station):
             table[:-1, n:] |= ends[:, None] == nodes
         return table
@@ -153,7 +198,8 @@ class RouteNetwork:
         """A guess at what each request adds: its ride, and the shortest way to its pickup."""
         instance = self.instance
         approach = np.full(instance.size, np.inf)
-        np.minimum.at(approach, self.head, self.cost)
+        links = self.is_link
+        np.minimum.at(approach, self.head[links], (self.cost - self.lumps)[links])
         pickups = np.array(instance.pickups, dtype=np.int64)
         rides = instance.travel_weight * instance.cost[pickups, pickups + instance.n]
         # A barred direct leg must not set the size of the duals, or they would lose their digits.
@@ -203,8 +249,14 @@ class RouteNetwork:
         return stops
 
     def paths(self, routes: Routes) -> np.ndarray:
-        """Those routes of a plan that the network has, `padded`."""
-        return self.padded([path for r in self.instance.merged(routes) if (path := self.path(r))])
+        """Those routes and rejections of a plan that the network has, `padded`."""
+        left_out = self.is_rejection & np.isin(self.tail, self.instance.source.rejected(routes))
+        driven = [path for route in self.instance.merged(routes) if (path := self.path(route))]
+        return self.padded([*driven, *np.flatnonzero(left_out)[:, None].tolist()])
+
+    def routes(self, paths: Iterable[np.ndarray]) -> list[list[int]]:
+        """The node ids along those paths that are no rejections."""
+        return [self.stops(path[path >= 0]) for path in paths if not self.is_rejection[path[0]]]
 
     def path(self, route: Sequence[int]) -> list[int] | None:
         """The arcs of a route with merged depots, or None if the network lacks one of them."""
@@ -242,6 +294,12 @@ def _require_room(instance: Tightened, arcs: int) -> None:
     limited += len(instance.stations) if instance.max_visits else 0
     most = MAX_ARCS * 100 // max(instance.n, limited, 100)
     require_at_most(instance, arcs, most, "fragments and links", "fewer stations")
+
+
+def _rejections(instance: Tightened) -> tuple[np.ndarray, ...]:
+    pickups = np.array(instance.optional, dtype=np.int64)
+    none = np.full(len(pickups), -1)
+    return pickups, pickups, none, none, instance.penalty[pickups], np.zeros((len(pickups), 2, 4))
 
 
 def _links(instance: Tightened, usable: Usable | None) -> tuple[np.ndarray, ...]:

@@ -6,7 +6,7 @@ from bac.engine.session import Session
 from bac.pricing.diving import Diver
 from bac.pricing.master import RouteSet
 from bac.pricing.reduced_costs import Certificate, FixingAndEnumeration
-from bac.pricing.search import RouteSearch
+from bac.pricing.relaxation import RouteRelaxation
 
 _NODE_ROOM = 60_000
 """How many labels route enumeration at a node may take."""
@@ -19,12 +19,13 @@ _GROWTH, _GROWTH_WHILE_FAR = 1.5, 1.1
 
 
 class NodeProcessor:
-    """Reduced-cost fixing, route enumeration and dives, on the allowed arcs of `search`."""
+    """Reduced-cost fixing, route enumeration and dives, on the allowed arcs of a relaxation."""
 
-    def __init__(self, search: RouteSearch, session: Session) -> None:
+    def __init__(self, relaxation: RouteRelaxation, session: Session) -> None:
+        search = relaxation.search
         self._search, self._state, self._levers = search, session.state, session.context.levers
         self._reduction = FixingAndEnumeration(search, session.state, session.outside_bound)
-        self._diver = Diver(search.network, session.state, session.deadline)
+        self._diver = Diver(relaxation, session.state)
         self._splits, self._pause = 0, _FIRST_PAUSE
         self.offer = self._reduction.offer
 

@@ -18,7 +18,7 @@ LOOSE, BACKWARD, FORWARD = range(3)
 
 
 class Passes:
-    """For the vehicles of some start depots, which agree in all but their start charge.
+    """For the vehicles of some start depots, which are one of the network's `kinds`.
 
     Attributes:
         directions, shifts: forward and backward.
@@ -33,18 +33,21 @@ class Passes:
         self._vehicle = vehicle = instance.vehicle_at[depots[0]]
         rate = fastest_rate(instance) if vehicle.max_duration is None else common_rate(instance)
         self.battery = Battery(float(vehicle.battery), rate, 1.0, tolerance.time, tolerance.energy)
+        self._ends = instance.ends_of[depots[0]]
+        self._closes = instance.latest.copy()
+        self._closes[list(self._ends)] = list(self._ends.values())
         self.shifts = self._shifts()
         self.through = Through.with_room(len(network))
         self.fronts: list[Front] = []
         self._moves, self._rates = network.moves, station_rates(instance, network.station)
-        if more := vehicle.end_soc - instance.end_soc:
-            last, self._moves = np.flatnonzero(instance.count[network.head]), network.moves.copy()
-            self._moves[last, 1 * (network.station[last] >= 0), 3] += more
-        self._drivable: np.ndarray | bool = True
-        if not instance.uniform:
-            others = np.setdiff1d(instance.start_depots, depots)
+        if vehicle.end_soc > instance.end_soc or (self._closes < instance.latest).any():
+            self._moves = self._own_moves()
+        foreign = instance.count > 0
+        foreign[[*depots, *self._ends]] = False
+        self._drivable = ~(foreign[network.tail] | foreign[network.head] | network.is_rejection)
+        if vehicle.seats < instance.seats:
             seats = np.append(network.fragments.peak_loads(instance.load), 0)[network.fragment]
-            self._drivable = ~np.isin(network.tail, others) & (seats <= vehicle.seats)
+            self._drivable &= seats <= vehicle.seats
 
     def allow(self, arcs: np.ndarray) -> None:
         allowed = arcs & self._drivable
@@ -86,6 +89,16 @@ class Passes:
                 )
             self.fronts[index] = Front.with_room(nodes, each, total, words, timed)
 
+    def _own_moves(self) -> np.ndarray:
+        """The last leg holds back this vehicle's end charge, and ends within its shift."""
+        network, moves = self._network, self._network.moves.copy()
+        last = np.flatnonzero(network.instance.count[network.head])
+        leg = 1 * (network.station[last] >= 0)
+        due = self._closes[network.head[last]] - moves[last, leg, 2]
+        moves[last, leg, 1] = np.minimum(moves[last, leg, 1], due)
+        moves[last, leg, 3] += self._vehicle.end_soc - network.instance.end_soc
+        return moves
+
     def _shifts(self) -> tuple[Shift | None, Shift | None]:
         instance, limit = self._network.instance, self._vehicle.max_duration
         if limit is None:
@@ -94,8 +107,8 @@ class Passes:
         # Each half of a route may have used the tolerances.
         longest = limit + 2 * (instance.tolerance.time + slowness * instance.tolerance.energy)
         # No route gains from leaving later or ending sooner than this, and labels then tie.
-        opens, closes = instance.earliest, instance.latest
-        leaves = np.clip(closes[list(instance.end_depots)].max() - limit, opens, closes)
+        opens, closes = instance.earliest, self._closes
+        leaves = np.clip(max(self._ends.values(), default=0.0) - limit, opens, closes)
         ends = np.clip(opens[self._depots].min() + limit, opens, closes)
         return Shift(float(longest), slowness, leaves), Shift(float(longest), slowness, -ends)
 
@@ -103,6 +116,6 @@ class Passes:
         network, instance = self._network, self._network.instance
         opens = (-instance.latest if backward else instance.earliest).copy()
         opens[instance.count > 0] = -FAR
-        starts = np.array(instance.end_depots if backward else self._depots, np.int64)
+        starts = np.array(list(self._ends) if backward else self._depots, np.int64)
         ends = network.tail, network.head
         return Direction.of(ends, self._moves, self._rates, allowed, starts, opens, backward)

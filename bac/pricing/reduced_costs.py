@@ -99,11 +99,12 @@ class FixingAndEnumeration:
 
     def offer(self, paths: list[np.ndarray]) -> bool:
         """Record the plan if it is the best so far. True if the checker agrees on its cost."""
-        instance = self._network.instance
-        routes = instance.assigned([self._network.stops(path) for path in paths])
-        candidate = None if routes is None else evaluate(instance.source, routes)
-        if candidate is None:
+        network, source = self._network, self._network.instance.source
+        routes = network.instance.assigned(network.routes(paths))
+        if routes is None or (candidate := evaluate(source, routes)) is None:
             return False
         self._state.improve(candidate)
-        cost = sum(self._network.cost[path].sum() for path in paths)
+        arcs = np.concatenate(paths)
+        cost = network.cost[arcs].sum(where=~network.is_rejection[arcs])
+        cost += source.penalties(source.rejected(routes))
         return candidate.objective <= cost + self._state.slack

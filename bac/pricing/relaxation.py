@@ -1,11 +1,12 @@
 """The route relaxation, solved by column generation and tightened by subset rows."""
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bac.pricing.master import Basis, Limit, Master, RouteSet
+from bac.pricing.master import Basis, CountRow, Limit, Master, RouteSet
 from bac.pricing.network import RouteNetwork
 from bac.pricing.reduced_costs import Certificate
 from bac.pricing.search import HEURISTIC_SOC_TOLERANCE, Duals, RouteSearch
@@ -42,6 +43,7 @@ class RouteRelaxation:
     Attributes:
         bound: the best Lagrangian bound so far. Only exact pricing raises it.
         certificate: from the last call of `solve`.
+        counts: rows that every plan of interest keeps.
     """
 
     def __init__(
@@ -49,16 +51,15 @@ class RouteRelaxation:
         network: RouteNetwork,
         deadline: Deadline,
         prove: Callable[[float], None] = lambda bound: None,
+        counts: Sequence[CountRow] = (),
     ) -> None:
         """`prove` is told of each better bound."""
         self._prove = prove
         instance = network.instance
-        self.network, self.deadline = network, deadline
-        self.search, self.master = RouteSearch(network, deadline), Master(network)
+        self.network, self.deadline, self.counts = network, deadline, tuple(counts)
+        self.search, self.master = RouteSearch(network, deadline), Master(network, counts)
         self.bound = 0.0
-        self._centre = np.zeros(network.equations)
-        self._centre[: instance.n] = network.request_costs
-        self._width = _FIRST_BOX
+        self._centre, self._width = self._first_centre(), _FIRST_BOX
         self._noise = NOISE * instance.tolerance.cost
 
     def solve(self, cutoff: float) -> None:
@@ -102,6 +103,7 @@ class RouteRelaxation:
         known = len(earlier.network.fragments)
         paths = earlier.master.columns.paths.copy()
         paths[paths >= known] += len(self.network.fragments) - known
+        self.counts, self.master = earlier.counts, Master(self.network, earlier.counts)
         self.master.continue_from(earlier.master, paths)
         self.search.set_subsets(self.master.subsets)
         self._centre, self._width = earlier._centre, min(earlier._width, _FIRST_BOX)
@@ -111,7 +113,7 @@ class RouteRelaxation:
     def confine(self, arcs: np.ndarray, routes: RouteSet) -> None:
         """Start a new master on these arcs alone, with those of `routes` that keep to them."""
         self.search.allow(arcs)
-        self.master, self.bound, self._width = Master(self.network), 0.0, _FIRST_BOX
+        self.master, self.bound, self._width = Master(self.network, self.counts), 0.0, _FIRST_BOX
         self.master.add(routes.take(np.append(arcs, True)[routes.paths].all(axis=1)))
 
     def resume(self, arcs: np.ndarray, start: Start, more: Sequence[Limit]) -> None:
@@ -123,6 +125,21 @@ class RouteRelaxation:
         self._centre = np.append(centre, np.zeros(len(more)))
         self.search.allow(arcs)
         self.search.set_subsets(basis.subsets)
+
+    def require(self, row: CountRow) -> None:
+        """Add one to `counts`, which must be the master's only limits."""
+        bound, self.counts = self.bound, (*self.counts, row)
+        self.resume(self.search.allowed, self.start(with_slack=True), [row])
+        self.bound = bound
+        if row.sign < 0:  # the row's dual takes over the lumps, which the requests have shared
+            self._centre, self._width = self._first_centre(), _FIRST_BOX
+
+    def supposing(self, row: CountRow) -> "RouteRelaxation":
+        """A copy that requires `row`, and tells nobody of its bounds. It shares the search."""
+        trial = copy.copy(self)
+        trial._prove = lambda bound: None
+        trial.require(row)
+        return trial
 
     def start(self, with_slack: bool = False) -> Start:
         """Unless `with_slack`, it leaves out the subset rows and cuts that do not bind."""
@@ -173,6 +190,16 @@ class RouteRelaxation:
             self.bound = max(self.bound, estimate)
             self._prove(self.bound)
         return estimate
+
+    def _first_centre(self) -> np.ndarray:
+        """A guess at the duals. Those of the newest lower limits on counts pay for the lumps."""
+        network, n = self.network, self.network.instance.n
+        centre = np.zeros(network.equations + len(self.counts))
+        centre[:n] = np.minimum(network.request_costs, network.instance.penalty[1 : n + 1])
+        newest = {row.number: at for at, row in enumerate(self.counts) if row.sign < 0}
+        for number, at in newest.items():
+            centre[network.equations + at] = -network.counts[number].lump
+        return centre
 
     def _move_box(self) -> None:
         width = np.full(len(self._centre), self._width * self.network.request_cost)

@@ -6,7 +6,9 @@ import numpy as np
 
 from bac.engine.state import SolveState
 from bac.pricing.diving import Diver
+from bac.pricing.master import CountRow
 from bac.pricing.network import RouteNetwork
+from bac.pricing.probing import Prober, fractional_counts
 from bac.pricing.reduced_costs import FixingAndEnumeration
 from bac.pricing.relaxation import RouteRelaxation
 from bac.pricing.subset_rows import TripleRule
@@ -59,7 +61,7 @@ class Root:
         self._reduction = FixingAndEnumeration(self.relaxation.search, state, outside_bound)
         self.lp_bound: float | None = None
         self.arc_bounds = np.zeros(len(network))
-        self.stalled, self._has_dived = False, has_dived
+        self.stalled, self._has_dived, self._prober = False, has_dived, Prober()
         if state.best is not None:
             self.relaxation.add_plan(state.best.plan.nodes)
 
@@ -79,8 +81,11 @@ class Root:
         relaxation, reduction, room, bounds = self.relaxation, self._reduction, _FIRST_ROOM, []
         while True:
             relaxation.solve(reduction.cutoff if fixing else self.network.cost_limit)
+            if not bounds:
+                self.lp_bound = self.bound
+            if fixing:
+                self._settle_counts()
             bounds.append(self.bound)
-            self.lp_bound = bounds[0]
             if self.enumerates and (paths := relaxation.whole_paths()):
                 reduction.offer(paths)
             if len(bounds) % 2:
@@ -108,6 +113,20 @@ class Root:
         self.arc_bounds = np.maximum(self.arc_bounds, np.minimum(bounds, fixing_cutoff))
         search.allow(search.allowed & (self.arc_bounds < fixing_cutoff))
 
+    def _settle_counts(self) -> None:
+        relaxation, cutoff = self.relaxation, self._reduction.fixing_cutoff
+
+        def bound_with(row: CountRow) -> float:
+            trial = relaxation.supposing(row)
+            trial.solve(cutoff)
+            return trial.bound
+
+        while not self.closed and (
+            row := self._prober.valid_row(relaxation.master, cutoff, bound_with)
+        ):
+            relaxation.require(row)
+            relaxation.solve(self._reduction.cutoff)
+
     def _enumerate(self, room: int) -> None:
         if self.enumerates and not self.closed:
             self._prove(self._reduction.enumerate_plans(self.relaxation.certificate, room))
@@ -126,7 +145,7 @@ class Root:
         if self._has_dived or self.closed or not (self.enumerates and self._out_of_reach):
             return
         master, allowed = self.relaxation.master, self.relaxation.search.allowed
-        diver, failures = Diver(self.network, self._state, self.relaxation.deadline), 0
+        diver, failures = Diver(self.relaxation, self._state), 0
         while failures < _FRUITLESS_DIVES and self._out_of_reach:
             improved = diver.dive(allowed, master.arc_flows(), master.columns, self.bound)
             failures = 0 if improved else failures + 1
@@ -137,6 +156,9 @@ class Root:
             return False
         # Subset rows make every node of a tree dearer.
         widest = self.network.request_cost * (5 if self._needs_tree else 1)
+        # The tree does more about a fractional count than any cut.
+        for number, _ in fractional_counts(self.relaxation.master):
+            widest += self.network.counts[number].lump
         gap = min(self._reduction.cutoff - bounds[-1], widest)
         return bounds[-1] - bounds[-1 - _STALL_ROUNDS] < _STALL_GAIN * gap
 

@@ -31,7 +31,7 @@ class RouteSearch:
 
     A first pass ignores the battery and allows some cycles. It bounds a pass backward in time,
     which bounds a forward pass so tightly that only labels of the wanted routes are made. Each
-    kind of vehicle has passes of its own.
+    kind of vehicle has passes of its own. A rejection counts as a route, and needs no search.
     """
 
     def __init__(self, network: RouteNetwork, deadline: Deadline) -> None:
@@ -53,7 +53,7 @@ class RouteSearch:
 
     def allow(self, arcs: np.ndarray) -> None:
         """From now on, use only the arcs marked in `arcs`."""
-        self.allowed = arcs
+        self.allowed, self._rejections = arcs, np.flatnonzero(arcs & self.network.is_rejection)
         for kind in self.kinds:
             kind.allow(arcs)
 
@@ -87,15 +87,24 @@ class RouteSearch:
                 bound = kind.run(LOOSE, loose, effort, bound)
             bound = kind.run(BACKWARD, self.prices[1], effort, bound)
             kind.run(FORWARD, self.prices[0], effort, bound)
-        return np.min([kind.through.cost for kind in self.kinds], axis=0)
+        through = np.min([kind.through.cost for kind in self.kinds], axis=0)
+        self._left_out = self.rejections(limit)
+        through[self._left_out] = arcs[self._left_out]
+        return through
+
+    def rejections(self, limit: float) -> np.ndarray:
+        """The allowed ones whose reduced cost in the last search is below `limit`."""
+        return self._rejections[self.prices[0].arc[self._rejections] < limit]
 
     def least(self, through: np.ndarray, limit: float) -> float:
         """A bound on the sum of a plan's reduced costs, from `through` at a negative `limit`."""
-        return sum(count * float(through[arcs].min(initial=limit)) for count, arcs in self._depots)
+        driven = sum(count * through[arcs].min(initial=limit) for count, arcs in self._depots)
+        return float(driven + self.prices[0].arc[self.rejections(0.0)].sum())
 
     def routes(self, most: int) -> np.ndarray:
         """The cheapest routes of the last search, spread widely: rows of arcs, padded with -1."""
-        found, share = [], max(most // len(self.kinds), 1 + most // 10)
+        found = [self.network.padded(self._left_out[:, None].tolist())]
+        share = max(most // len(self.kinds), 1 + most // 10)
         for kind in self.kinds:
             cost = kind.through.cost
             candidates = np.flatnonzero(cost < np.inf)

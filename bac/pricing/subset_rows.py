@@ -21,7 +21,7 @@ def violated_triples(
     pairs = weighted.T @ serves
     triples, uses = [np.zeros((0, 3), np.int64)], [np.zeros(0)]
     for i in range(len(pairs)):
-        # Each request is served once, so in a violated triple every two are at times together.
+        # No request is served twice, so every two of a violated triple are at times together.
         near = i + 1 + np.flatnonzero(pairs[i, i + 1 :] > 0)
         rows = np.flatnonzero(serves[:, i])
         block = serves[np.ix_(rows, near)]

@@ -56,8 +56,8 @@ class RouteTree:
         # The basis may hold routes on arcs that have since been given up.
         self._session, kept = session, allowed | np.isin(np.arange(len(allowed)), basis.paths)
         self._network = network = root.network.restricted(kept)
-        self._relaxation = RouteRelaxation(network, session.deadline)
-        self._processor = NodeProcessor(self._relaxation.search, session)
+        self._relaxation = RouteRelaxation(network, session.deadline, counts=root.relaxation.counts)
+        self._processor = NodeProcessor(self._relaxation, session)
         self._groups, self._cuts = ArcGroups(network), ArcCuts(session, kept)
         self._enumerates = root.enumerates
         self._open: list[tuple[float, int, _OpenNode]] = []

@@ -9,11 +9,11 @@ from bac.kit import Fragments, Tightened
 from bac.kit.routes import SubsetRows, violated_triples
 
 
-@bac.separator(needs=["fragment"], name="subset_row", max_depth=0)
+@bac.separator(needs=["fragment"], name="subset_row", max_depth=0, optional_requests=True)
 class SubsetRow(SubsetRows):
     """Of the fragments, or routes, that serve two or more of three requests, at most one is used.
 
-    Any two of them share a request, and each request is served once. Found by trying all triples
+    Any two of them share a request, and no request is served twice. Found by trying all triples
     (Jepsen, Petersen, Spoorendonk and Pisinger 2008). A round adds `per_round` rows at most, with
     no request in more than `per_request` of them.
     """

@@ -45,6 +45,9 @@ def buses(saved):
 )
 def test_two_buses(buses, early, late, best):
     assert optimum(buses(early, late))[0] == best
+    for formulation in ("auto", "heuristic"):
+        result = bac.solve(buses(early, late), formulation=formulation)
+        assert result.objective == pytest.approx(best)
 
 
 @pytest.mark.parametrize("title", ["penalty", "Penalty (EUR)", "PENALTY [min]"])

@@ -4,7 +4,6 @@ import pytest
 import bac
 from bac.engine.state import SolveState
 from bac.pricing import diving
-from bac.runtime.deadline import Deadline
 
 
 @pytest.mark.parametrize("alone", ["descent", "repair"])
@@ -16,7 +15,7 @@ def test_dives_find_plans_near_the_optimum_and_prove_nothing(alone, fractional, 
     for relaxation in fractional(3):
         network, master = relaxation.network, relaxation.master
         state = SolveState(network.instance.source)
-        diver = diving.Diver(network, state, Deadline())
+        diver = diving.Diver(relaxation, state)
         start = relaxation.search.allowed, master.arc_flows(), master.columns, relaxation.bound
         assert sum(diver.dive(*start) for _ in range(4))
         best = bac.solve(state.instance, formulation="iebf").objective
