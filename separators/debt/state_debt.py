@@ -9,7 +9,7 @@ from bac.kit.events import EventNetwork
 from bac.separators.debt.detours import Detours
 from bac.separators.debt.search import DebtSearch
 
-_family = partial(bac.separator, max_cuts=50, max_rounds=400)
+_family = partial(bac.separator, max_cuts=50, max_rounds=400, optional_requests=True)
 
 
 class _Debts:
