@@ -64,7 +64,7 @@ class Builder:
                 f"engine.fixing cannot be honoured: {plugin.name} only approximates these data"
             )
         if left_out := ", ".join(plugin.name for plugin in selection.left_out):
-            run.ledger.state.note(f"left out, as they need every request served: {left_out}")
+            run.ledger.state.note(f"these need every request served, and did not run: {left_out}")
         self.context = Context(
             instance=instance, selection=selection, levers=strategy.levers,
             tailing_off=strategy.tailing_off, state=run.ledger.state, ledger=run.ledger,

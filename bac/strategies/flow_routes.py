@@ -48,9 +48,13 @@ class FlowRoutes:
             return
         plans = {tuple(sorted(plan)) for plan in _partitions(instance, self._pool)}
         if new := sorted(plans - self._proposed):
-            plan = min(new, key=lambda plan: sum(self._pool[route] for route in plan))
+            plan = min(new, key=self._value)
             self._proposed.add(plan)
             yield plan
+
+    def _value(self, plan: tuple[Route, ...]) -> float:
+        source = self._instance.source
+        return sum(self._pool[route] for route in plan) + source.penalties(source.rejected(plan))
 
     def _walk(
         self,
@@ -77,6 +81,8 @@ class FlowRoutes:
     def _may_follow(self, route: list[int], node: int) -> bool:
         instance, n = self._instance, self._instance.n
         aboard = [i for i in route if i in instance.pickups and i + n not in route]
+        if node in instance.end_depots and node not in instance.ends_of[route[0]]:
+            return False
         if node not in instance.stops:
             return not aboard
         if node in instance.dropoffs and node - n not in aboard:
@@ -90,10 +96,12 @@ class FlowRoutes:
         instance, n = self._instance, self._instance.n
         legs = route[:-1], route[1:]
         clock = dict(zip(route[1:], np.cumsum(instance.travel_time[legs]), strict=True))
-        served = (i for i in route if i in instance.pickups)
+        served = [i for i in route if i in instance.pickups]
         rides = (clock[i + n] - clock[i] - instance.travel_time[i, i + n] for i in served)
         excess = sum(max(ride, 0.0) for ride in rides)
-        return instance.travel_weight * instance.cost[legs].sum() + instance.excess_weight * excess
+        own = instance.vehicle_cost[route[0]] if served else 0.0
+        driving = instance.travel_weight * instance.cost[legs].sum()
+        return driving + instance.excess_weight * excess + own
 
 
 def _partitions(instance: Tightened, pool: dict[Route, float]) -> Iterator[list[Route]]:
@@ -112,10 +120,12 @@ def _partitions(instance: Tightened, pool: dict[Route, float]) -> Iterator[list[
         if not waiting:
             return
         plan, unserved, room = waiting.pop()
+        if (first := min(unserved, default=0)) in instance.optional:
+            waiting.append((plan, unserved - {first}, room))
         if len(plan) < instance.fleet_size:
             waiting += [
                 ([*plan, route], unserved - requests, room - places)
-                for route, requests, places in reversed(serving.get(min(unserved, default=0), []))
+                for route, requests, places in reversed(serving.get(first, []))
                 if requests <= unserved and places <= room
             ]
         elif not unserved:

@@ -2,13 +2,19 @@
 
 import functools
 
+import attrs
+import pyscipopt
 import pytest
 
 import bac
 from bac.engine.session import Session
+from bac.network.tightened import Tightened
 from bac.problem.enumerator import optimum
 from bac.problem.numbering import renumbered
 from bac.problem.tiny import wider_instance
+from bac.problem.variation import vary
+from bac.solving.export import export
+from bac.solving.settings import Settings
 from support import assert_proves, seeds
 
 COLD = {"engine.warm_start": False, "engine.fixing": False}
@@ -31,3 +37,73 @@ def test_the_event_models_match_the_enumerator(seed, monkeypatch):
         for options in (bare, {"cuts": "all"}):
             result = bac.solve(instance, formulation=formulation, parameters=COLD, **options)
             assert_proves(result, instance, expected)
+
+
+@bac.extension(needs=["served", "time"])
+def everybody(model):
+    """Takes the option away again, and adds 7 by way of a time."""
+    yield model.served.sum() >= model.instance.n
+    start = model.continuous(lower=-1e4, upper=1e4)
+    yield start == model.time[1]
+    model.add_cost(7 + 0 * start)
+
+
+@bac.lazy(needs=["served"])
+def everybody_lazily(point):
+    yield from (point.served[i] >= 1 for i in point.instance.pickups)
+
+
+@pytest.mark.parametrize("formulation", ["iebf", "rebf"])
+def test_a_rule_on_served_restricts_the_problem(formulation):
+    standard = bac.read("small")
+    optional, best = vary(standard, penalty=15), bac.solve(standard, formulation="iebf").objective
+    assert bac.solve(optional, formulation=formulation, parameters=COLD).rejected
+    for plugin, more in (everybody, 7), (everybody_lazily, 0):
+        result = bac.solve(optional, formulation=formulation, plugins=[plugin], parameters=COLD)
+        assert (result.status, result.rejected) == ("optimal", ())
+        assert result.objective == pytest.approx(best + more)
+
+
+@bac.extension(needs=["time"])
+def by_the_clock(model):
+    model.add_cost(0.01 * model.time[1])
+
+
+def test_an_extension_reads_the_idle_time_of_a_stop_that_is_left_out():
+    instance = vary(bac.read("small"), penalty=0)
+    result = bac.solve(instance, formulation="iebf", plugins=[by_the_clock], parameters=COLD)
+    assert (result.status, len(result.rejected)) == ("optimal", instance.n)
+    assert result.added_cost == pytest.approx(0.01 * Tightened(instance).idle_time[1])
+
+
+@pytest.mark.parametrize("formulation", ["iebf", "rebf"])
+@pytest.mark.parametrize("strategy", ["tuned", "plain"])
+def test_a_request_that_cannot_be_served_is_left_out(formulation, strategy):
+    """The first has too many passengers, the second no time, and the third too short a limit."""
+    small = vary(bac.read("small"), penalty=1000)
+    load, latest, limit = small.load.copy(), small.latest.copy(), small.ride_limit.copy()
+    load[[1, small.n + 1]], limit[3] = (99, -99), 0.5
+    earliest = small.earliest.copy()
+    earliest[[2, small.n + 2]], latest[[2, small.n + 2]] = (100, 0), (110, 50)
+    instance = attrs.evolve(small, load=load, earliest=earliest, latest=latest, ride_limit=limit)
+    options = {"cuts": "all", "strategy": strategy, "parameters": COLD}
+    result = bac.solve(instance, formulation=formulation, **options)
+    assert (result.status, result.rejected) == ("optimal", (1, 2, 3))
+
+
+@pytest.mark.parametrize("seed", [15, 17, 18])
+def test_an_exported_model_has_the_optimum(seed, tmp_path):
+    instance, expected = case(seed)
+    export(instance, Settings(formulation="iebf"), tmp_path / "model.lp")
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.readProblem(str(tmp_path / "model.lp"))
+    scip.optimize()
+    assert scip.getObjVal() == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_heuristic_on_the_flow_leaves_requests_out():
+    instance = vary(bac.read("small"), penalty=15, vehicle_cost=5)
+    result = bac.solve(instance, formulation="iebf", cuts="flow_routes", parameters=COLD)
+    assert result.rejected
+    assert result.cuts["flow_routes"].found > 0

@@ -51,7 +51,7 @@ OPTIONAL = vary(bac.read("small"), penalty=15)
 def test_a_set_leaves_out_a_family_that_does_not_declare_itself():
     result = bac.solve(OPTIONAL, formulation="iebf", cuts="upfront,local_modes")
     assert {*result.cuts} == {"ride_rows", "event_times"}
-    assert any("left out" in note and "local_cuts" in note for note in result.notes)
+    assert any("did not run" in note and "local_cuts" in note for note in result.notes)
 
 
 def test_such_a_family_is_refused_if_it_is_named_or_the_users():
@@ -89,3 +89,8 @@ def test_served_is_a_constant_where_a_request_must_be_served():
     assert served.sum().value == pytest.approx(served.values.sum()) == OPTIONAL.n - 1
     with pytest.raises(IndexError, match="no request"):
         served[OPTIONAL.n + 1]
+
+
+def test_discovery_refuses_optional_requests():
+    with pytest.raises(bac.UnsupportedError, match="discovery's local cuts need every request"):
+        bac.discover(OPTIONAL)

@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from bac.errors import InputError, TooLargeError, solver_errors
+from bac.errors import InputError, TooLargeError, UnsupportedError, solver_errors
 from bac.io.output import guarding_inputs, note_input
 from bac.io.reading import read
 from bac.lab.discover.classes import CutClass
@@ -83,6 +83,10 @@ def discover(
         given, cuts=[*resolver.terms, f"-{LOCAL}"], plugins=resolver.registry.own
     )
     subjects = [Subject(instance) for instance in read_all(instances)]
+    for name in (subject.instance.name for subject in subjects if subject.instance.optional):
+        raise UnsupportedError(
+            f"{name} has optional requests, and discovery's local cuts need every request served"
+        )
     note_plugins(given)
     folder = None if out is None else prepared_folder(Path(out))
     classes = Discovery()

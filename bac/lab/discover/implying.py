@@ -185,6 +185,9 @@ def search(
         except UnsupportedError as error:
             refusals.append(error)
             continue
+        if names := ", ".join(plugin.name for plugin in session.context.selection.left_out):
+            for question in waiting:
+                question.notes.append(f"On {instance.name} the set was without {names}.")
         probe = Probe(session)
         if not session.context.instance.unservable:
             _search_model(waiting, asked, probe, settings)
