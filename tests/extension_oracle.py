@@ -1,14 +1,18 @@
 """Brute force for extended problems: every plan of a tiny instance, timed by an LP of its own."""
 
 import math
+from functools import cache
 from itertools import count, islice, pairwise, permutations, product
 
 import attrs
 import numpy as np
 from scipy.optimize import linprog
 
-from bac.problem.enumerator import combine, feasible_routes
+from bac.network.tightened import Tightened
+from bac.problem.enumerator import combine, feasible_routes, objective_of
 from bac.problem.tiny import tiny_instance
+
+_tightened = cache(Tightened)
 
 
 class Timetable:
@@ -26,11 +30,16 @@ class Timetable:
         self.spare = next(variables)
         self.one = np.roll(self.spare, -1)
         self.time, self.soc, self.visits = {}, {}, []
-        self.cost, self.rules = 0 * self.one, [self.spare]
+        self.cost, self.rules = instance.fixed_cost(routes) * self.one, [self.spare]
         for car, route in zip(instance.vehicles, routes, strict=True):
             self._drive(car, route, variables)
         self.delay = {}
         for i in instance.pickups:
+            if i not in self.time:  # left out
+                for stop in (i, n + i):
+                    self.time[stop] = _tightened(instance).idle_time[stop] * self.one
+                    self.soc[stop] = self.delay[i] = 0 * self.one
+                continue
             ride, excess = self.time[n + i] - self.time[i], next(variables)
             self.delay[i] = ride - instance.time(i, n + i) * self.one
             self.rules += [instance.ride_limit[i] * self.one - ride, excess, excess - self.delay[i]]
@@ -49,7 +58,8 @@ class Timetable:
         for node, onward in zip(route, [*route[1:], None], strict=True):
             start = self.time[node] = next(variables)
             self.soc[node], charge = soc, 0 * one
-            self.rules += [start - data.earliest[node] * one, data.latest[node] * one - start, soc]
+            opens, closes = data.window(car, node)
+            self.rules += [start - opens * one, closes * one - start, soc]
             self.rules += [] if ready is None else [start - ready]
             if node in data.stations:
                 charge = next(variables)
@@ -61,12 +71,14 @@ class Timetable:
                 soc = soc - data.energy(node, onward) * one
                 self.cost = self.cost + data.travel_weight * data.cost(node, onward) * one
         self.rules.append(soc - car.end_soc * one)
+        if car.max_duration is not None:
+            self.rules.append(car.max_duration * one - start + self.time[route[0]])
 
 
 def brute_force(instance, value, least_added=0.0):
     """The least `value(timetable)`, or None. No plan gains more than `-least_added` by it."""
     plans = list(combine(instance, feasible_routes(instance)))
-    standard = [sum(route.objective for route in plan) for plan in plans]
+    standard = [objective_of(instance, plan) for plan in plans]
     best = math.inf
     for at in np.argsort(standard):
         if standard[at] + least_added >= best:
@@ -77,7 +89,9 @@ def brute_force(instance, value, least_added=0.0):
 
 def with_fee(instance, fee):
     plans = combine(instance, feasible_routes(instance))
-    totals = (sum(route.objective + fee * len(route.stations) for route in plan) for plan in plans)
+    totals = (
+        objective_of(instance, p) + fee * sum(len(route.stations) for route in p) for p in plans
+    )
     return min(totals, default=None)
 
 

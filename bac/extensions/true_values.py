@@ -103,6 +103,8 @@ def _copies(model: Extensible, copies: StationCopies, views: Collection[str]) ->
 def _between_stops(model: Extensible, detours: bool) -> Iterator[Cut]:
     """The charge falls by no more than the driving takes."""
     instance, energy = model.instance, model.instance.energy
+    # The charge at the stops of a request that is left out reads 0.
+    spared = {stop for i in instance.optional for stop in (i, i + instance.n)}
     ways = defaultdict(list)
     for i, j in model.direct.keys():  # noqa: SIM118
         ways[i, j].append((model.direct[i, j], energy[i, j]))
@@ -110,7 +112,7 @@ def _between_stops(model: Extensible, detours: bool) -> Iterator[Cut]:
         ways[i, j].append((model.charging[i, k, j], energy[i, k] + energy[k, j]))
     for (i, j), own in ways.items():
         if j in instance.stops:
-            most = max(0.0, instance.soc_max[i] - instance.soc_min[j])
+            most = max(0.0, instance.soc_max[i] - (0.0 if j in spared else instance.soc_min[j]))
             yield _soc(model, i) - model.soc[j] <= most - sum((most - e) * x for x, e in own)
 
 

@@ -14,7 +14,7 @@ from extension_oracle import (
 
 import bac
 from bac.problem.enumerator import optimum
-from bac.problem.tiny import tiny_instance
+from bac.problem.tiny import FEATURES, tiny_instance
 from support import ROOT, seeds, shared, swept
 
 FEE, TOGETHER, ONE_PLUG = (
@@ -140,4 +140,18 @@ TEMPTED = {
 @pytest.mark.parametrize("plugin", TEMPTED, ids=lambda plugin: plugin.name)
 def test_views_have_the_values_of_the_plan(plugin, seed):
     instance = few_plans(tiny_instance, seed + 3)
+    assert_solves(instance, TEMPTED[plugin](instance), plugin, ["iebf", "rebf"], seed)
+
+
+def with_all_features(seed):
+    instance = tiny_instance(seed)
+    for add in FEATURES.values():
+        instance = add(instance, seed)
+    return instance
+
+
+@pytest.mark.parametrize("seed", seeds(1, 30))
+@pytest.mark.parametrize("plugin", TEMPTED, ids=lambda plugin: plugin.name)
+def test_views_have_the_values_of_a_plan_that_leaves_requests_out(plugin, seed):
+    instance = few_plans(with_all_features, seed + 3)
     assert_solves(instance, TEMPTED[plugin](instance), plugin, ["iebf", "rebf"], seed)

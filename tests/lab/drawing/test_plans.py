@@ -46,3 +46,16 @@ def test_an_instance_without_coordinates_gets_no_map(solved):
         {axes.get_label() for axes in plan_figure(i, plan).axes} for i in (instance, unplaced)
     ]
     assert panels == [{"map", "time", "charge"}, {"time", "charge"}]
+
+
+def test_shifts_and_requests_left_out_are_drawn():
+    instance = generate(3, 2, seed=1, stations=1, horizon=240, shift=120, penalty=16)
+    routes = optimum(instance)[1]
+    rejected, figure = instance.rejected(routes), plan_figure(instance, schedule(instance, routes))
+    assert 0 < len(rejected) < 3
+    assert figure.get_suptitle().endswith(f"requests): {', '.join(map(str, rejected))}")
+    lines = {axes.get_label(): axes.lines for axes in figure.axes}
+    [crosses] = (line for line in lines["map"] if line.get_label() == "Left out")
+    assert len(crosses.get_xdata()) == 2 * len(rejected)
+    marks = [tuple(line.get_xydata()[0]) for line in lines["time"] if line.get_marker() == "|"]
+    assert marks == [(0, 0), (120, 0), (120, 1), (240, 1)]

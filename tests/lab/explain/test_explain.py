@@ -14,7 +14,7 @@ from bac.lab.explain.explaining import explain
 from bac.lab.explain.parts import only
 from bac.problem.enumerator import optimum
 from bac.problem.tiny import tiny_instance
-from bac.problem.variation import vary
+from bac.problem.variation import vary, with_fleet
 from support import ROOT
 
 
@@ -243,3 +243,27 @@ def test_every_claim_holds_by_enumeration(count):
         seen |= {cure.cures for cure in explanation.cures}
         seen |= {type(each).__name__ for each in (*explanation.unservable, conflict)}
     assert seen >= {"Miss", "Conflict", True, False}
+
+
+def test_an_optional_request_is_never_at_fault():
+    clash = {"pickup_earliest": 50, "pickup_latest": 50}
+    spare = [trip("Far", 900, 901, penalty=1), trip("Rival", 0, 1, penalty=1, **clash)]
+    explanation = explain(line(*spare, trip("Ada", 9, 8, **clash), trip("Bo", -9, -8, **clash)))
+    assert (explanation.unservable, explanation.conflict.names) == ((), ("Ada", "Bo"))
+    assert explain(line(*spare, trip("Ada", 9, 8, **clash))).status == "feasible"
+
+
+def test_a_shift_that_begins_too_late_is_named():
+    [miss] = explain(with_fleet(line(trip("Ada", 9, 8, pickup_latest=50)), earliest=45)).unservable
+    assert (miss.amount, "no shift begins before 45" in miss.message) == (4, True)
+
+
+def test_shifts_and_own_end_depots_are_tried_as_remedies():
+    two = line(trip("Ada", 9, 8), trip("Bo", -9, -8))
+    assert cures_of(explain(with_fleet(two, latest=25))) == {
+        "vehicles": True, "battery": False, "shifts": True,
+    }  # fmt: skip
+    fleet = [{"seats": 1, "depot": "A", "end_depot": "A", "count": 2}]
+    depots = [{"name": name, "x": 0, "y": 0, "latest": 99, "parking": 1} for name in "AB"]
+    crowded = explain(build(requests=[trip("Ada", 9, 8)], vehicles=fleet, depots=depots, speed=60))
+    assert (crowded.conflict.requests, cures_of(crowded)["end_depots"]) == ((), True)
