@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from bac.kit import Brief, Model, Tightened
+from bac.kit import Brief, Fragments, Model, Tightened
 from bac.kit.events import DIRECT
 
 FEATURES = ("shifts", "own end depots", "vehicle costs", "optional requests")
@@ -44,18 +44,24 @@ def with_fleet_views(instance: Tightened, brief: Brief) -> Brief:
     """The brief for a model that `add_fleet_rows` will be given."""
     views = {"direct", "charging"} if instance.vehicle_cost.any() else set()
     if not instance.uniform:
-        views = {"direct", "charging", "event_arc", "time", *["soc"] * _has_batteries(instance)}
+        views = {"direct", "charging", "event_arc", "fragment", "time"}
+        views |= {"soc"} if _has_batteries(instance) else set()
     return attrs.evolve(brief, views=brief.views | views)
 
 
 def add_fleet_rows(model: Model, instance: Tightened) -> Model:
-    """Make the model exact for vehicles that differ, their costs, shifts, depots and durations."""
-    if instance.uniform and not instance.vehicle_cost.any():
-        return model
-    rows = _FleetRows(model, instance)
-    if not instance.uniform and len(rows.tail):
-        rows.add()
-    rows.add_costs()
+    """Make the model exact for vehicles that differ, their costs, shifts, depots and durations.
+
+    A model of fragments has its vehicles' costs already. It has no times or charges, so it gets
+    only the rows on seats, on end depots, and on the links that each kind of vehicle can drive.
+    """
+    costs = instance.vehicle_cost.any() and not isinstance(model.network, Fragments)
+    if costs or not instance.uniform:
+        rows = _FleetRows(model, instance)
+        if not instance.uniform and len(rows.tail):
+            rows.add()
+        if costs:
+            rows.add_costs()
     return model
 
 
@@ -132,6 +138,8 @@ class _FleetRows:
             depots.setdefault(_Kind(car.seats, car.battery, car.end_soc, ends), []).append(depot)
         if len(depots) > 1 or len(next(iter(depots)).ends) < len(instance.end_depots):
             reserve, closing = self._add_kinds(depots)
+        if "time" not in self._space.tables:
+            return
         if any(closes < instance.latest[end] for kind in depots for end, closes in kind.ends):
             self._add_deadlines(closing)
         limits = [closing]
@@ -159,14 +167,14 @@ class _FleetRows:
 
     def _add_kinds(self, depots: dict[_Kind, list[int]]) -> tuple[Matrix, Matrix]:
         """Split the flow by kind of vehicle. Returns the end charge and deadline on each link."""
-        instance, network, size = self.instance, self.model.network, self.instance.size
+        instance, size = self.instance, self.instance.size
         # A request rides with one kind, so among stops a leg's flow need not be split by station.
         leg = np.where(self.last, -1 - np.arange(len(self.tail)), self.tail * size + self.head)
         _, sample, leg = np.unique(leg, return_index=True, return_inverse=True)
         tail, head, up = self.tail[sample], self.head[sample], np.array(instance.pickups, int)
         flows, present, deadlines = {}, {}, []
         for kind, own in depots.items():
-            usable = np.bincount(leg, self._drives(kind, own), len(sample)) > 0
+            usable = np.bincount(leg, self._drives(own), len(sample)) > 0
             flows[kind] = flow = self._variables(usable, instance.fleet_size, 1.0)
             present[kind] = there = _sums(head, size) @ flow
             self._equal((1, there[self.stops]), (-1, (_sums(tail, size) @ flow)[self.stops]))
@@ -174,35 +182,34 @@ class _FleetRows:
             deadlines += [(closes, _scaled(head == end, flow)[leg]) for end, closes in kind.ends]
         self._equal((-1, _sums(leg, len(sample)) @ self.flow), *((1, f) for f in flows.values()))
 
-        arcs = self._view("event_arc", network.arc_count)
-        load = (network.carries @ instance.load[: instance.n + 1])[network.tail]
         for seats in sorted({kind.seats for kind in depots})[:-1]:
-            crowded = _sums(network.tail_stop, size) @ _scaled(load > seats, arcs)
             larger = ((-1, there[self.stops]) for k, there in present.items() if k.seats > seats)
-            self._at_most(0, (1, crowded[self.stops]), *larger)
-        if _has_batteries(instance):
+            self._at_most(0, (1, self._crowded(seats)[self.stops]), *larger)
+        if _has_batteries(instance) and "soc" in self._space.tables:
             since = self.into @ _scaled(self.energy_on, self.flow)
             room = ((-kind.battery, there[up]) for kind, there in present.items())
             self._at_most(0, (1, self.soc[up]), (1, since[up]), *room)
         reserve = self._total(*((kind.end_soc, flow[leg]) for kind, flow in flows.items()))
         return reserve, self._total((0, self.flow), *deadlines)
 
-    def _drives(self, kind: _Kind, depots: list[int]) -> np.ndarray:
-        """The links that fit the shift, depots and battery of the vehicles from these `depots`."""
-        instance, ways, tolerance = (
-            self.instance,
-            self.instance.shortest_time,
-            self.instance.tolerance,
-        )
-        soonest = (instance.earliest[depots, None] + ways[depots]).min(axis=0)
-        deadline = np.full(instance.size, -np.inf)
-        for end, closes in kind.ends:
-            deadline[self.stops] = np.maximum(deadline, closes - ways[:, end])[self.stops]
-            deadline[end] = closes
-        starts = np.isin(self.tail, depots)
-        starts |= ~self.first & (soonest[self.tail] <= self.leaves + tolerance.time)
-        fills = ~self.last | (self.energy_on + kind.end_soc <= kind.battery + tolerance.energy)
-        return self.open & starts & fills & (self.arrives <= deadline[self.head] + tolerance.time)
+    def _drives(self, depots: list[int]) -> np.ndarray:
+        """The links that fit the shifts, end depots and battery of the vehicles from `depots`."""
+        own, tail, head = self.instance.for_vehicles(depots), self.tail, self.head
+        arrives = np.maximum(self.arrives, own.earliest[tail] + self.duration)
+        late = np.maximum(own.earliest[tail] - self.leaves, arrives - own.latest[head])
+        short = np.where(self.last, self.energy_on + own.end_soc - own.battery, 0.0)
+        fits = (late <= own.tolerance.time) & (short <= own.tolerance.energy)
+        return self.open & fits & (np.isin(tail, depots) | ~self.first)
+
+    def _crowded(self, seats: int) -> Matrix:
+        """By node: the flow that leaves it with more passengers, or on a fragment that has more."""
+        instance, network = self.instance, self.model.network
+        if isinstance(network, Fragments):
+            view, tail, load = "fragment", network.first, network.peak_loads(instance.load)
+        else:
+            view, tail = "event_arc", network.tail_stop
+            load = (network.carries @ instance.load[: instance.n + 1])[network.tail]
+        return _sums(tail, instance.size) @ _scaled(load > seats, self._view(view, len(tail)))
 
     def _add_deadlines(self, closing: Matrix) -> None:
         """The last stop leaves the time to reach the end depot within the vehicle's shift."""

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from bac.formulations.decoding import paths_and_cycles
+from bac.formulations.fleet_rows import leave_out
 from bac.kit import Brief, Decoded, Model, Tightened, enumerate_fragments
 from bac.kit.grids import NONE, FlowArcs, Layout, lay_out, ranges, require_room_for_links
 
@@ -34,7 +35,7 @@ def fragment_layout(
 
 
 class FragmentFlow:
-    """A flow from the start depots to the end depots that serves each request once.
+    """A flow from the start depots to the end depots that serves each request, or leaves it out.
 
     As printed, each arc is a binary. With `engine.lean`, each fragment and link is one, and its
     copies share it as continuous flows, so that branching never picks among times. Whole fragments
@@ -100,7 +101,8 @@ class FragmentFlow:
         nodes, count = np.arange(instance.size), instance.count
         fragment, request = self._layout.fragments.served
         served = self._terms(self._fragment_item[fragment], request - 1)
-        model.add_rows(instance.n, (*served, 1), lower=1, upper=1)
+        left_out = np.arange(instance.n), leave_out(model, instance)[1 : instance.n + 1], 1
+        model.add_rows(instance.n, (*served, 1), left_out, lower=1, upper=1)
         starts, ends = (np.isin(nodes, ids) for ids in (instance.start_depots, instance.end_depots))
         leaving = self._terms(np.flatnonzero(starts[items.tail]), items.tail[starts[items.tail]])
         model.add_rows(len(nodes), (*leaving, 1), lower=count, upper=count, where=starts)

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 import bac
+from bac.formulations.fleet_rows import FEATURES, add_fleet_rows, with_fleet_views
 from bac.formulations.fragment_flow import FRAGMENT_VIEWS, fragment_layout
 from bac.formulations.time_space_flow import checked_width, time_space_model
 from bac.kit import Brief, Formulation, Model, Tightened
@@ -16,7 +17,9 @@ _MOST_STEPS_PER_WINDOW = 12
 class Rounded(Formulation):
     """Fragments on a grid that rounds times down, checked on the true data. Always exact."""
 
-    requires = ("chains",)
+    requires = ("chains", "vehicle_chains")
+    any_fleet = True
+    features = FEATURES
 
     def __init__(self, instance: Tightened, width: float | None = None) -> None:
         super().__init__(instance)
@@ -26,7 +29,9 @@ class Rounded(Formulation):
         layout = fragment_layout(self.instance, brief).with_instant_charging()
         if brief.usable is not None:  # what is left lies on true routes, so pruning finds little
             brief = attrs.evolve(brief, levers=attrs.evolve(brief.levers, pruning=False))
-        return time_space_model(layout, brief, self.width, "--set rounded.width=")
+        brief = with_fleet_views(self.instance, brief)
+        model = time_space_model(layout, brief, self.width, "--set rounded.width=")
+        return add_fleet_rows(model, self.instance)
 
 
 def default_width(instance: Tightened) -> float:

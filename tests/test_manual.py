@@ -49,21 +49,27 @@ def test_the_extensions_are_those_of_the_examples(bac_command, monkeypatch, capf
     assert "visit_fee adds" in bac_command(*shlex.split(command)[1:])[1]
 
 
+def test_the_separator_for_optional_requests_passes_the_audit():
+    names = {}
+    exec(blocks("docs/reference/plugins.md", "python")[0], names)
+    assert bac.audit(names["two_cycles"], formulations="iebf", instances=9)
+
+
 def test_the_reading_of_a_view():
     [example] = blocks("docs/how-to/formulation.md", "python")
 
-    @bac.formulation(views=["direct", "to_station", "from_station", "served"])
+    @bac.formulation(views=["direct", "to_station", "from_station", "boarded"])
     class Serving(Iebf.target):
         def build(self, brief):
             model, pickups = super().build(brief), list(self.instance.pickups)
-            served = model.continuous(len(pickups), 0, 1, unit=1)
-            model.publish("served", (self.instance.size,), [pickups], served)
+            boarded = model.continuous(len(pickups), 0, 1, unit=1)
+            model.publish("boarded", (self.instance.size,), [pickups], boarded)
             exec(example, {"bac": bac, "model": model, "pickups": pickups})
             return model
 
-    @bac.separator(needs=["served"])
+    @bac.separator(needs=["boarded"])
     def never_served(point):
-        yield point.served[1] <= 0
+        yield point.boarded[1] <= 0
 
     result = bac.solve(bac.read("small"), formulation="Serving", plugins=[Serving, never_served])
     assert result.refuted

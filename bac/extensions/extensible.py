@@ -53,9 +53,9 @@ class Extensible:
     def __getattr__(self, name: str) -> View:
         if name.startswith("_"):
             raise AttributeError(name)
-        if name == "served" and name not in self._space.tables:
-            return self.__dict__.setdefault(name, Served(self.instance, self.direct))
         if name not in self._space.tables or name not in self._visible:
+            if name == "served":
+                return self.__dict__.setdefault(name, Served(self.instance, self.direct))
             raise AttributeError(
                 f"the model has no '{name}'; if that is a view, list it in the plugin's `needs`"
             )

@@ -1,8 +1,10 @@
 """An instance after the preprocessing that holds for every feasible plan."""
 
+import copy
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache, partial
+from typing import Self
 
 import attrs
 import numpy as np
@@ -185,6 +187,25 @@ class Tightened:
         nodes[[vehicle.depot for vehicle in self.clamped.vehicles]] = self._start_of
         nodes[list(self._end_of)] = list(self._end_of.values())
         return nodes
+
+    def for_vehicles(self, depots: Sequence[int]) -> Self:
+        """With the battery, windows and bounds on charge of the vehicles from these start depots.
+
+        An end depot that none of them may use closes before it opens. All else is the fleet's.
+        """
+        own = copy.copy(self)
+        own.start_depots = tuple(depots)
+        own.vehicle_at = {depot: self.vehicle_at[depot] for depot in depots}
+        own.ends_of = {depot: self.ends_of[depot] for depot in depots}
+        own.battery = max(car.battery for car in own.vehicle_at.values())
+        own.end_soc = min(car.end_soc for car in own.vehicle_at.values())
+        usable = {end for ends in own.ends_of.values() for end in ends}
+        own.end_depots = tuple(usable) or self.end_depots
+        own.earliest, own.latest = own._windows()
+        own.soc_min, own.soc_max = own._charge_bounds()
+        barred = list(set(self.end_depots) - usable)
+        own.latest[barred] = own.earliest[barred] - self.scale.time
+        return own
 
     def impossible(self, order: Sequence[int] | np.ndarray) -> bool:
         """Whether no route visits `order` in that order, even with other stops in between.

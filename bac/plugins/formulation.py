@@ -152,7 +152,7 @@ def require_features(formulation: Plugin, instance: Instance) -> None:
     if lacking:
         raise UnsupportedError(
             f"{instance.name}: '{formulation.name}' does not support {' or '.join(lacking)}; "
-            "use 'auto', 'routes', 'iebf' or 'rebf'"
+            "use 'auto', 'routes', 'iebf', 'rebf' or 'rounded'"
         )
 
 

@@ -80,9 +80,9 @@ class Point:
     def __getattr__(self, name: str) -> View:
         if name.startswith("_"):
             raise AttributeError(name)
-        if name == "served" and name not in self._space.tables:
-            return self.__dict__.setdefault(name, Served(self.instance, self.direct))
         if name not in self._space.tables or name not in (self._visible or self._space.tables):
+            if name == "served":
+                return self.__dict__.setdefault(name, Served(self.instance, self.direct))
             raise AttributeError(
                 f"the point has no '{name}'; if that is a view, list it in the plugin's `needs`"
             )

@@ -1,4 +1,7 @@
-"""The view `served`, which every model has."""
+"""The view `served`, which every model has.
+
+A plugin need not list it. Ours do not, so they never read a user's view of the same name.
+"""
 
 from collections.abc import Iterable
 from functools import cached_property

@@ -47,6 +47,7 @@ class Resolver:
             if term.removeprefix("-") not in self.registry.set_names:
                 self.registry.plugin(term.removeprefix("-"))
         views = {view for model in self.registry.formulations.values() for view in model.views}
+        views.discard("served")
         for name in sorted(views.intersection(plugin.name for plugin in self.extensions())):
             raise InputError(f"the name '{name}' is taken (a view); rename the extension")
         if not is_choice(self.formulation):

@@ -14,7 +14,7 @@ _STEPS_A_SEED = 2000
 
 
 @bac.separator(
-    needs=["direct", "charging", "served"],
+    needs=["direct", "charging"],
     name="charge_chain",
     max_depth=0,
     max_cuts=50,

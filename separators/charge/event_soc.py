@@ -48,7 +48,7 @@ class _ArcBounds:
 
 
 @bac.separator(
-    needs=["event_arc", "soc", "time", "served"],
+    needs=["event_arc", "soc", "time"],
     name="event_soc",
     max_depth=0,
     delayed=True,

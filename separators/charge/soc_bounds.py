@@ -7,7 +7,7 @@ import numpy as np
 import bac
 
 
-@bac.rows(needs=["soc", "direct", "to_station", "from_station", "served"], optional_requests=True)
+@bac.rows(needs=["soc", "direct", "to_station", "from_station"], optional_requests=True)
 def soc_bounds(point: bac.Point) -> Iterator[bac.Cut]:
     """The charge at a stop suffices for the leg out, and is no more than the leg in can bring.
 

@@ -19,7 +19,7 @@ _SHARE = 0.01
 
 
 @bac.separator(
-    needs=["event_arc", "excess", "served"],
+    needs=["event_arc", "excess"],
     name="fragment_excess",
     max_depth=0,
     max_cuts=50,

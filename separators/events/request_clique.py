@@ -8,7 +8,7 @@ import bac
 from bac.kit import MARGIN
 
 
-@bac.separator(needs=["event_arc", "served"], max_cuts=50, optional_requests=True)
+@bac.separator(needs=["event_arc"], max_cuts=50, optional_requests=True)
 def request_clique(point: bac.Point) -> Iterator[bac.Cut]:
     """A passenger shares the vehicle with at most one of several incompatible requests.
 

@@ -7,7 +7,7 @@ import numpy as np
 import bac
 
 
-@bac.rows(needs=["event_arc", "excess", "served"], optional_requests=True)
+@bac.rows(needs=["event_arc", "excess"], optional_requests=True)
 def ride_rows(point: bac.Point) -> Iterator[bac.Cut]:
     """A ride lasts at least as long as the event arcs on which its passenger is aboard.
 

@@ -11,7 +11,7 @@ from bac.kit.paths import infeasible_path
 _MOST_FORKS = 500
 
 
-@bac.separator(needs=["arc", "served"], max_depth=0, max_cuts=50, optional_requests=True)
+@bac.separator(needs=["arc"], max_depth=0, max_cuts=50, optional_requests=True)
 def fork(point: bac.Point, max_length: int = 4) -> Iterator[bac.Cut]:
     """A path is not both entered from one set and left for another, if no such pair is feasible.
 
@@ -25,7 +25,7 @@ def fork(point: bac.Point, max_length: int = 4) -> Iterator[bac.Cut]:
     return _forks(point, "arc", max_length)
 
 
-@bac.separator(needs=["direct", "served"], max_depth=0, max_cuts=50, optional_requests=True)
+@bac.separator(needs=["direct"], max_depth=0, max_cuts=50, optional_requests=True)
 def direct_fork(point: bac.Point, max_length: int = 4) -> Iterator[bac.Cut]:
     """`fork` on the direct legs alone: weaker, but it spares REBF the variables behind `arc`."""
     return _forks(point, "direct", max_length)

@@ -8,7 +8,7 @@ import bac
 from bac.kit.node_sets import mask, small_cut
 
 
-@bac.separator(needs=["arc", "served"], max_cuts=50, optional_requests=True)
+@bac.separator(needs=["arc"], max_cuts=50, optional_requests=True)
 def lifted_subtour(point: bac.Point) -> Iterator[bac.Cut]:
     """A route enters a set of stops before it has picked anyone up there, and leaves it likewise.
 

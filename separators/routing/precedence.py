@@ -8,7 +8,7 @@ import bac
 from bac.kit.node_sets import mask, small_cut
 
 
-@bac.separator(needs=["direct", "served"], max_cuts=50, optional_requests=True)
+@bac.separator(needs=["direct"], max_cuts=50, optional_requests=True)
 def precedence(point: bac.Point) -> Iterator[bac.Cut]:
     """A ride leads from its pickup to its drop-off over stops alone.
 

@@ -9,7 +9,7 @@ from bac.kit import OrderRules, Tightened, impossible_order, kernel
 from bac.kit.node_sets import mask, small_cut
 
 
-@bac.separator(needs=["arc", "served"], name="reachability", max_cuts=50, optional_requests=True)
+@bac.separator(needs=["arc"], name="reachability", max_cuts=50, optional_requests=True)
 class Reachability:
     """Requests that cannot share a route take a vehicle each, over arcs that can lead to them.
 

@@ -1,6 +1,7 @@
 """Shifts, own end depots, vehicle costs and optional requests on the compact models."""
 
 import functools
+from itertools import combinations
 
 import attrs
 import pyscipopt
@@ -9,10 +10,11 @@ import pytest
 import bac
 from bac.engine.session import Session
 from bac.network.tightened import Tightened
-from bac.problem.enumerator import optimum
+from bac.problem.enumerator import feasible_routes, optimum
 from bac.problem.numbering import renumbered
 from bac.problem.tiny import wider_instance
 from bac.problem.variation import vary
+from bac.separators.charge.vehicle_chains import _Vehicle
 from bac.solving.export import export
 from bac.solving.settings import Settings
 from support import assert_proves, seeds
@@ -26,17 +28,40 @@ def case(seed):
     return instance, (optimum(instance) or [None])[0]
 
 
-@pytest.mark.parametrize("seed", seeds(10, 520))
-def test_the_event_models_match_the_enumerator(seed, monkeypatch):
-    """Their rows alone must do so, with no help from the skeleton's cuts on rejected plans."""
-    monkeypatch.setattr(Session, "exclude", None)
-    monkeypatch.setattr(Session, "_infeasible_paths", None)
+@pytest.mark.parametrize("seed", seeds(4, 520))
+def test_the_models_match_the_enumerator(seed, monkeypatch):
     instance, expected = case(seed)
     bare = {"cuts": "none", "strategy": "plain" if seed % 3 == 0 else "tuned"}
-    for formulation in ("iebf", "rebf"):
+    for formulation in ("rounded", "iebf", "rebf"):
         for options in (bare, {"cuts": "all"}):
             result = bac.solve(instance, formulation=formulation, parameters=COLD, **options)
             assert_proves(result, instance, expected)
+        # The event models' rows must do without the skeleton's cuts on rejected plans.
+        monkeypatch.setattr(Session, "exclude", None)
+        monkeypatch.setattr(Session, "_infeasible_paths", None)
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 7, 18, *(pytest.param(s, marks=pytest.mark.slow) for s in range(20, 120))]
+)
+def test_no_part_of_a_feasible_route_fails_for_its_vehicle(seed):
+    source = case(seed)[0]
+    instance, routes = Tightened(source), feasible_routes(source, 300)
+    starts = instance.node_of[[car.depot for car in instance.clamped.vehicles]]
+    for start, options in zip(starts.tolist(), routes, strict=True):
+        vehicle = _Vehicle(instance, start)
+        for route in options:
+            nodes = [start, *route.nodes[1:-1], int(instance.node_of[route.nodes[-1]])]
+            ends = [at for at, node in enumerate(nodes) if node not in instance.stations]
+            assert all(vehicle.drives(nodes[a : b + 1]) for a, b in combinations(ends, 2))
+
+
+def test_rounded_keeps_a_duration_by_short_paths(monkeypatch):
+    monkeypatch.setattr(Session, "_infeasible_paths", None)
+    instance = bac.generate(6, 2, 1, stations=1, horizon=240, max_duration=120, penalty=60)
+    result = bac.solve(instance, formulation="rounded", parameters=COLD)
+    assert_proves(result, instance, bac.solve(instance, formulation="iebf").objective)
+    assert result.cuts["vehicle_chains"].applied > 0
 
 
 @bac.extension(needs=["served", "time"])

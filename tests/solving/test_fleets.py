@@ -29,7 +29,7 @@ def exact(monkeypatch):
 
 
 def assert_models_match(instance, expected, **options):
-    for formulation in ["iebf", "rebf", *["routes"] * rates_are_priced(Tightened(instance))]:
+    for formulation in ["iebf", *["routes"] * rates_are_priced(Tightened(instance))]:
         assert_proves(bac.solve(instance, formulation=formulation, **options), instance, expected)
 
 
@@ -38,6 +38,17 @@ def test_the_models_are_exact(seed, exact):
     instance, expected, _ = fleet_case(seed)
     assert_models_match(instance, expected, cuts="none", parameters=COLD)
     assert_models_match(instance, expected, parameters={"engine.fixing": True})
+
+
+@pytest.mark.parametrize("formulation", ["rebf", "rounded"])
+@pytest.mark.parametrize("seed", seeds(8, 300))
+def test_rebf_and_rounded_match_too(seed, formulation, request):
+    if formulation == "rebf":
+        request.getfixturevalue("exact")
+    instance, expected, _ = fleet_case(seed)
+    for parameters in (COLD, {"engine.fixing": True}):
+        result = bac.solve(instance, formulation=formulation, parameters=parameters)
+        assert_proves(result, instance, expected)
 
 
 @pytest.mark.parametrize("count", [4, pytest.param(300, marks=pytest.mark.slow)])
@@ -88,7 +99,7 @@ def test_vehicles_of_one_depot_get_a_node_for_each_kind():
         assert result.plan.nodes == [[3, 4], [3, 4], [3, 1, 2, 4]]
 
 
-@pytest.mark.parametrize("formulation", ["rounded", "tsffcs", "btsff"])
+@pytest.mark.parametrize("formulation", ["tsffcs", "btsff"])
 def test_other_models_refuse_by_name(formulation):
     small = bac.read("small", unit=5)
     with pytest.raises(bac.UnsupportedError, match=f"'{formulation}'.* route duration"):

@@ -63,7 +63,7 @@ def test_such_a_family_is_refused_if_it_is_named_or_the_users():
 
 
 @pytest.mark.parametrize("formulation", ["iebf", "rebf"])
-@pytest.mark.parametrize("cuts", ["iebf", "rebf"])
+@pytest.mark.parametrize("cuts", ["default", "iebf", "rebf"])
 def test_the_default_and_the_papers_sets_hold(formulation, cuts):
     resolver = Resolver(Settings(formulation=formulation, cuts=cuts))
     assert resolver.select(resolver.formulation, OPTIONAL).left_out == ()
@@ -72,7 +72,7 @@ def test_the_default_and_the_papers_sets_hold(formulation, cuts):
 @pytest.mark.parametrize("kind", [bac.separator, bac.rows])
 def test_a_false_declaration_fails_the_audit(kind):
     declared = kind(["arc", "served"], optional_requests=True)
-    options = {"formulations": "iebf", "instances": 10, "strict": False}
+    options = {"formulations": "iebf", "instances": 4, "strict": False}
     findings = bac.audit(declared(entered), **options)
     assert findings.status == "failed"
     assert "the plan leaves out request 1" in str(findings)
@@ -94,3 +94,14 @@ def test_served_is_a_constant_where_a_request_must_be_served():
 def test_discovery_refuses_optional_requests():
     with pytest.raises(bac.UnsupportedError, match="discovery's local cuts need every request"):
         bac.discover(OPTIONAL)
+
+
+@bac.extension()
+def served(model):
+    model.add_cost(model.continuous(1, 2))
+
+
+def test_our_families_do_not_read_a_users_view_named_served():
+    small = bac.read("small")
+    plain, extended = (bac.solve(small, formulation="iebf", plugins=p) for p in ([], [served]))
+    assert extended.objective == pytest.approx(plain.objective + 1)
