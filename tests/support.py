@@ -2,6 +2,8 @@
 
 import functools
 import os
+import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -24,6 +26,17 @@ def shared(relative):
             pytest.fail(reason)
         pytest.skip(reason)
     return path
+
+
+limits_files = pytest.mark.skipif(sys.platform == "win32", reason="limits the size of files")
+
+
+def symlink(path, target):
+    """Windows makes one only with a privilege, and Wine only pretends to."""
+    with suppress(OSError):
+        path.symlink_to(target)
+    if not path.is_symlink():
+        pytest.skip("needs symbolic links")
 
 
 def swept(seed):

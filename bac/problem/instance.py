@@ -172,9 +172,12 @@ class Instance:
     def features(self) -> tuple[str, ...]:
         """Which of "shifts", "own end depots", "vehicle costs" and "optional requests" it has."""
         fleet, ends = self.vehicles, set(self.end_depots)
+        lists = {car.end_depots for car in fleet}
         found = {
             "shifts": any(car.shift != (0, math.inf) for car in fleet),
-            "own end depots": any(not all(map(car.may_end_at, ends)) for car in fleet),
+            "own end depots": any(
+                len(ends.intersection(own)) < len(ends) for own in lists if own is not None
+            ),
             "vehicle costs": any(car.cost for car in fleet),
             "optional requests": self.optional,
         }

@@ -8,14 +8,12 @@ import sys
 import pytest
 
 import bac
-from support import ROOT
+from support import ROOT, limits_files, symlink
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(folder := shutil.copytree(ROOT / "tests/released/files", tmp_path / "files"))
-    (folder / "link.svg").symlink_to("valley.csv")
-    (folder / "ahead.json").symlink_to("new.json")
     (folder / "hard.mps").hardlink_to("eadarp.txt")
     shutil.copy("cuts.py", "cuts.plugin")
     return folder
@@ -61,6 +59,9 @@ def contents(folder):
 )
 def test_it_is_refused_before_any_solve(folder, bac_command, monkeypatch, line):
     monkeypatch.setattr("bac.runtime.deadline.Deadline.__init__", None)  # every solve needs one
+    for link, target in {"link.svg": "valley.csv", "ahead.json": "new.json"}.items():
+        if link in line:
+            symlink(folder / link, target)
     before = contents(folder)
     code, out, err = bac_command(*line.split())
     assert (code, out) == (2, "")
@@ -105,7 +106,7 @@ def test_a_replayed_counterexample_is_kept(folder, bac_command):
     assert before.items() < contents(folder).items()
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="limits the size of files")
+@limits_files
 def test_no_file_of_a_spreadsheet_is_written_if_one_does_not_fit(tmp_path):
     points = bac.generate(30, 2)
     script = (
@@ -124,7 +125,7 @@ def test_no_file_of_a_spreadsheet_is_written_if_one_does_not_fit(tmp_path):
     assert contents(tmp_path) == before
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="limits the size of files")
+@limits_files
 @pytest.mark.parametrize("output", ["--log a.log", "--plot a.png", "--json a.json"])
 def test_an_output_that_does_not_fit_is_an_error_and_is_not_left(tmp_path, output):
     line = f'ulimit -f 1; exec "$0" -Pm bac solve small --formulation iebf --plain {output}'

@@ -1,6 +1,5 @@
 """The adapters around SCIP, through plugins that observe or misbehave."""
 
-import os
 import shutil
 import signal
 import time
@@ -210,7 +209,7 @@ def test_ctrl_c_keeps_the_best_plan(small, in_the_foreground):
     @bac.separator()
     def presses(point):
         if not point.deadline.interrupted:
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
             time.sleep(0.1)
 
     with pytest.raises(KeyboardInterrupt) as caught:

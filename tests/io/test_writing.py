@@ -16,6 +16,7 @@ from bac.problem.instance import Instance
 from bac.problem.naming import request_name
 from bac.problem.tiny import tiny_instance
 from bac.problem.variation import vary
+from support import symlink
 
 SEEDS = range(63)
 
@@ -179,6 +180,6 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
 
 
 def test_writing_follows_a_link(tmp_path):
-    (tmp_path / "link").symlink_to(tmp_path / "real")
+    symlink(tmp_path / "link", tmp_path / "real")
     write_atomically(tmp_path / "link", b"new")
     assert (tmp_path / "real").read_text() == "new"

@@ -9,6 +9,7 @@ import pytest
 
 import bac.runtime
 from bac.plugins.registry import Registry
+from support import limits_files
 
 CALLEE = """
 from bac.runtime.kernels import kernel
@@ -116,7 +117,7 @@ def test_a_damaged_file_is_replaced(tmp_path):
     assert python(tmp_path, REPORT)[0] == ["127", "1"]
 
 
-@pytest.mark.parametrize("fault", ["no folder", "full disk"])
+@pytest.mark.parametrize("fault", ["no folder", pytest.param("full disk", marks=limits_files)])
 def test_a_cache_that_cannot_be_written_is_reported_once(tmp_path, fault):
     install(tmp_path, callee=CALLEE, caller=CALLER)
     if fault == "no folder":

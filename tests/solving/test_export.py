@@ -15,7 +15,7 @@ from bac.problem.tiny import tiny_instance, with_durations, with_mixed_fleet
 from bac.problem.variation import vary
 from bac.solving.export import export
 from bac.solving.settings import Settings
-from support import ROOT, seeds
+from support import ROOT, limits_files, seeds
 
 SUFFIXES = (".mps", ".lp", ".cip")
 OWN = ROOT / "examples" / "own_formulation.py"
@@ -127,6 +127,7 @@ def test_rebf_exports_an_extension_that_rewards_charging(tmp_path):
     assert found == pytest.approx(bac.solve(instance, **settings).objective, rel=1e-5)
 
 
+@limits_files
 def test_a_write_that_is_cut_off_is_an_error_and_leaves_no_file(tmp_path):
     program = f"""
 import resource, pathlib, bac
