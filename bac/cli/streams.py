@@ -1,6 +1,7 @@
 """Standard output and error that survive a closed pipe, and names that the locale lacks."""
 
 import ctypes
+import errno
 import io
 import os
 import sys
@@ -9,6 +10,9 @@ from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from bac.errors import InputError
+
+C_LIBRARY = "ucrtbase" if sys.platform == "win32" else None
+_NO_READER = errno.EINVAL if sys.platform == "win32" else errno.EPIPE
 
 held_json: list[str] = []
 """What `json_alone` prints at its end."""
@@ -49,8 +53,7 @@ def json_alone() -> Iterator[None]:
         with redirect_stdout(sys.stderr):
             yield
     finally:
-        if os.name == "posix":
-            ctypes.CDLL(None).fflush(None)  # C has buffers of its own
+        ctypes.CDLL(C_LIBRARY).fflush(None)  # C has buffers of its own
         os.dup2(kept, 1)
         os.close(kept)
         while held_json:
@@ -68,6 +71,6 @@ class _Outlet(io.FileIO):
                 return super().write(data)
             except OSError as error:
                 self._failed = True
-                if not isinstance(error, BrokenPipeError):
+                if error.errno not in (errno.EPIPE, _NO_READER):
                     raise InputError(f"the output cannot be written: {error.strerror}") from None
         return len(data)

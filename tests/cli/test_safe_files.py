@@ -1,6 +1,7 @@
 """No command loses a file: not an input, not another output, and not one that it was not given."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import sys
 import pytest
 
 import bac
+from bac.cli.streams import C_LIBRARY
 from support import ROOT, limits_files, symlink
 
 
@@ -102,7 +104,7 @@ def test_a_replayed_counterexample_is_kept(folder, bac_command):
     assert [path.name for path in folder.glob("counterexamples/*")] == ["too_strong"]
     before = contents(folder)
     code, out, _ = bac_command(*audit, "counterexamples/too_strong/instance.json")
-    assert code == 1 and "too_strong-2/plan.json" in out
+    assert code == 1 and os.path.join("too_strong-2", "plan.json") in out
     assert before.items() < contents(folder).items()
 
 
@@ -137,7 +139,7 @@ def test_an_output_that_does_not_fit_is_an_error_and_is_not_left(tmp_path, outpu
 def test_json_is_alone_on_standard_output_whoever_prints(tmp_path):
     (tmp_path / "noisy.py").write_text(
         "import bac, ctypes\nprint('loaded')\n"
-        "@bac.rows()\ndef noisy(point): ctypes.CDLL(None).puts(b'from C')"
+        f"@bac.rows()\ndef noisy(point): ctypes.CDLL({C_LIBRARY!r}).puts(b'from C')"
     )
     line = "solve small --formulation iebf --plugin noisy.py --set scip.display/verblevel=4"
     command = [sys.executable, "-Pm", "bac", *line.split(), "--json", "-"]

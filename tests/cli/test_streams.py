@@ -12,6 +12,7 @@ from support import ROOT
 
 ASCII = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
 BAC = [sys.executable, "-P", "-m", "bac"]
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs /dev/stdout, or the C locale")
 
 
 @pytest.fixture
@@ -33,7 +34,9 @@ def closed_pipe():
         ("--help", 0, None),
         ("generate --requests 300", 0, None),
         ("check eadarp.txt plan.csv", 0, None),
-        ("check eadarp.txt plan.csv --max-visits 0 --json /dev/stdout", 1, None),
+        pytest.param(
+            "check eadarp.txt plan.csv --max-visits 0 --json /dev/stdout", 1, None, marks=posix
+        ),
         ("solve eadarp.txt --plot plan.svg", 0, "plan.svg"),
         ("audit too_strong --plugin cuts.py --formulation iebf --out bad", 1, "bad"),
     ],
@@ -59,6 +62,7 @@ def test_a_full_disk_is_an_error():
     assert done.stderr == "error: the output cannot be written: No space left on device\n"
 
 
+@posix
 def test_names_and_paths_in_an_ascii_locale(tmp_path):
     def run(*arguments, **more):
         environment = os.environ | ASCII | more
@@ -89,6 +93,7 @@ def test_names_and_paths_in_an_ascii_locale(tmp_path):
     assert "Björn" in (tmp_path / "ö/report/index.html").read_text("utf-8")
 
 
+@posix
 def test_python_reads_such_a_file_name_too(tmp_path):
     shutil.copy(ROOT / "tests/released/files/eadarp.txt", tmp_path / "Björn.txt")
     code = "import bac, sys; print(ascii(bac.read(sys.argv[1]).name))"

@@ -9,7 +9,6 @@ import pytest
 
 import bac.runtime
 from bac.plugins.registry import Registry
-from support import limits_files
 
 CALLEE = """
 from bac.runtime.kernels import kernel
@@ -117,7 +116,8 @@ def test_a_damaged_file_is_replaced(tmp_path):
     assert python(tmp_path, REPORT)[0] == ["127", "1"]
 
 
-@pytest.mark.parametrize("fault", ["no folder", pytest.param("full disk", marks=limits_files)])
+@pytest.mark.skipif(sys.platform == "win32", reason="moves the home folder, and limits files")
+@pytest.mark.parametrize("fault", ["no folder", "full disk"])
 def test_a_cache_that_cannot_be_written_is_reported_once(tmp_path, fault):
     install(tmp_path, callee=CALLEE, caller=CALLER)
     if fault == "no folder":
