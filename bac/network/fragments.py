@@ -20,7 +20,7 @@ MAX_STEPS = 400_000_000
 """The most partial fragments that are tried, so that wide windows cannot cause a hang."""
 
 # With few steps, the search may take the first number, and each pickup's share of the second.
-_HEAD_START, _SHARED_STEPS = 1_000_000, 3_000_000
+_HEAD_START, _SHARED_STEPS = 400_000, 800_000
 
 Search = Callable[[int, search.Found, int], tuple[int, int]]
 """Lists the fragments from one pickup within so many steps; see `fragment_search.search_from`."""
@@ -156,7 +156,7 @@ def enumerate_fragments(
     A fragment is dominated by one with the same requests, first stop and last stop that is no
     worse in cost, energy and timing, and fits the same vehicles. Raises `Stopped` at the deadline,
     and `TooManyFragmentsError` past this `share` of `MAX_FRAGMENTS` or `MAX_STEPS`. A caller with
-    another way to go allows `few_steps`: the search then ends once it is on course for 4 million.
+    another way to go allows `few_steps`: the search then ends once it is on course for 1.2 million.
     """
     rules, path = search_rules(tightened), search.Path.with_room(2 * tightened.n + 1)
 
@@ -242,12 +242,13 @@ def search_rules(tightened: Tightened) -> search.Rules:
         energy=tightened.energy,
         shortest_time=tightened.shortest_time,
         most_energy=spare,
-        follows=_successors(tightened),
+        follows=as_lists(successors(tightened)),
         keys=np.random.default_rng(0).integers(1 << 48, size=tightened.size),
     )
 
 
-def _successors(tightened: Tightened) -> np.ndarray:
+def successors(tightened: Tightened) -> np.ndarray:
+    """Whether a vehicle with passengers may drive from one stop to another, by node ids to 2n."""
     n = tightened.n
     stops = slice(1, 2 * n + 1)
     together = tightened.overlapping[1 : n + 1, 1 : n + 1] | np.eye(n, dtype=bool)
@@ -256,7 +257,10 @@ def _successors(tightened: Tightened) -> np.ndarray:
     allowed = np.block([[together, together], [shared @ shared > 0, together]])
     arrival = tightened.earliest[stops, None] + tightened.travel_time[stops, stops]
     allowed &= arrival <= tightened.latest[stops] + tightened.tolerance.time
-    tails, heads = np.nonzero(allowed)
-    follows = np.full((2 * n + 1, 2 * n + 1), -1, np.int64)
-    follows[tails + 1, np.cumsum(allowed, axis=1)[tails, heads] - 1] = heads + 1
-    return follows
+    return np.pad(allowed, (1, 0))
+
+
+def as_lists(marked: np.ndarray) -> np.ndarray:
+    """Each row's marked columns, and then -1."""
+    order = np.argsort(~marked, axis=1, kind="stable")
+    return np.where(np.take_along_axis(marked, order, axis=1), order, -1)

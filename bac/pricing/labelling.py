@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bac.pricing.event_labels import EventFront
 from bac.pricing.labels import (
     COST,
     TIME,
@@ -193,8 +192,8 @@ def trace_routes(
     candidates: np.ndarray,
     tail: np.ndarray,
     through: Through,
-    forward: Front | EventFront,
-    backward: Front | EventFront,
+    forward: Front,
+    backward: Front,
     paths: np.ndarray,
 ) -> int:
     """Fill rows of `paths` with the best routes through arcs that no earlier row holds.

@@ -245,6 +245,7 @@ class Master:
     def continue_from(self, earlier: "Master", paths: np.ndarray) -> None:
         """Take the place of a solved master whose routes have these `paths` in this network."""
         self.columns, self.subsets = attrs.evolve(earlier.columns, paths=paths), earlier.subsets
+        self.duals = earlier.duals
         self._build()
         self._lp.setBase(*earlier._lp.getBase())
 

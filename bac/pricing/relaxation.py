@@ -141,6 +141,14 @@ class RouteRelaxation:
         trial.require(row)
         return trial
 
+    def lump_duals(self) -> np.ndarray:
+        """Duals of `counts` at which the newest lower limit on each count pays for its lumps."""
+        duals = np.zeros(len(self.counts))
+        newest = {row.number: at for at, row in enumerate(self.counts) if row.sign < 0}
+        for number, at in newest.items():
+            duals[at] = -self.network.counts[number].lump
+        return duals
+
     def start(self, with_slack: bool = False) -> Start:
         """Unless `with_slack`, it leaves out the subset rows and cuts that do not bind."""
         basis, first = self.master.basis(self.promising(), with_slack), len(self.network.demand)
@@ -192,14 +200,10 @@ class RouteRelaxation:
         return estimate
 
     def _first_centre(self) -> np.ndarray:
-        """A guess at the duals. Those of the newest lower limits on counts pay for the lumps."""
         network, n = self.network, self.network.instance.n
-        centre = np.zeros(network.equations + len(self.counts))
+        centre = np.zeros(network.equations)
         centre[:n] = np.minimum(network.request_costs, network.instance.penalty[1 : n + 1])
-        newest = {row.number: at for at, row in enumerate(self.counts) if row.sign < 0}
-        for number, at in newest.items():
-            centre[network.equations + at] = -network.counts[number].lump
-        return centre
+        return np.append(centre, self.lump_duals())
 
     def _move_box(self) -> None:
         width = np.full(len(self._centre), self._width * self.network.request_cost)

@@ -48,12 +48,12 @@ class Root:
         *,
         enumerates: bool = False,
         outside_bound: float = math.inf,
-        has_dived: bool = False,
+        repeats: bool = False,
     ) -> None:
         """If it `enumerates`, it looks for plans too, which suits only the standard problem.
 
-        Plans that the network lacks cost `outside_bound` or more, so no bound exceeds that. If a
-        root before it `has_dived` among the same arcs, it does not.
+        Plans that the network lacks cost `outside_bound` or more, so no bound exceeds that. If it
+        `repeats` a root on the same arcs, it leaves out the dives and the last, long enumeration.
         """
         self.network, self._state, self.enumerates = network, state, enumerates
         self._outside_bound = outside_bound
@@ -61,7 +61,8 @@ class Root:
         self._reduction = FixingAndEnumeration(self.relaxation.search, state, outside_bound)
         self.lp_bound: float | None = None
         self.arc_bounds = np.zeros(len(network))
-        self.stalled, self._has_dived, self._prober = False, has_dived, Prober()
+        self.stalled, self._has_dived, self._prober = False, repeats, Prober()
+        self._repeats = repeats
         if state.best is not None:
             self.relaxation.add_plan(state.best.plan.nodes)
 
@@ -78,7 +79,12 @@ class Root:
 
     def solve(self, rule: TripleRule | None, *, fixing: bool) -> None:
         """Solve the relaxation, and add subset rows until they stop paying."""
-        relaxation, reduction, room, bounds = self.relaxation, self._reduction, _FIRST_ROOM, []
+        relaxation, reduction, room, bounds = (
+            self.relaxation,
+            self._reduction,
+            _FIRST_ROOM,
+            list[float](),
+        )
         while True:
             relaxation.solve(reduction.cutoff if fixing else self.network.cost_limit)
             if not bounds:
@@ -102,7 +108,7 @@ class Root:
             if not self._needs_tree:
                 room = min(int(1.5 * room), _MOST_ROOM)
         self._dive()
-        if not self._needs_tree:
+        if not (self._needs_tree or self._repeats):
             self._enumerate(min(_LAST_EFFORT * room, _MOST_ROOM))
 
     def fix(self) -> None:

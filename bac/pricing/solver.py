@@ -49,7 +49,7 @@ class BranchAndPrice:
         require_supported(context.selection, context.scip)
         root = Root(
             self._network, state, session.deadline, enumerates=fixing and context.levers.dominance,
-            outside_bound=outside, has_dived=outside < math.inf,
+            outside_bound=outside, repeats=outside < math.inf,
         )  # fmt: skip
         session.ledger.begin(len(session.program))
         with state.phase("root"):

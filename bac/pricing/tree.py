@@ -44,7 +44,10 @@ class _OpenNode(NamedTuple):
     @property
     def size(self) -> int:
         """About the bytes that it adds, as two children share a start and the arcs of a limit."""
-        cuts = sum(2 * row.arcs.nbytes for row in self.start.basis.limits if row.removable)
+        limits = self.start.basis.limits
+        cuts = sum(
+            2 * row.arcs.nbytes for row in limits if isinstance(row, ArcRow) and row.removable
+        )
         return (3 * self.allowed.nbytes + self.start.basis.size + cuts) // 2 + 2000
 
 

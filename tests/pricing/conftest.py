@@ -45,6 +45,7 @@ def unlistable(monkeypatch):
     monkeypatch.setattr("bac.network.fragments._HEAD_START", 0)
     monkeypatch.setattr("bac.network.fragments._SHARED_STEPS", 0)
     monkeypatch.setattr(generation, "_pairs", singles)
+    monkeypatch.setattr(generation, "_FEW_LISTED", 0)
     return runs
 
 

@@ -11,14 +11,16 @@ import bac
 from bac.engine.state import SolveState
 from bac.network.fragments import enumerate_fragments
 from bac.network.tightened import Tightened
-from bac.pricing import generation
+from bac.pricing import generation, stop_search
 from bac.pricing.generation import Generation
 from bac.pricing.network import RouteNetwork, rates_are_priced
 from bac.pricing.root import Root
+from bac.pricing.search import Duals, RouteSearch
+from bac.pricing.subset_rows import USUAL_RULE
 from bac.problem.enumerator import combine, feasible_routes
 from bac.problem.variation import vary
 from bac.runtime.deadline import Deadline
-from support import assert_proves, enumerated, seeds
+from support import ROOT, assert_proves, enumerated, seeds, shared
 
 COLD = {"engine.warm_start": False, "engine.fixing": True}
 
@@ -84,6 +86,71 @@ def test_the_relaxation_is_that_of_all_fragments(seed, unlistable):
     Generation(instance, generated, Deadline()).converge()
     assert np.diff(fragments.offsets).max() > 2
     assert generated.bound == pytest.approx(listed.bound, abs=1e-3)
+
+
+def uneven(seed):
+    """Many fragments. Half have uneven roads, and a quarter no weight on excess."""
+    instance = bac.generate(9, 4, seed, seats=4, window=45, horizon=150, battery=6.0, gamma=0.3)
+    instance = vary(attrs.evolve(instance, excess_weight=0.25 * (seed % 4 > 0)), penalty=40)
+    rng = np.random.default_rng(seed)
+    ids = np.arange(instance.size)
+    matrix = instance.cost(ids[:, None], ids) * rng.uniform(0.7, 1.1, (len(ids), len(ids)))
+    return attrs.evolve(instance, matrix=matrix) if seed // 3 % 2 else instance
+
+
+@pytest.mark.parametrize("seed", seeds(8, 120))
+def test_labels_with_fewer_passengers_hide_no_route_and_no_fragment(seed, unlistable):
+    """Against the labels on all fragments, at duals that are far from optimal too."""
+    instance, rng = Tightened(uneven(seed)), np.random.default_rng(seed)
+    generated = Generation(instance, SolveState(instance.source), Deadline(), dominance=False)
+    generated.converge(exact=False)
+    if generated._relaxation.add_subset_rows(USUAL_RULE):
+        generated.converge(exact=False)
+    duals, fragments = (
+        generated._duals()[1],
+        enumerate_fragments(instance, Deadline(), dominance=False),
+    )
+    nodes = duals.nodes.copy()
+    nodes[instance.pickups] *= rng.uniform(1 - seed % 3 / 10, 1 + seed % 3 / 10, instance.n)
+    duals, network = duals._replace(nodes=nodes), RouteNetwork.of(instance, fragments)
+    search = RouteSearch(network, Deadline())
+    search.set_subsets(duals.subsets)
+    costs = network.cost - network.rows @ nodes[[*instance.pickups, *network.limited]]
+    through = search.through(Duals(costs, duals.penalties), 30.0)
+    limit = through[: len(fragments)].min() + 3.0
+    assert generated._search.bound(duals, limit) <= through[network.is_link].min() + 1e-6
+    wanted = fragments.take(np.flatnonzero(through[: len(fragments)] < limit - 1e-6))
+    listed = generated._list()
+    assert set(wanted.signatures()) <= set(listed.signatures())
+    assert 0 < len(wanted) <= len(listed) < len(fragments)
+
+
+def test_with_too_many_labels_a_share_of_the_duals_still_gives_a_bound(unlistable, monkeypatch):
+    instance = Tightened(bac.read(ROOT / "tests/cases/dense.json"))
+    state, run = SolveState(instance.source), stop_search.StopSearch._run
+
+    def cramped(search, data, dominance, other, **options):
+        done = run(search, data, dominance, other, **options)
+        if dominance.careful and done.made > 5000:
+            raise stop_search.TooManyLabelsError("too many", "none")
+        return done
+
+    monkeypatch.setattr(stop_search.StopSearch, "_run", cramped)
+    with pytest.raises(stop_search.TooManyLabelsError):
+        Generation(instance, state, Deadline()).converge()
+    assert 0.5 * 152.85 < state.bound < 0.99 * 152.85
+
+
+def test_windows_of_the_whole_day_need_no_list_of_events():
+    result = bac.solve(bac.read(ROOT / "tests/cases/dense.json"))
+    assert (result.status, round(result.objective, 2)) == ("optimal", 152.98)
+
+
+@pytest.mark.slow
+def test_the_relaxation_of_cordeau_and_laporte_s_second_is_solved():
+    source = bac.read(shared("benchmarks/darp-pr/R2a.txt"))
+    Generation(Tightened(source), state := SolveState(source), Deadline()).converge()
+    assert 0.97 * 301.34 < state.bound < 301.34
 
 
 @pytest.mark.parametrize("seed", seeds(4, 40))
