@@ -116,11 +116,8 @@ class _FleetRows:
         self.model.add_cost(self._total((1, self.flow)).T @ cost)
 
     def add(self) -> None:
-        instance, cars, slack = (
-            self.instance,
-            self.instance.vehicle_at,
-            self.instance.tolerance.time,
-        )
+        instance, cars = self.instance, self.instance.vehicle_at
+        slack = instance.tolerance.time
         # REBF has a link for each pair of legs at a station, whatever their windows.
         barred = self.leaves < instance.earliest[self.tail] - slack
         barred |= self.arrives > instance.latest[self.head] + slack

@@ -185,6 +185,8 @@ def lay_out(
     deadline.check()
     if dominance:
         capped = instance.max_visits is not None
+        if instance.source.limits_duration:  # a vehicle may have to leave its depot late
+            latest = np.where(instance.count > 0, instance.latest, latest)
         links = links.take(links.undominated(instance, latest, capped=capped))
     links = links.take(
         np.lexsort((links.head, links.tail, instance.count[links.tail] == 0))

@@ -155,7 +155,7 @@ class View:
         """The keys of a small sum over plain Python sets of unmerged nodes; else None."""
         if not self._sparse_by_node or len(sets) != len(self._table.shape):
             return None
-        nodes, axes = self._space.unmerged, []
+        nodes, axes = self._space.unmerged, list[Any]()
         for members in sets:
             axis = nodes if members is None else (members,) if np.isscalar(members) else members
             # A list as long as the axis may be a mask.

@@ -37,8 +37,9 @@ class VehicleChains:
                 while last > first and self._fails(route[ends[first] : ends[last] + 1]):
                     failing, last = last, last - 1
                 if failing is not None:
-                    legs = (route[a : b + 1] for a, b in pairwise(ends[first : failing + 1]))
-                    yield sum(_use(point, leg) for leg in legs) <= failing - first - 1
+                    pairs = pairwise(ends[first : failing + 1])
+                    legs = [_use(point, route[a : b + 1]) for a, b in pairs]
+                    yield sum(legs[1:], legs[0]) <= len(legs) - 1
 
     def _fails(self, path: list[int]) -> bool:
         drivers = [self._fleet[path[0]]] if path[0] in self._fleet else self._fleet.values()

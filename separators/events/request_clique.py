@@ -38,4 +38,4 @@ def request_clique(point: bac.Point) -> Iterator[bac.Cut]:
             if shared[k, clique].sum() > most[k]:
                 meets = (rider == k) & np.isin(newcomer, clique)
                 meets |= (newcomer == k) & np.isin(rider, clique)
-                yield z.dot(1, arc[meets]) <= point.served[k]
+                yield z.dot(1, arc[meets]) <= point.served[int(k)]

@@ -56,6 +56,13 @@ def test_no_part_of_a_feasible_route_fails_for_its_vehicle(seed):
             assert all(vehicle.drives(nodes[a : b + 1]) for a, b in combinations(ends, 2))
 
 
+def test_a_station_on_the_way_that_closes_early_does_not_replace_the_direct_link():
+    """The vehicle must leave after that, to keep its duration."""
+    instance, expected = case(241)
+    result = bac.solve(instance, formulation="rounded", cuts="none", parameters=COLD)
+    assert_proves(result, instance, expected)
+
+
 def test_rounded_keeps_a_duration_by_short_paths(monkeypatch):
     monkeypatch.setattr(Session, "_infeasible_paths", None)
     instance = bac.generate(6, 2, 1, stations=1, horizon=240, max_duration=120, penalty=60)

@@ -26,16 +26,17 @@ def write_evidence(
         Folder(path, "audit") for path in numbered(out / re.sub(r"[^\w-]", "_", audit.plugin))
     )
     folder = next(each for each in folders if not each.obstacles(_FILES))
-    instance, plan, point, _ = (folder.path / name for name in _FILES)
+    # A backslash would need quotes, which no two shells read alike.
+    instance, plan, point, _ = ((folder.path / name).as_posix() for name in _FILES)
     replay = ["bac", "audit", audit.plugin, "--formulation", found.settings.formulation]
-    replay += [word for path in plugin_files for word in ("--plugin", str(path))]
+    replay += [word for path in plugin_files for word in ("--plugin", path.as_posix())]
     replay += [word for pair in parameters.items() for word in ("--set", "=".join(pair))]
     replay += ["--seed", str(found.settings.seed)] if found.settings.seed else []
-    replay += ["--instance", str(instance)]
+    replay += ["--instance", instance]
     lines = [
-        f"confirm: {shlex.join(['bac', 'check', str(instance), str(plan)])}",
+        f"confirm: {shlex.join(['bac', 'check', instance, plan])}",
         f"replay:  {shlex.join(replay)}",
-        f"debug:   bac.load_point({str(point)!r})",
+        f"debug:   bac.load_point({point!r})",
     ]
     routes = {"format": FORMAT, "cut": repr(found.cut), "routes": routes_to_json(found.plan)}
     contents = (
