@@ -15,6 +15,7 @@ from bac.errors import ChangedProblemError, InputError, TooLargeError, Unsupport
 from bac.network.tightened import Tightened
 from bac.plugins.formulation import is_choice, require_features
 from bac.plugins.plugin import Plugin
+from bac.pricing.assignment import assignment_bound
 from bac.runtime.deadline import Deadline
 from bac.solving.building import Builder, Run
 from bac.solving.fixing import Fixing
@@ -23,6 +24,9 @@ from bac.solving.starts import Starts
 
 # Under a time limit, `auto` keeps this share of it for the heuristic, up to so many seconds.
 _RESERVE, _MOST_RESERVED = 0.1, 10.0
+
+# A bound of this share of the best plan is more than an assignment would give.
+_FAIR_BOUND = 0.9
 
 
 @attrs.frozen
@@ -70,6 +74,8 @@ class Pipeline:
             attempts = list(self._in_turn(names, share))
         refusals = [attempt.refusal for attempt in attempts]
         too_large = any(isinstance(refusal, TooLargeError) for refusal in refusals)
+        if too_large or (attempts and attempts[-1].outcome.ending is Ending.TIME_LIMIT):
+            self._prove_weak_bound()
         if all(refusals) or (refusals[-1] and too_large):
             return [*attempts, self._fall_back(attempts)]
         # After a failure of the solver, a later model's refusal must not cost the plan.
@@ -85,6 +91,12 @@ class Pipeline:
                 self._tightened = Tightened(self._state.instance, deadline)
             self._state.void_bounds(self._tightened.void_reason)
         return Builder(self._run, plugin, self._tightened, deadline)
+
+    def _prove_weak_bound(self) -> None:
+        """Where the models were too large or too slow for a fair one. Plugins may change costs."""
+        state, plain = self._state, not self._resolver.problem_plugins()
+        if plain and self._tightened is not None and state.bound < _FAIR_BOUND * state.objective:
+            state.prove(min(assignment_bound(self._tightened), state.objective))
 
     def _in_turn(self, names: Sequence[str], deadline: Deadline) -> Iterator[Attempt]:
         """Until a formulation neither gives up nor fails."""

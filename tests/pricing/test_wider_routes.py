@@ -13,6 +13,7 @@ from bac.engine.state import SolveState
 from bac.heuristics import lns
 from bac.network.tightened import Tightened
 from bac.pricing import generation
+from bac.pricing.assignment import assignment_bound
 from bac.pricing.bounds import route_bounds
 from bac.pricing.network import RouteNetwork, rates_are_priced
 from bac.problem.enumerator import combine, feasible_routes, objective_of, optimum
@@ -86,6 +87,25 @@ def test_the_heuristic_returns_checked_plans_and_nearly_always_the_best(count):
         assert found or routes is None, instance.name
         missed += (found and found.objective) != pytest.approx(expected, abs=1e-4)
     assert missed <= count // 100
+
+
+@pytest.mark.parametrize("count", [20, pytest.param(300, marks=pytest.mark.slow)])
+def test_the_assignment_bound_is_valid_and_not_trivial(count):
+    cases = [*map(case, range(count)), *map(enumerated, range(count))]
+    shares = [assignment_bound(Tightened(instance)) / best for instance, best in cases if best]
+    assert 0.6 < np.median(shares) < max(shares) <= 1 + 1e-9
+
+
+def test_auto_has_a_bound_where_no_model_can_be_built(monkeypatch):
+    def too_large(*_):
+        raise bac.TooLargeError("too large", "no cure")
+
+    instance = bac.read("small")
+    best = bac.solve(instance).objective
+    monkeypatch.setattr("bac.solving.building.Builder.session", too_large)
+    result = bac.solve(instance, parameters={"engine.fixing": False})
+    assert result.status == "feasible"
+    assert 0.5 * best < result.bound < best
 
 
 def larger(seed, features):
