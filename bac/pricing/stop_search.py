@@ -157,7 +157,7 @@ class StopSearch:
         labels = network.labels(max(256 * nodes, 2 * len(data.stops.links.arc)), data)
         now = _Pass.around(labels, nodes, np.full((nodes, network.riders + 1, width), np.inf))
         size = sum(part.nbytes for part in (*labels, *now.front[1:], *now.progress[:-1]))
-        most = min(room, MAX_FRONT_BYTES * len(labels.node) // size)
+        most = int(min(room, MAX_FRONT_BYTES * len(labels.node) // size))
         while True:
             status = stop_pass(
                 data, dominance, other is not None, (other or now).front, *now, self._deadline.flag
@@ -167,7 +167,7 @@ class StopSearch:
             rows = len(now.front.labels.node)
             if status == labelling.DONE or rows >= most:
                 break
-            now = now.moved_to(network.labels(int(min(4 * rows, most)), data))
+            now = now.moved_to(network.labels(min(4 * rows, most), data))
         self.labels += now.made
         if status != labelling.DONE:
             raise TooManyLabelsError(

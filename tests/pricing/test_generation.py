@@ -16,6 +16,7 @@ from bac.pricing.generation import Generation
 from bac.pricing.network import RouteNetwork, rates_are_priced
 from bac.pricing.root import Root
 from bac.pricing.search import Duals, RouteSearch
+from bac.pricing.stop_network import NodeDuals
 from bac.pricing.subset_rows import USUAL_RULE
 from bac.problem.enumerator import combine, feasible_routes
 from bac.problem.variation import vary
@@ -139,6 +140,19 @@ def test_with_too_many_labels_a_share_of_the_duals_still_gives_a_bound(unlistabl
     with pytest.raises(stop_search.TooManyLabelsError):
         Generation(instance, state, Deadline()).converge()
     assert 0.5 * 152.85 < state.bound < 0.99 * 152.85
+
+
+def test_a_pass_grows_up_to_its_room_and_no_further():
+    instance = Tightened(bac.read(ROOT / "tests/cases/dense.json"))
+    prizes = np.isin(range(instance.size), instance.pickups) * 11.0
+    duals = NodeDuals(prizes, 0 * prizes, np.zeros((0, 3), int), np.zeros(0))
+    search = stop_search.StopSearch(instance, Deadline())
+    least, needed = search.bound(duals, 0.0), search.labels
+    assert least < 0
+    assert needed > 2 * 256 * instance.size, "the first room would do"
+    assert search.bound(duals, 0.0, room=needed + 100.5) == least
+    with pytest.raises(stop_search.TooManyLabelsError):
+        search.bound(duals, 0.0, room=needed - 100.5)
 
 
 def test_windows_of_the_whole_day_need_no_list_of_events():
