@@ -45,6 +45,7 @@ def _leg_costs(instance: Tightened) -> np.ndarray:
     costs[:, down] += instance.excess_weight / 2 * detours.T
     late = instance.earliest[:, None] + time > instance.latest + 4 * instance.tolerance.time
     costs[late] = costs[down, up] = np.inf
-    costs[np.ix_(instance.start_depots, down)] = costs[np.ix_(up, instance.end_depots)] = np.inf
+    costs[np.ix_(np.array(instance.start_depots), down)] = np.inf
+    costs[np.ix_(up, np.array(instance.end_depots))] = np.inf
     costs[up, up] = costs[down, down] = instance.penalty[up] / 2
     return costs

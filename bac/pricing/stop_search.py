@@ -53,9 +53,8 @@ class _Pass(NamedTuple):
         front, progress = self
         front.labels.copy_rows(slice(self.made), labels)
         larger = _Pass.around(labels, len(front.place), progress.beam)
-        for old, new in zip(
-            [*front[1:], *progress], [*larger.front[1:], *larger.progress], strict=True
-        ):
+        arrays = [*front[1:], *progress], [*larger.front[1:], *larger.progress]
+        for old, new in zip(*arrays, strict=True):
             new[: len(old)] = old
         return larger
 

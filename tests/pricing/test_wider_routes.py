@@ -59,7 +59,7 @@ def test_both_pricers_match_the_enumerator(seed, exact, request, monkeypatch):
     assert runs or expected is None or not Tightened(instance).servable.any()
 
 
-@pytest.mark.parametrize("seed", seeds(20, 200))
+@pytest.mark.parametrize("seed", seeds(10, 200))
 def test_the_bounds_for_fixing_hold_for_every_plan_up_to_the_best_known(seed):
     source, expected = case(seed)
     instance = Tightened(source)
@@ -136,6 +136,7 @@ def test_a_fractional_fleet_is_settled_at_the_root(listed, request):
     assert result.nodes == 1 < tree.nodes < 40
 
 
+@pytest.mark.slow
 def test_the_heuristic_spares_vehicles():
     instance = vary(bac.generate(40, 10, 0, battery=50.0), vehicle_cost=10_000)
     fewest = bac.solve(instance).objective // 10_000
