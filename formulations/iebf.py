@@ -23,7 +23,7 @@ class Iebf(Formulation):
     """Events, with charge as a flow on arcs and stations inside the arcs."""
 
     extras = MappingProxyType({"charge variables by station": ("charge_time",)})
-    tuned = MappingProxyType({"defer_rows": True})
+    tuned = MappingProxyType({"defer_rows": True, "restart": True})
     any_fleet = self_contained = True
     features = FEATURES
 

@@ -1,16 +1,14 @@
 """Time-space fragments with times rounded down: a relaxation, made exact by a lazy constraint."""
 
+from types import MappingProxyType
+
 import attrs
-import numpy as np
 
 import bac
 from bac.formulations.fleet_rows import FEATURES, add_fleet_rows, with_fleet_views
 from bac.formulations.fragment_flow import FRAGMENT_VIEWS, fragment_layout
 from bac.formulations.time_space_flow import checked_width, time_space_model
 from bac.kit import Brief, Formulation, Model, Tightened
-
-_STEPS_PER_RIDE = 3
-_MOST_STEPS_PER_WINDOW = 12
 
 
 @bac.formulation(views=FRAGMENT_VIEWS, name="rounded")
@@ -20,6 +18,7 @@ class Rounded(Formulation):
     requires = ("chains", "vehicle_chains")
     any_fleet = True
     features = FEATURES
+    tuned = MappingProxyType({"defer_rows": True, "restart": True})
 
     def __init__(self, instance: Tightened, width: float | None = None) -> None:
         super().__init__(instance)
@@ -35,11 +34,8 @@ class Rounded(Formulation):
 
 
 def default_width(instance: Tightened) -> float:
-    """A fraction of the typical ride, unless the windows are so wide that it makes many steps."""
-    if not instance.n:
-        return instance.scale.time
-    up = np.array(instance.pickups)
-    ride = np.median(instance.travel_time[up, up + instance.n])
-    window = np.mean(instance.latest[up] - instance.earliest[up])
-    width = float(max(ride / _STEPS_PER_RIDE, window / _MOST_STEPS_PER_WINDOW))
-    return width if width > instance.tolerance.time else instance.scale.time
+    """Wider than any window, so that each stop has one time: its earliest.
+
+    Debt cuts keep time better than a finer grid does, and on a far smaller LP.
+    """
+    return 2 * float(instance.latest[list(instance.end_depots)].max()) or instance.scale.time

@@ -32,8 +32,9 @@ def time_space_model(
         network = network.merged(brief.deadline)
     binary = whole_charging & (network.arcs.gain > 0)
     flow = FragmentFlow(network.layout, without_levels(network), brief, binary)
-    if battery_matters(layout.instance, flow.model):
-        (_add_lean_charge if lean else _add_printed_charge)(flow, network, brief)
+    with flow.model.on_resources():
+        if battery_matters(layout.instance, flow.model):
+            (_add_lean_charge if lean else _add_printed_charge)(flow, network, brief)
     return flow.model
 
 

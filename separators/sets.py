@@ -2,19 +2,23 @@
 
 import bac
 
-_ROWS = ["ride_rows", "event_times"]
-_AT_ROOT = ["fork", "charge_chain", "charge_flow", "time_flow", "fragment_excess"]
+UPFRONT = bac.CutSet("upfront", ["ride_rows", "event_times"], "The up-front rows on events.")
 
-UPFRONT = bac.CutSet("upfront", _ROWS, "The up-front rows of the event models' default sets.")
+_ON_PATHS = ["state_debt", "path_fixing"]
 
-IEBF_DEFAULT = bac.CutSet("default", [*_ROWS, *_AT_ROOT, "state_debt"], formulations=["iebf"])
-GRID_DEFAULT = bac.CutSet("default", [], formulations=["rounded", "tsffcs", "btsff"])
+IEBF_DEFAULT = bac.CutSet(
+    "default", ["ride_rows", "fork", "fragment_excess", *_ON_PATHS], formulations=["iebf"]
+)
+ROUNDED_DEFAULT = bac.CutSet("default", ["lifted_chains", *_ON_PATHS], formulations=["rounded"])
+GRID_DEFAULT = bac.CutSet("default", [], formulations=["tsffcs", "btsff"])
 # For a user's own formulation, which gets those that its views allow.
 DEFAULT = bac.CutSet("default", [*IEBF_DEFAULT.members, "direct_fork", "subset_row"])
 # These need no linking variables, so they cut the first root. The others wait for the restart.
-_UNLINKED = ["direct_fork", "time_conflict", "charge_flow", "charging_time_flow", "fragment_excess"]
+_UNLINKED = ["direct_fork", "time_conflict", "charging_time_flow", "fragment_excess"]
 REBF_DEFAULT = bac.CutSet(
-    "default", [*_ROWS, *_UNLINKED, "fork", "charge_chain", "detour_debt"], formulations=["rebf"]
+    "default",
+    ["ride_rows", *_UNLINKED, "fork", "detour_debt", "detour_fixing"],
+    formulations=["rebf"],
 )
 
 # The text of the cuts that the paper takes from Stallhofer and Parragh (2025) was not available.

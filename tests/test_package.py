@@ -26,13 +26,16 @@ PUBLIC = {
     "bac.kit": """
         Brief Choice Deadline Decoded Formulation Fragments Levers Model OrderRules Reading Share
         Tightened Trip Usable enumerate_fragments impossible_order kernel starting_up stopped
-        MARGIN StationCopies
+        MARGIN StationCopies inner lean_kernel wide
     """,
     "bac.kit.event_states": """
-        ADDS CLASHES KEEPS ArcData Row drive no_worse row_of
+        ADDS CLASHES KEEPS ArcData Row drive no_worse row_of undo
     """,
     "bac.kit.events": """
         DIRECT EventNetwork build_events pruned undominated
+    """,
+    "bac.kit.flow_networks": """
+        EVENT_FLOWS FRAGMENT_FLOWS FlowNetwork
     """,
     "bac.kit.grids": """
         NONE FlowArcs Grid Layout TimeSpace contracted lay_out ranges reachable require_room

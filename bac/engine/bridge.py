@@ -62,6 +62,14 @@ class Bridge:
             return float(np.copysign(np.inf, objective))
         return self.session.program.model_objective(objective)
 
+    def objective_scale(self) -> float:
+        """The program's units in one of SCIP's, which rescales a whole-numbered objective.
+
+        It is 0 where the LP's value does not show it. Duals of 0 claim nothing.
+        """
+        inner = self.scip.getSolObjVal(None, original=False) + self.scip.getObjoffset(False)
+        return self.scip.getSolObjVal(None) / inner if abs(inner) > 1e-6 else 0.0
+
     def tighten_limit(self) -> None:
         limit = self.session.program.solver_objective(self.session.limit)
         if limit < self.scip.getObjlimit():

@@ -1,8 +1,7 @@
 """Adapters from SCIP's callbacks to a session."""
 
-import math
-import re
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_RESULT
 
 from bac.engine.bridge import Answer, Bridge
 from bac.engine.cut_rows import SKELETON, CutRow, as_rows, violated_rows
+from bac.engine.cutting import Cutting
 from bac.engine.lp_watch import LpWatch, row_name
-from bac.engine.separation import TAILING_OFF, Separation
+from bac.engine.restart import Handover, Restarts
 
 # Below the linear handlers, so that only points that satisfy the model's rows are judged.
 _LAST = -4_000_000
@@ -20,12 +20,14 @@ _FIRST = 1_000_000
 _INTEGRAL = 1e-4
 
 
-def include(bridge: Bridge, restarted: bool) -> "Cutting":
+def include(bridge: Bridge, before: Handover | None, restarts: Restarts | None) -> Cutting:
     """Give SCIP the session's up-front rows, and the callbacks that run its plugins."""
     session, scip = bridge.session, bridge.scip
     upfront = {row_name(): cut for cut in session.upfront}
     bridge.variables.load(as_rows(session.upfront, len(session.program)), list(upfront))
-    handler, watch = _Feasibility(bridge), LpWatch(bridge, upfront)
+    watch = LpWatch(bridge, upfront)
+    cutting = Cutting(bridge, watch, before, restarts)
+    handler = _Feasibility(bridge, cutting)
     scip.includeConshdlr(
         handler, "bac", "plans and lazy constraints",
         enfopriority=_LAST, chckpriority=_LAST, needscons=True,
@@ -33,7 +35,6 @@ def include(bridge: Bridge, restarted: bool) -> "Cutting":
     scip.addPyCons(scip.createCons(handler, "bac", separate=False, propagate=False))
     scip.includeEventhdlr(_Bounds(bridge), "bac", "records the bound")
     scip.includeEventhdlr(watch, "ledger", "counts cuts")
-    cutting = Cutting(bridge, watch, restarted)
     scip.includeSepa(cutting, "bac", "separators and deferred rows", _FIRST, freq=1)
     scip.setParam("separating/bac/expbackoff", 1)
     if session.of_kind("heuristic"):
@@ -41,15 +42,20 @@ def include(bridge: Bridge, restarted: bool) -> "Cutting":
         scip.includeHeur(_Heuristics(bridge), "bac", "heuristics", "b", timingmask=timing)
     if session.of_kind("branching"):
         scip.includeBranchrule(_Branching(bridge), "bac", "branching rules", _FIRST, -1, 1.0)
+    if restarts is not None:
+        rule = _RootEnd(bridge, cutting)
+        scip.includeBranchrule(rule, "bac.restart", "restarts the root", 2 * _FIRST, 0, 1.0)
     return cutting
 
 
 class _Feasibility(pyscipopt.Conshdlr):
     """Judges every integer point. One routine serves checking and enforcing."""
 
-    def __init__(self, bridge: Bridge) -> None:
-        self._bridge, self._session = bridge, bridge.session
-        self._read, self._locked = self._session.flow_variables(), self._session.visible_variables()
+    def __init__(self, bridge: Bridge, cutting: Cutting) -> None:
+        self._bridge, self._session, self._cutting = bridge, bridge.session, cutting
+        in_rows = self._session.deferred_rows.variables
+        self._read = np.union1d(self._session.flow_variables(), in_rows)
+        self._locked = np.union1d(self._session.visible_variables(), in_rows)
         self._enforced: set[bytes] = set()
 
     def constrans(self, constraint: Any) -> Answer:
@@ -65,6 +71,9 @@ class _Feasibility(pyscipopt.Conshdlr):
         return self._bridge.answer(lambda: self._check(solution), SCIP_RESULT.INFEASIBLE)
 
     def consenfolp(self, constraints: Any, useful: int, already_infeasible: bool) -> Answer:
+        answer = self._bridge.answer(self._bring_back_rows, SCIP_RESULT.CUTOFF)
+        if answer["result"] != SCIP_RESULT.DIDNOTFIND:
+            return answer
         return self._enforce(self._bridge.variables.lp_values, already_infeasible)
 
     def consenfops(
@@ -77,8 +86,18 @@ class _Feasibility(pyscipopt.Conshdlr):
             lambda: variables.solution_values(None, self._read), already_infeasible
         )
 
+    def _bring_back_rows(self) -> int:
+        """SCIP does not know the deferred rows, so those that the point violates come first."""
+        variables, deferred = self._bridge.variables, self._session.deferred_rows
+        if len(deferred) and (rows := violated_rows(deferred, variables.lp_values())):
+            return self._cutting.add(rows, forced=True)
+        return SCIP_RESULT.DIDNOTFIND
+
     def _check(self, solution: Any) -> int:
+        deferred = self._session.deferred_rows
         values = self._bridge.variables.solution_values(solution, self._read)
+        if violated_rows(deferred, values):
+            return SCIP_RESULT.INFEASIBLE
         binaries = values[self._session.program.binary]
         if (np.abs(binaries - np.round(binaries)) > _INTEGRAL).any():
             return SCIP_RESULT.INFEASIBLE
@@ -130,72 +149,6 @@ class _Bounds(pyscipopt.Eventhdlr):
         return SCIP_RESULT.SUCCESS
 
 
-class Cutting(pyscipopt.Sepa):
-    """Runs before SCIP's own separators, in every round at every node.
-
-    Attributes:
-        reason: why the root's last round got no cut from the separators.
-    """
-
-    def __init__(self, bridge: Bridge, watch: LpWatch, restarted: bool) -> None:
-        session = bridge.session
-        self._bridge, self._watch, self._restarted = bridge, watch, restarted
-        self._separation, self._tailing = Separation(session), session.context.tailing_off
-        self._deferred = session.program.rows.take(session.deferred)
-        self._always = bool(len(self._deferred) or session.of_kind("scip"))
-        self._objectives: list[float] = []
-        self.reason: str | None = None
-        # These never run. They give each family a row in SCIP's own statistics.
-        self._origins = {r.plugin.name: pyscipopt.Sepa() for r in session.of_kind("separator")}
-        for number, (name, origin) in enumerate(self._origins.items()):
-            label = name if re.fullmatch(r"\w+", name, re.ASCII) else str(number)
-            bridge.scip.includeSepa(origin, f"bac.{label}", "a family of bac's", freq=-1)
-        self._origins[SKELETON] = self
-
-    def sepaexeclp(self) -> Answer:
-        depth = self.model.getDepth()
-        if depth and not (self._always or self._separation.has_work(depth)):
-            return {"result": SCIP_RESULT.DIDNOTRUN}
-        return self._bridge.answer(self._separate, SCIP_RESULT.DIDNOTRUN)
-
-    def _separate(self) -> int:
-        bridge, separation, variables = self._bridge, self._separation, self._bridge.variables
-        depth, round = self.model.getDepth(), self.model.getNSepaRounds()
-        if depth == 0 and not bridge.left_root:
-            bridge.prove_root_lp()
-        self._watch.before_round()
-        tails_off, values, cuts = self._tails_off(depth, round), variables.lp_values(), []
-        if separation.has_work(depth) and not tails_off:
-            cuts = separation.round(values, depth, round, variables.local_bounds)
-        if depth == 0:
-            self.reason = None if cuts else TAILING_OFF if tails_off else separation.why_none
-        if cuts:
-            return self._add(cuts, forced=not separation.by_scip)
-        # A root that tails off keeps its small LP for the whole tree.
-        if (depth or not tails_off) and (rows := violated_rows(self._deferred, values)):
-            return self._add(rows, forced=True)
-        return SCIP_RESULT.DIDNOTFIND
-
-    def _add(self, cuts: list[CutRow], forced: bool) -> int:
-        named = {row_name(): cut for cut in cuts}
-        outcomes = self._bridge.variables.add_cuts(self._origins, named, forced)
-        for (name, cut), (as_bound, infeasible) in zip(named.items(), outcomes, strict=True):
-            if cut.family != SKELETON:
-                self._watch.offer(name, cut, as_bound or infeasible)
-            if infeasible:
-                return SCIP_RESULT.CUTOFF
-        return SCIP_RESULT.SEPARATED
-
-    def _tails_off(self, depth: int, round: int) -> bool:
-        """SCIP's own test takes a change in the fractional variables for progress."""
-        now, cutoff = self.model.getLPObjVal(), self.model.getCutoffbound()
-        self._objectives = [*self._objectives[-round:], now] if round else [now]
-        cutoff = math.inf if self.model.isInfinity(cutoff) else cutoff
-        return self._tailing is not None and self._tailing.ends(
-            self._objectives, cutoff, depth, self._restarted
-        )
-
-
 class _Heuristics(pyscipopt.Heur):
     def __init__(self, bridge: Bridge) -> None:
         self._bridge = bridge
@@ -233,3 +186,16 @@ class _Branching(pyscipopt.Branchrule):
             return SCIP_RESULT.DIDNOTRUN
         variables.branch(rows)
         return SCIP_RESULT.BRANCHED
+
+
+class _RootEnd(_Branching):
+    """SCIP asks for a branching once the root's rounds have ended, whoever ended them."""
+
+    def __init__(self, bridge: Bridge, cutting: Cutting) -> None:
+        super().__init__(bridge)
+        self._cutting = cutting
+
+    def _branch(self) -> int:
+        self._bridge.prove_root_lp()
+        self._cutting.restart(cache(self._bridge.variables.local_bounds), at_end=True)
+        return SCIP_RESULT.DIDNOTRUN

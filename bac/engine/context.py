@@ -89,6 +89,7 @@ class Context:
     seed: int
     scip: Mapping[str, Any]
     pool: PoolSettings
+    root_only: bool
     approximate: bool
     reference: Plan | None
     witness: Candidate | None

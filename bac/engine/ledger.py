@@ -61,7 +61,7 @@ class Ledger:
     """The statistics of a run's plugins, over all its models.
 
     Attributes:
-        rounds: those of the last model's root.
+        rounds: those of the last root, through its restarts.
         entries: all of them if cuts are to be saved, and otherwise None.
         callback_seconds: the engine's own time in SCIP's callbacks.
     """
@@ -75,9 +75,9 @@ class Ledger:
         self._since_round: Counter[str] = Counter()
         self._width = 1
 
-    def begin(self, width: int) -> None:
-        """The search of a model with so many variables starts."""
-        self._width, self.rounds = max(1, width), []
+    def begin(self, width: int, restarted: bool = False) -> None:
+        """The search of a model with so many variables starts. A `restarted` root goes on."""
+        self._width, self.rounds = max(1, width), self.rounds if restarted else []
         self._since_round.clear()
 
     @contextmanager

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -34,10 +35,13 @@ class LpWatch(pyscipopt.Eventhdlr):
         self._scips = [active.plugin.name for active in session.of_kind("scip")]
         self._known = {name: self._ledger.enter(cut) for name, cut in upfront.items()}
         self._offered: dict[str, CutRow] = {}
+        # The cuts that can be in an LP: those of each node last as long as its subtree.
+        self._alive, self._names_at = dict[str, CutRow](), defaultdict[int, list[str]](list)
         self._place, self._listening, self._at_root = (1, 0, 0), False, True
 
     def eventinit(self) -> None:
         self.model.catchEvent(_NODE_END | (SCIP_EVENTTYPE.LPSOLVED * self._saving), self)
+        self.model.catchEvent(SCIP_EVENTTYPE.NODEDELETE, self)
 
     def eventexec(self, event: Any) -> None:
         self._bridge.answer(lambda: self._handle(event), SCIP_RESULT.DIDNOTRUN)
@@ -61,12 +65,32 @@ class LpWatch(pyscipopt.Eventhdlr):
             self._enter(name, cut)
             statistics = self._ledger.statistics[cut.family]
             statistics.as_bounds = (statistics.as_bounds or 0) + 1
-        self._offered[name] = cut
+        self._offered[name] = self._alive[name] = cut
+        self._names_at[self._place[0] if self._place[1] else 0].append(name)
+
+    def fixed(self, cut: CutRow) -> None:
+        """This cut has become bounds on its variables."""
+        self._ledger.enter(cut, *self._place)
+        statistics = self._ledger.statistics[cut.family]
+        statistics.as_bounds = (statistics.as_bounds or 0) + 1
+
+    def duals(self) -> Iterator[tuple[CutRow, float]]:
+        """The separators' cuts in the LP, with their dual values in SCIP's units.
+
+        Not the up-front rows: presolving rewrites those, and their duals with them.
+        """
+        for row in self.model.getLPRowsData():
+            if (cut := self._alive.get(row.name)) is not None:
+                yield cut, row.getDualsol()
 
     def _handle(self, event: Any) -> int:
         kind = event.getType()
         if kind == SCIP_EVENTTYPE.ROWADDEDLP:
             self._added(event.getRow())
+            return SCIP_RESULT.SUCCESS
+        if kind == SCIP_EVENTTYPE.NODEDELETE:
+            for name in self._names_at.pop(event.getNode().getNumber(), ()):
+                del self._alive[name]
             return SCIP_RESULT.SUCCESS
         if kind == SCIP_EVENTTYPE.LPSOLVED:
             self._ledger.read_lp(self._rows())

@@ -50,7 +50,8 @@ class CutPool:
         return bool(self._blocks)
 
     def add(self, cuts: Iterable[CutRow]) -> None:
-        if self._max_age and (kept := [cut for cut in cuts if not cut.local and not cut.age]):
+        """Cuts that hold wherever the pool is searched."""
+        if self._max_age and (kept := [cut for cut in cuts if not cut.age]):
             now = np.full(len(kept), self._round)
             self._blocks.append(_PooledRows(kept, self._width, now, now.copy()))
 

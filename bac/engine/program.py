@@ -34,15 +34,20 @@ class Program:
         return len(self.cost)
 
     def scaled(self, rows: Rows) -> Rows:
-        """Rows over x as rows over y, each in the unit of its finest continuous term."""
+        """Rows over x as rows over y, each in its unit."""
+        unit, shift = self.row_units(rows), rows.activities(self.offset)
+        lower, upper = (rows.lower - shift) / unit, (rows.upper - shift) / unit
         coefficients = rows.coefficients * self.unit[rows.variables]
-        size, binary = np.abs(coefficients), self.binary[rows.variables]
+        return rows.reweighted(coefficients / unit[rows.owners], lower, upper)
+
+    def row_units(self, rows: Rows) -> np.ndarray:
+        """For each row over x, that of its finest continuous term."""
+        size = np.abs(rows.coefficients * self.unit[rows.variables])
+        binary = self.binary[rows.variables]
         finest = rows.fold(np.minimum, np.where(binary | (size == 0), np.inf, size), np.inf)
         typical = np.where(finest < np.inf, finest, rows.fold(np.maximum, size, 0.0))
         typical[(typical == 0) | ((typical >= 1 / _ORDINARY) & (typical <= _ORDINARY))] = 1.0
-        unit, shift = np.exp2(np.rint(np.log2(typical))), rows.activities(self.offset)
-        lower, upper = (rows.lower - shift) / unit, (rows.upper - shift) / unit
-        return rows.reweighted(coefficients / unit[rows.owners], lower, upper)
+        return np.exp2(np.rint(np.log2(typical)))
 
     def model_values(self, values: np.ndarray) -> np.ndarray:
         return self.offset + self.unit * values

@@ -83,5 +83,8 @@ class Relaxation:
     def duals(self) -> list[float]:
         return list(self._lp.getDual())
 
+    def reduced_costs(self) -> np.ndarray:
+        return np.array(self._lp.getRedcost() if len(self._column) else [])[self._column]
+
     def _finite(self, values: np.ndarray) -> list[float]:
         return np.clip(values, -self._lp.infinity(), self._lp.infinity()).tolist()

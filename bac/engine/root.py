@@ -6,6 +6,8 @@ import math
 import attrs
 
 from bac.engine.cut_rows import as_rows
+from bac.engine.duals import DualSolution
+from bac.engine.ledger import Entry
 from bac.engine.outcome import Ending, Outcome, outcome_of
 from bac.engine.relaxation import Relaxation
 from bac.engine.scip_settings import ROOT_ROUNDS
@@ -42,14 +44,21 @@ def stalls(bounds: list[float]) -> bool:
 
 def _cut(session: Session, relaxation: Relaxation, bounds: list[float]) -> Outcome:
     """It appends to `bounds` that of the bare LP, and then that of each round."""
-    program, ledger, entries = session.program, session.ledger, []
+    program, ledger, entries = session.program, session.ledger, list[Entry]()
 
     def solve() -> None:
         bounds.append(program.model_objective(relaxation.solve()))
         session.prove(bounds[-1])
 
     solve()
-    separation, cuts = Separation(session), session.upfront
+
+    def read_duals() -> DualSolution:
+        of_cuts = relaxation.duals()[len(program.rows) :]
+        rows = zip((entry.cut for entry in entries), of_cuts, strict=True)
+        return DualSolution(relaxation.reduced_costs(), list(rows)[len(session.upfront) :])
+
+    # The bound is that of the cuts alone, so nothing is fixed.
+    separation, cuts = Separation(session, apart=session.fixers), session.upfront
     for round in itertools.count():
         relaxation.add(as_rows(cuts, len(program)))
         entries += [ledger.enter(cut, round=round) for cut in cuts]
@@ -61,7 +70,7 @@ def _cut(session: Session, relaxation: Relaxation, bounds: list[float]) -> Outco
             outcome = Outcome(cutting_stopped=f"scip.{ROOT_ROUNDS}")
         elif stalls(bounds[1:]):
             outcome = Outcome(Ending.STALLED, STALLED, cutting_stopped=STALLED)
-        elif cuts := separation.round(relaxation.values(), 0, round):
+        elif cuts := separation.round(relaxation.values(), 0, round, read_duals=read_duals):
             continue
         else:
             outcome = Outcome(cutting_stopped=separation.why_none)

@@ -19,8 +19,11 @@ _TUNED = {
     "presolving/maxrestarts": 0,
     "estimation/restarts/restartpolicy": "n",
     "branching/relpscost/maxreliable": 1.0,
-    "branching/relpscost/initcand": 10,
-    "branching/relpscost/sbiterquot": 0.1,
+    "branching/relpscost/initcand": 12,
+    "branching/relpscost/inititer": 50,
+    "branching/relpscost/maxlookahead": 6,
+    "branching/relpscost/degeneracyaware": 0,
+    "branching/relpscost/sbiterquot": 1.0,
     "branching/relpscost/sbiterofs": 1000,
 }
 

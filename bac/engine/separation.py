@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from bac.engine.cut_rows import MIN_VIOLATION, CutRow, as_rows
+from bac.engine.duals import DualSolution, VariableBounds
 from bac.engine.plugin_instance import PluginInstance
 from bac.engine.pool import CutPool
-from bac.engine.session import Session, VariableBounds
+from bac.engine.session import Session
 from bac.plugins.candidates import Candidates, CutCandidate
 from bac.plugins.point import Point
 
@@ -46,14 +47,22 @@ class Separation:
         return self._searches_pool(depth) or any(r.runs_at(depth) for r in self._separators)
 
     def round(
-        self, values: np.ndarray, depth: int, round: int, bounds: VariableBounds | None = None
+        self,
+        values: np.ndarray,
+        depth: int,
+        round: int,
+        bounds: VariableBounds | None = None,
+        read_duals: Callable[[], DualSolution] | None = None,
     ) -> list[CutRow]:
         """The distinct violated cuts that are to enter, the deepest first."""
         session = self._session
         if not session.context.observer.at_point(values, depth, round):
             return []
         entries = session.entries(values)
-        at = partial(session.point, entries=entries, bounds=bounds, depth=depth, round=round)
+        duals = session.duals(values, bounds, read_duals)
+        at = partial(
+            session.point, entries=entries, bounds=bounds, depth=depth, round=round, duals=duals
+        )
         returning = defaultdict(list)
         for cut in self._pool.violated(values) if self._searches_pool(depth) else ():
             returning[cut.family].append(cut)
@@ -73,7 +82,7 @@ class Separation:
             candidates.update(ranked)
             session.guard.keep(active, (cut for _, cut in ranked))
         chosen = [cut for _, cut in sorted(candidates.items(), key=_deepest_first)]
-        self._pool.add(chosen)
+        self._pool.add(cut for cut in chosen if not (depth and cut.local))
         for active in self._selectors:
             if chosen:
                 chosen = self._select(active, chosen, at(active), entries)

@@ -6,10 +6,12 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from bac.engine import exclusion
 from bac.engine.context import Context
 from bac.engine.cut_rows import SKELETON, CutRow, violated_rows
+from bac.engine.duals import DualSolution, VariableBounds, ViewDuals
 from bac.engine.evaluation import PlanEvaluator
 from bac.engine.guard import Guard
 from bac.engine.lazy_memory import LazyMemory
@@ -31,9 +33,6 @@ from bac.problem.tolerance import FEASIBILITY
 
 _FRACTIONAL = 1e-4
 _CUT_KINDS = ("separator", "rows", "scip")
-
-VariableBounds = Callable[[], tuple[np.ndarray, np.ndarray]]
-"""Gives the lower and upper bounds of the variables at a node."""
 
 
 class Session:
@@ -85,6 +84,15 @@ class Session:
     def of_kind(self, kind: str, depth: int = 0) -> list[PluginInstance]:
         return [r for r in self._active if r.plugin.kind == kind and depth <= r.max_depth]
 
+    @cached_property
+    def deferred_rows(self) -> Rows:
+        return self.program.rows.take(self.deferred)
+
+    @property
+    def fixers(self) -> list[PluginInstance]:
+        """The separators that fix flows."""
+        return [active for active in self._active if active.plugin.fixes]
+
     @property
     def limit(self) -> float:
         """The objective, in the instance's units, below which solutions are of interest."""
@@ -114,7 +122,7 @@ class Session:
     def readers_of_deferred_rows(self) -> Iterator[tuple[str, str]]:
         """The plugins whose points need not keep those rows, each with the view that shows it."""
         in_rows = np.zeros(len(self.program), dtype=bool)
-        in_rows[self.program.rows.take(self.deferred).variables] = True
+        in_rows[self.deferred_rows.variables] = True
         for plugin in (r.plugin for r in self._active if r.plugin.kind != "rows"):
             for view in sorted(plugin.views - FLOW_VIEWS):
                 if (self._behind([view]) & in_rows & ~self.program.binary).any():
@@ -151,9 +159,10 @@ class Session:
         """The plugin's cuts that the point `values` violates; without one, all that can bind."""
         made, local = self._cuts(active, point)
         if made is not None and values is not None:
-            violated = np.flatnonzero(made.violations(point._values) > 0)
+            kept = (made.violations(point._values) > 0) | (local & active.plugin.fixes)
+            violated = np.flatnonzero(kept)
             made, local = made.take(violated) if len(violated) else None, local[violated]
-        return [] if made is None else self._as_cut_rows(active, made, local, values)
+        return [] if made is None else self.as_cut_rows(active, made, local, values)
 
     def show(
         self,
@@ -161,11 +170,23 @@ class Session:
         depth: int = 0,
         bounds: VariableBounds | None = None,
         incumbent: float | None = None,
+        read_duals: Callable[[], DualSolution] | None = None,
     ) -> None:
         """Call the separators at a point, whatever its depth, and add nothing to the model."""
+        entries, duals = self.entries(values), self.duals(values, bounds, read_duals)
         for active in self.of_kind("separator"):
-            point = self.point(active, self.entries(values), bounds, incumbent, depth=depth)
+            point = self.point(active, entries, bounds, incumbent, depth=depth, duals=duals)
             self._cuts(active, point)
+
+    def duals(
+        self,
+        values: np.ndarray,
+        bounds: VariableBounds | None,
+        read: Callable[[], DualSolution] | None,
+    ) -> ViewDuals | None:
+        """Those of the LP with the solution `values`, if there is a way to `read` them."""
+        ends = bounds or (lambda: (self.program.lower, self.program.upper))
+        return read and ViewDuals(self.program, self.space, self.view_matrix, values, ends, read)
 
     def try_unused_plugins(self) -> None:
         """Call the user's plugins at the best plan, if the search ended before they could run.
@@ -349,8 +370,12 @@ class Session:
         program, matrix = self.program, self.view_matrix
         ends = (program.lower, program.upper) if bounds is None else bounds()
         least, most = (np.clip(program.model_values(end), -1e20, 1e20) for end in ends)
-        middle, spread = matrix @ (least + most), abs(matrix) @ (most - least)
+        middle, spread = matrix @ (least + most), self._view_sizes @ (most - least)
         return (middle - spread) / 2, (middle + spread) / 2
+
+    @cached_property
+    def _view_sizes(self) -> sparse.csr_array:
+        return abs(self.view_matrix)
 
     def _cuts(self, active: PluginInstance, point: Point) -> tuple[Rows | None, np.ndarray]:
         """The plugin's cuts as rows over view entries, and which are local. The guard sees all."""
@@ -363,14 +388,18 @@ class Session:
         # A plugin with state may rest on an incumbent that it read earlier.
         active.read_incumbent |= point.subtree.read_incumbent
         point.subtree.read_incumbent = active.read_incumbent
-        if local.any():
+        # Duals also rest on branchings and limits that no view shows, so the guard cannot tell
+        # whether a plan lies in their subtree.
+        narrowed = point.depth > 0 or self.outside_bound < math.inf
+        if local.any() and not (point.subtree.read_duals and narrowed):
             self.guard.examine(active, rows.take(np.flatnonzero(local)), point.subtree)
         self.guard.examine(active, rows.take(np.flatnonzero(~local)) if local.any() else rows)
         return rows, local
 
-    def _as_cut_rows(
+    def as_cut_rows(
         self, active: PluginInstance, made: Rows, local: np.ndarray, values: np.ndarray | None
     ) -> list[CutRow]:
+        """Rows over view entries as rows of the LP. With no `values`, only those that can bind."""
         rows = self._translated(made)
         violation = np.full(len(rows), np.nan) if values is None else rows.violations(values)
         wanted = self._can_bind(rows) if values is None else np.ones(len(rows), dtype=bool)
@@ -412,7 +441,7 @@ class Session:
                 raise PlanWithdrawn
             if len(rows := memory.broken_at(entries)):
                 active.statistics.found += len(rows)
-                found += self._as_cut_rows(active, rows, np.zeros(len(rows), bool), values)
+                found += self.as_cut_rows(active, rows, np.zeros(len(rows), bool), values)
         return found
 
     def _breaks_earlier(self, routes: Routes) -> bool:

@@ -14,6 +14,8 @@ from bac.problem.tolerance import OPTIMALITY
 from bac.runtime import clocks, startup
 
 _TRACE_GROWTH = 1.05
+# An LP resolves no less than 1e-9 of its objective.
+_FIXED_SHARE = 1e-3
 
 
 @attrs.frozen
@@ -43,6 +45,7 @@ class SolveState:
     ) -> None:
         self.instance = instance
         self.best: Candidate | None = None
+        self._sized: tuple[Candidate | None, float] = None, 0.0
         self.bound = self.restricted_bound = -math.inf
         self.refutation: str | None = None
         self.void_reason: str | None = None
@@ -76,8 +79,16 @@ class SolveState:
     @property
     def slack(self) -> float:
         """How far a bound may lie below the best plan and still end the search."""
-        objective = 0.0 if self.best is None else self.best.objective
-        return OPTIMALITY * max(abs(objective), self.instance.scale.cost)
+        if self._sized[0] is not self.best:
+            self._sized = self.best, self._size()
+        return OPTIMALITY * max(self._sized[1], self.instance.scale.cost)
+
+    def _size(self) -> float:
+        """The best plan's objective, where large fixed costs must not hide a longer drive."""
+        if (best := self.best) is None:
+            return 0.0
+        varying = best.objective - self.instance.fixed_cost(best.plan.nodes)
+        return max(abs(varying), _FIXED_SHARE * abs(best.objective))
 
     @property
     def cutoff(self) -> float:

@@ -3,6 +3,7 @@
 import ctypes
 import math
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, Self
 
 import attrs
@@ -11,6 +12,7 @@ import pyscipopt
 from bac.engine import callbacks, root, scip_cuts, scip_settings
 from bac.engine.bridge import Bridge
 from bac.engine.outcome import Ending, Outcome, outcome_of
+from bac.engine.restart import Handover, Restarts
 from bac.engine.rows import Rows
 from bac.engine.separation import NO_CUT, NO_SEPARATOR, SOLVED_AT_ROOT
 from bac.engine.session import Session
@@ -81,16 +83,22 @@ class ScipTree:
         special: Mapping[str, Any] | None = None,
         *,
         more: Rows | None = None,
-        first_root: float | None = None,
+        before: Handover | None = None,
+        restarts: Restarts | None = None,
     ) -> None:
-        """After a restart, `first_root` is the bound that the root had reached before it."""
+        """`before` is what an earlier root has left to this one."""
         self._session = session
-        session.ledger.begin(len(session.program))
+        session.ledger.begin(len(session.program), restarted=before is not None)
         with session.state.phase("build"):
             self.variables = load(session, more, special, deferring=True)
             self._bridge = Bridge(session, self.variables)
-            self._cutting = callbacks.include(self._bridge, restarted=first_root is not None)
-        self._bridge.raise_root_bound(-math.inf if first_root is None else first_root)
+            self._cutting = callbacks.include(self._bridge, before, restarts)
+        self._bridge.raise_root_bound(-math.inf if before is None else before.bound)
+
+    @property
+    def handover(self) -> Handover | None:
+        """Set if the search has ended for a restart."""
+        return self._cutting.handover
 
     def __enter__(self) -> Self:
         return self
@@ -112,7 +120,8 @@ class ScipTree:
         root_bound = min(bridge.root_bound, session.outside_bound, session.state.objective)
         return attrs.evolve(
             outcome,
-            nodes=scip.getNTotalNodes(),
+            # The next model's root takes the place of one that restarts.
+            nodes=0 if self.handover else scip.getNTotalNodes(),
             lp_iterations=scip.getNLPIterations() if solving else 0,
             root_bound=root_bound if root_bound > -math.inf else None,
             cutting_stopped=self._why_cutting_stopped(outcome.ending),
@@ -126,6 +135,8 @@ class ScipTree:
             scip.optimizeNogil()
         if bridge.error is not None:
             raise bridge.error
+        if self.handover is not None:
+            return Outcome()
         status = scip.getStatus()
         if status not in _ENDINGS and not (status.endswith("limit") or session.deadline.expired):
             raise SolverError(f"SCIP ended with the status '{status}'")
@@ -152,9 +163,11 @@ class ScipTree:
 
 def _interrupter(scip: pyscipopt.Model) -> Callable[[], None]:
     """What stops SCIP from another thread, also in the middle of a long LP."""
+    # PySCIPOpt does not wrap this function. On Windows only SCIP's own library exports it.
+    module = Path(pyscipopt.scip.__file__)
+    library = next((module.parents[1] / "pyscipopt.libs").glob("libscip*.dll"), module)
     try:
-        # PySCIPOpt does not wrap this function.
-        interrupt_lp = ctypes.CDLL(pyscipopt.scip.__file__).SCIPinterruptLP
+        interrupt_lp = ctypes.CDLL(str(library)).SCIPinterruptLP
     except (OSError, AttributeError):
         return scip.interruptSolve
     unwrap = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)

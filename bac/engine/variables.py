@@ -1,7 +1,7 @@
 """The one place where a program's variables and rows meet SCIP's."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import compress
 
@@ -15,7 +15,6 @@ from bac.engine.rows import Rows
 from bac.runtime.deadline import Deadline
 
 _CHECK_EVERY = 2000
-_DEFERRED = {"initial": False, "separate": False, "removable": True}
 # A cut of more terms than this is worth ridding of the variables that its node has fixed at 0.
 _LONG = 100
 
@@ -28,8 +27,9 @@ class Variables:
         scip: pyscipopt.Model,
         program: Program,
         deadline: Deadline,
-        deferred: Collection[int] = (),
+        deferred: Sequence[int] = (),
     ) -> None:
+        """The `deferred` rows are left out."""
         self.scip, self._deadline = scip, deadline
         self._nonnegative = program.lower >= 0
         self._variables: list[pyscipopt.Variable] = []
@@ -42,14 +42,10 @@ class Variables:
                 deadline.check()
             kind = "B" if binary else "C"
             self._variables.append(scip.addVar(f"x{number}", kind, lower, _side(upper), cost))
-        self._add_rows(program.rows, (), frozenset(deferred))
+        self.load(program.rows.take(np.setdiff1d(np.arange(len(program.rows)), deferred)))
 
     def load(self, rows: Rows, names: Sequence[str] = ()) -> None:
         """Add rows before the solve."""
-        self._add_rows(rows, names, ())
-
-    def _add_rows(self, rows: Rows, names: Sequence[str], deferred: Collection[int]) -> None:
-        """The `deferred` ones propagate, but stay out of the LP until a point violates them."""
         add_term, variables = self.scip.addCoefLinear, self._variables
         for number, (numbers, coefficients, lower, upper) in enumerate(rows):
             if number % _CHECK_EVERY == 0:
@@ -57,7 +53,6 @@ class Variables:
             constraint = self.scip.addCons(
                 ExprCons(Expr(), _side(lower), _side(upper)),
                 names[number] if names else "",
-                **(_DEFERRED if number in deferred else {}),
             )
             for variable, coefficient in zip(numbers, coefficients, strict=True):
                 add_term(constraint, variables[variable], coefficient)
@@ -69,6 +64,16 @@ class Variables:
     def local_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The variables' lower and upper bounds at the current node."""
         return self._read(pyscipopt.Variable.getLbLocal), self._read(pyscipopt.Variable.getUbLocal)
+
+    def reduced_costs(self) -> np.ndarray:
+        """In SCIP's units. A variable that presolving has removed, or that is in no row, has 0."""
+        costs = self._read(self.scip.getVarRedcost)
+        return np.where(np.abs(costs) < self.scip.infinity(), costs, 0.0)
+
+    def fix_at_zero(self, numbers: np.ndarray) -> bool:
+        """Fix variables in the current node's subtree. Returns whether that empties it."""
+        tighten, variables = self.scip.tightenVarUb, self._variables
+        return any(tighten(variables[number], 0.0, True)[0] for number in numbers.tolist())
 
     def global_upper(self) -> np.ndarray:
         """The upper bounds that hold for all solutions below the objective limit."""

@@ -8,13 +8,14 @@ from bac.plugins.formulation import Brief, Choice, Formulation, Levers, StationC
 from bac.plugins.model import Decoded, Model
 from bac.plugins.readings import Reading, Share, Trip
 from bac.runtime.deadline import Deadline
-from bac.runtime.kernels import kernel, stopped
+from bac.runtime.kernels import inner, kernel, lean_kernel, stopped, wide
 from bac.runtime.startup import starting_up
 
 __all__ = [
     "MARGIN", "Brief", "Choice", "Deadline", "Decoded", "Formulation", "Fragments", "Levers",
     "Model", "OrderRules", "Reading", "Share", "StationCopies", "Tightened", "Trip", "Usable",
-    "enumerate_fragments", "impossible_order", "kernel", "starting_up", "stopped",
+    "enumerate_fragments", "impossible_order", "inner", "kernel", "lean_kernel", 
+    "starting_up", "stopped", "wide",
 ]  # fmt: skip
 
 MARGIN = 1e-4

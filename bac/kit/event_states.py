@@ -9,17 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bac.kit import kernel
+from bac.kit import Tightened, kernel
 from bac.kit.events import DIRECT, EventNetwork
-from bac.kit.states import Steps, advance
+from bac.kit.states import State, Steps, advance, retreat
 
-__all__ = ["ADDS", "CLASHES", "KEEPS", "ArcData", "Row", "drive", "no_worse", "row_of"]
+__all__ = ["ADDS", "CLASHES", "KEEPS", "ArcData", "Row", "drive", "no_worse", "row_of", "undo"]
 
 Row = tuple[float, float, float, float]
 """A state, and the bits as a float."""
 
 CLASHES, KEEPS, ADDS = range(3)
 """The columns of `ArcData.bits`."""
+
+_Pair = tuple[np.ndarray, np.ndarray]
 
 # A float holds so many bits exactly.
 _BITS, _STATION_BITS = 52, 16
@@ -32,6 +34,7 @@ class ArcData(NamedTuple):
         steps: [arc, leg]: the leg to its station, which counts only on a `detour`, and to its head.
         bits: [arc]: those that forbid it, those that it keeps, and those that it adds.
         best: for each event, a row that no vehicle there can beat.
+        limit: for each event, the worst of each number with which a vehicle can still finish.
     """
 
     head: np.ndarray
@@ -41,6 +44,7 @@ class ArcData(NamedTuple):
     steps: np.ndarray
     bits: np.ndarray
     best: np.ndarray
+    limit: np.ndarray
 
     @classmethod
     def of(cls, network: EventNetwork) -> "ArcData":
@@ -51,11 +55,47 @@ class ArcData(NamedTuple):
             steps.within_windows(network.tail_stop, middle),
             steps.of(middle, network.head_stop, network.earliest[head], network.latest[head]),
         )
-        out = np.argsort(network.tail, kind="stable")
-        start = np.searchsorted(network.tail[out], np.arange(network.event_count + 1))
-        best = np.pad(steps.best(network.stop, network.earliest), ((0, 0), (0, 1)))
-        bits = _station_bits(network) | _request_bits(network) << _STATION_BITS
-        return cls(head, out, start, detour, np.stack(legs, axis=1), bits, best)
+        each = np.arange(network.arc_count)
+        visits = (
+            np.append(network.head_stop, network.station[detour]),
+            np.append(each, each[detour]),
+        )
+        nodes = network.stop, network.earliest
+        return cls.along(network.instance, nodes, (network.tail, head), detour, legs, visits)
+
+    @classmethod
+    def along(
+        cls,
+        instance: Tightened,
+        nodes: _Pair,
+        ends: _Pair,
+        detour: np.ndarray,
+        legs: _Pair,
+        visits: _Pair,
+    ) -> "ArcData":
+        """The data of any network whose arcs have one leg or, on a `detour`, two.
+
+        Args:
+            nodes: the stop of each, and the earliest time there.
+            ends, legs: the tail and head of each arc, and its two rows from `Steps`.
+            visits: (node id, arc) for each station and stop that an arc reaches.
+        """
+        (stop, earliest), (tail, head) = nodes, ends
+        out = np.argsort(tail, kind="stable")
+        start = np.searchsorted(tail[out], np.arange(len(stop) + 1))
+        best = np.pad(Steps(instance).best(stop, earliest), ((0, 0), (0, 1)))
+        requests = _request_bits(instance, earliest[tail], earliest[head], visits)
+        bits = _station_bits(instance, len(head), visits) | requests << _STATION_BITS
+        return cls(
+            head,
+            out,
+            start,
+            detour,
+            np.stack(legs, axis=1),
+            bits,
+            best,
+            np.full((len(stop), 3), np.inf),
+        )
 
     def keeping(self, kept: np.ndarray) -> "ArcData":
         """The same arcs, of which only the `kept` can be driven."""
@@ -63,32 +103,34 @@ class ArcData(NamedTuple):
         return self._replace(out=self.out[kept[self.out]], start=before[self.start])
 
 
-def _station_bits(network: EventNetwork) -> np.ndarray:
-    instance = network.instance
-    bit = np.zeros(instance.size, np.int64)
+def _station_bits(instance: Tightened, count: int, visits: _Pair) -> np.ndarray:
+    bit, own = np.zeros(instance.size, np.int64), np.zeros(count, np.int64)
     if instance.max_visits == 1:
         stations = list(instance.stations)[:_STATION_BITS]
         bit[stations] = 1 << np.arange(len(stations))
-    own = bit[np.where(network.station == DIRECT, network.head_stop, network.station)]
-    return np.stack([own, np.full(len(own), bit.sum()), own], axis=1)
+    np.bitwise_or.at(own, visits[1], bit[visits[0]])
+    return np.stack([own, np.full(count, bit.sum()), own], axis=1)
 
 
-def _request_bits(network: EventNetwork) -> np.ndarray:
-    """Requests share bits. An event remembers a range of them, by the ends of their windows."""
-    instance, width = network.instance, _BITS - _STATION_BITS
+def _request_bits(
+    instance: Tightened, leaves: np.ndarray, arrives: np.ndarray, visits: _Pair
+) -> np.ndarray:
+    """Requests share bits. A node remembers a range of them, by the ends of their windows.
+
+    `leaves` and `arrives` are the earliest times at each arc's tail and head.
+    """
+    width, (node, arc) = _BITS - _STATION_BITS, visits
     pickups = 1 + np.argsort(instance.latest[1 : instance.n + 1], kind="stable")
     rank = np.full(instance.size, -1)
     rank[pickups] = np.arange(instance.n)
-    first = np.searchsorted(instance.latest[pickups], network.earliest)
-    at_tail, at_head, own = first[network.tail], first[network.head], rank[network.head_stop]
-    clashes, adds = (
-        ((low <= own) & (own < low + width)) << own % width for low in (at_tail, at_head)
-    )
-    keeps = np.zeros(len(own), np.int64)
+    at_tail, at_head = (np.searchsorted(instance.latest[pickups], t) for t in (leaves, arrives))
+    bits, own = np.zeros((3, len(leaves)), np.int64), rank[node]
+    for column, low in ((CLASHES, at_tail[arc]), (ADDS, at_head[arc])):
+        np.bitwise_or.at(bits[column], arc, ((low <= own) & (own < low + width)) << own % width)
     for offset in range(width):
         shared = at_tail + offset
-        keeps |= ((at_head <= shared) & (shared < at_head + width)) << shared % width
-    return np.stack([clashes, keeps, adds], axis=1)
+        bits[KEEPS] |= ((at_head <= shared) & (shared < at_head + width)) << shared % width
+    return np.ascontiguousarray(bits.T)
 
 
 @kernel
@@ -100,7 +142,19 @@ def drive(arcs: ArcData, arc: int, row: Row) -> Row:
     if arcs.detour[arc]:
         state = advance(state, arcs.steps[arc, 0])
     time, origin, lack = advance(state, arcs.steps[arc, 1])
+    head = arcs.head[arc]
+    time, origin = max(time, arcs.best[head, 0]), max(origin, arcs.best[head, 1])
+    lack = max(lack, arcs.best[head, 2])
+    if time > arcs.limit[head, 0] or origin > arcs.limit[head, 1] or lack > arcs.limit[head, 2]:
+        return np.inf, np.inf, np.inf, 0.0
     return time, origin, lack, float(bits & arcs.bits[arc, KEEPS] | arcs.bits[arc, ADDS])
+
+
+@kernel
+def undo(arcs: ArcData, arc: int, limit: State) -> State:
+    """The limits at the tail of `arc`, given those at its head. -inf if it cannot be driven."""
+    limit = retreat(limit, arcs.steps[arc, 1])
+    return retreat(limit, arcs.steps[arc, 0]) if arcs.detour[arc] else limit
 
 
 @kernel

@@ -1,10 +1,13 @@
 """For separators that solve a small linear program."""
 
+from itertools import pairwise
+
 import numpy as np
+import pyscipopt
 from scipy import sparse
 
-from bac.kit import starting_up
 from bac.plugins.point import Point
+from bac.runtime import simplex
 
 __all__ = ["minimiser"]
 
@@ -13,13 +16,14 @@ def minimiser(
     point: Point, cost: np.ndarray, matrix: sparse.sparray, most: np.ndarray, upper: float
 ) -> np.ndarray:
     """The cheapest x in [0, `upper`] with `matrix` x <= `most`; all zeros if the solver fails."""
-    with starting_up():  # it is slow to load, and most runs never need it
-        from scipy.optimize import milp
-
-    matrix = sparse.csc_array(matrix)
-    # Older versions of SciPy hand HiGHS only 32-bit indices.
-    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-    limit = {"time_limit": point.deadline.remaining}
-    # With no integers it solves the LP, and checks its input in a fraction of `linprog`'s time.
-    best = milp(cost, bounds=(0, upper), constraints=(matrix, -np.inf, most), options=limit)
-    return best.x if best.success else np.zeros(len(cost))
+    rows, lp = sparse.csr_array(matrix), pyscipopt.LP()
+    lp.setRealParam(pyscipopt.SCIP_LPPARAM.LPTILIM, min(point.deadline.remaining + 0.01, 1e9))
+    lp.addCols([[]] * len(cost), cost.tolist(), [0.0] * len(cost), [upper] * len(cost))
+    terms, starts = list(zip(rows.indices.tolist(), rows.data.tolist(), strict=True)), rows.indptr
+    if len(most):
+        entries = [terms[begin:end] for begin, end in pairwise(starts.tolist())]
+        lp.addRows(entries, [-lp.infinity()] * len(most), most.tolist())
+    value = simplex.attempt(lp)
+    return (
+        np.zeros(len(cost)) if value is None or abs(value) == np.inf else np.array(lp.getPrimal())
+    )

@@ -39,10 +39,21 @@ class Steps:
         self, tail: np.ndarray, head: np.ndarray, earliest: np.ndarray, latest: np.ndarray
     ) -> np.ndarray:
         """A row for each leg, given the bounds on the time at its head."""
+        time, energy = self._instance.travel_time[tail, head], self._instance.energy[tail, head]
+        return self.taking(time, energy, head, earliest, latest)
+
+    def taking(
+        self,
+        time: np.ndarray | float,
+        energy: np.ndarray | float,
+        head: np.ndarray,
+        earliest: np.ndarray,
+        latest: np.ndarray,
+    ) -> np.ndarray:
+        """The same for ways to `head` that take any time and energy, with no station on them."""
         instance, rate = self._instance, self._rate
         columns = (
-            instance.travel_time[tail, head], instance.energy[tail, head] / rate,
-            earliest, latest + self._slack,
+            time, energy / rate, earliest, latest + self._slack,
             instance.soc_min[head] / rate - self._slack, instance.soc_max[head] / rate,
             np.isin(head, instance.stations),
         )  # fmt: skip

@@ -151,6 +151,13 @@ class EventNetwork:
             via = DIRECT
         return [self._arc_of.get((u, via, v)) for (_, u), (via, v) in pairwise(events)]
 
+    def numbers_of(self, part: "EventNetwork") -> np.ndarray:
+        """The numbers here of the arcs of a `part` of this network."""
+        event = np.array([self._event_of[key] for key in part._event_of], dtype=np.int64)
+        keys = event[part.tail], part.station, event[part.head]
+        own = zip(*(axis.tolist() for axis in keys), strict=True)
+        return np.array([self._arc_of[key] for key in own], dtype=np.int64)
+
     def keeping(self, arcs: np.ndarray) -> Self:
         """The network of these arcs, without the events that none of them touches."""
         tail, head = self.tail[arcs], self.head[arcs]

@@ -31,7 +31,7 @@ class Levers:
         settings: use our SCIP settings in place of its defaults, and stop cutting as it tails off.
         remainder: where a model covers only some plans, search the others afterwards.
         defer_rows: keep the rows on time and charge out of the LP until a point violates them.
-        restart: after the root, build the model anew on the event arcs that are left.
+        restart: at the root, build the model anew once most of its arcs are fixed.
     """
 
     warm_start: bool = True

@@ -16,6 +16,7 @@ class Subtree:
 
     Attributes:
         read_incumbent: whether a plugin has asked for that, so that its cuts may rest on it.
+        read_duals: the same for the LP's duals.
     """
 
     def __init__(
@@ -26,7 +27,7 @@ class Subtree:
         incumbent: float = math.inf,
     ) -> None:
         self._space, self._stops, self._entry_bounds = space, stops, entry_bounds
-        self.incumbent, self.read_incumbent = incumbent, False
+        self.incumbent, self.read_incumbent, self.read_duals = incumbent, False, False
 
     @cached_property
     def bounds(self) -> np.ndarray:

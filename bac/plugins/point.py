@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from bac.io import markup
+from bac.plugins.duals import Duals
 from bac.plugins.expressions import Expression
 from bac.plugins.node import Subtree
 from bac.plugins.served import Served
@@ -45,6 +46,7 @@ class Point:
     rng: np.random.Generator = attrs.field(factory=lambda: np.random.default_rng(0))
     routes: list[list[int]] | None = None
     deadline: Deadline = attrs.field(factory=Deadline)
+    _duals: Duals | None = attrs.field(default=None, kw_only=True)
     _visible: Collection[str] | None = None
     _minimise: Callable[[Expression], float] | None = None
     _subtree: Subtree | None = None
@@ -59,6 +61,12 @@ class Point:
         """The objective of the best plan so far; infinite without one."""
         self.subtree.read_incumbent = True
         return self.subtree.incumbent
+
+    @property
+    def duals(self) -> Duals | None:
+        """The LP's dual solution, given to separators on compact models; else None."""
+        self.subtree.read_duals = True
+        return self._duals
 
     def _repr_html_(self) -> str:
         legs = sorted(self.graph.edges(data="weight"))

@@ -69,6 +69,7 @@ class Builder:
             instance=instance, selection=selection, levers=strategy.levers,
             tailing_off=strategy.tailing_off, state=run.ledger.state, ledger=run.ledger,
             deadline=deadline, seed=resolver.settings.seed, scip=resolver.scip, pool=resolver.pool,
+            root_only=resolver.settings.root_only,
             approximate=self.formulation.approximate, reference=run.reference, witness=run.witness,
             memories=run.memories, observer=run.observer, log=run.log,
         )  # fmt: skip

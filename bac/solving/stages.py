@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import attrs
 
-from bac.engine import restart
 from bac.engine.context import Context
 from bac.engine.outcome import Ending, Outcome, outcome_of
+from bac.engine.restart import Restarts, views_read
 from bac.engine.session import Session
+from bac.engine.tree import ScipTree
 from bac.extensions.extending import MissingViewError
 from bac.network.fragments import TooManyFragmentsError
 from bac.plugins.formulation import extra_views
@@ -42,7 +43,7 @@ class Stages:
         self, run: Run, builder: Builder, starts: Starts, fixing: Fixing, node_limit: int | None
     ) -> None:
         self._run, self._builder, self._starts, self._fixing = run, builder, starts, fixing
-        self._context, self._formulation = builder.context, builder.formulation
+        self._context, self._formulation = _for_restarts(builder.context), builder.formulation
         self._state, self._levers = builder.context.state, builder.context.levers
         self._node_limit = node_limit
         self._has_remainder = bool(
@@ -112,7 +113,7 @@ class Stages:
         selection = self._context.selection
         waiting = extra_views(selection.formulation) if self._levers.restart else frozenset()
         first = selection.keeping(lambda plugin: plugin.views.isdisjoint(waiting))
-        views = (selection.views - waiting) | ({"event_arc"} if self._levers.restart else set())
+        views = selection.views - waiting
         return attrs.evolve(self._context, selection=attrs.evolve(first, views=views))
 
     def _search(self, session: Session, core: Core) -> Iterator[Step]:
@@ -134,19 +135,30 @@ class Stages:
             if not self._levers.restart:
                 yield Step(solver.search(session, self._node_limit))
             else:
-                yield from self._search_with_restart(searched, core)
+                yield from self._search_with_restarts(searched, core)
             if self._has_remainder and self._levers.remainder and not state.closes(state.bound):
                 yield Step(self._search_remainder(core))
 
-    def _search_with_restart(self, searched: list[Session], core: Core) -> Iterator[Step]:
-        """A new model joins those `searched`."""
-        awaited = not self._context.selection.views <= searched[0].context.selection.views
-        outcome, kept = restart.search_until_restart(searched[0], self._node_limit, awaited)
-        yield Step(outcome)
-        if kept is not None:
-            searched.append(rebuilt := self._builder.session(core=core, kept=kept))
-            yield Step(session=rebuilt)
-            yield Step(restart.search_after_restart(rebuilt, self._node_limit, outcome))
+    def _search_with_restarts(self, searched: list[Session], core: Core) -> Iterator[Step]:
+        """Each new model joins those `searched`."""
+        first, before = searched[0], None
+        awaited = not self._context.selection.views <= first.context.selection.views
+        restarts: Restarts | None = Restarts(first.program.binary, awaited)
+        while True:
+            with ScipTree(searched[-1], before=before, restarts=restarts) as tree:
+                outcome, before = tree.search(self._node_limit), tree.handover
+            yield Step(outcome)
+            if before is None:
+                break
+            left = core._replace(usable=before.usable() or core.usable)
+            session = self._builder.session(self._context, left, kept=before.kept(first))
+            searched.append(session)
+            yield Step(session=session)
+            # A formulation need not leave out what is fixed, and would then restart for ever.
+            shrank = session.program.binary.sum() < before.session.program.binary.sum()
+            restarts = Restarts(session.program.binary, False) if shrank else None
+        for earlier in searched[:-1]:
+            earlier.guard.settle()
 
     def _try_unused_plugins(self, session: Session, core: Core) -> None:
         """Also those that waited for a restart which never came."""
@@ -195,3 +207,11 @@ class Stages:
         state.refute(apart.refutation)
         state.void_bounds(apart.void_reason)
         return Outcome(outcome.ending, outcome.detail)
+
+
+def _for_restarts(context: Context) -> Context:
+    """With the views that a restart reads."""
+    if not context.levers.restart:
+        return context
+    views = context.selection.views | views_read(context.selection.formulation.views)
+    return attrs.evolve(context, selection=attrs.evolve(context.selection, views=views))

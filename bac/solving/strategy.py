@@ -9,6 +9,7 @@ from typing import Any
 
 import attrs
 
+from bac.engine.restart import views_read
 from bac.engine.tailing import TailingOff
 from bac.errors import InputError, UnsupportedError, unknown_name
 from bac.plugins.formulation import Levers
@@ -121,7 +122,7 @@ def _require_honoured(
             reason = "cutting tails off only with engine.settings=on"
         elif choice == "core" and not choices["fixing"]:
             reason = "it needs engine.fixing=on"
-        elif choice == "restart" and "event_arc" not in formulation.views:
-            reason = f"{formulation.name} has no event arcs to drop"
+        elif choice == "restart" and not views_read(formulation.views):
+            reason = f"{formulation.name} has no event arcs or fragments to drop"
         if reason is not None:
             raise UnsupportedError(f"engine.{choice} cannot be honoured: {reason}")

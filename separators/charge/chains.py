@@ -5,7 +5,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import bac
+from bac.kit import Tightened
+from bac.kit.flow_networks import FRAGMENT_FLOWS
 from bac.kit.resources import Charge, behind, drive, in_time, may_pass, plug_in
+from bac.separators.charge.lifted_chains import ChainSearch
 
 
 class _Step(NamedTuple):
@@ -17,8 +20,8 @@ class _Step(NamedTuple):
     station: int | None = None
 
 
-@bac.lazy(needs=["direct", "charging", "fragment"])
-def chains(point: bac.Point) -> Iterator[bac.Cut]:
+@bac.lazy(needs=FRAGMENT_FLOWS, name="chains")
+class Chains:
     """No route holds a chain of fragments and links that breaks a window or the battery.
 
     For such a chain C: sum of the fragments and links in C <= |C| - 1.
@@ -26,8 +29,19 @@ def chains(point: bac.Point) -> Iterator[bac.Cut]:
     Valid because C is scheduled from the earliest time and the most charge that its first stop
     allows, so no route can do better. Only chains with no shorter such chain inside are cut, and as
     the terms are physical, one cut covers all their copies in time. These are the infeasible-path
-    cuts of Ascheuer, Fischetti and Groetschel (2000), on fragments.
+    cuts of Ascheuer, Fischetti and Groetschel (2000), on fragments. They come with those of
+    `lifted_chains`, which are stronger but take every station to charge at the fastest rate.
     """
+
+    def __init__(self, instance: Tightened, network: object) -> None:
+        self._lifted = ChainSearch(instance, network)
+
+    def __call__(self, point: bac.Point) -> Iterator[bac.Cut]:
+        if cuts := list(_minimal_chains(point)):
+            yield from (*cuts, *self._lifted(point))
+
+
+def _minimal_chains(point: bac.Point) -> Iterator[bac.Cut]:
     starting_at = {int(point.network.first[f]): f for f in point.fragment.support(0.5)}
     for route in point.routes or ():
         steps = list(_steps(point, route, starting_at))

@@ -32,7 +32,7 @@ def best_debts(
     flag: np.ndarray,
 ) -> np.ndarray:
     """A debt for each state: 0 at the `depot` events, and for the best state of any other."""
-    forced = ((np.diff(arcs.start) == 1) & ~depot)[graph.event]
+    forced = _passed_through(arcs, depot)[graph.event]
     variable, stuck = _variables(graph, forced)
     source, arc, target = graph.moves[~forced[graph.moves[:, 0]]].T
     count = max(variable.max(initial=0), stuck) + 1
@@ -57,6 +57,15 @@ def best_debts(
     least[graph.event[graph.best]] = debt[graph.best]
     debt = _GRID * np.rint((debt - least[graph.event]) / _GRID).clip(0, None)
     return np.where(depot[graph.event], 0.0, debt)
+
+
+def _passed_through(arcs: ArcData, depot: np.ndarray) -> np.ndarray:
+    """The events with one arc out. Not those of a detached cycle, which would lose all its rows."""
+    single, onward = (np.diff(arcs.start) == 1) & ~depot, np.arange(len(depot))
+    onward[single] = arcs.head[arcs.out[arcs.start[:-1][single]]]
+    for _ in range(len(depot).bit_length()):
+        onward = onward[onward]
+    return single & ~single[onward]
 
 
 def _variables(graph: StateGraph, forced: np.ndarray) -> tuple[np.ndarray, int]:

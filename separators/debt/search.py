@@ -1,13 +1,14 @@
 """The search for debt cuts on one network, from point to point."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 import bac
 from bac.kit import MARGIN, kernel
 from bac.kit.event_states import ArcData, Row, drive, no_worse, row_of
-from bac.kit.events import EventNetwork
+from bac.kit.flow_networks import FlowNetwork
 from bac.kit.node_sets import connected_parts
 from bac.separators.debt.program import best_debts
 from bac.separators.debt.state_graph import forward_order, state_graph
@@ -24,27 +25,39 @@ class DebtSearch:
 
     def __init__(
         self,
-        network: EventNetwork,
+        network: FlowNetwork,
         max_states: int,
         states: int,
         memory: float,
         min_violation: float,
     ) -> None:
-        if not 0 <= memory <= 1:
-            raise bac.InputError(f"memory={memory} of the debt cuts: expected 0 to 1")
-        self._network, self._arcs = network, ArcData.of(network)
-        self._depot = network.instance.count[network.stop] > 0
+        self._network, self._depot = network, network.is_depot
+        self._allowed: np.ndarray | None = None
         self._max_states, self._memory = max_states, memory
         self._states = self._states_at_root = max(1, states)
         self._enough = max(min_violation, MARGIN)
-        self._earlier = np.zeros(network.arc_count)
+        self._earlier = np.zeros(len(network.tail))
 
-    def falls(self, point: bac.Point, flow: np.ndarray, possible: np.ndarray) -> list[np.ndarray]:
-        """The r of cuts that `flow` violates, at a node that allows only the `possible` arcs."""
+    def cuts(self, point: bac.Point) -> Iterator[bac.Cut]:
+        """They leave out the arcs that the node has fixed at 0, and are local if there is one."""
+        network = self._network
+        flow, allowed = network.flows(point), network.upper(point) > 0
+        if self._allowed is None or not np.array_equal(allowed, self._allowed):
+            self._arcs, self._driven = network.within(point, allowed)
+            self._allowed = allowed
+        falls = [fall * self._driven for fall in self._violated(point, flow * self._driven)]
+        if flow @ (undriven := allowed & ~self._driven) > MARGIN:
+            falls.append(-1.0 * undriven)
+        for fall in falls:
+            cut = network.dot(point, fall) >= 0
+            yield cut if allowed.all() else cut.local()
+
+    def _violated(self, point: bac.Point, flow: np.ndarray) -> list[np.ndarray]:
+        """The r of cuts that `flow` violates."""
         own = np.where(flow > MARGIN, flow, 0.0)
         if not own.any():
             return []
-        weight = self._with_earlier(own, possible)
+        weight = self._with_earlier(own)
         most = max(1, self._max_states // len(np.unique(self._network.tail[weight > 0])))
         states = min(self._states if point.depth else self._states_at_root, most)
         falls, exact = self._search(point, weight, states)
@@ -63,17 +76,18 @@ class DebtSearch:
         Most arcs out of an event pay off its whole debt. So that is taken off them all, and put on
         the few arcs in.
         """
-        tail, head, events = self._network.tail, self._network.head, len(self._depot)
+        network, driven, events = self._network, self._driven, len(self._depot)
+        tail, head, own = network.tail[driven], network.head[driven], fall[driven]
         shift = np.zeros(events)
-        np.maximum.at(shift, tail, fall)
-        saved = np.bincount(tail, (fall == shift[tail]) * 1 - (fall == 0), events)
-        shift[self._depot | (saved <= np.bincount(head, fall == 0, events))] = 0
-        return fall - shift[tail] + shift[head]
+        np.maximum.at(shift, tail, own)
+        saved = np.bincount(tail, (own == shift[tail]) * 1 - (own == 0), events)
+        shift[self._depot | (saved <= np.bincount(head, own == 0, events))] = 0
+        return fall - shift[network.tail] + shift[network.head]
 
-    def _with_earlier(self, flow: np.ndarray, possible: np.ndarray) -> np.ndarray:
+    def _with_earlier(self, flow: np.ndarray) -> np.ndarray:
         """The point's flow, and as much of the earlier ones as the node still allows."""
         self._earlier += (1 - self._memory) * (flow - self._earlier)
-        arcs = self._arcs.keeping((flow > 0) | (possible & (self._earlier > _FORGOTTEN)))
+        arcs = self._arcs.keeping((flow > 0) | (self._earlier > _FORGOTTEN))
         earlier = _trimmed(arcs, forward_order(arcs), self._earlier, self._depot)
         return np.where((flow > 0) | (earlier > _FORGOTTEN), flow + earlier, 0.0)
 
@@ -87,12 +101,11 @@ class DebtSearch:
         point.deadline.check()
         steps = int(_STEPS_A_ROOT_OF_STATES * math.sqrt(states))
         debt, falls = best_debts(arcs, graph, weight, self._depot, steps, flag), []
-        owing = np.bincount(graph.event, debt, network.event_count) > 0
+        owing = np.bincount(graph.event, debt, len(self._depot)) > 0
         ranked = np.lexsort((graph.state[:, :3].sum(axis=1), -debt, graph.event))
-        # With no debt at all, the cut still forbids the arcs that no state can drive.
-        for part in connected_parts(owing, network.tail[used], network.head[used]) or [owing]:
+        for part in connected_parts(owing, network.tail[used], network.head[used]):
             listed = ranked[(debt[ranked] > 0) & part[graph.event[ranked]]]
-            start = np.searchsorted(graph.event[listed], np.arange(network.event_count + 1))
+            start = np.searchsorted(graph.event[listed], np.arange(len(owing) + 1))
             debts = np.column_stack([graph.state[listed], debt[listed]])
             _drop_implied(start, debts)
             falls.append(_falls(self._arcs, start, debts))
@@ -100,7 +113,7 @@ class DebtSearch:
 
 
 def _deepest(falls: list[np.ndarray], flow: np.ndarray) -> float:
-    return max(-float(fall @ flow) for fall in falls)
+    return max((-float(fall @ flow) for fall in falls), default=0.0)
 
 
 @kernel

@@ -1,60 +1,43 @@
 """Debt cuts: time and charge along whole routes, projected onto the event arcs."""
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import partial
 
 import bac
 from bac.kit import Tightened
-from bac.kit.events import EventNetwork
-from bac.separators.debt.detours import Detours
+from bac.kit.flow_networks import EVENT_FLOWS, FRAGMENT_FLOWS, FlowNetwork
 from bac.separators.debt.search import DebtSearch
 
 _family = partial(bac.separator, max_cuts=50, max_rounds=400, optional_requests=True)
 
 
 class _Debts:
+    _network_at = staticmethod(FlowNetwork.of)
+
     def __init__(
         self,
         instance: Tightened,
-        network: EventNetwork,
+        network: object,
         max_states: int = 8000,
         states: int = 40,
         memory: float = 0.93,
         min_violation: float = 0.02,
     ) -> None:
-        self._network = network
-        self._search_on = partial(
-            DebtSearch,
-            max_states=max_states, states=states, memory=memory, min_violation=min_violation,
-        )  # fmt: skip
-
-    @cached_property
-    def _search(self) -> DebtSearch:
-        return self._search_on(self._network)
+        if not 0 <= memory <= 1:
+            raise bac.InputError(f"memory={memory} of the debt cuts: expected 0 to 1")
+        self._parameters = max_states, states, memory, min_violation
+        self._search: DebtSearch | None = None
 
     def __call__(self, point: bac.Point) -> Iterator[bac.Cut]:
-        z = point.event_arc
-        for fall in self._search.falls(point, z.values, z.upper > 0):
-            yield z.dot(fall) >= 0
+        self._search = self._search or DebtSearch(self._network_at(point), *self._parameters)
+        return self._search.cuts(point)
 
 
 class _DetourDebts(_Debts):
-    @cached_property
-    def _detours(self) -> Detours:
-        return Detours(self._network)
-
-    @cached_property
-    def _search(self) -> DebtSearch:
-        return self._search_on(self._detours.network)
-
-    def __call__(self, point: bac.Point) -> Iterator[bac.Cut]:
-        detours = self._detours
-        yield from detours.impossible(point)
-        for fall in self._search.falls(point, *detours.flows(point)):
-            yield detours.dot(point, fall) >= 0
+    _network_at = staticmethod(FlowNetwork.of_detours)
 
 
-@_family(needs=["event_arc"], name="state_debt")
+@_family(needs=EVENT_FLOWS, or_needs=FRAGMENT_FLOWS, name="state_debt")
 class StateDebt(_Debts):
     """A vehicle that has become late or low on charge must take an arc that makes up for it.
 
@@ -84,7 +67,5 @@ class DetourDebt(_DetourDebts):
 class FineDebt(_DetourDebts):
     """`detour_debt` with many more states, for the last of the root's gap. Valid as that is."""
 
-    def __init__(
-        self, instance: Tightened, network: EventNetwork, max_states: int = 100_000
-    ) -> None:
+    def __init__(self, instance: Tightened, network: object, max_states: int = 100_000) -> None:
         super().__init__(instance, network, max_states, states=80, min_violation=1e-3)

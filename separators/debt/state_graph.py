@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bac.kit import kernel, stopped
-from bac.kit.event_states import CLASHES, KEEPS, ArcData, Row, drive, row_of
-from bac.kit.states import retreat
+from bac.kit.event_states import CLASHES, KEEPS, ArcData, Row, drive, row_of, undo
 from bac.separators.debt.state_merging import merged
 
 # Only states of one group merge. A main state comes from a depot. A side state comes from the best
@@ -16,6 +15,7 @@ _MAIN, _SIDE, _DOOMED, _GROUPS = 0, 1, 2, 5
 _MAINS_A_SIDE = 10
 # On a cycle, events gain states for so many laps. After that, moves lead to those that exist.
 _LAPS = 6
+_SWEEPS = 6
 _HASH = 1_000_003_137
 
 
@@ -89,13 +89,16 @@ def _limits(arcs: ArcData, order: np.ndarray) -> np.ndarray:
         limit[event, 3] = 0
         if arcs.start[event] == arcs.start[event + 1]:
             limit[event, 0] = limit[event, 1] = limit[event, 2] = np.inf
-    for _ in range(3):
+    for sweep in range(_SWEEPS):
+        if sweep == _SWEEPS // 2:
+            # A detached cycle reaches no depot. Its states must still differ, to cut it off.
+            for event in order:
+                if limit[event, 0] == -np.inf:
+                    limit[event, 0] = limit[event, 1] = limit[event, 2] = np.inf
         for event in order[::-1]:
             for arc in arcs.out[arcs.start[event] : arcs.start[event + 1]]:
                 time, origin, lack, bits = row_of(limit, arcs.head[arc])
-                before = retreat((time, origin, lack), arcs.steps[arc, 1])
-                if arcs.detour[arc]:
-                    before = retreat(before, arcs.steps[arc, 0])
+                before = undo(arcs, arc, (time, origin, lack))
                 for part in range(3):
                     limit[event, part] = max(limit[event, part], before[part])
                 ahead = int(bits) & arcs.bits[arc, KEEPS] | arcs.bits[arc, CLASHES]

@@ -1,12 +1,13 @@
 """Fragment cuts: ride limits and waiting, projected onto the event arcs."""
 
 from collections.abc import Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
 import bac
-from bac.kit import MARGIN, Tightened, enumerate_fragments
+from bac.kit import MARGIN, Deadline, Fragments, Tightened, enumerate_fragments
 from bac.kit.events import EventNetwork
 from bac.kit.node_sets import connected_parts
 from bac.kit.programs import minimiser
@@ -16,6 +17,8 @@ _MOST_WEIGHT, _SPARSITY = 20.0, 1e-3
 _NOISE = 1e-9
 # Of the usual limits on listing fragments. It allows 20,000, which take under a second.
 _SHARE = 0.01
+# The models of one run share them.
+_listed = WeakKeyDictionary[Tightened, Fragments | None]()
 
 
 @bac.separator(
@@ -73,28 +76,23 @@ class FragmentExcess:
     def _enumerate(self, point: bac.Point) -> None:
         instance, network = point.instance, point.network
         self._ready = True
-        try:
-            fragments = enumerate_fragments(instance, point.deadline, dominance=False, share=_SHARE)
-        except bac.TooLargeError:
+        if (fragments := _all_fragments(instance, point.deadline)) is None:
             return
-        paths = {}
-        for f in range(len(fragments)):
-            point.deadline.check()
-            if None not in (path := network.arcs_of(fragments.stops(f))):
-                paths[f] = path
-        if not paths:
+        owner, arcs = fragments.legs[0], _arcs_of_legs(network, fragments)
+        whole = np.bincount(owner, arcs < 0, len(fragments)) == 0
+        if not len(paths := np.flatnonzero(whole)):
             return
-        starts = np.cumsum([0, *map(len, paths.values())])
-        entries = np.ones(starts[-1]), np.concatenate(list(paths.values())), starts
+        starts = np.append(0, np.cumsum(np.bincount(owner)[paths]))
+        entries = np.ones(starts[-1]), arcs[whole[owner]], starts
         self._arcs = sparse.csr_array(entries, shape=(len(paths), network.arc_count))
         served = np.ones(len(fragments.served[0])), fragments.served
-        requests = sparse.csr_array(served, (len(fragments), instance.n + 1))[list(paths)]
+        requests = sparse.csr_array(served, (len(fragments), instance.n + 1))[paths]
         self._by_arc, self._by_request = self._arcs.T, requests.T
         self._owner = np.repeat(np.arange(len(paths)), np.diff(starts))
         up = np.arange(instance.n + 1)
         direct = requests @ instance.travel_time[up, up + instance.n]
         riding = self._arcs @ (network.carries.sum(axis=1)[network.tail] * network.time)
-        self._wait = np.maximum(fragments.excess[list(paths)] + direct - riding, 0)
+        self._wait = np.maximum(fragments.excess[paths] + direct - riding, 0)
 
     def _weights(self, point: bac.Point, used: np.ndarray) -> np.ndarray:
         """The weights with the largest p z. The variables are their positive and negative parts.
@@ -119,3 +117,35 @@ class FragmentExcess:
         first = unused[np.diff(owner[unused], prepend=-1) > 0]
         np.minimum.at(weight, arc[first], room[owner[first]])
         return weight
+
+
+def _all_fragments(instance: Tightened, deadline: Deadline) -> Fragments | None:
+    """None if they are too many."""
+    if instance not in _listed:
+        try:
+            _listed[instance] = enumerate_fragments(
+                instance, deadline, dominance=False, share=_SHARE
+            )
+        except bac.TooLargeError:
+            _listed[instance] = None
+    return _listed[instance]
+
+
+def _arcs_of_legs(network: EventNetwork, fragments: Fragments) -> np.ndarray:
+    """The event arc of each of `fragments.legs`, or -1 from the first that the network lacks."""
+    riders, size = network.carries.sum(axis=1), network.instance.size
+    # The extra entries at the end keep a fragment that has left the network out of it.
+    onward, head = np.full((network.event_count + 1, size), -1), np.append(network.head, -1)
+    loaded = np.flatnonzero(riders[network.tail])
+    onward[network.tail[loaded], network.head_stop[loaded]] = loaded
+    alone, first = np.flatnonzero(riders == 1), np.full(size, -1)
+    alone = alone[network.stop[alone] <= network.instance.n]
+    first[network.stop[alone]] = alone
+    event, counts, stops = first[fragments.first], np.diff(fragments.offsets) - 1, fragments.legs[2]
+    arcs, begin = np.empty(len(stops), np.int64), np.cumsum(counts) - counts
+    for step in range(counts.max(initial=0)):
+        going = np.flatnonzero(counts > step)
+        legs = begin[going] + step
+        arcs[legs] = onward[event[going], stops[legs]]
+        event[going] = head[arcs[legs]]
+    return arcs

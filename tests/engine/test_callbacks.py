@@ -260,6 +260,6 @@ def test_the_skeleton_makes_a_users_relaxed_formulation_exact(seed):
 
 def test_a_mixed_fleet_is_refused_by_name(small):
     mixed = (attrs.evolve(small.vehicles[0], seats=9), *small.vehicles[1:])
-    for formulation in ("rebf", "rounded"):
+    for formulation in ("tsffcs", "btsff"):
         with pytest.raises(bac.UnsupportedError, match=r"mixed fleet.*seats"):
             bac.solve(attrs.evolve(small, vehicles=mixed), formulation=formulation)

@@ -20,6 +20,7 @@ def test_the_optimum_stays_with_and_without_cuts_in_their_place(seed, formulatio
 
 def root(cuts="none", **options):
     parameters = COLD | {"scip.presolving/maxrounds": 0, "engine.root_rounds": 1000}
+    parameters |= {"engine.restart": False, "scip.separating/maxstallroundsroot": -1}
     return bac.solve(
         bac.read("village"), formulation="iebf", cuts=cuts, node_limit=1, parameters=parameters,
         **options,

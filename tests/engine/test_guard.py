@@ -166,7 +166,7 @@ def test_a_view_that_is_a_sum_of_flows_needs_no_reading():
     result = bac.solve(instance, formulation="links", plugins=plugins, cuts="served_once")
     assert (result.status, result.notes) == ("optimal", ())
     assert result.objective == pytest.approx(bac.solve(instance).objective)
-    assert bac.audit("served_once", plugins=plugins, instances=40)
+    assert bac.audit("served_once", formulations="links", plugins=plugins, instances=40)
 
 
 def with_stop_count(defined):
@@ -230,7 +230,7 @@ def test_an_error_of_scip_keeps_the_plan_and_voids_the_bound(formulation, monkey
     result = bac.solve(limited, formulation=formulation, start=start)
     assert (result.status, result.bound, result.stopped) == ("feasible", None, "solver error")
     assert "error in LP solver" in result.notes[-1]
-    assert result.formulation == "iebf"
+    assert result.formulation == {"auto": "rebf", "iebf": "iebf"}[formulation]
 
 
 def test_numbers_that_span_too_much_give_a_plan_and_no_claim():

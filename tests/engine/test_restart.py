@@ -63,7 +63,8 @@ def test_any_other_plugin_sees_both_models(town):
 
 @pytest.mark.parametrize(("most_left", "models"), [(0.0, 1), (1.0, 2)])
 def test_with_nothing_waiting_it_restarts_if_enough_is_fixed(town, most_left, models, monkeypatch):
-    monkeypatch.setattr("bac.engine.restart._MOST_LEFT", most_left)
+    for name, value in ("_LEFT_AT_END", most_left), ("_LEFT_EARLY", 0), ("_FEWEST_BINARIES", 0):
+        monkeypatch.setattr(f"bac.engine.restart.{name}", value)
     sizes = []
     result = solved(town, "rebf", ["upfront", watcher(sizes)], **{"scip.limits/nodes": 5})
     assert (len(set(sizes)), result.nodes) == (models, 5)
@@ -132,3 +133,23 @@ def test_only_after_a_restart_does_a_narrow_gap_end_the_roots_rounds_sooner(town
 
     assert rounds(1.0, restart=True) < rounds(0.0, restart=True)
     assert rounds(1.0, restart=False) == rounds(0.0, restart=False)
+
+
+@pytest.mark.parametrize("formulation", ["iebf", "rounded"])
+def test_a_root_restarts_between_rounds_and_keeps_its_cuts(formulation, monkeypatch):
+    monkeypatch.setattr("bac.engine.restart._FEWEST_BINARIES", 10)
+    monkeypatch.setattr("bac.engine.restart._LEFT_EARLY", 0.6)
+    seen = []
+
+    @bac.separator(max_depth=0)
+    def watch(point):
+        seen.append((len(point.direct.keys()), point.duals.bound))
+
+    case = with_best("town", 0.7)
+    result = solved(case, formulation, ["default", watch])
+    assert_proves(result, case[0], case[1].objective)
+    sizes, bounds = np.array(seen).T
+    assert len(restarts := np.flatnonzero(np.diff(sizes) < 0) + 1)
+    # The best plan's arcs return, so the bound may fall a little. It would lose all without cuts.
+    assert all(bounds[at] - bounds[0] >= 0.9 * (bounds[at - 1] - bounds[0]) for at in restarts)
+    assert bounds[restarts[-1] - 1] > bounds[0] + 0.5

@@ -14,7 +14,7 @@ from bac.plugins.point import Point
 from bac.problem.enumerator import feasible_plans
 from bac.problem.scheduling import nearest_schedule, schedule
 from bac.problem.tiny import KINDS, tiny_instance
-from bac.separators.charge.chains import chains
+from bac.separators.charge.chains import Chains, _minimal_chains
 from bac.solving.entry import open_session
 from bac.solving.settings import Settings
 from support import assert_proves, enumerated, seeds, shared
@@ -31,7 +31,8 @@ def test_any_width_proves_the_enumerated_optimum(seed):
     instance, expected = enumerated(seed)
     for width in (1, 5, 20):
         parameters = {**UNAIDED, "rounded.width": width}
-        result = bac.solve(instance, formulation="rounded", parameters=parameters)
+        cuts = ("none", "default")[(seed + width) % 2]
+        result = bac.solve(instance, formulation="rounded", cuts=cuts, parameters=parameters)
         assert_proves(result, instance, expected)
     options = {"plain": True} if seed % 2 else {"parameters": {"engine.fixing": True}}
     assert_proves(bac.solve(instance, formulation="rounded", **options), instance, expected)
@@ -47,7 +48,7 @@ def test_without_the_lazy_check_the_checker_rejects_its_plan(bare_optimum):
         if found is not None and found[0] < (expected or np.inf) - 1e-3:
             assert not bac.check(instance, nearest_schedule(instance, found[1])).feasible
             parameters = {**UNAIDED, "rounded.width": 20}
-            result = bac.solve(instance, formulation="rounded", parameters=parameters)
+            result = bac.solve(instance, formulation="rounded", cuts="none", parameters=parameters)
             assert result.cuts["chains"].applied > 0
             rejected += 1
     assert rejected > 0
@@ -76,7 +77,7 @@ def random_plan(instance, fragments, rng):
     "kind", ["tight_battery", "station_rates", "station_windows", "station_service", "no_triangle"]
 )
 def test_chains_cuts_exactly_the_plans_with_no_schedule(kind):
-    outcomes, shortest = set(), np.inf
+    outcomes, shortest, lifted = set(), np.inf, 0
     for seed in range(KINDS.index(kind), 3 * len(KINDS), len(KINDS)):
         instance, rng = tiny_instance(seed), np.random.default_rng(seed)
         session = open_session(instance, Settings(formulation="rounded", strategy="plain"))
@@ -92,17 +93,23 @@ def test_chains_cuts_exactly_the_plans_with_no_schedule(kind):
             if values is None:  # the network lacks one of its links
                 assert schedule(instance, plan) is None
                 continue
-            cuts = chains(Point(tight, fragments, space, values, routes=tight.merged(plan)))
+            cuts = Chains(
+                point := Point(tight, fragments, space, values, routes=tight.merged(plan))
+            )
             assert bool(cuts) == (schedule(instance, plan) is None)
             outcomes.add(bool(cuts))
             for cut in cuts:
                 assert cut.violation == 1
-                assert (feasible[:, list(cut.coefficients)].sum(axis=1) <= cut.upper).all()
+                weights = np.array(list(cut.coefficients.values()))
+                assert (feasible[:, list(cut.coefficients)] @ weights <= cut.upper).all()
                 shortest = min(shortest, len(cut.coefficients))
-            for first, second in pairwise(cuts):
+            minimal = list(_minimal_chains(point))
+            lifted += any(len(cut.coefficients) > cut.upper + 1 for cut in cuts)
+            for first, second in pairwise(minimal):
                 assert not set(first.coefficients) <= set(second.coefficients)
     assert outcomes == {True, False}
     assert shortest <= 4
+    assert lifted > 0
 
 
 def test_the_default_width_follows_the_unit_of_time():

@@ -30,7 +30,7 @@ def test_a_copy_of_every_file_loads(tmp_path):
     registry = Registry([copied(family, tmp_path) for family in FILES])
     assert {plugin.name for plugin in registry.own} == {f"my_{family}" for family in FILES}
     assert {file.parent.name for file in FILES.values()} == {
-        "routing", "charge", "events", "debt", "local",
+        "routing", "charge", "events", "debt", "local", "paths",
     }  # fmt: skip
 
 

@@ -15,12 +15,14 @@ MODELS = [model for model in REGISTRY.formulations.values() if not is_choice(mod
 
 
 def supported_pairs():
-    """Each family is quick on the first model that supports it, and slow on the others."""
+    """Each family is quick on one model of each network that it runs on, and slow on the others."""
     for family in FAMILIES:
-        names = [model.name for model in MODELS if family.views <= model.views]
+        names = [model.name for model in MODELS if family.runs_on(model.views)]
         names.sort(key=lambda name: name not in ("iebf", "routes"))
         for position, name in enumerate(names):
-            yield pytest.param(family.name, name, marks=[pytest.mark.slow] * (position > 0))
+            quick = position == 0 or (name == "rounded" and family.other_views)
+            quick = quick or (name == "rebf" and family.name.startswith("detour"))
+            yield pytest.param(family.name, name, marks=[pytest.mark.slow] * (not quick))
 
 
 @pytest.mark.parametrize(("family", "formulation"), list(supported_pairs()))
@@ -55,15 +57,9 @@ def test_the_papers_sets_run_on_both_models_and_say_that_they_are_stand_ins():
     assert ["stand-in" in cut_set.summary for cut_set in papers] == [True, True]
 
 
-@pytest.mark.parametrize("formulation", ["iebf", "rebf"])
-def test_upfront_is_the_default_without_its_separators(formulation):
-    rows = {p.name for p in selected(formulation, "default").plugins if p.kind == "rows"}
-    assert members(formulation, "upfront") == rows
-
-
 def test_of_rebfs_own_sets_only_three_families_wait_for_the_linking_variables():
     def waiting(cuts):
         return {p.name for p in selected("rebf", cuts).plugins if p.views & {"arc", "charging"}}
 
-    assert waiting("default") == {"fork", "charge_chain", "detour_debt"}
+    assert waiting("default") == {"fork", "detour_debt", "detour_fixing"}
     assert waiting("rebf") == set()

@@ -4,6 +4,7 @@ import importlib
 from functools import cache
 from pathlib import Path
 
+import attrs
 import pytest
 
 import bac
@@ -108,6 +109,7 @@ def test_a_set_runs_as_its_members_do_by_name_in_any_order(name, formulation):
     ("formulation", "module", "family"),
     [
         ("iebf", "debt.state_debt", "state_debt"),
+        ("iebf", "paths.path_fixing", "path_fixing"),
         ("rebf", "debt.state_debt", "detour_debt"),
         ("rebf", "routing.fork", "direct_fork"),
         ("routes", "routing.subset_row", "subset_row"),
@@ -119,7 +121,7 @@ def test_a_family_runs_as_a_users_copy_of_it_does(formulation, module, family):
     exec(source, copied := {"__name__": "copied"})
     plugins = {value.name: value for value in copied.values() if isinstance(value, Plugin)}
     own = plugins[family]
-    copy = Plugin(own.kind, "mine", own.target, own.views, own.controls)
+    copy = attrs.evolve(own, name="mine")
     built_in = solve(formulation, ["default", family])
     as_users = solve(formulation, ["default", f"-{family}", copy])
     assert search(as_users) == search(built_in)

@@ -23,9 +23,10 @@ USUAL = {"warm_start", "pruning", "dominance", "lean", "settings", "remainder"}
     [
         ("auto", {"fixing", "core"}),
         ("routes", {"fixing", "core"}),
-        ("iebf", {"defer_rows"}),
+        ("iebf", {"defer_rows", "restart"}),
         ("rebf", {"defer_rows", "restart"}),
-        ("rounded", set()),
+        ("rounded", {"defer_rows", "restart"}),
+        ("tsffcs", set()),
     ],
 )
 def test_the_presets(formulation, more):
@@ -92,7 +93,7 @@ def test_a_threshold_for_tailing_off_is_honoured():
         ({"formulation": "heuristic"}, "fork.max_length", 9),
         ({"formulation": "heuristic"}, "engine.fixing", True),
         ({"formulation": "iebf"}, "engine.core", True),
-        ({"formulation": "rounded"}, "engine.restart", True),
+        ({"formulation": "routes"}, "engine.restart", True),
         ({"formulation": "routes"}, "engine.defer_rows", True),
         ({"formulation": "tsffcs"}, "engine.fixing", True),
         ({"formulation": "iebf", "root_only": True}, "engine.root_rounds", 3),

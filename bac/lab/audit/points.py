@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from bac.engine.duals import DualSolution
 from bac.engine.program import Program
 from bac.engine.relaxation import Relaxation
 from bac.engine.rows import Rows
@@ -22,18 +23,24 @@ _FACTORS = (1.3, 0.6, 1.9)
 
 def tree_points(
     session: Session, rng: np.random.Generator
-) -> Iterator[tuple[np.ndarray, int, np.ndarray]]:
-    """The LP optima along some paths down a tree, each with its depth and variables' bounds."""
-    program = session.program
+) -> Iterator[tuple[np.ndarray, int, np.ndarray, DualSolution | None]]:
+    """The LP optima along some paths down a tree, each with its depth, bounds and duals.
+
+    There are no duals below a branching that no view shows, as the audit could not tell its plans.
+    """
+    program, flows = session.program, session.view_matrix[session.reader.flow_entries]
+    shown = np.isin(np.arange(len(program)), flows[np.diff(flows.indptr) == 1].indices)
     for _ in range(_DIVES):
         relaxation = Relaxation(program, session.deadline)
         bounds = np.array([program.lower, program.upper])
+        visible = True
         for depth in range(_DEPTH + 1):
             if relaxation.solve() == np.inf:
                 break
             values = relaxation.values()
             if depth:
-                yield values, depth, bounds.copy()
+                duals = DualSolution(relaxation.reduced_costs(), ()) if visible else None
+                yield values, depth, bounds.copy(), duals
             used = np.flatnonzero(program.binary & (values > 1e-6))
             if not len(used):
                 break
@@ -41,7 +48,7 @@ def tree_points(
             # At an integer point the tree goes on as it would if the plan were rejected.
             variable = rng.choice(fractional if len(fractional) else used)
             side = float(rng.integers(2)) if len(fractional) else 0.0
-            bounds[:, variable] = side
+            bounds[:, variable], visible = side, visible and shown[variable]
             row = sparse.csr_array(([1.0], [variable], [0, 1]), shape=(1, len(program)))
             relaxation.add(Rows(row, np.array([side]), np.array([side])))
 

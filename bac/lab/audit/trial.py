@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from bac.engine.cut_rows import MIN_VIOLATION
+from bac.engine.duals import DualSolution
 from bac.errors import BacError, PluginError, TooLargeError
 from bac.lab.audit import points
 from bac.lab.audit.plans import Limits, PlanTable, enumerated
@@ -24,6 +25,7 @@ from bac.solving.settings import Settings
 
 UP_FRONT = "up front"
 POINT_KINDS = ROOT, TREE, PERTURBED, STRAY = "root", "tree", "perturbed", "stray"
+_NARROW_GAPS = (0.02, 0.06, 0.15)
 
 
 @attrs.frozen
@@ -128,7 +130,7 @@ def _collect(
             for cut in call.cuts:
                 size = max(map(abs, cut.coefficients.values()), default=0.0)
                 violated = cut.violation > MIN_VIOLATION * max(1.0, size)
-                fired = violated or (origin == UP_FRONT and size > 0)
+                fired = violated or ((origin == UP_FRONT or plugin.fixes) and size > 0)
                 node = call.point if cut.is_local else None
                 key = frozenset(cut.coefficients.items()), cut.lower, cut.upper, node
                 if key not in distinct or fired > distinct[key].fired:
@@ -150,10 +152,19 @@ def _show_points(
     # A generator of its own, so that the points do not depend on what a local cut reads.
     node_rng = rng.spawn(1)[0]
 
-    def show(values: np.ndarray, depth: int = 0, bounds: np.ndarray | None = None) -> None:
+    def show(
+        values: np.ndarray,
+        depth: int = 0,
+        bounds: np.ndarray | None = None,
+        duals: DualSolution | None = None,
+    ) -> None:
         lower, upper = points.bounds_around(session, values, node_rng) if bounds is None else bounds
         value = session.program.model_objective(session.program.cost @ values)
-        session.show(values, depth, lambda: (lower, upper), value * node_rng.uniform(1.0, 1.6))
+        # Fixings need a narrow gap, and their mistakes show in a wide one.
+        gaps = [node_rng.uniform(0.0, 0.6), *(_NARROW_GAPS if plugin.fixes else ())]
+        for gap in gaps:
+            read = None if duals is None else lambda: duals
+            session.show(values, depth, lambda: (lower, upper), value * (1 + gap), read)
 
     for node in points.tree_points(session, rng):
         show(*node)
