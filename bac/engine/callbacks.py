@@ -64,8 +64,10 @@ class _Feasibility(pyscipopt.Conshdlr):
         return {"targetcons": copy}
 
     def conslock(self, constraint: Any, kind: int, positive: int, negative: int) -> None:
-        original = constraint is None or constraint.isOriginal()
-        self._bridge.variables.lock(self._locked, original, kind, positive + negative)
+        # SCIP takes locks back only to free the model, where that would be a waste of time.
+        if (times := positive + negative) > 0:
+            original = constraint is None or constraint.isOriginal()
+            self._bridge.variables.lock(self._locked, original, kind, times)
 
     def conscheck(self, constraints: Any, solution: Any, *_: Any) -> Answer:
         return self._bridge.answer(lambda: self._check(solution), SCIP_RESULT.INFEASIBLE)

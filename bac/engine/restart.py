@@ -68,17 +68,17 @@ class Handover(NamedTuple):
 
     def kept(self, first: Session) -> np.ndarray | None:
         """`Brief.kept`: those of the event arcs of the `first` model that are left."""
-        if not isinstance(network := self.session.model.network, EventNetwork):
+        if "event_arc" not in self.session.space.tables:
             return None
         kept = np.zeros(first.model.network.arc_count, dtype=bool)
-        kept[first.model.network.numbers_of(network)] = self._left("event_arc")
+        kept[first.model.network.numbers_of(self.session.model.network)] = self._left("event_arc")
         return kept
 
     def usable(self) -> Usable | None:
         """The same for a model on fragments."""
-        if isinstance(network := self.session.model.network, EventNetwork):
+        if "event_arc" in self.session.space.tables:
             return None
-        stations = list(self.session.context.instance.stations)
+        stations, network = list(self.session.context.instance.stations), self.session.model.network
         charging = self._left("charging")[:, stations, :]
         return Usable(self._left("direct"), charging, self._left("fragment"), network)
 

@@ -1,7 +1,5 @@
 """When cutting at a node no longer pays."""
 
-import math
-
 import attrs
 
 
@@ -15,7 +13,7 @@ class TailingOff:
         restart_rounds, restart_share: also at a root after a restart, if its gap is narrow. Most
             variables are fixed by then, and a few nodes close that gap sooner than more rounds.
         narrow_gap: as a share of the bound.
-        unknown_gap: the share of the bound that counts as the gap while there is no plan.
+        wide_gap: a wider gap counts as this share of the bound, since a tree grows fast with it.
     """
 
     root_rounds: int = 10
@@ -25,16 +23,16 @@ class TailingOff:
     restart_rounds: int = 4
     restart_share: float = 0.15
     narrow_gap: float = 0.012
-    unknown_gap: float = 0.02
+    wide_gap: float = 0.005
 
     def ends(self, bounds: list[float], cutoff: float, depth: int, restarted: bool = False) -> bool:
         """Given a node's LP values so far, one for each round."""
         now = bounds[-1]
-        gap = self.unknown_gap * abs(now) if cutoff == math.inf else cutoff - now
         root, node = (self.root_rounds, self.root_share), (self.node_rounds, self.node_share)
         tests = [node if depth else root]
-        if restarted and not depth and gap < self.narrow_gap * abs(now):
+        if restarted and not depth and cutoff - now < self.narrow_gap * abs(now):
             tests.append((self.restart_rounds, self.restart_share))
+        gap = min(cutoff - now, self.wide_gap * abs(now))
         return any(
             len(bounds) > rounds and now - bounds[-1 - rounds] < share * gap
             for rounds, share in tests

@@ -14,7 +14,7 @@ from bac.runtime.startup import starting_up
 __all__ = [
     "MARGIN", "Brief", "Choice", "Deadline", "Decoded", "Formulation", "Fragments", "Levers",
     "Model", "OrderRules", "Reading", "Share", "StationCopies", "Tightened", "Trip", "Usable",
-    "enumerate_fragments", "impossible_order", "inner", "kernel", "lean_kernel", 
+    "enumerate_fragments", "impossible_order", "inner", "kernel", "lean_kernel",
     "starting_up", "stopped", "wide",
 ]  # fmt: skip
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bac.kit import Tightened, kernel
+from bac.kit import Tightened, lean_kernel
 from bac.kit.events import DIRECT, EventNetwork
 from bac.kit.states import State, Steps, advance, retreat
 
@@ -133,7 +133,7 @@ def _request_bits(
     return np.ascontiguousarray(bits.T)
 
 
-@kernel
+@lean_kernel
 def drive(arcs: ArcData, arc: int, row: Row) -> Row:
     """The row at the head of `arc`, given that at its tail. Infinite if it cannot be driven."""
     state, bits = (row[0], row[1], row[2]), int(row[3])
@@ -150,20 +150,20 @@ def drive(arcs: ArcData, arc: int, row: Row) -> Row:
     return time, origin, lack, float(bits & arcs.bits[arc, KEEPS] | arcs.bits[arc, ADDS])
 
 
-@kernel
+@lean_kernel
 def undo(arcs: ArcData, arc: int, limit: State) -> State:
     """The limits at the tail of `arc`, given those at its head. -inf if it cannot be driven."""
     limit = retreat(limit, arcs.steps[arc, 1])
     return retreat(limit, arcs.steps[arc, 0]) if arcs.detour[arc] else limit
 
 
-@kernel
+@lean_kernel
 def row_of(rows: np.ndarray, number: int) -> Row:
     """`rows[number]` as a tuple, which a kernel passes on with no allocation."""
     return rows[number, 0], rows[number, 1], rows[number, 2], rows[number, 3]
 
 
-@kernel
+@lean_kernel
 def no_worse(one: Row, other: Row) -> bool:
     """Whether `one` dominates `other`: no number is larger, and it has no further bit."""
     in_numbers = one[0] <= other[0] and one[1] <= other[1] and one[2] <= other[2]

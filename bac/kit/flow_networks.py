@@ -62,7 +62,7 @@ class FlowNetwork:
             return cls.of(point)
         plain = np.flatnonzero(~(at_station[network.tail] | at_station[network.head]))
         tail, station, head = _keys(point, "charging")
-        empty = np.flatnonzero(~network.carries.any(axis=1) | np.isin(network.stop, stations))
+        empty = np.flatnonzero(~network.carries.any(axis=1))
         # A link leaves an event with nobody aboard, and enters the event of one passenger or none.
         leaves, enters = np.full((2, point.instance.size), -1)
         leaves[network.stop[empty]] = empty
@@ -74,16 +74,15 @@ class FlowNetwork:
             head=np.append(network.head[plain], enters[head]),
             station=np.append(network.station[plain], station),
         )
-        made = cls._of_events(
-            point, joined, {"event_arc": [plain], "charging": [tail, station, head]}
-        )
+        keys = {"event_arc": [plain], "charging": [tail, station, head]}
+        made = cls._of_events(point, joined, keys)
+        # A detour also pays the reduced costs of its two legs.
         leg = np.full((point.instance.size,) * 2, -1)
         leg[network.tail_stop, network.head_stop] = np.arange(network.arc_count)
         table, detours = point._space.tables["event_arc"], len(plain) + np.arange(len(tail))
         legs = (table.find([own]) - table.first for own in (leg[tail, station], leg[station, head]))
-        return attrs.evolve(
-            made, parts=[*made._parts, *(("event_arc", own, detours) for own in legs)]
-        )
+        parts = [*made._parts, *(("event_arc", own, detours) for own in legs)]
+        return attrs.evolve(made, parts=parts)
 
     @classmethod
     def _of_events(
@@ -129,16 +128,12 @@ class FlowNetwork:
         keys: Mapping[str, list[np.ndarray]],
     ) -> "FlowNetwork":
         tables = point._space.tables
-        entries = {view: tables[view].find(key) for view, key in keys.items()}
-        splits = np.cumsum([len(own) for own in entries.values()])[:-1]
-        parts = [
-            (view, own - tables[view].first, numbers)
-            for (view, own), numbers in zip(
-                entries.items(), np.split(np.arange(len(arcs.head)), splits), strict=True
-            )
-        ]
-        (stop, tail, head), every = ends, np.concatenate(list(entries.values()))
-        return cls(stop, point.instance.count[stop] > 0, tail, head, arcs, every, parts)
+        (stop, tail, head), entries, parts = ends, np.zeros(0, np.int64), []
+        for view, key in keys.items():
+            own = tables[view].find(key)
+            parts.append((view, own - tables[view].first, len(entries) + np.arange(len(own))))
+            entries = np.append(entries, own)
+        return cls(stop, point.instance.count[stop] > 0, tail, head, arcs, entries, parts)
 
     @cached_property
     def views(self) -> frozenset[str]:

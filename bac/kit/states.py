@@ -11,7 +11,7 @@ import copy
 
 import numpy as np
 
-from bac.kit import Tightened, kernel
+from bac.kit import Tightened, lean_kernel
 
 __all__ = ["State", "Steps", "advance", "gap_steps", "retreat"]
 
@@ -71,7 +71,7 @@ def gap_steps(instance: Tightened) -> Steps:
     return Steps(shortened)
 
 
-@kernel
+@lean_kernel
 def advance(state: State, step: np.ndarray) -> State:
     """The state after one leg, with charging if it ends at a station; infinite if infeasible."""
     time, origin, lack = state
@@ -83,7 +83,7 @@ def advance(state: State, step: np.ndarray) -> State:
     return time, max(origin, time + lack), -step[_MOST] if step[_CHARGES] else lack
 
 
-@kernel
+@lean_kernel
 def retreat(limit: State, step: np.ndarray) -> State:
     """Bounds on the states from which `advance` stays within `limit`; -inf if there are none."""
     time = min(limit[0], step[_LATEST])

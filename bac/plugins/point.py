@@ -94,8 +94,10 @@ class Point:
             raise AttributeError(
                 f"the point has no '{name}'; if that is a view, list it in the plugin's `needs`"
             )
+        # A view that held the point would keep its arrays until the next collection.
+        subtree = self.subtree
         view = self.__dict__[name] = View(
-            self._space, name, self._values, self.routes is not None, lambda: self.subtree.bounds
+            self._space, name, self._values, self.routes is not None, lambda: subtree.bounds
         )
         return view
 

@@ -23,6 +23,7 @@ from bac.problem.plan import Plan, Routes
 from bac.problem.scheduling import nearest_schedule
 from bac.runtime import clocks
 from bac.runtime.deadline import Deadline
+from bac.runtime.memory import rare_collection
 from bac.solving import cut_files, second_opinions
 from bac.solving.building import Run
 from bac.solving.ceiling import ceiling_of
@@ -129,7 +130,11 @@ def run(
     instance, progress = reduction.instance, progress and reduction.progress(progress)
     plans = {name: reduction.plan(plan) for name, plan in plans.items()}
     routes = {name: plan.nodes for name, plan in plans.items()}
-    with clocks.counting(settings.clock), Deadline(settings.time_limit) as deadline:
+    with (
+        clocks.counting(settings.clock),
+        rare_collection(),
+        Deadline(settings.time_limit) as deadline,
+    ):
         given = Run(
             resolver=resolver,
             ledger=Ledger(SolveState(instance, progress), saving=save_cuts is not None),

@@ -75,6 +75,8 @@ def resolve(
     for plugin in filter(None, (formulation, chooser)):
         preset |= getattr(plugin.target, "tuned", {})
     preset |= PRESETS[name]
+    # A subclass inherits the choice, but perhaps not the views.
+    preset["restart"] &= bool(views_read(formulation.views))
     choices, changed_by = dict(preset), {}
 
     def change(values: Mapping[str, Any], cause: str) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import bac
-from bac.kit import MARGIN, kernel
+from bac.kit import MARGIN, inner, kernel
 from bac.kit.event_states import ArcData, Row, drive, no_worse, row_of
 from bac.kit.flow_networks import FlowNetwork
 from bac.kit.node_sets import connected_parts
@@ -133,7 +133,7 @@ def _trimmed(arcs: ArcData, order: np.ndarray, flow: np.ndarray, depot: np.ndarr
     return kept
 
 
-@kernel
+@inner
 def _owed(debts: np.ndarray, first: int, end: int, row: Row) -> float:
     """The debt of a state: the greatest among the listed ones that are no worse.
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bac.kit import kernel, stopped
+from bac.kit import inner, kernel, stopped
 from bac.kit.event_states import CLASHES, KEEPS, ArcData, Row, drive, row_of, undo
 from bac.separators.debt.state_merging import merged
 
@@ -185,7 +185,7 @@ def _expand(
     return event_of[:count], state[:count], best[:count], moves[:made], exact
 
 
-@kernel
+@inner
 def _simplify(row: Row, best: Row, limit: Row, unit: float, simple: np.ndarray) -> int:
     """Write `row` to `simple`, less what cannot matter. Return the number that dooms it, or -1."""
     cause = -1

@@ -109,8 +109,8 @@ def test_a_fixing_that_the_point_keeps_becomes_bounds(town):
     instance, best = town
     seen, off = [], {f"scip.propagating/{name}/freq": -1 for name in ("redcost", "rootredcost")}
     result = bac.solve(
-        instance, formulation="iebf", cuts=["upfront", fixer(0, seen)], start=best.plan, node_limit=1,
-        parameters=off | {"engine.restart": False},
+        instance, formulation="iebf", cuts=["upfront", fixer(0, seen)], start=best.plan,
+        node_limit=1, parameters=off | {"engine.restart": False},
     )  # fmt: skip
     assert seen[1] < seen[0]
     assert result.cuts["by_reduced_cost"].as_bounds == result.cuts["by_reduced_cost"].applied > 0

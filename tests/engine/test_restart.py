@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import bac
+from bac.formulations.iebf import Iebf
 from bac.network.event_building import build_events
 from bac.network.tightened import Tightened
 from bac.runtime.deadline import Deadline
@@ -153,3 +154,12 @@ def test_a_root_restarts_between_rounds_and_keeps_its_cuts(formulation, monkeypa
     # The best plan's arcs return, so the bound may fall a little. It would lose all without cuts.
     assert all(bounds[at] - bounds[0] >= 0.9 * (bounds[at - 1] - bounds[0]) for at in restarts)
     assert bounds[restarts[-1] - 1] > bounds[0] + 0.5
+
+
+def test_a_subclass_without_the_views_does_not_restart():
+    @bac.formulation(views=["direct", "to_station", "from_station"], name="legs")
+    class Legs(Iebf.target):
+        pass
+
+    result = bac.solve(bac.read("small"), formulation="legs", plugins=Legs)
+    assert (result.status, result.strategy["restart"]) == ("optimal", False)

@@ -18,7 +18,7 @@ def restarts_on_small_models(monkeypatch):
 
 
 def from_a_poor_start(instance, formulation, weights, **parameters):
-    """The best plan for other weights leaves a gap in which arcs are fixed, and the optimum lies."""
+    """The best plan for other weights leaves a gap, in which the optimum lies."""
     other = bac.solve(attrs.evolve(instance, travel_weight=weights[0], excess_weight=weights[1]))
     return bac.solve(
         instance,
