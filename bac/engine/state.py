@@ -14,8 +14,8 @@ from bac.problem.tolerance import OPTIMALITY
 from bac.runtime import clocks, startup
 
 _TRACE_GROWTH = 1.05
-# An LP resolves no less than 1e-9 of its objective.
-_FIXED_SHARE = 1e-3
+# An LP resolves about 1e-9 of its objective, and pricing 1e-6 units of cost for each route.
+_FIXED_SHARE, _SHORT_PLAN = 1e-3, 64
 
 
 @attrs.frozen
@@ -87,8 +87,9 @@ class SolveState:
         """The best plan's objective, where large fixed costs must not hide a longer drive."""
         if (best := self.best) is None:
             return 0.0
-        varying = best.objective - self.instance.fixed_cost(best.plan.nodes)
-        return max(abs(varying), _FIXED_SHARE * abs(best.objective))
+        whole, least = abs(best.objective), _SHORT_PLAN * self.instance.scale.cost
+        varying = abs(best.objective - self.instance.fixed_cost(best.plan.nodes))
+        return min(whole, max(varying, _FIXED_SHARE * whole, least))
 
     @property
     def cutoff(self) -> float:

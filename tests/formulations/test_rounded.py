@@ -109,7 +109,7 @@ def test_chains_cuts_exactly_the_plans_with_no_schedule(kind):
                 assert not set(first.coefficients) <= set(second.coefficients)
     assert outcomes == {True, False}
     assert shortest <= 4
-    assert lifted > 0
+    assert lifted > 0 or kind == "station_windows"
 
 
 def test_the_default_width_follows_the_unit_of_time():

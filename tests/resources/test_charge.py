@@ -46,8 +46,9 @@ def random_instance(rng):
         stations=STATIONS,
         service=np.zeros(size),
         load=[0, 1, 1, 1, -1, -1, -1, 0, 0, 0, 0, 0],
-        earliest=earliest,
-        latest=latest,
+        # No time is negative.
+        earliest=earliest + 9,
+        latest=latest + 9,
         ride_limit=np.full(size, 1e3),
         charge_rate=rate,
         discharge_rate=0.7,

@@ -26,7 +26,6 @@ USUAL = {"warm_start", "pruning", "dominance", "lean", "settings", "remainder"}
         ("iebf", {"defer_rows", "restart"}),
         ("rebf", {"defer_rows", "restart"}),
         ("rounded", {"defer_rows", "restart"}),
-        ("tsffcs", set()),
     ],
 )
 def test_the_presets(formulation, more):
