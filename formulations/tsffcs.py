@@ -6,6 +6,13 @@ from bac.formulations.grid_rules import are_multiples, charges_fit, rates_that_m
 from bac.formulations.time_space_flow import checked_width, time_space_model
 from bac.kit import Brief, Formulation, Model, Tightened
 
+# Its LP is large and degenerate, and no restart shrinks it.
+_LITTLE_STRONG_BRANCHING = {
+    "branching/relpscost/degeneracyaware": 1,
+    "branching/relpscost/inititer": 0,
+    "branching/relpscost/sbiterquot": 0.1,
+}
+
 
 @bac.formulation(views=FRAGMENT_VIEWS, name="tsffcs")
 class Tsffcs(Formulation):
@@ -33,7 +40,9 @@ class Tsffcs(Formulation):
         layout = fragment_layout(self.instance, brief, self.width if self.approximate else None)
         option = "--set tsffcs.width=" if self.approximate else "--unit "
         whole = self.approximate or self.restriction is not None
-        return time_space_model(layout, brief, self.width, option, whole_charging=whole)
+        model = time_space_model(layout, brief, self.width, option, whole_charging=whole)
+        model.scip_settings = {**model.scip_settings, **_LITTLE_STRONG_BRANCHING}
+        return model
 
 
 def _whole_times_suffice(instance: Tightened, unit: float) -> bool:

@@ -13,7 +13,8 @@ from bac.runtime.memory import free_memory
 # SCIP does not count its LP solver's memory, so it must stop well before all is taken.
 _TREE_SHARE = 0.6
 
-# SCIP's general cuts, heuristics, probing and restarts cost these models more than they save.
+# SCIP's general cuts, heuristics, probing and restarts cost these models more than they save. Its
+# guard against degeneracy would suppress strong branching, which pays on a few candidates.
 _TUNED = {
     "propagating/probing/maxprerounds": 0,
     "presolving/maxrestarts": 0,
