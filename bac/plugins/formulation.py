@@ -93,7 +93,7 @@ class Formulation(ABC):
         restriction: if the model holds only some of the feasible plans, the problem it solves.
         has_remainder: whether `build_remainder` gives a model of all the other plans.
         approximate: whether its value is neither a lower nor an upper bound.
-        tuned: the `Levers` that the strategy `tuned` sets otherwise for this model.
+        tuned: the `Levers` and thresholds that the strategy `tuned` sets otherwise for this model.
         station_copies: the views of those, which extensions need to be told of.
         any_fleet: whether it takes mixed fleets and limits on duration. Others are refused them.
         features: the names in `Instance.features` that it models. It is refused any other. A
@@ -107,7 +107,7 @@ class Formulation(ABC):
     restriction: str | None = None
     has_remainder = False
     approximate = False
-    tuned: Mapping[str, bool] = MappingProxyType({})
+    tuned: Mapping[str, float] = MappingProxyType({})
     station_copies: StationCopies | None = None
     any_fleet = False
     features: tuple[str, ...] = ()
