@@ -12,6 +12,9 @@ EVENT_VIEWS = (
     "time", "excess", "soc", "charge_time",
 )  # fmt: skip
 
+# After a restart nodes are cheap, and close a gap sooner than more rounds at the root.
+EVENT_TUNING = {"defer_rows": True, "restart": True, "root_rounds": 6, "root_share": 0.07}
+
 
 def event_network(instance: Tightened, brief: Brief, *, capped: bool) -> EventNetwork:
     network = build_events(instance, brief.deadline, brief.usable, cliques=brief.levers.pruning)

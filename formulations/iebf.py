@@ -6,6 +6,7 @@ import numpy as np
 
 import bac
 from bac.formulations.event_flow import (
+    EVENT_TUNING,
     EVENT_VIEWS,
     EventFlow,
     after_restart,
@@ -17,16 +18,13 @@ from bac.formulations.fleet_rows import FEATURES, add_fleet_rows, with_fleet_vie
 from bac.kit import Brief, Formulation, Model
 from bac.kit.events import DIRECT, EventNetwork
 
-# After a restart its nodes are cheap, and close a gap sooner than more rounds at the root.
-_SHORT_ROOT = {"root_rounds": 6, "root_share": 0.07, "restart_rounds": 2}
-
 
 @bac.formulation(views=[*EVENT_VIEWS, "arc_soc"], name="iebf")
 class Iebf(Formulation):
     """Events, with charge as a flow on arcs and stations inside the arcs."""
 
     extras = MappingProxyType({"charge variables by station": ("charge_time",)})
-    tuned = MappingProxyType({"defer_rows": True, "restart": True, **_SHORT_ROOT})
+    tuned = MappingProxyType({**EVENT_TUNING, "restart_rounds": 2})
     any_fleet = self_contained = True
     features = FEATURES
 

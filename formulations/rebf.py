@@ -9,6 +9,7 @@ import numpy as np
 
 import bac
 from bac.formulations.event_flow import (
+    EVENT_TUNING,
     EVENT_VIEWS,
     EventFlow,
     after_restart,
@@ -34,7 +35,7 @@ class Rebf(Formulation):
     has_remainder = self_contained = any_fleet = True
     features = FEATURES
     extras = MappingProxyType({"linking variables": ("arc", "charging")})
-    tuned = MappingProxyType({"defer_rows": True, "restart": True})
+    tuned = MappingProxyType(EVENT_TUNING)
     station_copies = _COPY_VIEWS
 
     def __init__(self, instance: Tightened, copies: int = 5) -> None:
