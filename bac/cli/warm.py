@@ -47,7 +47,9 @@ def _jobs() -> list[dict[str, Any]]:
     for plugin in registry.plugins.values():
         if plugin.kind == "separator" and registry.origin[plugin] == BUILT_IN:
             host = next(name for name in _HOSTS if plugin.views <= registry.formulation(name).views)
-            jobs.append({"formulation": host, "cuts": [plugin.name], "root_only": True})
+            # Fixing needs a plan, and a root of the tree.
+            limit = {"node_limit": 1, "parameters": {}} if plugin.fixes else {"root_only": True}
+            jobs.append({"formulation": host, "cuts": [plugin.name], **limit})
     return jobs
 
 
@@ -59,7 +61,7 @@ def _run(job: dict[str, Any]) -> None:
         if options.get("generates"):
             _generate_fragments(instance)
         else:
-            bac.solve(instance, parameters={"engine.warm_start": False}, **options)
+            bac.solve(instance, **{"parameters": {"engine.warm_start": False}, **options})
 
 
 def _generate_fragments(instance: bac.Instance) -> None:

@@ -95,10 +95,10 @@ class Point:
                 f"the point has no '{name}'; if that is a view, list it in the plugin's `needs`"
             )
         # A view that held the point would keep its arrays until the next collection.
-        subtree = self.subtree
-        view = self.__dict__[name] = View(
-            self._space, name, self._values, self.routes is not None, lambda: subtree.bounds
-        )
+        given = self._subtree
+        bounds = (lambda: given.bounds) if given else (lambda: self.subtree.bounds)
+        exact = self.routes is not None
+        view = self.__dict__[name] = View(self._space, name, self._values, exact, bounds)
         return view
 
     @cached_property
