@@ -63,16 +63,14 @@ class LpWatch(pyscipopt.Eventhdlr):
         self._listen(True)
         if as_bound:
             self._enter(name, cut)
-            statistics = self._ledger.statistics[cut.family]
-            statistics.as_bounds = (statistics.as_bounds or 0) + 1
+            self._count_bounds(cut, 1)
         self._offered[name] = self._alive[name] = cut
         self._names_at[self._place[0] if self._place[1] else 0].append(name)
 
     def fixed(self, cut: CutRow) -> None:
         """This cut has become bounds on its variables."""
         self._ledger.enter(cut, *self._place)
-        statistics = self._ledger.statistics[cut.family]
-        statistics.as_bounds = (statistics.as_bounds or 0) + 1
+        self._count_bounds(cut, 1)
 
     def duals(self) -> Iterator[tuple[CutRow, float]]:
         """The separators' cuts in the LP, with their dual values in SCIP's units.
@@ -119,10 +117,13 @@ class LpWatch(pyscipopt.Eventhdlr):
             if family := next(own, None):
                 self._enter(name, self._as_cut(row, family))
         elif name in self._known:  # SCIP made a row of it after all
-            statistics = self._ledger.statistics[cut.family]
-            statistics.as_bounds = (statistics.as_bounds or 0) - 1
+            self._count_bounds(cut, -1)
         else:
             self._enter(name, cut)
+
+    def _count_bounds(self, cut: CutRow, change: int) -> None:
+        statistics = self._ledger.statistics[cut.family]
+        statistics.as_bounds = (statistics.as_bounds or 0) + change
 
     def _enter(self, name: str, cut: CutRow) -> None:
         entry = self._ledger.enter(cut, *self._place)

@@ -75,10 +75,6 @@ class Variables:
         tighten, variables = self.scip.tightenVarUb, self._variables
         return any(tighten(variables[number], 0.0, True)[0] for number in numbers.tolist())
 
-    def global_upper(self) -> np.ndarray:
-        """The upper bounds that hold for all solutions below the objective limit."""
-        return self._read(pyscipopt.Variable.getUbGlobal)
-
     def _read(self, attribute: Callable[[pyscipopt.Variable], float]) -> np.ndarray:
         values, (numbers, variables) = np.zeros(len(self._variables)), self._open
         values[numbers] = np.fromiter(map(attribute, variables), float, len(variables))
