@@ -24,7 +24,9 @@ class _Step(NamedTuple):
 class Chains:
     """No route holds a chain of fragments and links that breaks a window or the battery.
 
-    For such a chain C: sum of the fragments and links in C <= |C| - 1.
+    For such a chain C, with z the use of a fragment or link:
+
+        sum_{a in C} z[a] <= |C| - 1
 
     Valid because C is scheduled from the earliest time and the most charge that its first stop
     allows, so no route can do better. Only chains with no shorter such chain inside are cut, and as

@@ -27,8 +27,11 @@ class ChargeChain:
     (see `bac.kit.states`) along. Each leg has a *link*: the legs between its stops that leave no
     better state, and those out of its tail that the state cannot drive. The first link instead has
     all legs into its head that leave no better state, and a last link only those that cannot be
-    driven. With m links: their sum is at most that of `served` at the tails of all but the first,
-    which in the standard problem is m - 1.
+    driven. With the flows x on the links L1..Lm, of which Lk starts at the stop vk:
+
+        sum_{k = 1..m} x(L_k) <= sum_{k = 2..m} served[v_k]
+
+    In the standard problem the right side is m - 1.
 
     Valid because the legs of a link leave or enter one stop, so each link is at most 1. If all are
     1, one route follows the chain. A ride takes at least the shortest time and energy and adds no

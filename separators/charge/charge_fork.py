@@ -41,14 +41,19 @@ class ChargeFork:
     Take any *labels*: states (see `event_bounds`) at events other than depots. A vehicle is *low*
     at an event if its state is no better than a label there. The entries A are the arcs that no low
     vehicle can drive, and after which every vehicle is low. The exits B are those that a low
-    vehicle can drive and then not be low. Then z(A) <= z(B). The same holds backward.
+    vehicle can drive and then not be low. Then, and likewise backward:
+
+        z(A) <= z(B)
 
     Valid because a route ends at a depot, where it is not low, and is not low before an entry. So
     after each entry it takes an exit, before the next entry. With labels along one path, this is
     the infeasible-path cut of Bongiovanni, Kaspi and Geroliminis (2019). Here they follow all
     branches of the flow, as in the fork and reachability cuts of Ropke, Cordeau and Laporte (2007).
 
-    Where a node has ruled arcs out, the states are those of the other arcs, and the cuts are local.
+    A state holds the time too, so it also cuts paths that are late whatever the charge. In form
+    these are cuts of `state_debt` whose debts are 0 or 1, but a search for paths finds them, with
+    no LP and no memory of requests. Where a node has ruled arcs out, the states are those of the
+    other arcs, and the cuts are local.
     """
 
     def __init__(

@@ -18,12 +18,15 @@ _NO_STATION = -1
 class ChargingPath:
     """No route drives a path on which the windows leave too little time to charge.
 
-    For a path of p arcs, each direct or through a given station, that is infeasible even from the
-    earliest time and the fullest battery at its first node: the sum of its arcs is at most p - 1.
+    Take a path P of arcs, each direct or through a given station, that is infeasible even from the
+    earliest time and the fullest battery at its first node. With x the flow on an arc:
+
+        sum_{a in P} x[a] <= |P| - 1
+
     Paths of one arc through a station make one cut: their sum is 0.
 
-    Valid because all p at 1 are that path, as its inner nodes are stops. See `bac.kit.states` for
-    the test. After Bongiovanni, Kaspi and Geroliminis (2019).
+    Valid because all its arcs at 1 are that path, as its inner nodes are stops. See
+    `bac.kit.states` for the test. After Bongiovanni, Kaspi and Geroliminis (2019).
     """
 
     def __init__(self, instance: Tightened, network: object, max_length: int = 30) -> None:

@@ -10,8 +10,9 @@ from bac.kit.paths import forward_arcs, tournament_paths
 def energy_path(point: bac.Point, max_length: int = 30) -> Iterator[bac.Cut]:
     """No route drives a path that the battery cannot last without a station.
 
-    For a path v1..vm of stops with energy above soc_max[v1] - soc_min[vm]: sum over a < b of
-    direct[va, vb] <= m - 2.
+    For a path v1..vm of stops with energy above soc_max[v1] - soc_min[vm]:
+
+        sum_{a < b} direct[v_a, v_b] <= m - 2
 
     Valid as `tournament` is, since direct legs add no charge. It would not be on `arc`, whose
     legs may pass a station. After Bongiovanni, Kaspi and Geroliminis (2019).

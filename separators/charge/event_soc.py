@@ -1,9 +1,5 @@
 """The bounds of `event_bounds`, as rows on a model's variables for charge.
 
-With r the fastest station's rate, a vehicle with charge b at time T has the *slack* b / r - T,
-which charging never raises. If arc a is used, the charge is at most top[a] at its head and at least
-need[a] at its tail, and so is the slack with bounds of its own.
-
 Both families are delayed, as their rows are dense and close far less than `charge_fork`.
 """
 
@@ -57,9 +53,15 @@ class _ArcBounds:
 class EventSoc(_ArcBounds):
     """The charge at a stop is no more than its event arc in can bring, and lasts for its arc out.
 
-    For stop i: sum of need[a] z[a] over arcs out of i <= soc[i] <= sum of top[a] z[a] over arcs
-    into i. The same holds for the slack soc[i] / r - time[i], with the term -(1 - served[i]) times
-    `idle_time[i]` added to both sums.
+    States (see `bac.kit.states`) are propagated from the start depots and back from the end depots.
+    So if arc a is used, the charge is at most top[a] at its head and at least need[a] at its tail.
+    For stop i:
+
+        sum_{a out of i} need[a] z[a] <= soc[i] <= sum_{a into i} top[a] z[a]
+
+    With r the fastest station's rate, charging never raises the *slack* soc[i] / r - time[i]. The
+    same holds for it, with bounds of its own and with -(1 - served[i]) `idle_time[i]` added to both
+    sums.
 
     Valid because one arc enters a served stop and one leaves it, and one that is left out has no
     charge. It is `soc_bounds` by event, after the rows on time of Gaul, Klamroth, Pfeiffer, Schulz
@@ -95,9 +97,13 @@ class EventSoc(_ArcBounds):
 class CopyBounds(_ArcBounds):
     """A station's copy gets the charge that its leg in brings, and gives what its leg out needs.
 
-    For a copy with flows x on its legs and the rate q: copy_soc <= sum of top x over its legs in,
-    and copy_soc + q copy_charge >= sum of need x over its legs out. The same holds for the slack
-    before and after charging, with the term -(1 - sum of x) times the closing time on the right.
+    For a copy with flows x on its legs and the rate q, and with the bounds of `event_soc`:
+
+        copy_soc <= sum_{legs a into it} top[a] x[a]
+        copy_soc + q copy_charge >= sum_{legs a out of it} need[a] x[a]
+
+    The same holds for the slack before and after charging, with the term -(1 - sum of x) times the
+    closing time on the right.
 
     Valid because a used copy has one leg in and one out, each of which is one event arc, as the
     vehicle is empty. An unused one stands empty at the closing time. Derived here.

@@ -45,7 +45,9 @@ class LiftedChains(ChainSearch):
     A chain carries a state (see `bac.kit.event_states`) from stop to stop. Its first *set* has all
     steps into its first stop that leave no better state than its own. Each later set has the steps
     out of a stop that lead to the next with no better state, and those that the state cannot drive.
-    The last has only those. With m sets: their sum is at most m - 1.
+    The last has only those. With the sets S1 to Sm, and z the use of a step:
+
+        sum_{k = 1..m} z(S_k) <= m - 1
 
     Valid because the steps of a set enter or leave one stop, so each set is at most 1. If all are
     1, one route follows the chain with no better state, and cannot drive the last step. After Rist

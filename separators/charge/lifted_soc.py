@@ -12,7 +12,8 @@ def lifted_soc(point: bac.Point) -> Iterator[bac.Cut]:
     """The big-M row on charge between two stops, with the least M and the reverse leg lifted in.
 
     For stops i and j, with M = soc_max[j] - soc_min[i] and c the energy of a leg:
-    soc[j] - soc[i] <= M - (M + c[i, j]) direct[i, j] - (M - c[j, i]) direct[j, i].
+
+        soc[j] - soc[i] <= M - (M + c[i, j]) direct[i, j] - (M - c[j, i]) direct[j, i]
 
     Valid because at most one of the two legs is driven. The left side is -c[i, j] if the first is,
     c[j, i] if the second is, and at most M otherwise. The second case needs the true charge, so the

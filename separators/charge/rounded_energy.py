@@ -14,7 +14,9 @@ def rounded_energy(point: bac.Point, max_size: int = 24) -> Iterator[bac.Cut]:
     """A set of stops that takes much energy is served in several runs without charging.
 
     For a set S, with g[v] the lesser of battery - soc_max[v] and the least energy of a leg from S
-    to v, and H = battery - the least soc_min in S: direct(S, S) <= |S| - ceil(g(S) / H).
+    to v, and H = battery - the least soc_min in S:
+
+        direct(S, S) <= |S| - ceil(g(S) / H)
 
     Valid because S splits into |S| - direct(S, S) runs, and on each the sum of g is at most what
     the battery lacks at its last stop, which is at most H. Derived here.

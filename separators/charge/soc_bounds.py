@@ -11,9 +11,11 @@ import bac
 def soc_bounds(point: bac.Point) -> Iterator[bac.Cut]:
     """The charge at a stop suffices for the leg out, and is no more than the leg in can bring.
 
-    With [lo, hi] the bounds on the charge, [0, battery] at a station, and c the energy of a leg:
-    soc[i] >= lo[i] served[i] + sum over legs (i, v) of max(0, lo[v] + c - lo[i]) flow, and
-    soc[i] <= hi[i] served[i] - sum over legs (u, i) of max(0, hi[i] - hi[u] + c) flow.
+    With [lo, hi] the bounds on the charge, [0, battery] at a station, c the energy of a leg and x
+    its flow:
+
+        soc[i] >= lo[i] served[i] + sum_v max(0, lo[v] + c[i, v] - lo[i]) x[i, v]
+        soc[i] <= hi[i] served[i] - sum_u max(0, hi[i] - hi[u] + c[u, i]) x[u, i]
 
     Valid because one leg enters a served stop and one leaves it, and one that is left out has no
     charge. After Bongiovanni, Kaspi and Geroliminis (2019).
@@ -34,8 +36,11 @@ def soc_bounds(point: bac.Point) -> Iterator[bac.Cut]:
 def arc_soc_bounds(point: bac.Point) -> Iterator[bac.Cut]:
     """The charge carried on an arc suffices for it, and is no more than its tail can hold.
 
-    For a stop u: (lo[v] + c[u, v]) direct[u, v] + sum over k of max(lo[u], c[u, k])
-    charging[u, k, v] <= arc_soc[u, v] <= hi[u] (direct[u, v] + sum over k of charging[u, k, v]).
+    For a stop u and the stations k, with lo, hi and c as in `soc_bounds`:
+
+        arc_soc[u, v] >= (lo[v] + c[u, v]) direct[u, v]
+            + sum_k max(lo[u], c[u, k]) charging[u, k, v]
+        arc_soc[u, v] <= hi[u] (direct[u, v] + sum_k charging[u, k, v])
 
     Valid because at most one of these flows is 1, and arc_soc is then the charge at u, else 0.
     After Bongiovanni, Kaspi and Geroliminis (2019).

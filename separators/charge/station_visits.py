@@ -12,8 +12,10 @@ _LP_ERROR = 1e-4
 def station_visits(point: bac.Point) -> Iterator[bac.Cut]:
     """The fleet visits stations often enough to take on the energy that it lacks.
 
-    With Z the least total energy over the LP, and `own` the sum over vehicles of start charge less
-    end charge: visits >= ceil((Z - own) / battery).
+    With Z the least total energy over the LP, and Q the sum over vehicles of start charge less end
+    charge:
+
+        sum_{i, k} to_station[i, k] >= ceil((Z - Q) / battery)
 
     Valid because a visit adds at most one battery, and visits are whole. Derived here.
     """

@@ -14,8 +14,10 @@ from bac.kit.states import Steps, advance
 class VehicleChains:
     """No vehicle drives a path that breaks its own battery, shift or longest duration.
 
-    For a path of p legs, each direct or through a given station, that no vehicle can drive, or that
-    leaves the depot of one that cannot: the sum of its legs is at most p - 1.
+    Take a path P of legs, each direct or through a given station, that no vehicle can drive, or
+    that leaves the depot of one that cannot. With x the flow on a leg:
+
+        sum_{a in P} x[a] <= |P| - 1
 
     Valid because the path is tested from the best state (see `bac.kit.states`) that the vehicle can
     have at its first node, and with the shortest ways from and to its depots. Only paths with no

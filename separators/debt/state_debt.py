@@ -43,7 +43,9 @@ class StateDebt(_Debts):
 
     Give each state (see `bac.kit.event_states`) at each event a debt, never less for a worse state,
     and 0 at depots. Let r[a] be the most by which the debt can fall along arc a, over all states
-    that can drive it; it is negative if the debt must rise. Then r z >= 0.
+    that can drive it; it is negative if the debt must rise. Then:
+
+        sum_a r[a] z[a] >= 0
 
     Valid for any such debts, because along a route the falls sum to 0. They are chosen to cut off
     both the point and a mean of the earlier ones, whose weight falls by the factor `memory` each

@@ -11,8 +11,10 @@ import bac
 def event_times(point: bac.Point) -> Iterator[bac.Cut]:
     """A stop is served between the bounds that its arc in and its arc out allow.
 
-    For stop i with the window [e, l]: e + sum of (first[a] - e) z[a] over arcs into i <= time[i]
-    <= l - sum of (l - last[a]) z[a] over arcs out of i.
+    For stop i with the window [e, l]:
+
+        time[i] >= e + sum_{a into i} (first[a] - e) z[a]
+        time[i] <= l - sum_{a out of i} (l - last[a]) z[a]
 
     Valid because one arc enters a served stop and one leaves it, and the time of one that is left
     out lies in its window. After Gaul, Klamroth, Pfeiffer, Schulz and Stiglmayr (2025).

@@ -31,14 +31,19 @@ _listed = WeakKeyDictionary[Tightened, Fragments | None]()
 class FragmentExcess:
     """The flow of loaded vehicles is made of feasible fragments, each with its least excess.
 
-    Let wait[i] = excess[i] + t[i, n+i] served[i] - the time of the arcs with i aboard, and wait[f]
-    the least sum of it on fragment f. Take weights p on arcs whose sum along every feasible
-    fragment f is at most wait[f], and let I hold the requests of the fragments where that sum is
-    positive. Then p z <= sum over i in I of wait[i].
+    A passenger's *wait* is the excess ride time that driving does not explain:
+
+        wait[i] = excess[i] + t[i, n+i] served[i] - sum_{a with i aboard} t[a] z[a]
+
+    Let wait[f] be the least sum of it on fragment f. Take weights p on arcs whose sum along every
+    feasible fragment f is at most wait[f], and let I hold the requests of the fragments where that
+    sum is positive. Then:
+
+        sum_a p[a] z[a] <= sum_{i in I} wait[i]
 
     Valid because a plan's loaded arcs split into fragments, no wait is negative, and that of a
     request left out is 0. A linear program finds p. It does nothing on a network of more than
-    `max_events` events, or with too many fragments. Derived here.
+    `max_events` events, or with over 20,000 fragments. Derived here.
     """
 
     def __init__(self, instance: Tightened, network: EventNetwork, max_events: int = 2000) -> None:

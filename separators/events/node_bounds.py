@@ -18,7 +18,9 @@ class NodeBounds:
 
     Over the arcs whose upper bound at the node is not 0, give each event the earliest time and the
     most charge with which an arc can reach it, and the latest time and the least charge with which
-    one can leave it. Let D hold the arcs that fit none of these. Then z(D) <= 0 in the subtree.
+    one can leave it. Let D hold the arcs that fit none of these. Then, in the subtree:
+
+        z(D) <= 0
 
     Valid there, because a used event is entered by one remaining arc and left by another, so the
     bounds hold in each of the subtree's plans. It is the window tightening of Desrochers,

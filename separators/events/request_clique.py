@@ -13,7 +13,9 @@ def request_clique(point: bac.Point) -> Iterator[bac.Cut]:
     """A passenger shares the vehicle with at most one of several incompatible requests.
 
     With g[k, i] the flow into events that pick up k with i aboard or i with k aboard, and I a set
-    of pairwise incompatible requests: sum over i in I of g[k, i] <= served[k].
+    of pairwise incompatible requests:
+
+        sum_{i in I} g[k, i] <= served[k]
 
     Valid because each g is at most served[k], and two at 1 put incompatible requests on the route
     of k. The event form of a cut of Cordeau (2006).

@@ -1,13 +1,4 @@
-"""Cuts on a quantity that a vehicle carries through a set of events: time, charge, or both.
-
-On each arc a the quantity is at least `first[a]` at the head, at most `last[a]` at the tail, and
-grows by at least `step[a]`. For a set S of events without depots:
-
-    sum of first z over arcs into S + sum of step z inside S <= sum of last z over arcs out of S.
-
-Valid because it holds for each passage of a vehicle through S. Separation is exact, by a minimum
-cut. Derived here, from Hoffman's condition for a circulation.
-"""
+"""Cuts on a quantity that a vehicle carries through a set of events: time, charge, or both."""
 
 from collections.abc import Iterator
 
@@ -24,7 +15,17 @@ _FAR = 1e4
 
 @bac.separator(needs=["event_arc"], max_depth=0, max_cuts=50, optional_requests=True)
 def time_flow(point: bac.Point) -> Iterator[bac.Cut]:
-    """Vehicles leave a set of events no sooner than they can enter and cross it."""
+    """Vehicles leave a set of events no sooner than they can enter and cross it.
+
+    On each arc a the time is at least first[a] at the head, at most last[a] at the tail, and grows
+    by at least step[a]. For a set S of events without depots:
+
+        sum_{a into S} first[a] z[a] + sum_{a inside S} step[a] z[a]
+            <= sum_{a out of S} last[a] z[a]
+
+    Valid because it holds for each passage of a vehicle through S. Separation is exact, by a
+    minimum cut. Derived here, from Hoffman's condition for a circulation.
+    """
     network, unit = point.network, point.instance.scale.time
     yield from _cuts(point, network.first / unit, network.time / unit, network.last / unit)
 
@@ -33,7 +34,8 @@ def time_flow(point: bac.Point) -> Iterator[bac.Cut]:
 def charge_flow(point: bac.Point) -> Iterator[bac.Cut]:
     """The charge that vehicles bring to a set of events, or take on in it, lasts through it.
 
-    The quantity is minus the charge; at a station event, that after charging.
+    It is `time_flow` with minus the charge in place of the time; at a station event, that after
+    charging.
     """
     instance, network, unit = point.instance, point.network, point.instance.scale.energy
     need, top = _charge_range(network)
@@ -47,7 +49,7 @@ def charge_flow(point: bac.Point) -> Iterator[bac.Cut]:
 def charging_time_flow(point: bac.Point) -> Iterator[bac.Cut]:
     """Vehicles have the time both to cross a set of events and to charge what that takes.
 
-    The quantity is time - charge / rate, with the rate of the fastest station. Charging never
+    It is `time_flow` on time - charge / rate, with the rate of the fastest station. Charging never
     lowers it, and an arc raises it by at least its time + its energy / rate.
     """
     instance, network, unit = point.instance, point.network, point.instance.scale.time

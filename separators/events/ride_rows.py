@@ -11,8 +11,9 @@ import bac
 def ride_rows(point: bac.Point) -> Iterator[bac.Cut]:
     """A ride lasts at least as long as the event arcs on which its passenger is aboard.
 
-    For request i: excess[i] + t[i, n+i] served[i] >= sum of max(t[a], E[v] - L[u]) z[a] over the
-    arcs a = (u, v) with i aboard, where [E, L] bounds the time of an event.
+    For request i, with [E, L] the bounds on the time of an event, and a = (u, v):
+
+        excess[i] + t[i, n+i] served[i] >= sum_{a with i aboard} max(t[a], E[v] - L[u]) z[a]
 
     Valid because the used arcs with i aboard make up its ride, and none can take less than its
     travel time or than the gap between its events' bounds. If i is left out, all terms are 0.

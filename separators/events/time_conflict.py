@@ -12,8 +12,9 @@ from bac.kit import MARGIN
 def time_conflict(point: bac.Point) -> Iterator[bac.Cut]:
     """A vehicle that reaches an event late must leave it on an arc that can still be driven.
 
-    For an event other than a depot, and a time h: z(arcs in with first >= h) <= z(arcs out with
-    last >= h).
+    For an event v other than a depot, and a time h:
+
+        sum_{a into v: first[a] >= h} z[a] <= sum_{a out of v: last[a] >= h} z[a]
 
     Valid because each visit enters on one arc and leaves on one, and first <= its time <= last.
     Derived here.

@@ -1,4 +1,4 @@
-"""Local cuts, which have no template. After Applegate, Bixby, Chvátal and Cook (2001)."""
+"""Local cuts, which have no template."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -53,12 +53,14 @@ _mode = partial(bac.separator, max_depth=0, max_cuts=50)
 class LocalCuts(_Local):
     """Any inequality on the arcs among a few requests that all their possible orders keep.
 
-    For a set of `requests` requests, a linear program finds weights a >= 0 on the arcs among their
-    stops, and b is the most that a x can be when the requests are split among routes and each
-    route has an order that is not impossible: a x <= b.
+    For a set of `requests` requests, a linear program finds weights w >= 0 on the arcs among their
+    stops. Let b be the most that the left side can be when the requests are split among routes and
+    each route has an order that is not impossible:
+
+        sum_{i, j} w[i, j] arc[i, j] <= b
 
     Valid because a plan, less all other stops, is such a split, and its arcs among these stops join
-    neighbours in those orders.
+    neighbours in those orders. After Applegate, Bixby, Chvátal and Cook (2001).
     """
 
     views = ("arc",)
@@ -85,7 +87,11 @@ class LocalEvents(_Local):
 
 @_mode(["event_arc", "excess"], name="local_excess", delayed=True)
 class LocalExcess(_Local):
-    """`local_events` with excess ride time: a z - p excess <= b, for prices p >= 0.
+    """`local_events` with excess ride time, at prices p >= 0.
+
+    With weights w and a side b as in `local_cuts`:
+
+        sum_a w[a] z[a] - sum_i p[i] excess[i] <= b
 
     In an order, a ride takes at least the shortest times between its stops, and at least from the
     latest time of its pickup to the earliest of its drop-off.

@@ -49,8 +49,9 @@ class PathFixing(_Paths):
 
     Give each arc a the cost w[a]: its reduced cost, as if the cuts on arcs alone whose side is 0,
     such as debt cuts, had no dual value. Let L be the LP's bound, U the best plan's cost and m the
-    least w of a feasible path. With K vehicles, z[a] = 0 unless some feasible path through a has
-    w(path) + (K - 1) m < U - L.
+    least w of a feasible path. With K vehicles, z[a] = 0 unless some feasible path P through a has
+
+        w(P) + (K - 1) m < U - L
 
     Valid because a plan costs at least L plus the w of its routes. After Irnich, Desaulniers,
     Desrosiers and Hadjar (2010).

@@ -14,7 +14,9 @@ def arc_clique(point: bac.Point) -> Iterator[bac.Cut]:
 
     Two arcs between stops conflict if they touch one request, and every order of the stops of their
     requests in which both are consecutive is impossible. For a set C of arcs that conflict in
-    pairs: arc(C) <= 1.
+    pairs:
+
+        sum_{(i, j) in C} arc[i, j] <= 1
 
     Valid because a request has one route. A plan with two such arcs would drive both on it, and so
     serve their two or three requests in one of those orders. Found by `bac discover`.

@@ -16,7 +16,8 @@ def fork(point: bac.Point, max_length: int = 4) -> Iterator[bac.Cut]:
     """A path is not both entered from one set and left for another, if no such pair is feasible.
 
     If a, v1..vm, b is infeasible for all a in A and b in B, where m is at most `max_length`:
-    arc(A, v1) + the arcs along v1..vm + arc(vm, B) <= the sum of `served` over the m stops.
+
+        arc(A, v_1) + sum_{k < m} arc[v_k, v_{k+1}] + arc(v_m, B) <= sum_{k <= m} served[v_k]
 
     Valid because each of the m + 1 terms is at most 1, and all at 1 are an infeasible path. So some
     term is 0, and each other that is 1 has a served stop of its own, on its side towards that term.

@@ -12,8 +12,11 @@ from bac.kit.node_sets import mask, small_cut
 def lifted_subtour(point: bac.Point) -> Iterator[bac.Cut]:
     """A route enters a set of stops before it has picked anyone up there, and leaves it likewise.
 
-    For a set S of stops, with D the drop-offs of its pickups and P the pickups of its drop-offs:
-    arc(not S - D, S - D) >= served[i] and arc(S - P, not S - P) >= served[i], if i has a stop in S.
+    Take a set S of stops, and a request i with a stop in it. Let D hold the drop-offs of its
+    pickups, P the pickups of its drop-offs, and V all nodes:
+
+        arc(V - S - D, S - D) >= served[i]
+        arc(S - P, V - S - P) >= served[i]
 
     Valid because neither a route's first stop in S nor the node before it has its pickup in S; the
     second cut mirrors this. After Balas, Fischetti and Pulleyblank (1995) and Cordeau (2006).

@@ -12,7 +12,9 @@ from bac.kit.node_sets import mask, small_cut
 def precedence(point: bac.Point) -> Iterator[bac.Cut]:
     """A ride leads from its pickup to its drop-off over stops alone.
 
-    For a set S of stops that holds pickup i but not n+i: direct(S, other stops) >= served[i].
+    For a set S of stops that holds pickup i but not n+i:
+
+        direct(S, stops - S) >= served[i]
 
     Valid because the ride leaves S, and passes no depot or station. Flow on events or fragments
     implies it. After Ropke, Cordeau and Laporte (2007).

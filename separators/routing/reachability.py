@@ -13,8 +13,10 @@ from bac.kit.node_sets import mask, small_cut
 class Reachability:
     """Requests that cannot share a route take a vehicle each, over arcs that can lead to them.
 
-    For pairwise incompatible pickups J inside a set S of stops, count an arc (u, v) if for some j
-    in J the order u, v, j, n+j is possible, or v is j: the counted flow into S >= served(J).
+    Take pairwise incompatible pickups J inside a set S of stops. Let A hold the arcs (u, v) into S
+    where v is in J, or where for some j in J the order u, v, j, n+j is possible:
+
+        sum_{(u, v) in A} arc[u, v] >= sum_{j in J} served[j]
 
     Valid because so many different routes enter S on their way to J. After Lysgaard (2006) and
     Ropke, Cordeau and Laporte (2007).

@@ -13,8 +13,9 @@ from bac.kit.paths import MAX_PATHS
 def ride_path(point: bac.Point, max_length: int = 7) -> Iterator[bac.Cut]:
     """A ride that cannot be driven lacks at least two of its arcs.
 
-    For an impossible order of m > 2 stops from a pickup to its drop-off: the sum of `arc` along it
-    is at most m - 3.
+    For an impossible order v1..vm of m > 2 stops from a pickup to its drop-off:
+
+        sum_{k < m} arc[v_k, v_{k+1}] <= m - 3
 
     Valid because with one arc missing, both pieces still lie on the passenger's route, in that
     order. After Cordeau (2006).

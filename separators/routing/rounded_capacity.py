@@ -13,8 +13,10 @@ from bac.kit.node_sets import flow_between, grown_sets, mask
 def rounded_capacity(point: bac.Point, max_size: int = 10) -> Iterator[bac.Cut]:
     """Enough vehicles enter and leave a set of stops to carry the passengers who cross its border.
 
-    For a set S, with q the load that is picked up outside it and dropped off inside:
-    direct(other stops, S) >= ceil(q / seats), and likewise for the load that leaves it.
+    For a set S, with q the load that is picked up outside it and dropped off inside, and likewise
+    for the load that leaves it:
+
+        direct(stops - S, S) >= ceil(q / seats)
 
     Valid because a loaded vehicle drives from stop to stop, and carries at most its seats. After
     Ropke, Cordeau and Laporte (2007).

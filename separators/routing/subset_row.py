@@ -13,9 +13,14 @@ from bac.kit.routes import SubsetRows, violated_triples
 class SubsetRow(SubsetRows):
     """Of the fragments, or routes, that serve two or more of three requests, at most one is used.
 
-    Any two of them share a request, and no request is served twice. Found by trying all triples
-    (Jepsen, Petersen, Spoorendonk and Pisinger 2008). A round adds `per_round` rows at most, with
-    no request in more than `per_request` of them.
+    For a set R of three requests, with a fragment f as the set of its requests:
+
+        sum_{f: |f cap R| >= 2} fragment[f] <= 1
+
+    Valid because any two of them share a request, and no request is served twice. On `routes` it is
+    the stronger cut over whole routes, and runs before all other plugins. Found by trying all
+    triples (Jepsen, Petersen, Spoorendonk and Pisinger 2008). A round adds `per_round` rows at
+    most, with no request in more than `per_request` of them.
     """
 
     def __init__(

@@ -12,7 +12,9 @@ from bac.kit.paths import forward_arcs, tournament_paths
 def tournament(point: bac.Point, max_length: int = 12) -> Iterator[bac.Cut]:
     """No route drives a path that breaks precedence, seats, windows or ride limits.
 
-    For an infeasible path v1..vm of stops: sum over a < b of arc[va, vb] <= m - 2.
+    For an infeasible path v1..vm of stops:
+
+        sum_{a < b} arc[v_a, v_b] <= m - 2
 
     Valid because at most one arc enters a stop and one leaves it, so m - 1 forward arcs are that
     very path. After Ascheuer, Fischetti and Groetschel (2000).

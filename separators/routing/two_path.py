@@ -14,7 +14,9 @@ from bac.kit.paths import infeasible_path
 def two_path(point: bac.Point, max_size: int = 7) -> Iterator[bac.Cut]:
     """A set of stops that no vehicle can serve in one go is entered twice.
 
-    If every order of the stops of S is an infeasible path: arc(S, S) <= |S| - 2.
+    If every order of the stops of S is an infeasible path:
+
+        arc(S, S) <= |S| - 2
 
     Valid because |S| - 1 arcs within S would serve all its stops, one after the other.
     After Kohl, Desrosiers, Madsen, Solomon and Soumis (1999) and Ropke and Cordeau (2009).
