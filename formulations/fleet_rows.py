@@ -12,8 +12,14 @@ from scipy import sparse
 from bac.kit import Brief, Fragments, Model, Tightened
 from bac.kit.events import DIRECT
 
-FEATURES = ("shifts", "own end depots", "vehicle costs", "optional requests")
-"""Those of a model that calls `leave_out` and `add_fleet_rows`."""
+FEATURES = (
+    "shifts", "own end depots", "vehicle costs", "optional requests", "charging curves",
+    "limited plugs",
+)  # fmt: skip
+"""Those of a model that calls `leave_out` and `add_fleet_rows`.
+
+For the last two it is a relaxation, whose integer points the skeleton tests and cuts off.
+"""
 
 Matrix: TypeAlias = sparse.csr_array
 """Linear terms in the model's variables, one to a row."""
@@ -42,7 +48,8 @@ def leave_out(model: Model, instance: Tightened) -> np.ndarray:
 
 def with_fleet_views(instance: Tightened, brief: Brief) -> Brief:
     """The brief for a model that `add_fleet_rows` will be given."""
-    views = {"direct", "charging"} if instance.vehicle_cost.any() else set()
+    on_links = instance.vehicle_cost.any() or instance.source.restricts_charging
+    views = {"direct", "charging"} if on_links else set()
     if not instance.uniform:
         views = {"direct", "charging", "event_arc", "fragment", "time"}
         views |= {"soc"} if _has_batteries(instance) else set()

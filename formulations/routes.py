@@ -1,6 +1,7 @@
 """Branch-price-and-cut: set partitioning over routes, which labelling builds from fragments."""
 
 import bac
+from bac.formulations.fleet_rows import FEATURES
 from bac.kit import Brief, Tightened
 from bac.kit.routes import ROUTE_VIEWS, RouteFormulation, RouteModel, common_rate, route_model
 
@@ -12,7 +13,7 @@ class Routes(RouteFormulation):
     """Whole routes as columns, by branch-price-and-cut. The fastest."""
 
     any_fleet = True
-    features = ("shifts", "own end depots", "vehicle costs", "optional requests")
+    features = FEATURES
 
     def __init__(self, instance: Tightened) -> None:
         super().__init__(instance)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bac.problem.enumerator import optimum
 from bac.problem.route import Route
-from bac.problem.route_program import RouteProgram
+from bac.problem.schedule_program import ScheduleProgram
 from bac.problem.variation import vary
 from support import swept
 
@@ -18,9 +18,9 @@ WEIGHTS = [10.0**power for power in range(-9, 10, 3)]
 
 def least(route, objective):
     """Over the route's schedules, by column of its program, in units of time."""
-    program = RouteProgram(route)
-    assert program.minimise(objective(program))
-    return program.stops()
+    program = ScheduleProgram([route])
+    assert program.minimise(objective(program.routes[0]))
+    return program.stops()[0]
 
 
 def late(instance, route, rng, miss):

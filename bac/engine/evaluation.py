@@ -8,6 +8,7 @@ from bac.problem.checker import check
 from bac.problem.instance import Instance
 from bac.problem.plan import Plan, Routes
 from bac.problem.scheduling import schedule
+from bac.runtime.deadline import Deadline
 
 
 @attrs.frozen
@@ -18,9 +19,12 @@ class Candidate:
     objective: float
 
 
-def evaluate(instance: Instance, routes: Routes) -> Candidate | None:
-    """The best schedule of the routes, if the checker accepts it."""
-    plan = schedule(instance, routes) if len(routes) == len(instance.vehicles) else None
+def evaluate(
+    instance: Instance, routes: Routes, like: Plan | None = None, deadline: Deadline | None = None
+) -> Candidate | None:
+    """The best schedule of the routes, if the checker accepts it. See `schedule` for the rest."""
+    whole = len(routes) == len(instance.vehicles)
+    plan = schedule(instance, routes, like, deadline) if whole else None
     if plan is None or not (verdict := check(instance, plan)).feasible:
         return None
     return Candidate(plan, verdict.objective)
@@ -43,20 +47,24 @@ class PlanEvaluator:
 
     def evaluate(self, routes: Routes, like: Plan | None = None) -> Candidate | None:
         """The best plan with these routes. `like` is a schedule of them that is worth trying."""
-        key = tuple(map(tuple, routes))
-        if key not in self._timed:
-            self._timed[key] = evaluate(self._source, routes)
-        return self._timed[key]
+        return self._timed_once(routes, like)
 
     def at_point(
-        self, routes: Routes, entries: np.ndarray, enough: float
+        self, routes: Routes, entries: np.ndarray, enough: float, deadline: Deadline
     ) -> tuple[Candidate | None, bool]:
         """The plan of an integer point, and whether no other point with its routes is better.
 
         There is no need to look further once a plan costs no more than `enough`.
         """
-        return self.evaluate(routes), True
+        return self._timed_once(routes, None, deadline), True
 
     def entries(self, plan: Candidate) -> np.ndarray | None:
         """The values of this model's views, for a plan that may come from another model."""
         return self._reader.values(plan.plan)
+
+    def _timed_once(
+        self, routes: Routes, like: Plan | None, deadline: Deadline | None = None
+    ) -> Candidate | None:
+        if (key := tuple(map(tuple, routes))) not in self._timed:
+            self._timed[key] = evaluate(self._source, routes, like, deadline)
+        return self._timed[key]

@@ -1,16 +1,19 @@
 """The rows with which the skeleton itself cuts off an integer point that the checker refuses."""
 
 import math
+from collections import Counter
 from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 
 from bac.engine.cut_rows import SKELETON, CutRow
-from bac.engine.rows import Compressed, Rows
+from bac.engine.rows import Rows
 from bac.network.tightened import Tightened
 from bac.plugins.space import Space
+from bac.problem.conflicts import conflicts
 from bac.problem.plan import Routes
-from bac.problem.scheduling import conflict, schedule_route
+from bac.runtime.deadline import Deadline
 
 
 def no_good(binaries: np.ndarray, values: np.ndarray) -> CutRow:
@@ -19,23 +22,43 @@ def no_good(binaries: np.ndarray, values: np.ndarray) -> CutRow:
     return CutRow(SKELETON, binaries, np.where(ones, 1.0, -1.0), -math.inf, ones.sum() - 1.0)
 
 
-def infeasible_paths(instance: Tightened, space: Space, routes: Routes) -> Rows:
-    """For each route with no schedule, a row over view entries that forbids its conflict.
+def conflict_rows(
+    instance: Tightened,
+    space: Space,
+    views: sparse.csr_array,
+    routes: Routes,
+    values: np.ndarray,
+    deadline: Deadline,
+) -> Rows:
+    """Rows over the model's variables, which forbid the minimal conflicts of an integer point.
 
     A no-good would leave every other plan that has the same few legs. A path through a station
     needs the view `charging`, since its legs alone might belong to different visits.
     """
-    paths = []
-    for vehicle, merged in enumerate(instance.merged(routes)):
-        if schedule_route(instance.source, vehicle, routes[vehicle]) is None:
-            path = merged[conflict(instance.source, vehicle, routes[vehicle])]
-            ends = [at for at, node in enumerate(path) if node not in instance.stations]
-            entries = [_entry(space, path[first : last + 1]) for first, last in pairwise(ends)]
-            paths += [entries] if entries and None not in entries else []
-    starts = np.cumsum([0, *map(len, paths)])
-    terms = np.array([entry for path in paths for entry in path], dtype=np.int64)
-    matrix = Compressed(np.ones(len(terms)), terms, starts, (len(paths), space.size))
-    return Rows(matrix, np.full(len(paths), -np.inf), np.diff(starts) - 1.0)
+    merged, rows, sides = instance.merged(routes), [], []
+    for conflict in conflicts(instance.source, routes, deadline):
+        links = [link for v, part in conflict.items() for link in _links(instance, merged[v][part])]
+        entries = [_entry(space, link) for link in links]
+        if None in entries:
+            continue
+        row = np.zeros(views.shape[1])
+        for entry, count in Counter(entries).items():
+            own, link = views[[entry]], links[entries.index(entry)]
+            if len(links) > 1 and min(instance.count[[link[0], link[-1]]]) > 1:
+                # More idle vehicles on one link would make up for a leg that is missing elsewhere.
+                row[own.indices[values[own.indices] > 0.5][:count]] += 1
+            else:
+                row[own.indices] += own.data
+        rows.append(row)
+        sides.append(len(links) - 1.0)
+    matrix = sparse.csr_array(np.reshape(rows, (len(rows), views.shape[1])))
+    return Rows(matrix, np.full(len(rows), -np.inf), np.array(sides))
+
+
+def _links(instance: Tightened, path: list[int]) -> list[list[int]]:
+    """Its legs, where the two at a station count as one."""
+    ends = [at for at, node in enumerate(path) if node not in instance.stations]
+    return [path[first : last + 1] for first, last in pairwise(ends)]
 
 
 def _entry(space: Space, link: list[int]) -> int | None:

@@ -242,9 +242,11 @@ class Session:
                 self.approximation = (claimed, routes)
             return None
         enough = claimed + self.state.slack / 2
-        candidate, final = self.evaluator.at_point(routes, self.entries(values), enough)
+        candidate, final = self.evaluator.at_point(
+            routes, self.entries(values), enough, self.deadline
+        )
         if candidate is None:
-            return self._infeasible_paths(routes, values) or self.exclude(values, final)
+            return self._conflict_rows(routes, values) or self.exclude(values, final)
         self.state.improve(candidate)
         if max(claimed, candidate.objective) < self.own_value:
             self.own_value = max(claimed, candidate.objective)
@@ -260,9 +262,12 @@ class Session:
         binary = self.program.binary[: self.evaluator.first_added if whole_plan else None]
         return [exclusion.no_good(np.flatnonzero(binary), values)]
 
-    def _infeasible_paths(self, routes: Routes, values: np.ndarray) -> list[CutRow]:
-        paths = exclusion.infeasible_paths(self.context.instance, self.space, routes)
-        return violated_rows(self._translated(paths), values)
+    def _conflict_rows(self, routes: Routes, values: np.ndarray) -> list[CutRow]:
+        rows = exclusion.conflict_rows(
+            self.context.instance, self.space, self.view_matrix, routes,
+            self.program.model_values(values), self.deadline,
+        )  # fmt: skip
+        return violated_rows(self.program.scaled(rows), values)
 
     def offer(self, routes: Routes) -> bool:
         """Record a plan from outside the model if it is feasible. Its depots are the file's."""

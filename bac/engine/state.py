@@ -9,7 +9,7 @@ import attrs
 
 from bac.engine.evaluation import Candidate, evaluate
 from bac.problem.instance import Instance
-from bac.problem.plan import Routes
+from bac.problem.plan import Plan, Routes
 from bac.problem.tolerance import OPTIMALITY
 from bac.runtime import clocks, startup
 
@@ -100,9 +100,9 @@ class SolveState:
         """Whether `bound` leaves no better plan than the best, or, without one, none at all."""
         return bound >= self.objective - self.slack
 
-    def consider(self, routes: Routes) -> None:
-        """Keep the routes if they make a feasible plan, and a better one."""
-        if (candidate := evaluate(self.instance, routes)) is not None:
+    def consider(self, routes: Routes, like: Plan | None = None) -> None:
+        """Keep the routes if they make a feasible plan, and a better one. See `schedule`."""
+        if (candidate := evaluate(self.instance, routes, like)) is not None:
             self.improve(candidate)
 
     def improve(self, candidate: Candidate) -> None:

@@ -21,7 +21,7 @@ from bac.plugins.plan_values import PlanReader, Slot, turns_of
 from bac.problem.checker import check
 from bac.problem.plan import Plan, Routes
 from bac.problem.tolerance import FEASIBILITY, OPTIMALITY
-from bac.runtime.deadline import Stopped
+from bac.runtime.deadline import Deadline, Stopped
 
 Turns = Sequence[Sequence[int]]
 
@@ -73,7 +73,9 @@ class ExtendedEvaluator(PlanEvaluator):
                 f"{context.selection.formulation.name} does not say what value a plan gives it"
             )
 
-    def at_point(self, routes: Routes, entries: np.ndarray, enough: float) -> Finding:
+    def at_point(
+        self, routes: Routes, entries: np.ndarray, enough: float, deadline: Deadline
+    ) -> Finding:
         """For an integer point: with its binaries, or any others if it costs more than `enough`."""
         if (standard := super().evaluate(routes)) is None:
             return Finding(None, True)

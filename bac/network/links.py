@@ -77,8 +77,9 @@ class EmptyLinks(ColumnTable):
         """Marks the links to keep. Another between the same nodes can replace each of the rest.
 
         It costs no more, and in every plan arrives as soon and as full: without charging at all,
-        or with legs and a rate that are no worse. `capped` says that the visits to a station are
-        limited, so that only a direct link may replace another.
+        or with legs, a rate and a curve that are no worse. `capped` says that the visits to a
+        station are limited, so that only a direct link may replace another. Nor may one through a
+        station with few plugs.
         """
         lowest = np.maximum(instance.soc_min[self.tail] - self.before, 0.0)
         energy = self.before + self.after
@@ -89,7 +90,7 @@ class EmptyLinks(ColumnTable):
         pair = np.unique(self.tail * instance.size + self.head, return_inverse=True)[1]
         kept = np.ones(len(self), dtype=bool)
         # In turn, and only by links that are still there, so that equals do not drop each other.
-        for station in (DIRECT, *(() if capped else instance.stations)):
+        for station in (DIRECT, *(() if capped else _stand_in_stations(instance))):
             rival, own = np.full(len(self), -1), self.station == station
             rival[pair[own & kept]] = np.flatnonzero(own & kept)
             old = np.flatnonzero(kept & ~own & (rival[pair] >= 0))
@@ -98,6 +99,14 @@ class EmptyLinks(ColumnTable):
             as_full |= (charging[:, new] <= charging[:, old]).all(axis=0)
             kept[old[as_full & (timing[:, new] <= timing[:, old]).all(axis=0)]] = False
         return kept
+
+
+def _stand_in_stations(instance: Tightened) -> list[int]:
+    """Those that have a plug for all, and no curve unless all have the same."""
+    source = instance.source
+    curves = {k: source.charger(k, source.vehicles[0]).curve for k in source.stations}
+    alike = len(set(curves.values())) <= 1
+    return [k for k in curves if k not in source.contested_stations and (alike or not curves[k])]
 
 
 def empty_links(

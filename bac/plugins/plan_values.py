@@ -11,6 +11,7 @@ from scipy import sparse
 from bac.network.tightened import Tightened
 from bac.plugins.readings import STANDARD, Quantity, Share, Trip
 from bac.plugins.space import FLOW_VIEWS, LEG_VIEWS, Space
+from bac.problem.instance import Vehicle
 from bac.problem.plan import Plan, Routes, Stop
 
 # A view without a reading is expressed in the flows by dense least squares, up to this size.
@@ -69,11 +70,12 @@ class PlanReader:
         """
         values = self.idle.copy()
         merged, turns = self.instance.merged(plan.nodes), turns or turns_of(self.instance, plan)
-        for nodes, stops, own_turns in zip(merged, plan.routes, turns, strict=True):
+        fleet = self.instance.source.vehicles
+        for car, nodes, stops, own_turns in zip(fleet, merged, plan.routes, turns, strict=True):
             if (placed := self.route(nodes, own_turns)) is None:
                 return None
             values += placed[0]
-            quantities = _quantities(self.instance, nodes, stops)
+            quantities = _quantities(self.instance, car, nodes, stops)
             for entry, quantity, at in placed[1]:
                 values[entry] += quantities[quantity][at]
         values[self.space.entries_of(self.unread)] = np.nan
@@ -161,17 +163,21 @@ def turns_of(instance: Tightened, plan: Plan) -> list[list[int]]:
 
 
 def _quantities(
-    instance: Tightened, nodes: list[int], stops: Sequence[Stop]
+    instance: Tightened, car: Vehicle, nodes: list[int], stops: Sequence[Stop]
 ) -> dict[Quantity, list[float]]:
     n, start = instance.n, {stop.node: stop.time for stop in stops}
-    soc = [instance.start_soc[nodes[0]]]
+    soc, charge = [instance.start_soc[nodes[0]]], [stop.charge for stop in stops]
+    clamped_off = car.start_soc - soc[0]
     # `instance.energy` has the checker's tolerance taken off, which would overfill a battery.
     energies = instance.clamped.energy(nodes[:-1], nodes[1:])
-    for i, energy, stop in zip(nodes, energies, stops, strict=False):
-        soc.append(soc[-1] + instance.charge_rate[i] * stop.charge - energy)
+    for at, (i, energy) in enumerate(zip(nodes, energies, strict=False)):
+        if i in instance.source.curved_stations:
+            charger = instance.source.charger(i, car)
+            charge[at] = charger.at_full_rate(soc[-1] + clamped_off, charge[at])
+        soc.append(soc[-1] + instance.charge_rate[i] * charge[at] - energy)
     excess = [
         max(0.0, start[i + n] - start[i] - instance.travel_time[i, i + n]) if 1 <= i <= n else 0.0
         for i in nodes
     ]
-    time, charge = [stop.time for stop in stops], [stop.charge for stop in stops]
+    time = [stop.time for stop in stops]
     return {"time": time, "charge": charge, "soc": soc, "excess": excess}

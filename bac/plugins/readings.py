@@ -32,8 +32,8 @@ class Trip(NamedTuple):
 class Share(NamedTuple):
     """What a route adds to the entry `key`: `amount`, or else a quantity of its stop number `at`.
 
-    The quantities are the start of service, the time of charging, the charge on arrival and, at a
-    pickup, the excess ride time.
+    The quantities are the start of service, the time of charging at the full rate, the charge on
+    arrival and, at a pickup, the excess ride time.
     """
 
     key: int | Key

@@ -101,7 +101,10 @@ class FixingAndEnumeration:
         """Record the plan if it is the best so far. True if the checker agrees on its cost."""
         network, source = self._network, self._network.instance.source
         routes = network.instance.assigned(network.routes(paths))
-        if routes is None or (candidate := evaluate(source, routes)) is None:
+        if (
+            routes is None
+            or (candidate := evaluate(source, routes, None, self._search.deadline)) is None
+        ):
             return False
         self._state.improve(candidate)
         arcs = np.concatenate(paths)

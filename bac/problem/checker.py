@@ -1,7 +1,8 @@
 """The judge of plans. It shares no code with any model, heuristic or the scheduler."""
 
+import heapq
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
@@ -68,6 +69,7 @@ def check(instance: Instance, plan: Plan) -> Verdict:
         return Verdict(tuple(violations))
     routes = [checker.route(vehicle, route) for vehicle, route in enumerate(plan.routes)]
     violations += [violation for route in routes for violation in route.violations]
+    violations += checker.plugs(plan)
     travel, excess = sum(route.travel for route in routes), sum(route.excess for route in routes)
     optional = set(instance.optional)
     rejected = tuple(request for request in instance.rejected(plan.nodes) if request in optional)
@@ -82,6 +84,11 @@ def check_route(instance: Instance, vehicle: int, stops: Sequence[Stop]) -> Verd
     Its objective includes the vehicle's cost, and no penalty.
     """
     return _Checker(instance, {vehicle: [stop.node for stop in stops]}).route(vehicle, stops)
+
+
+def check_plugs(instance: Instance, plan: Plan) -> tuple[Violation, ...]:
+    """The visits of a well-formed plan that find no free plug."""
+    return tuple(_Checker(instance, dict(enumerate(plan.nodes))).plugs(plan))
 
 
 def check_sequences(instance: Instance, routes: Routes) -> tuple[Violation, ...]:
@@ -176,20 +183,32 @@ class _Checker:
 
     def battery(self, vehicle: int, route: Sequence[Stop], legs: np.ndarray) -> Iterator[Violation]:
         car, tolerance = self.instance.vehicles[vehicle], self.instance.tolerance
-        soc = car.start_soc
+        # Beside the charge: what it would be with no curve, and the last stop that a curve slowed.
+        soc = linear = car.start_soc
+        slowed: Violation | None = None
         for at, stop in enumerate(route):
             if at > 0:
-                soc -= legs[at - 1]
+                soc, linear = soc - legs[at - 1], linear - legs[at - 1]
             at_station = 0 < at < len(route) - 1 and stop.node in self.stations
             # Of a stretch on an empty battery, name the end: it shows the whole shortfall.
             if soc < -tolerance.energy and (at_station or at == len(route) - 1):
+                if slowed is not None and linear >= -tolerance.energy:
+                    yield slowed
+                    slowed = None
                 text = f"the battery is {-soc:g} short of getting here"
                 yield self._at("battery", vehicle, at, -soc, text)
             if stop.charge < -tolerance.time:
                 text = f"charges for a negative time, {stop.charge:g}"
                 yield self._at("negative_charge", vehicle, at, -stop.charge, text)
             elif at_station:
-                soc += self.instance.charge_rate[stop.node] * max(0.0, stop.charge)
+                charger, stay = self.instance.charger(stop.node, car), max(0.0, stop.charge)
+                wanted = min(soc + charger.rate * stay, car.battery) - soc
+                miss = charger.duration(soc, wanted) - stay if charger.curve else 0.0
+                if miss > tolerance.time:
+                    text = f"charges for {stay:g}, but the curve needs {miss:g} more for {wanted:g}"
+                    slowed = self._at("charge_curve", vehicle, at, miss, text)
+                soc = charger.after(soc, stay)
+                linear = min(linear + charger.rate * stay, car.battery)
                 if (miss := soc - car.battery) > tolerance.energy:
                     text = f"charges to {soc:g}, {miss:g} more than the battery holds"
                     yield self._at("overcharge", vehicle, at, miss, text)
@@ -198,8 +217,32 @@ class _Checker:
                 text = f"charges for {stop.charge:g} away from a station"
                 yield self._at("charging_place", vehicle, at, stop.charge, text)
         if route and car.end_soc > 0 and (miss := car.end_soc - soc) > tolerance.energy:
+            if slowed is not None and linear >= car.end_soc - tolerance.energy:
+                yield slowed
             text = f"ends with a charge of {soc:g}, {miss:g} less than the {car.end_soc:g} required"
             yield self._at("end_charge", vehicle, len(route) - 1, miss, text)
+
+    def plugs(self, plan: Plan) -> Iterator[Violation]:
+        """A visit may start as another ends, and one that takes no time needs no plug."""
+        instance, queues = self.instance, defaultdict(list)
+        for vehicle, route in enumerate(plan.routes if instance.contested_stations else ()):
+            for at, stop in enumerate(route[1:-1], start=1):
+                if stop.node in instance.contested_stations:
+                    end = stop.time + max(0.0, stop.charge) + instance.plug_service(stop.node)
+                    queues[stop.node].append((stop.time, end, vehicle, at))
+        for station, queue in queues.items():
+            plugs, holders = instance.plugs[station], list[tuple[float, int]]()
+            for start, end, vehicle, at in sorted(queue):
+                # `holders` has the visits that end last, one for each plug.
+                heapq.heappush(holders, (end, vehicle))
+                if len(holders) > plugs:
+                    free = heapq.heappop(holders)[0]
+                    if (miss := free - start) > instance.tolerance.time:
+                        text = f"starts at {start:g}, and overlaps by {miss:g} with visits that "
+                        text += "hold the station's " + (
+                            f"{plugs} plugs" if plugs > 1 else "one plug"
+                        )
+                        yield self._at("plugs", vehicle, at, miss, text)
 
     def rides(self, route: Sequence[Stop]) -> list[tuple[int, int, float]]:
         """The drop-off's position, the request and the duration of each completed ride."""

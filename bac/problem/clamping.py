@@ -125,14 +125,18 @@ def most_cost(instance: Instance) -> float:
 
 
 def _longest_route(instance: Instance) -> float:
-    """The most time that a route needs for driving, service and charging."""
+    """The most time that a route needs for driving, service, charging and waiting for plugs."""
     driving, rates = _most_driving(instance), _rates(instance)
     short = max(car.end_soc - car.start_soc for car in instance.vehicles)
     lacking = max(0.0, short + _most_energy(instance, math.inf))
     # On a grid, each visit may round its charging up by a step and by a level.
     visits, step = instance.n + 1, instance.unit or 0.0
     lacking += visits * step * instance.discharge_rate
-    return driving + (lacking / min(rates) + visits * step if rates else 0.0)
+    factors = (instance.charge_curve[station][-1][1] for station in instance.curved_stations)
+    slowest = min(rates, default=0.0) * min(factors, default=1.0)
+    alone = driving + (lacking / slowest + visits * step if rates else 0.0)
+    # At worst it waits for all the others.
+    return alone * (len(instance.vehicles) if instance.contested_stations else 1)
 
 
 def _most_energy(instance: Instance, day: float) -> float:

@@ -9,13 +9,16 @@ import numpy as np
 
 from bac.problem.checker import check_route
 from bac.problem.instance import Instance
-from bac.problem.plan import Routes, Stop
-from bac.problem.scheduling import schedule_route
+from bac.problem.plan import Plan, Routes, Stop
+from bac.problem.scheduling import schedule_route, timed_together
 
 
 @attrs.frozen
 class FeasibleRoute:
-    """A route that one vehicle can drive, with its best schedule and its share of the objective."""
+    """A route that one vehicle can drive, with its best schedule and its share of the objective.
+
+    Waiting for a plug may change the schedule, but not that share.
+    """
 
     nodes: tuple[int, ...]
     stops: tuple[Stop, ...]
@@ -91,7 +94,8 @@ def combine(
         plan: tuple[FeasibleRoute, ...], unserved: frozenset[int], objective: float
     ) -> Iterator[tuple[FeasibleRoute, ...]]:
         if len(plan) == len(routes):
-            yield plan
+            if timed_together(instance, Plan(tuple(route.stops for route in plan))):
+                yield plan
             return
         is_last = len(plan) == len(routes) - 1
         ends = [route.nodes[-1] for route in plan]

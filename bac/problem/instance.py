@@ -1,7 +1,7 @@
 """The immutable instance."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import attrs
@@ -9,6 +9,7 @@ import numpy as np
 from attrs.converters import optional
 from numpy.typing import ArrayLike
 
+from bac.problem.charger import Charger, Curve, as_curve, slows
 from bac.problem.plan import Routes
 from bac.problem.tolerance import FEASIBILITY, MOST_WEIGHT_RATIO, Scale, Tolerance, unit_for
 
@@ -27,6 +28,14 @@ def _ids(values: Iterable[int]) -> tuple[int, ...]:
 
 def _id_set(values: Iterable[int]) -> tuple[int, ...]:
     return _ids(sorted(set(values)))
+
+
+def _curves(given: Mapping[int, Iterable[Sequence[float]]]) -> dict[int, Curve]:
+    return {int(station): as_curve(pairs) for station, pairs in given.items()}
+
+
+def _counts(given: Mapping[int, int]) -> dict[int, int]:
+    return {int(station): int(count) for station, count in given.items()}
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:
@@ -100,6 +109,9 @@ class Instance:
         penalty: at pickup i, what leaving request i out adds to the objective, unweighted. It is
             infinite if the request must be served.
         charge_rate: energy gained per unit of time at a station, and zero elsewhere.
+        charge_curve: for each station that has one, its pairs (share, factor). From that share of
+            a vehicle's battery on, it charges at `charge_rate` times the factor.
+        plugs: for each station that limits them, how many visits it holds at one time.
         discharge_rate: energy used per unit of driving time.
         matrix: driving times, without service. If None, the distances between `coordinates`.
         max_visits: the cap on the whole fleet's visits to each station, or None.
@@ -134,6 +146,8 @@ class Instance:
         default=attrs.Factory(lambda self: np.full(self.service.shape, np.inf), takes_self=True),
         converter=_floats,
     )
+    charge_curve: dict[int, Curve] = attrs.field(factory=dict, converter=_curves)
+    plugs: dict[int, int] = attrs.field(factory=dict, converter=_counts)
 
     def __repr__(self) -> str:
         return f"<Instance {self.name!r}: {self.n} requests, {len(self.vehicles)} vehicles>"
@@ -170,7 +184,11 @@ class Instance:
 
     @cached_property
     def features(self) -> tuple[str, ...]:
-        """Which of "shifts", "own end depots", "vehicle costs" and "optional requests" it has."""
+        """The wider problems that it poses, and that a model must know of.
+
+        They are "shifts", "own end depots", "vehicle costs", "optional requests", "charging curves"
+        and "limited plugs".
+        """
         fleet, ends = self.vehicles, set(self.end_depots)
         lists = {car.end_depots for car in fleet}
         found = {
@@ -180,8 +198,36 @@ class Instance:
             ),
             "vehicle costs": any(car.cost for car in fleet),
             "optional requests": self.optional,
+            "charging curves": self.curved_stations,
+            "limited plugs": self.contested_stations,
         }
         return tuple(name for name, present in found.items() if present)
+
+    @cached_property
+    def curved_stations(self) -> frozenset[int]:
+        """Those whose curve slows charging."""
+        curved = (k for k in self.stations if slows(self.charge_curve.get(k, ())))
+        return frozenset(k for k in curved if self.charge_rate[k] > 0 and self.max_visits != 0)
+
+    @cached_property
+    def contested_stations(self) -> frozenset[int]:
+        """Those with fewer plugs than there can be vehicles at one time."""
+        most = min(len(self.vehicles), math.inf if self.max_visits is None else self.max_visits)
+        return frozenset(k for k in self.stations if self.plugs.get(k, most) < most)
+
+    @property
+    def restricts_charging(self) -> bool:
+        """Whether it has curves or limited plugs, so that linear charging is only a relaxation."""
+        return bool(self.curved_stations or self.contested_stations)
+
+    def charger(self, station: int, vehicle: Vehicle) -> Charger:
+        """How the station charges the vehicle."""
+        curve = self.charge_curve[station] if station in self.curved_stations else ()
+        return Charger(float(self.charge_rate[station]), vehicle.battery, curve)
+
+    def plug_service(self, station: int) -> float:
+        """How long a visit holds its plug beyond charging: the service, rounded as legs are."""
+        return float(self._rounded(self.service[station]))
 
     def window(self, vehicle: Vehicle, node: int) -> tuple[float, float]:
         """The part of a node's window that lies in the vehicle's shift. It can be empty."""

@@ -33,7 +33,7 @@ def with_nodes(instance: Instance, kept: Sequence[int], n: int) -> Instance:
     A node that is listed twice has its role at the later place.
     """
     new, old = {node: at for at, node in enumerate(kept)}, list(kept)
-    stations = [new[node] for node in instance.stations]
+    stations, own = [new[node] for node in instance.stations], set(instance.stations)
     arrays = {
         name: values[old] for name in _BY_NODE if (values := getattr(instance, name)) is not None
     }
@@ -50,6 +50,8 @@ def with_nodes(instance: Instance, kept: Sequence[int], n: int) -> Instance:
         vehicles=tuple(map(moved, instance.vehicles)),
         end_depots=[new[node] for node in instance.end_depots],
         stations=stations,
+        charge_curve={new[k]: curve for k, curve in instance.charge_curve.items() if k in own},
+        plugs={new[k]: count for k, count in instance.plugs.items() if k in own},
         matrix=None if instance.matrix is None else instance.matrix[np.ix_(old, old)],
         paper_legs=None if legs is None else legs[np.ix_([0, 1], old, old)],
         names=instance.names and tuple(instance.names[node] for node in old),

@@ -103,6 +103,8 @@ class Parking:
         if too_many or max(map(len, self._fleets)) <= busy:
             return {}, busy
         best = self._cheapest(stations)
+        if any(stops[1].node in source.contested_stations for stops in best.values()):
+            return {}, busy  # idle vehicles would compete for plugs
         contested = cap is not None and cap < source.n + len(source.vehicles)
         if cap and contested and any(len(stops) > 2 for stops in best.values()):
             # Idle vehicles compete for the visits, so each that gets one counts as busy.

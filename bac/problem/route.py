@@ -6,6 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from bac.problem.charger import Charger
 from bac.problem.clamping import with_usable_windows
 from bac.problem.instance import Instance
 from bac.problem.plan import Stop
@@ -46,6 +47,7 @@ class Route:
         used = [0.0, *accumulate(instance.energy(ids[:-1], ids[1:]).tolist())]
         self.uncharged = [self.vehicle.start_soc - energy for energy in used]
         self.reserve, self.end_soc = 0.0, self.vehicle.end_soc
+        self._grace = 0.0
         self.rates: dict[int, float] = {}
         self.rides: list[tuple[int, int]] = []
         self.well_formed = self._follow_passengers() and self.vehicle.may_end_at(self.nodes[-1])
@@ -57,11 +59,28 @@ class Route:
         direct = instance.time(pickups, pickups + instance.n)
         self.detours: list[float] = (durations - direct).tolist()
 
+    @property
+    def curved(self) -> list[int]:
+        """The positions of the stations whose curve slows charging."""
+        return [at for at in self.rates if self.nodes[at] in self.instance.curved_stations]
+
+    @property
+    def contested(self) -> list[int]:
+        """The positions of the stations at which the vehicle may find no free plug."""
+        return [at for at in self.rates if self.nodes[at] in self.instance.contested_stations]
+
+    def charger(self, at: int) -> Charger:
+        return self.instance.charger(self.nodes[at], self.vehicle)
+
+    def overstay(self, at: int) -> float:
+        """How long a visit keeps others from its plug beyond charging."""
+        return self.instance.plug_service(self.nodes[at]) - self._grace
+
     def eased(self, share: float) -> "Route":
-        """With this share of the tolerance granted on every closing time, limit and charge."""
+        """With this share of the tolerance granted on each closing time, limit, charge and plug."""
         route, tolerance = copy.copy(self), self.instance.tolerance
         late, short = share * tolerance.time, share * tolerance.energy
-        route.closes = [closes + late for closes in self.closes]
+        route.closes, route._grace = [closes + late for closes in self.closes], late
         route.spare = [spare + late for spare in self.spare]
         route.patience = None if self.patience is None else self.patience + late
         route.reserve, route.end_soc = self.reserve - short, self.end_soc - short
@@ -94,7 +113,7 @@ class Route:
         return route
 
     def stops(self, delays: Sequence[float], charges: dict[int, float]) -> tuple[Stop, ...]:
-        """The schedule with these delays, and these charging times by position."""
+        """The schedule with these delays, and by position these times of charging at full rate."""
         stops = []
         gained = 0.0
         times = [delay + driven for delay, driven in zip(delays, self.driven, strict=True)]
@@ -106,10 +125,12 @@ class Route:
         if self.instance.earliest[end] > earliest[end]:
             times[-1] = max(times[-1], float(self.instance.earliest[end]))
         for at, node in enumerate(self.nodes):
-            charge = charges.get(at, 0.0)
-            stops.append(Stop(node, times[at], charge, self.uncharged[at] + gained))
+            charge, soc = charges.get(at, 0.0), self.uncharged[at] + gained
             if charge:
-                gained += self.rates[at] * charge
+                gained += (gain := self.rates[at] * charge)
+                if node in self.instance.curved_stations:
+                    charge = self.charger(at).duration(soc, gain)
+            stops.append(Stop(node, times[at], charge, soc))
         return tuple(stops)
 
     def _follow_passengers(self) -> bool:

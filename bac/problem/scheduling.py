@@ -1,32 +1,67 @@
 """The best times and charging for given stop sequences."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import accumulate
+from typing import TypeVar
 
 import attrs
 
-from bac.problem.checker import check_route
+from bac.problem.checker import check_plugs, check_route
 from bac.problem.instance import Instance
 from bac.problem.plan import Plan, Routes, Stop
 from bac.problem.route import Route
-from bac.problem.route_program import RouteProgram
+from bac.problem.schedule_program import ScheduleProgram, Schedules
+from bac.runtime.deadline import Deadline
+
+_Found = TypeVar("_Found")
 
 # The share of the tolerance that passes for a rounding error.
 _ROUNDING = 1e-3
 _BISECTIONS = 10
 
 
-def schedule(instance: Instance, routes: Routes) -> Plan | None:
-    """The best schedule of each vehicle's route, or None if one has none.
+def schedule(
+    instance: Instance, routes: Routes, like: Plan | None = None, deadline: Deadline | None = None
+) -> Plan | None:
+    """The best schedule of the routes, or None if they have none. See `timed_together`.
 
-    Rules that join routes, such as serving each request once, are left to the checker.
+    Rules on the stops of several routes, such as serving a request once, are left to the checker.
     """
     timed = []
     for vehicle, nodes in enumerate(routes):
         if (stops := schedule_route(instance, vehicle, nodes)) is None:
             return None
         timed.append(stops)
-    return Plan(tuple(timed))
+    return timed_together(instance, Plan(tuple(timed)), like, deadline)
+
+
+def timed_together(
+    instance: Instance, alone: Plan, like: Plan | None = None, deadline: Deadline | None = None
+) -> Plan | None:
+    """From each route's best schedule, ones that find free plugs. None if there are none.
+
+    They cost the same. Vehicles charge empty, and a stretch with passengers has its least excess
+    ride time at its latest start and earliest end (Su, Dupin and Puchinger 2023).
+
+    The search is exponential at worst. It has no need to back up if it can follow the order of the
+    visits in `like`, a plan with the same stops of which only the stations need be timed.
+    """
+    if not instance.contested_stations or not check_plugs(instance, alone):
+        return alone
+    every = (Route(instance, vehicle, nodes) for vehicle, nodes in enumerate(alone.nodes))
+    routes = {vehicle: route for vehicle, route in enumerate(every) if route.contested}
+    guide = like and [like.routes[vehicle] for vehicle in routes]
+
+    def attempt(share: float) -> Schedules | None:
+        eased = [route.eased(share) for route in routes.values()]
+        return _solve(ScheduleProgram(eased, like=guide, deadline=deadline))
+
+    if (found := _with_least_tolerance(attempt)) is None:
+        return None
+    moved = dict(zip(routes, found[1], strict=True))
+    plan = Plan(tuple(moved.get(vehicle, stops) for vehicle, stops in enumerate(alone.routes)))
+    accepted = all(check_route(instance, *item).feasible for item in moved.items())
+    return plan if accepted and not check_plugs(instance, plan) else None
 
 
 def schedule_route(
@@ -48,39 +83,29 @@ def schedulable(instance: Instance, vehicle_index: int, nodes: Sequence[int]) ->
     return found[0]
 
 
-def conflict(instance: Instance, vehicle_index: int, nodes: Sequence[int]) -> slice:
-    """A minimal stretch of an infeasible route that no route can drive. No station ends it.
-
-    Only if it begins at the start depot may it rest on the vehicle.
-    """
-    route = Route(instance, vehicle_index, nodes).eased(1.0)
-    first, last = 0, len(nodes) - 1
-    ends = [at for at in range(len(nodes)) if at not in route.rates]
-
-    def fails(first: int, last: int) -> bool:
-        return first < last and _best_schedule(route.part(first, last)) is None
-
-    if route.well_formed:
-        last = next((at for at in ends if fails(first, at)), last)
-        first = next((at for at in reversed(ends) if fails(at, last)), first)
-    return slice(first, last + 1)
+def has_schedule(routes: Sequence[Route], deadline: Deadline | None = None) -> bool:
+    """Whether well-formed routes, or parts of them, have schedules that find free plugs."""
+    if len(routes) == 1:
+        return _best_schedule(routes[0]) is not None
+    return _settle(ScheduleProgram(routes, deadline=deadline))
 
 
 def nearest_schedule(instance: Instance, routes: Routes) -> Plan:
     """The best schedule of well-formed routes, or where there is none, one that comes close.
 
     The checker then names what is missed: the windows that even the earliest times pass, and the
-    least overrun of ride limits and durations, and shortfall of charge, within the windows.
+    least overrun of ride limits and durations, and shortfall of charge, within the windows. Routes
+    that cannot share the plugs are each timed alone.
     """
     timed = []
     for vehicle, nodes in enumerate(routes):
         stops = schedule_route(instance, vehicle, nodes)
         if stops is None:
-            route = Route(instance, vehicle, nodes)
-            stops = _solve(route, RouteProgram(route, elastic=True))
-        assert stops is not None
+            (stops,) = (
+                _solve(ScheduleProgram([Route(instance, vehicle, nodes)], elastic=True)) or ()
+            )
         timed.append(stops)
-    return Plan(tuple(timed))
+    return timed_together(instance, alone := Plan(tuple(timed))) or alone
 
 
 def without_idle_visits(instance: Instance, plan: Plan) -> list[list[int]]:
@@ -101,19 +126,31 @@ def without_idle_visits(instance: Instance, plan: Plan) -> list[list[int]]:
 def _scheduled(route: Route, vehicle: int) -> tuple[Route, tuple[Stop, ...]] | None:
     if not route.well_formed:
         return None
-    if (stops := _best_schedule(route)) is not None:
-        return route, stops
+    found = _with_least_tolerance(
+        lambda share: _best_schedule(route.eased(share) if share else route)
+    )
+    if found is None:
+        return None
+    share, stops = found
+    # At the very edge rounding errors decide, so the checker has the last word.
+    if share and not check_route(route.instance, vehicle, stops).feasible:
+        return None
+    return route.eased(share) if share else route, stops
+
+
+def _with_least_tolerance(attempt: Callable[[float], _Found | None]) -> tuple[float, _Found] | None:
+    """About the least share of the tolerance at which an attempt succeeds, and what it finds."""
+    if (found := attempt(0.0)) is not None:
+        return 0.0, found
     low, high = 0.0, 1.0
-    if (stops := _best_schedule(route.eased(high))) is None:
+    if (found := attempt(high)) is None:
         return None
     for _ in range(_BISECTIONS):
-        if (tighter := _best_schedule(route.eased(share := (low + high) / 2))) is None:
+        if (tighter := attempt(share := (low + high) / 2)) is None:
             low = share
         else:
-            high, stops = share, tighter
-    # At the very edge rounding errors decide, so the checker has the last word.
-    accepted = check_route(route.instance, vehicle, stops).feasible
-    return (route.eased(high), stops) if accepted else None
+            high, found = share, tighter
+    return high, found
 
 
 def _best_schedule(route: Route) -> tuple[Stop, ...] | None:
@@ -121,11 +158,12 @@ def _best_schedule(route: Route) -> tuple[Stop, ...] | None:
         return None
     if (windows := _windows_without_waiting(route)) is not None:
         stops = _charge_early(route, *windows)
-        if stops is None and len(set(route.rates.values())) <= 1:
+        if stops is None and len(set(route.rates.values())) <= 1 and not route.curved:
             return None
         if stops is not None and (stops := _leaving_late(route, stops)) is not None:
             return stops
-    return _solve(route, RouteProgram(route))
+    schedules = _solve(ScheduleProgram([route]))
+    return schedules[0] if schedules else None
 
 
 def _plainly_infeasible(route: Route) -> bool:
@@ -170,8 +208,8 @@ def _charge_early(
 ) -> tuple[Stop, ...] | None:
     """Take the energy that the route needs as early as the battery and the windows allow.
 
-    With one rate this fails only if every schedule does: moving charge to an earlier station
-    never delays the departure from a later one.
+    With one rate and no curve this fails only if every schedule does: moving charge to an earlier
+    station never delays the departure from a later one.
     """
     short = _ROUNDING * route.instance.tolerance.energy
     need = route.end_soc - route.uncharged[-1]
@@ -184,9 +222,11 @@ def _charge_early(
             return None
         if rate := route.rates.get(at):
             wanted = min(need, route.vehicle.battery - route.uncharged[at]) - gained
-            charges[at] = max(0.0, min(wanted / rate, latest[at + 1] - delay))
+            charger, soc = route.charger(at), route.uncharged[at] + gained
+            stay = max(0.0, min(charger.duration(soc, wanted), latest[at + 1] - delay))
+            charges[at] = charger.at_full_rate(soc, stay)
             gained += rate * charges[at]
-            delay += charges[at]
+            delay += stay
     return route.stops(delays, charges) if gained >= need - short else None
 
 
@@ -202,19 +242,33 @@ def _leaving_late(route: Route, stops: tuple[Stop, ...]) -> tuple[Stop, ...] | N
     return attrs.evolve(stops[0], time=leaves), *stops[1:]
 
 
-def _solve(route: Route, program: RouteProgram) -> tuple[Stop, ...] | None:
+def _solve(program: ScheduleProgram) -> Schedules | None:
     """Minimise in turn the misses, the excess, the energy charged and the times."""
-    fastest = max(route.rates.values(), default=0.0) or 1.0
+    routes = program.routes
+    rates = {own.charge[at]: rate for own in routes for at, rate in own.route.rates.items() if rate}
+    fastest = max(rates.values(), default=1.0)
+    misses = {column: 1.0 for own in routes for column in own.misses}
     objectives = [
-        dict.fromkeys(program.misses, 1.0),
-        dict.fromkeys(program.excess, 1.0),
-        {program.charge[at]: rate / fastest for at, rate in route.rates.items() if rate},
-        dict.fromkeys(range(len(route.nodes)), 1.0),
+        misses,
+        {column: 1.0 for own in routes for column in own.excess},
+        {column: rate / fastest for column, rate in rates.items()},
+        {column: 1.0 for own in routes for column in own.delay},
     ]
-    stops = None
+    if program.branches and not misses and not _settle(program):
+        return None
+    schedules = None
     for objective in filter(None, objectives):
-        if not program.minimise(objective):
+        if not program.minimise(objective, dive=objective is not misses):
             break
-        stops = program.stops()
+        schedules = program.stops()
         program.keep_optimum()
-    return stops
+    return schedules
+
+
+def _settle(program: ScheduleProgram) -> bool:
+    """Find branches that have a schedule. Short and early stays clash least."""
+    objective = {}
+    for own in program.routes:
+        objective |= {own.delay[at]: 0.01 for at in own.charge}
+        objective |= {column: 1.0 for at in own.charge for column in own.stay(at)}
+    return program.minimise(objective, dive=True)

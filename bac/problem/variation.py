@@ -1,7 +1,7 @@
 """The options that turn one instance into the cases of an experiment."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -26,6 +26,8 @@ def vary(
     max_duration: float | None = None,
     vehicle_cost: float | None = None,
     penalty: float | None = None,
+    charge_curve: Iterable[Sequence[float]] | None = None,
+    plugs: int | None = None,
 ) -> Instance:
     """A copy of the instance with these changes. None changes nothing.
 
@@ -40,6 +42,8 @@ def vary(
         max_duration: the longest route of every vehicle.
         vehicle_cost: the cost of every vehicle that serves a request.
         penalty: every request may be left out, at this cost.
+        charge_curve: that of every station, as pairs (share, factor).
+        plugs: the number of plugs at every station.
     """
     _require("--gamma", gamma, "a number from 0 to 1", lambda value: 0 <= value <= 1)
     _require("--battery-scale", battery_scale, "a positive number", lambda value: value > 0)
@@ -74,6 +78,11 @@ def vary(
         penalties = np.full(instance.size, np.inf)
         penalties[instance.pickups] = penalty
         instance = attrs.evolve(instance, penalty=penalties)
+    if charge_curve is not None:
+        curves = dict.fromkeys(instance.stations, tuple(charge_curve))
+        instance = attrs.evolve(instance, charge_curve=curves)
+    if plugs is not None:
+        instance = attrs.evolve(instance, plugs=dict.fromkeys(instance.stations, plugs))
     if widen:
         instance, unit = _widened(instance, int(widen)), unit or instance.unit
     if max_visits is not None:

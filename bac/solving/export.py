@@ -70,6 +70,8 @@ def _require_exact(session: Session, name: str) -> None:
         )
     elif context.instance.source.limits_duration and not getattr(plugin.target, "any_fleet", False):
         reason = f"it has no rows for the limit on route duration; {instead}"
+    elif context.instance.source.restricts_charging:
+        reason = "it has no rows for charging curves or limited plugs, which a solve tests lazily"
     elif context.approximate:
         reason = f"it approximates these data; round them with --unit, or {instead}"
     elif session.restricted:

@@ -97,6 +97,11 @@ class Resolver:
         required = [self.registry.plugin(n) for n in getattr(formulation.target, "requires", ())]
         named = self._expand(self.terms, formulation)
         chosen = list(dict.fromkeys([*named, *self.problem_plugins(), *required]))
+        for extension in self.extensions()[:1] if instance and instance.restricts_charging else ():
+            raise UnsupportedError(
+                f"the extension '{extension.name}' cannot be combined with charging curves or "
+                "limited plugs"
+            )
         left_out = self._left_out(chosen, instance)
         chosen = [plugin for plugin in chosen if plugin not in left_out]
         selection = Selection(

@@ -10,12 +10,13 @@ import pytest
 from bac.errors import InputError
 from bac.problem.checker import check
 from bac.problem.clamping import clamped
+from bac.problem.conflicts import conflicts
 from bac.problem.enumerator import optimum
 from bac.problem.instance import Instance, Vehicle
 from bac.problem.numbering import renumbered, with_own_depots
 from bac.problem.parking import Parking
 from bac.problem.plan import Plan, Stop
-from bac.problem.scheduling import conflict, schedule, schedule_route
+from bac.problem.scheduling import schedule, schedule_route
 from bac.problem.tiny import FEATURES, wider_instance
 from bac.problem.validation import validate
 from bac.problem.variation import vary, with_fleet
@@ -81,9 +82,9 @@ def test_a_request_is_left_out_if_that_is_cheaper_and_an_idle_vehicle_costs_its_
 
 
 def test_a_conflict_with_a_shift_starts_at_the_vehicles_depot():
-    assert conflict(with_fleet(LINE, latest=64), 0, [0, 1, 2, 4]) == slice(0, 4)
+    assert conflicts(with_fleet(LINE, latest=64), [[0, 1, 2, 4]]) == [{0: slice(0, 4)}]
     closed = attrs.evolve(LINE, latest=[200, 60, 200, 200, 64])
-    assert conflict(with_fleet(closed, latest=62), 0, [0, 1, 2, 4]) == slice(1, 4)
+    assert conflicts(with_fleet(closed, latest=62), [[0, 1, 2, 4]]) == [{0: slice(1, 4)}]
 
 
 def test_a_miss_within_the_tolerance_counts_towards_the_next_stop():

@@ -1,7 +1,8 @@
 """Every feasible plan of a tiny instance, as a vector over a model's views.
 
 A plan's vector is the sum of its routes' vectors, and each route is scheduled on its own. So the
-worst case of a cut is found once for each route, and then only added up for each plan.
+worst case of a cut is found once for each route, and then only added up for each plan. Where routes
+share plugs that sum is a bound, and a plan that it suspects is scheduled as a whole.
 """
 
 from collections import defaultdict
@@ -12,14 +13,15 @@ from itertools import islice, permutations, product
 import attrs
 import numpy as np
 
-from bac.lab.audit.schedules import Schedules
+from bac.lab.audit.schedules import Schedules, highest_together
 from bac.plugins.node import Subtree
 from bac.plugins.plan_values import PlanReader
-from bac.problem.checker import check
+from bac.problem.checker import check, check_plugs
 from bac.problem.enumerator import FeasibleRoute, combine, feasible_routes
 from bac.problem.instance import Instance
 from bac.problem.plan import Plan
 from bac.problem.route import Route
+from bac.problem.scheduling import timed_together
 
 _Choice = tuple[FeasibleRoute, ...]
 
@@ -120,7 +122,7 @@ class PlanTable:
         for index in sorted(guilty, key=lambda i: sum(len(r.nodes) for r in self._choices[i])):
             plan = self._worst_schedule(index, weights)
             if subtree is not None and not self._cheaper(plan, subtree.cutoff):
-                plan = Plan(tuple(route.stops for route in self._choices[index]))
+                plan = self._best_schedule(index)
                 if not self._cheaper(plan, subtree.cutoff):
                     continue
             values = self._reader.values(plan)
@@ -148,14 +150,20 @@ class PlanTable:
         return cutoff == np.inf or (check(self._instance.source, plan).objective or 0.0) < cutoff
 
     def _worst_schedule(self, index: int, weights: np.ndarray) -> Plan:
-        routes = []
+        source, routes, every = self._instance.source, [], []
         for vehicle, route in enumerate(self._choices[index]):
             slots = self.schedules[self.plans[index, vehicle]].slots
             # Merged depots may differ in what no view shows, so time this vehicle's own route.
-            schedules = Schedules(Route(self._instance.source, vehicle, route.nodes), slots)
+            every.append(schedules := Schedules(Route(source, vehicle, route.nodes), slots))
             own = weights[schedules.entries]
             routes.append(schedules.highest(own)[0] if own.any() else route.stops)
-        return Plan(tuple(routes))
+        if not check_plugs(source, plan := Plan(tuple(routes))):
+            return plan
+        return highest_together(every, [weights[schedules.entries] for schedules in every])
+
+    def _best_schedule(self, index: int) -> Plan:
+        alone = Plan(tuple(route.stops for route in self._choices[index]))
+        return timed_together(self._instance.source, alone) or alone
 
     def _turn_orders(self, choice: _Choice) -> Iterator[list[tuple[int, ...]]]:
         """For each way in which vehicles can follow each other at stations, the turns of each."""

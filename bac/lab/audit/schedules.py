@@ -9,9 +9,11 @@ import numpy as np
 
 from bac.errors import BacError
 from bac.plugins.plan_values import Slot
-from bac.problem.plan import Stop
+from bac.plugins.readings import Quantity
+from bac.problem.plan import Plan, Stop
 from bac.problem.route import Route
-from bac.problem.route_program import RouteProgram, Terms
+from bac.problem.route_rows import RouteRows
+from bac.problem.schedule_program import ScheduleProgram, Terms
 
 
 class Schedules:
@@ -25,12 +27,7 @@ class Schedules:
 
     def values(self, stops: Sequence[Stop]) -> np.ndarray:
         """What a schedule puts in each slot."""
-        return np.array(
-            [
-                self._excess(stops, at) if quantity == "excess" else getattr(stops[at], quantity)
-                for _, quantity, at in self.slots
-            ]
-        )
+        return np.array([self._quantity(stops, quantity, at) for _, quantity, at in self.slots])
 
     def ranges(self) -> np.ndarray:
         """Two rows, which no schedule's slots lie below and above. They need no LP."""
@@ -56,35 +53,22 @@ class Schedules:
         """The schedule with the greatest weighted sum of the slots, and their values."""
         weights = _normalised(weights)
         if (key := weights.tobytes()) not in self._known:
-            self._known[key] = self._maximise(self._program, weights)
+            (stops,) = _maximise(self._program, [self], [weights])
+            self._known[key] = stops, self.values(stops)
         return self._known[key]
 
     def among_highest(self, weights: np.ndarray) -> "Schedules":
         """Only those schedules that have the greatest weighted sum."""
         face = Schedules(self.route, self.slots)
-        face._maximise(face._program, _normalised(weights))
+        _maximise(face._program, [face], [_normalised(weights)])
         face._program.keep_optimum()
         return face
 
     @cached_property
-    def _program(self) -> RouteProgram:
-        return RouteProgram(self.route)
+    def _program(self) -> ScheduleProgram:
+        return ScheduleProgram([self.route])
 
-    def _maximise(
-        self, program: RouteProgram, weights: np.ndarray
-    ) -> tuple[tuple[Stop, ...], np.ndarray]:
-        def solve(objective: Terms) -> tuple[tuple[Stop, ...], np.ndarray]:
-            if not program.minimise(objective):
-                raise BacError(f"the LP solver found no schedule of the route {self.route.nodes}")
-            stops = program.stops()
-            return stops, self.values(stops)
-
-        objectives = list(self._objectives(program, weights))
-        if len(objectives) == 1:
-            return solve(objectives[0])
-        return solve(max(objectives, key=lambda objective: weights @ solve(objective)[1]))
-
-    def _objectives(self, program: RouteProgram, weights: np.ndarray) -> Iterator[Terms]:
+    def objectives(self, columns: RouteRows, weights: np.ndarray) -> Iterator[Terms]:
         """Objectives to minimise, one of which gives the highest schedule.
 
         An excess is the larger of zero and a linear term. Where it is to be high and shortcuts
@@ -97,23 +81,31 @@ class Schedules:
             if not weight:
                 continue
             if quantity == "time":
-                linear[at] -= weight
+                linear[columns.delay[at]] -= weight
             elif quantity == "charge":
-                linear[program.charge[at]] -= weight
+                linear[columns.charge[at]] -= weight
             elif quantity == "soc":
                 for station in (station for station in route.rates if station < at):
-                    linear[program.charge[station]] -= weight * route.rates[station]
+                    linear[columns.charge[station]] -= weight * route.rates[station]
             elif weight < 0:
-                linear[program.excess[self._ride_from[at]]] -= weight
+                linear[columns.excess[self._ride_from[at]]] -= weight
             else:
                 ride = self._ride_from[at]
-                waiting = [(route.rides[ride][1], -weight), (at, weight)]
+                waiting = [
+                    (columns.delay[route.rides[ride][1]], -weight),
+                    (columns.delay[at], weight),
+                ]
                 choices.append([waiting] if route.detours[ride] >= -1e-9 else [waiting, []])
         for chosen in product(*choices):
             objective = linear.copy()
             for column, coefficient in (term for terms in chosen for term in terms):
                 objective[column] += coefficient
             yield objective
+
+    def _quantity(self, stops: Sequence[Stop], quantity: Quantity, at: int) -> float:
+        if quantity == "charge":
+            return self.route.charger(at).at_full_rate(stops[at].soc or 0.0, stops[at].charge)
+        return self._excess(stops, at) if quantity == "excess" else getattr(stops[at], quantity)
 
     def _excess(self, stops: Sequence[Stop], first: int) -> float:
         route, ride = self.route, self._ride_from[first]
@@ -144,6 +136,28 @@ class Schedules:
         for at in route.rates:
             most[at + 1 :] = [route.vehicle.battery - route.uncharged[at]] * (size - at - 1)
         return least, most
+
+
+def highest_together(routes: Sequence[Schedules], weights: Sequence[np.ndarray]) -> Plan:
+    """`Schedules.highest` for the sum over a plan's routes, which must share the plugs."""
+    program = ScheduleProgram([own.route for own in routes])
+    return Plan(tuple(_maximise(program, routes, weights)))
+
+
+def _maximise(
+    program: ScheduleProgram, routes: Sequence[Schedules], weights: Sequence[np.ndarray]
+) -> list[tuple[Stop, ...]]:
+    def solve(parts: Sequence[Terms]) -> list[tuple[Stop, ...]]:
+        if not program.minimise({column: part[column] for part in parts for column in part}):
+            nodes = [own.route.nodes for own in routes]
+            raise BacError(f"the LP solver found no schedule of the routes {nodes}")
+        return program.stops()
+
+    def total(parts: Sequence[Terms]) -> float:
+        return sum(map(np.dot, weights, map(Schedules.values, routes, solve(parts))))
+
+    objectives = list(product(*map(Schedules.objectives, routes, program.routes, weights)))
+    return solve(objectives[0] if len(objectives) == 1 else max(objectives, key=total))
 
 
 def _normalised(weights: np.ndarray) -> np.ndarray:

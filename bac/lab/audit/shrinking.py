@@ -55,6 +55,8 @@ def _plainer(instance: Instance) -> Iterator[Instance]:
     fleet = instance.vehicles
     plain: dict[str, Any] = {
         "max_visits": None,
+        "charge_curve": {},
+        "plugs": {},
         "penalty": np.full(instance.size, np.inf),
         "matrix": None if instance.coordinates is not None else instance.matrix,
         "load": np.sign(instance.load),

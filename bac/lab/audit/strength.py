@@ -35,7 +35,8 @@ def face_of(
     seen = np.zeros(table.space.size, dtype=bool)
     for view in views:
         seen[table.space.tables[view].entries] = True
-    if table.timed[seen].any() and len(table.schedules) > _MOST_TIMED_ROUTES:
+    tied = any(schedules.route.contested for schedules in table.schedules)
+    if table.timed[seen].any() and (tied or len(table.schedules) > _MOST_TIMED_ROUTES):
         return None
     shares = np.array([table.highest(route, weights) for route in range(len(table.schedules))])
     totals = shares[table.plans].sum(axis=1) + table.base @ weights
