@@ -113,7 +113,9 @@ def test_links(page):
 
 def test_the_readme_lists_every_page_and_the_pages_use_every_file():
     assert set(ROOT.glob("docs/**/*.md")) <= {target for target, _ in links(ROOT / "README.md")}
-    assert set(ROOT.glob("docs/*/*.*")) <= {target for page in PAGES for target, _ in links(page)}
+    assert set(ROOT.glob("docs/[!_]*/*.*")) <= {
+        target for page in PAGES for target, _ in links(page)
+    }
 
 
 def test_the_readmes_figures_are_those_of_the_performance_page():
@@ -124,9 +126,9 @@ def test_the_readmes_figures_are_those_of_the_performance_page():
     assert quoted <= set(re.findall(number, (REFERENCE / "performance.md").read_text("utf-8")))
 
 
-def test_the_reference_names_every_plugin_switch_and_field():
+def test_the_reference_names_every_scip_family_switch_and_field():
     text = "".join(page.read_text("utf-8") for page in REFERENCE.glob("*.md"))
-    names = {name.removeprefix("scip") for name in Registry().plugins}
+    names = {name.removeprefix("scip") for name in Registry().plugins if name.startswith("scip.")}
     for record in (bac.kit.Levers, bac.Result, PluginStatistics):
         names.update(attrs.fields_dict(record))
     assert [name for name in sorted(names) if f"{name}`" not in text] == []

@@ -23,6 +23,7 @@ __all__ = [
 ]
 
 ROUTE_VIEWS = ("direct", "to_station", "from_station", "charging", "arc", "fragment")
+"""The views that a model of routes offers."""
 
 
 def route_model(instance: Tightened, brief: Brief) -> RouteModel:

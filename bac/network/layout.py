@@ -14,6 +14,7 @@ from bac.network.usable import Usable
 from bac.runtime.deadline import Deadline
 
 NONE = -1
+"""In an array of numbers of items or stations: there is none."""
 
 
 @attrs.frozen(eq=False, repr=False)

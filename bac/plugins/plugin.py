@@ -122,7 +122,7 @@ def separator(
 
 
 def selector(needs: Any = (), *, name: str | None = None, by_scip: bool = False) -> Any:
-    """Get a round's `CutCandidate`s, the most efficacious first, and yield those that enter.
+    """Get a round's list of `CutCandidate`, by falling efficacy, and yield those that enter.
 
     With `by_scip`, those then go to SCIP's own selection. The parentheses may be left out.
     """

@@ -111,7 +111,7 @@ class Result:
 
     @property
     def gap(self) -> float | None:
-        """(objective - bound) / |objective|."""
+        """(objective - bound) / abs(objective)."""
         return relative_gap(self.objective, self.bound)
 
     def _repr_html_(self) -> str:

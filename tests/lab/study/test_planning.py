@@ -181,7 +181,7 @@ def test_the_manuals_study_files_are_valid_and_it_lists_the_bundled_ones(lab):
     lab.write("my_cuts.py", "import bac\n@bac.separator(needs=['direct'])\ndef two_cycles(p): pass")
     first, second = (planned(lab, text) for text in re.findall(r"```toml\n(.*?)```", page, re.S))
     assert (len(first.runs), len(second.index["blocks"])) == (96, 2)
-    listed = (ROOT / "docs/reference/studies.md").read_text("utf-8")
+    listed = (ROOT / "docs/reference/bundled-studies.md").read_text("utf-8")
     assert [name for name in bundled_studies() if f"`{name}`" not in listed] == []
 
 

@@ -224,7 +224,7 @@ def test_mistakes_are_named_before_anything_runs(tmp_path, keys, message):
 def test_the_manuals_examples(tmp_path, monkeypatch, capsys):
     page = (ROOT / "docs/how-to/python.md").read_text("utf-8")
     separator = (ROOT / "examples/tutorial.py").read_text("utf-8")
-    columns = (ROOT / "docs/reference/studies.md").read_text("utf-8")
+    columns = (ROOT / "docs/reference/reports.md").read_text("utf-8")
     monkeypatch.chdir(tmp_path)
     examples = re.findall(r"```python\n(.*?)```", page, re.S)
     exec("".join([separator, *examples]), names := {"__name__": "__main__"})
