@@ -12,6 +12,7 @@ class Auto(Choice):
     """The fastest exact formulation that supports the instance and the plugins."""
 
     tuned = MappingProxyType({"fixing": True})
+    last_resort = "arcs"
 
     def candidates(self, instance: bac.Instance) -> Sequence[str]:
         return ["routes", "iebf", "rebf"]

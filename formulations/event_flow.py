@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bac.formulations.decoding import paths_and_cycles
 from bac.formulations.fleet_rows import leave_out
 from bac.kit import Brief, Decoded, Model, Tightened
+from bac.kit.decoding import paths_and_cycles
 from bac.kit.events import DIRECT, EventNetwork, build_events, pruned, undominated
 
 EVENT_VIEWS = (

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from bac.formulations.decoding import paths_and_cycles
 from bac.formulations.fleet_rows import leave_out
 from bac.kit import Brief, Decoded, Model, Tightened, enumerate_fragments
+from bac.kit.decoding import paths_and_cycles
 from bac.kit.grids import NONE, FlowArcs, Layout, lay_out, ranges, require_room_for_links
 
 FRAGMENT_VIEWS = ("direct", "to_station", "from_station", "charging", "arc", "deadhead", "fragment")

@@ -7,16 +7,17 @@ from itertools import islice
 import attrs
 
 from bac.problem.enumerator import combine, feasible_routes, optimum
+from bac.problem.numbering import renumbered
 from bac.problem.route import Route
-from bac.problem.route_program import RouteProgram
-from bac.problem.tiny import with_durations, with_mixed_fleet
+from bac.problem.schedule_program import ScheduleProgram
+from bac.problem.tiny import wider_instance, with_durations, with_mixed_fleet
 from support import swept
 
 
 def least_duration(instance, vehicle, nodes):
-    program = RouteProgram(Route(instance, vehicle, nodes))
+    program = ScheduleProgram([Route(instance, vehicle, nodes)])
     assert program.minimise({len(nodes) - 1: 1.0, 0: -1.0})
-    stops = program.stops()
+    stops = program.stops()[0]
     return stops[-1].time - stops[0].time
 
 
@@ -54,3 +55,9 @@ def fleet_case(seed):
     else:
         instance = with_binding_durations(free, random.Random(seed))
     return instance, *((optimum(each) or [None])[0] for each in (instance, free))
+
+
+@functools.cache
+def wider_case(seed):
+    instance = renumbered(wider_instance(seed), seed)
+    return instance, (optimum(instance) or [None])[0]

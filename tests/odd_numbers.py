@@ -116,7 +116,7 @@ def odd_instance(seed):
 def exact_formulations(source):
     """Those that are exact on it. BTSFF is left out where open windows make its grid too slow."""
     instance = Tightened(source)
-    names = ["iebf", "rebf", "rounded", "routes"]
+    names = ["arcs", "iebf", "rebf", "rounded", "routes"]
     if source.unit is None:
         return names
     stops = list(instance.stops)

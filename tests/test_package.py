@@ -28,6 +28,12 @@ PUBLIC = {
         Tightened Trip Usable enumerate_fragments impossible_order kernel starting_up stopped
         MARGIN StationCopies inner lean_kernel wide
     """,
+    "bac.kit.arcs": """
+        DIRECT Arcs physical_arcs
+    """,
+    "bac.kit.decoding": """
+        paths_and_cycles
+    """,
     "bac.kit.event_states": """
         ADDS CLASHES KEEPS ArcData Row drive no_worse row_of undo
     """,

@@ -127,9 +127,13 @@ class Formulation(ABC):
 
 
 class Choice(ABC):
-    """A rule that picks among other formulations. Its `tuned` levers apply to each of them."""
+    """A rule that picks among other formulations. Its `tuned` levers apply to each of them.
+
+    Its `last_resort` is a small, weak model, for a bound where the candidates are too large.
+    """
 
     tuned: Mapping[str, bool] = MappingProxyType({})
+    last_resort: str | None = None
 
     @abstractmethod
     def candidates(self, instance: Instance) -> Sequence[str]:

@@ -25,8 +25,11 @@ from bac.solving.starts import Starts
 # Under a time limit, `auto` keeps this share of it for the heuristic, up to so many seconds.
 _RESERVE, _MOST_RESERVED = 0.1, 10.0
 
-# A bound of this share of the best plan is more than an assignment would give.
+# A bound of this share of the best plan is more than a last resort or an assignment would give.
 _FAIR_BOUND = 0.9
+
+# Where the heuristic can take over, a last resort has this share of the time left.
+_RESORT_SHARE = 0.5
 
 
 @attrs.frozen
@@ -72,8 +75,10 @@ class Pipeline:
         reserve = min(_RESERVE * deadline.remaining, _MOST_RESERVED) if polishes else 0.0
         with deadline.within(deadline.remaining - reserve) as share:
             attempts = list(self._in_turn(names, share))
+            too_large = any(isinstance(attempt.refusal, TooLargeError) for attempt in attempts)
+            if too_large and attempts[-1].refusal and (resort := chosen.target.last_resort):
+                attempts += self._resort_to(resort, share, attempts)
         refusals = [attempt.refusal for attempt in attempts]
-        too_large = any(isinstance(refusal, TooLargeError) for refusal in refusals)
         if too_large or (attempts and attempts[-1].outcome.ending is Ending.TIME_LIMIT):
             self._prove_weak_bound()
         if all(refusals) or (refusals[-1] and too_large):
@@ -92,17 +97,39 @@ class Pipeline:
             self._state.void_bounds(self._tightened.void_reason)
         return Builder(self._run, plugin, self._tightened, deadline)
 
+    @property
+    def _lacks_bound(self) -> bool:
+        return self._state.bound < _FAIR_BOUND * self._state.objective
+
+    def _resort_to(self, name: str, deadline: Deadline, earlier: list[Attempt]) -> list[Attempt]:
+        """A weak model's tree would never end, so it yields to the heuristic after its root."""
+        if self._resolver.problem_plugins() or self._resolver.settings.root_only:
+            return list(self._in_turn([name], deadline, earlier))
+        if not self._lacks_bound:
+            return []
+        with deadline.within(_RESORT_SHARE * deadline.remaining) as share:
+            (attempt,) = self._in_turn([name], share, earlier, most_nodes=1)
+        if attempt.outcome.ending in (Ending.FINISHED, Ending.INTERRUPTED):
+            return [attempt]
+        return [attrs.evolve(attempt, refusal=earlier[-1].refusal)]
+
     def _prove_weak_bound(self) -> None:
-        """Where the models were too large or too slow for a fair one. Plugins may change costs."""
+        """Where even a last resort was too large or had no time. Plugins may change costs."""
         state, plain = self._state, not self._resolver.problem_plugins()
-        if plain and self._tightened is not None and state.bound < _FAIR_BOUND * state.objective:
+        if plain and self._tightened is not None and self._lacks_bound:
             state.prove(min(assignment_bound(self._tightened), state.objective))
 
-    def _in_turn(self, names: Sequence[str], deadline: Deadline) -> Iterator[Attempt]:
+    def _in_turn(
+        self,
+        names: Sequence[str],
+        deadline: Deadline,
+        earlier: Sequence[Attempt] = (),
+        most_nodes: int | None = None,
+    ) -> Iterator[Attempt]:
         """Until a formulation neither gives up nor fails."""
-        earlier: list[Attempt] = []
         for name in names:
-            attempt = self._attempt(self._resolver.registry.formulation(name), deadline, earlier)
+            plugin = self._resolver.registry.formulation(name)
+            attempt = self._attempt(plugin, deadline, earlier, most_nodes)
             if isinstance(attempt.refusal, ChangedProblemError):
                 raise attempt.refusal
             yield attempt
@@ -112,12 +139,19 @@ class Pipeline:
                     self._state.note(f"{name} was given up: {attempt.outcome.detail}")
             elif attempt.refusal is None:
                 return
-            earlier.append(attempt)
+            earlier = [*earlier, attempt]
 
-    def _attempt(self, plugin: Plugin, deadline: Deadline, earlier: Sequence[Attempt]) -> Attempt:
+    def _attempt(
+        self,
+        plugin: Plugin,
+        deadline: Deadline,
+        earlier: Sequence[Attempt],
+        node_limit: int | None = None,
+    ) -> Attempt:
         builder, refusal, steps = None, None, list[Step]()
-        if (node_limit := self._resolver.node_limit) is not None:
-            node_limit -= sum(attempt.outcome.nodes for attempt in earlier)
+        if (allowed := self._resolver.node_limit) is not None:
+            left = allowed - sum(attempt.outcome.nodes for attempt in earlier)
+            node_limit = left if node_limit is None else min(left, node_limit)
 
         def work() -> None:
             nonlocal builder
@@ -167,7 +201,7 @@ class Pipeline:
             )
         if too_large:
             cause = too_large[-1].cause
-            self._state.note(f"no exact model could be built, so the heuristic ran: {cause}")
+            self._state.note(f"the strong models are too large, so the heuristic ran: {cause}")
         else:
             self._require_no_idle_parameters(None)
             scip_settings.require_honoured(resolver.scip, scip_settings.NO_SOLVER)

@@ -48,7 +48,7 @@ def assert_solves(instance, expected, plugin, formulations, seed, **parameters):
 def test_a_fee_for_each_visit(seed):
     """A negative fee pays for the visits that dominance would drop."""
     instance, fee = swept(seed), [10.0, -30.0][seed % 2]
-    models, parameters = ["iebf", "rebf", "rounded"], {"visit_fee.fee": fee}
+    models, parameters = ["arcs", "iebf", "rebf", "rounded"], {"visit_fee.fee": fee}
     assert_solves(instance, with_fee(instance, fee), FEE, models, seed, **parameters)
 
 
@@ -140,7 +140,7 @@ TEMPTED = {
 @pytest.mark.parametrize("plugin", TEMPTED, ids=lambda plugin: plugin.name)
 def test_views_have_the_values_of_the_plan(plugin, seed):
     instance = few_plans(tiny_instance, seed + 3)
-    assert_solves(instance, TEMPTED[plugin](instance), plugin, ["iebf", "rebf"], seed)
+    assert_solves(instance, TEMPTED[plugin](instance), plugin, ["arcs", "iebf", "rebf"], seed)
 
 
 def with_all_features(seed):
@@ -154,4 +154,4 @@ def with_all_features(seed):
 @pytest.mark.parametrize("plugin", TEMPTED, ids=lambda plugin: plugin.name)
 def test_views_have_the_values_of_a_plan_that_leaves_requests_out(plugin, seed):
     instance = few_plans(with_all_features, seed + 3)
-    assert_solves(instance, TEMPTED[plugin](instance), plugin, ["iebf", "rebf"], seed)
+    assert_solves(instance, TEMPTED[plugin](instance), plugin, ["arcs", "iebf", "rebf"], seed)

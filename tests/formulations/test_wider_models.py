@@ -1,18 +1,16 @@
 """Shifts, own end depots, vehicle costs and optional requests on the compact models."""
 
-import functools
 from itertools import combinations
 
 import attrs
 import pyscipopt
 import pytest
+from fleets import wider_case as case
 
 import bac
 from bac.engine.session import Session
 from bac.network.tightened import Tightened
-from bac.problem.enumerator import feasible_routes, optimum
-from bac.problem.numbering import renumbered
-from bac.problem.tiny import wider_instance
+from bac.problem.enumerator import feasible_routes
 from bac.problem.variation import vary
 from bac.separators.charge.vehicle_chains import _Vehicle
 from bac.solving.export import export
@@ -20,12 +18,6 @@ from bac.solving.settings import Settings
 from support import assert_proves, seeds
 
 COLD = {"engine.warm_start": False, "engine.fixing": False}
-
-
-@functools.cache
-def case(seed):
-    instance = renumbered(wider_instance(seed), seed)
-    return instance, (optimum(instance) or [None])[0]
 
 
 @pytest.mark.parametrize("seed", seeds(4, 520))
@@ -38,7 +30,7 @@ def test_the_models_match_the_enumerator(seed, monkeypatch):
             assert_proves(result, instance, expected)
         # The event models' rows must do without the skeleton's cuts on rejected plans.
         monkeypatch.setattr(Session, "exclude", None)
-        monkeypatch.setattr(Session, "_infeasible_paths", None)
+        monkeypatch.setattr(Session, "_conflict_rows", None)
 
 
 @pytest.mark.parametrize(
@@ -64,7 +56,7 @@ def test_a_station_on_the_way_that_closes_early_does_not_replace_the_direct_link
 
 
 def test_rounded_keeps_a_duration_by_short_paths(monkeypatch):
-    monkeypatch.setattr(Session, "_infeasible_paths", None)
+    monkeypatch.setattr(Session, "_conflict_rows", None)
     instance = bac.generate(6, 2, 1, stations=1, horizon=240, max_duration=120, penalty=60)
     result = bac.solve(instance, formulation="rounded", parameters=COLD)
     assert_proves(result, instance, bac.solve(instance, formulation="iebf").objective)

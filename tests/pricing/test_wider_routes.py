@@ -1,10 +1,9 @@
 """Shifts, own end depots, vehicle costs and optional requests, on `routes` and the heuristic."""
 
-import functools
-
 import attrs
 import numpy as np
 import pytest
+from fleets import wider_case as case
 
 import bac
 from bac.engine.evaluation import evaluate
@@ -16,21 +15,14 @@ from bac.pricing import generation
 from bac.pricing.assignment import assignment_bound
 from bac.pricing.bounds import route_bounds
 from bac.pricing.network import RouteNetwork, rates_are_priced
-from bac.problem.enumerator import combine, feasible_routes, objective_of, optimum
-from bac.problem.numbering import renumbered
-from bac.problem.tiny import FEATURES, wider_instance
+from bac.problem.enumerator import combine, feasible_routes, objective_of
+from bac.problem.tiny import FEATURES
 from bac.problem.variation import vary
 from bac.runtime.deadline import Deadline
 from support import assert_proves, enumerated, seeds, shared
 
 COLD = {"engine.warm_start": False}
 BARE = {**COLD, "engine.fixing": False}
-
-
-@functools.cache
-def case(seed):
-    instance = renumbered(wider_instance(seed), seed)
-    return instance, (optimum(instance) or [None])[0]
 
 
 @pytest.fixture

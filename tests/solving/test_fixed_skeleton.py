@@ -14,7 +14,7 @@ from bac.plugins.registry import Registry
 from bac.plugins.space import FLOW_VIEWS
 from bac.problem.variation import vary
 
-EXACT = ["routes", "iebf", "rebf", "rounded", "tsffcs", "btsff"]
+EXACT = ["routes", "arcs", "iebf", "rebf", "rounded", "tsffcs", "btsff"]
 ON_A_GRID = ("tsffcs", "btsff")
 
 

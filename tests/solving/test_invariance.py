@@ -10,7 +10,7 @@ from bac.problem.enumerator import optimum
 from bac.problem.variation import vary
 from support import ROOT, assert_proves, enumerated, seeds, swept
 
-EXACT = ["auto", "iebf", "rebf", "rounded", "routes"]
+EXACT = ["auto", "arcs", "iebf", "rebf", "rounded", "routes"]
 ON_A_GRID = ["tsffcs", "btsff"]
 
 

@@ -9,7 +9,7 @@ from bac.problem.enumerator import optimum
 from bac.solving import building
 from support import assert_proves
 
-EXACT = ["auto", "iebf", "rebf", "rounded", "routes", "tsffcs", "btsff"]
+EXACT = ["auto", "arcs", "iebf", "rebf", "rounded", "routes", "tsffcs", "btsff"]
 WEEK = 7 * 24 * 60
 
 

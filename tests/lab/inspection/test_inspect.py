@@ -29,7 +29,9 @@ def test_each_round_gives_a_later_point_up_to_the_root_bound():
     assert not inspect(instance, settings, None, "tournament").cuts
 
 
-@pytest.mark.parametrize("formulation", ["iebf", "rebf", "tsffcs", "btsff", "rounded", "routes"])
+@pytest.mark.parametrize(
+    "formulation", ["arcs", "iebf", "rebf", "tsffcs", "btsff", "rounded", "routes"]
+)
 def test_a_saved_point_gives_every_separator_the_same_cuts(formulation, tmp_path):
     instance = bac.read("small", unit=5)
     point = inspect(instance, Settings(formulation=formulation, cuts="none")).point

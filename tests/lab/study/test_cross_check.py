@@ -24,7 +24,7 @@ def test_the_study_covers_every_file_of_up_to_50_requests():
     folders = ("darp", "darp-b", "type-a", "type-u", "type-r")
     files = {str(f) for d in folders for f in (data / d).glob("*.txt") if bac.read(f).n <= 50}
     runs = plan(read_study(find_study("cross-check")), data).runs
-    models = {"routes", "iebf", "rebf", "rounded", "tsffcs", "btsff"}
+    models = {"routes", "arcs", "iebf", "rebf", "rounded", "tsffcs", "btsff"}
     arms = ((run.case.source, run.setup.arm) for run in runs)
     assert {(file, arm.formulation, arm.cuts, arm.strategy) for file, arm in arms} == set(
         product(files, models, ("default", "all"), ("tuned", "textbook"))
@@ -35,7 +35,7 @@ def test_no_contradiction_on_a_file_of_each_kind(bac_command, tmp_path):
     code, out, _ = bac_command(*narrowed(tmp_path, FILES), "--time-limit", 3)
     runs = bac.load_study(tmp_path / "out")
     assert code == 0, out
-    assert len(runs) == 16 * len(FILES)
+    assert len(runs) == 20 * len(FILES)
     assert not runs.fixing.any()
     assert not runs.refuted.any()
     assert set(runs.instance[runs.solved]) == set(runs.instance)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+__all__ = ["paths_and_cycles"]
+
 
 def paths_and_cycles(
     used: np.ndarray, tail: np.ndarray, head: np.ndarray, from_depot: np.ndarray
