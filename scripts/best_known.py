@@ -22,7 +22,7 @@ def rows_of(folder: Path) -> list[dict[str, str]]:
     published = {block["name"]: block["published"] for block in blocks}
     runs = bac.load_study(folder)
     widened = (runs.widen > 0) & runs.max_duration.isna()
-    standard = runs[["unit", "vehicle_cost", "penalty"]].isna().all(axis=1)
+    standard = runs[["unit", "vehicle_cost", "penalty", "charge_curve", "plugs"]].isna().all(axis=1)
     unchanged = standard & (runs.battery_scale == 1) & (runs.comparable | widened)
     exact = runs[unchanged & runs.status.isin(["optimal", "feasible"])]
     rows = []

@@ -50,6 +50,13 @@ def command(
     penalty: Annotated[
         float | None, typer.Option(help="Any request may be left out, at this cost.")
     ] = None,
+    charge_curve: Annotated[
+        str | None,
+        typer.Option(metavar="S:F,S:F", help="From share S on, charge at F times the rate."),
+    ] = None,
+    plugs: Annotated[
+        str | None, typer.Option(metavar="N", help="Plugs at each station. Few may leave no plan.")
+    ] = None,
 ) -> None:
     """Make a random instance like the type-a benchmarks. Without OUT, print it."""
     from bac.io.eadarp import format_eadarp
@@ -75,6 +82,8 @@ def command(
         own_depots=own_depots,
         vehicle_cost=vehicle_cost,
         penalty=penalty,
+        charge_curve=charge_curve,
+        plugs=plugs,
     )
     if out is not None and to_file:
         write(instance, out)

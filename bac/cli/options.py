@@ -113,6 +113,15 @@ class ProblemOptions:
     penalty: Annotated[
         float | None, _problem("P", "Any request may be left out, at this cost.")
     ] = None
+    charge_curve: Annotated[
+        str | None,
+        _problem(
+            "S:F,S:F", "From share S of the battery on, charge at F times the rate; or linear."
+        ),
+    ] = None
+    plugs: Annotated[
+        str | None, _problem("N", "The visits that each station holds at one time; or unlimited.")
+    ] = None
     weights: Annotated[
         str | None, _problem("W1,W2", "The weights of travel and of excess ride time.")
     ] = None

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from bac.errors import InputError, unknown_name
 from bac.io.clock import Clock
 from bac.io.geography import AXES, Site, travel
-from bac.io.values import Fields, gamma_of, penalty_of, plain_name, quoted, weights_of
+from bac.io.values import Fields, charging_of, gamma_of, penalty_of, plain_name, quoted, weights_of
 from bac.io.windows import Day, Window
 from bac.problem.instance import Instance, Vehicle
 from bac.problem.naming import stop_name
@@ -37,7 +37,7 @@ _VEHICLE_KEYS = (
     *("earliest", "latest", "end_depot", "cost"),
 )
 _DEPOT_KEYS = ("name", "place", *_STOP_KEYS, "parking")
-_STATION_KEYS = ("name", "place", *_STOP_KEYS, "charge_rate")
+_STATION_KEYS = ("name", "place", *_STOP_KEYS, "charge_rate", "charge_curve", "plugs")
 
 Rows = Iterable[Mapping[str, Any]]
 
@@ -71,7 +71,8 @@ def build(
         vehicles: name, count, depot, seats, battery, start_soc, gamma, max_duration; earliest and
             latest (its shift), end_depot (a name or a list), and its cost if it serves a request.
         depots: name, a position, earliest, latest, and parking: how many vehicles may end there.
-        stations: name, a position, charge_rate, earliest, latest, service.
+        stations: name, a position, charge_rate, earliest, latest, service; charge_curve, as pairs
+            (share, factor); and plugs, how many visits it holds at one time.
         speed: distance per hour, in km for lat and lon.
         matrix, places: instead of a speed, driving times from row to column, and their names.
         discharge_rate: energy per `time_unit` of driving.
@@ -123,6 +124,7 @@ def build_from(
     vehicles, end_depots = _add_depots(
         nodes, bases, _fleet(settings, fleet, depots, supplied, clock, day)
     )
+    station_ids = dict(enumerate(stations.values(), start=len(nodes) + 1))
     for name, station in stations.items():
         nodes.append(_facility(name, station, day.windows(station)[0], clock))
         nodes[-1].charge_rate = station.number("charge_rate")
@@ -135,7 +137,7 @@ def build_from(
         n=len(requests),
         vehicles=vehicles,
         end_depots=end_depots,
-        stations=range(len(nodes) - len(stations) + 1, len(nodes) + 1),
+        stations=station_ids,
         service=service,
         load=[0, *(node.load for node in nodes)],
         earliest=earliest,
@@ -143,6 +145,7 @@ def build_from(
         ride_limit=service,
         penalty=[math.inf, *(node.penalty for node in nodes)],
         charge_rate=[0.0, *(node.charge_rate for node in nodes)],
+        **charging_of(station_ids),
         discharge_rate=_discharge_rate(settings, vehicles),
         travel_weight=travel_weight,
         excess_weight=excess_weight,

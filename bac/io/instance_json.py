@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 
 from bac.errors import InputError, unknown_name
-from bac.io.values import Fields, check_version, gamma_of, matrix_of, penalty_of, weights_of
+from bac.io.values import (
+    Fields,
+    charging_of,
+    check_version,
+    gamma_of,
+    matrix_of,
+    penalty_of,
+    weights_of,
+)
 from bac.problem.instance import Instance, Vehicle
 from bac.problem.paper_rounding import ROUNDINGS, with_paper_legs
 from bac.problem.validation import (
@@ -17,8 +25,8 @@ from bac.problem.validation import (
     validate,
 )
 
-FORMAT = 2
-"""Format 2 adds shifts, own end depots, vehicle costs and penalties."""
+FORMAT = 3
+"""Format 2 adds shifts, own end depots, vehicle costs and penalties, and 3 curves and plugs."""
 
 _RIDE_LIMIT = "ride_limit_with_service"
 _KEYS = (
@@ -27,7 +35,7 @@ _KEYS = (
 )
 _NODE_KEYS = (
     *("id", "name", "x", "y", "service", "load", "earliest", "latest"),
-    *(_RIDE_LIMIT, "charge_rate", "penalty"),
+    *(_RIDE_LIMIT, "charge_rate", "charge_curve", "plugs", "penalty"),
 )
 _VEHICLE_KEYS = (
     *("name", "depot", "seats", "start_soc", "battery", "gamma", "max_duration"),
@@ -37,6 +45,8 @@ _VEHICLE_KEYS = (
 
 def format_needed(instance: Instance) -> int:
     """The oldest format of JSON or a spreadsheet that holds it, which most versions of bac read."""
+    if any(instance.charge_curve.values()) or instance.plugs:
+        return 3
     duties = {(car.earliest, car.latest, car.end_depots, car.cost) for car in instance.vehicles}
     return 2 if instance.optional or duties != {(None, None, None, 0)} else 1
 
@@ -78,6 +88,13 @@ def vehicle_to_dict(vehicle: Vehicle) -> dict[str, Any]:
         **{key: float(value) for key, value in numbers.items() if value is not None},
         **({} if vehicle.end_depots is None else {"end_depot": list(vehicle.end_depots)}),
     }
+
+
+def charging_to_dict(instance: Instance, node: int) -> dict[str, Any]:
+    """The node's curve and plugs, where it has them."""
+    curve = [list(pair) for pair in instance.charge_curve.get(node, ())]
+    given = {"charge_curve": curve, "plugs": instance.plugs.get(node)}
+    return {key: value for key, value in given.items() if value}
 
 
 def format_json(instance: Instance) -> str:
@@ -127,6 +144,7 @@ def instance_from_dict(
         ],
         penalty=[penalty_of(node) for node in nodes],
         charge_rate=[node.number("charge_rate", 0.0) for node in nodes],
+        **charging_of(dict(enumerate(nodes))),
         discharge_rate=top.number("discharge_rate"),
         travel_weight=travel_weight,
         excess_weight=excess_weight,
@@ -164,7 +182,7 @@ def _node_to_dict(instance: Instance, node: int) -> dict[str, Any]:
             entry[key] = values[node].item()
     if np.isfinite(instance.penalty[node]):
         entry["penalty"] = instance.penalty[node].item()
-    return entry
+    return entry | charging_to_dict(instance, node)
 
 
 def _nodes(top: Fields) -> list[Fields]:

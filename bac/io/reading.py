@@ -23,6 +23,7 @@ from bac.io.text import decoded, read_bytes, read_text, stem_of
 from bac.io.values import Fields, located, weights_of
 from bac.io.workbooks import is_workbook
 from bac.problem.instance import Instance
+from bac.problem.station_values import GivenCurve
 from bac.problem.variation import vary
 
 _HEADERS = "an E-ADARP file has 7, a dial-a-ride file 5, and one of Li and Lim 3"
@@ -46,6 +47,8 @@ def read(
     max_duration: float | None = None,
     vehicle_cost: float | None = None,
     penalty: float | None = None,
+    charge_curve: GivenCurve | None = None,
+    plugs: int | str | None = None,
     weights: tuple[float, float] | None = None,
     note: Callable[[str], object] | None = None,
 ) -> Instance:
@@ -62,6 +65,10 @@ def read(
         max_duration: the longest route of every vehicle.
         vehicle_cost: the cost of every vehicle that serves a request.
         penalty: every request may be left out, at this cost.
+        charge_curve: that of every station, as `[(0.85, 0.45), (0.95, 0.15)]` or
+            "0.85:0.45,0.95:0.15". From each share of the battery on, the rate is times that factor.
+            "linear" drops the file's curves.
+        plugs: how many visits every station holds at one time, or "unlimited".
         weights: of driving time and of excess ride time in the objective.
         note: called with each remark on the file, such as the cap on visits that its published
             values assume.
@@ -87,8 +94,11 @@ def read(
     instance = vary(
         instance, gamma=gamma, max_visits=max_visits, battery_scale=battery_scale, unit=unit,
         rounding=rounding, widen=widen, max_duration=max_duration, vehicle_cost=vehicle_cost,
-        penalty=penalty,
+        penalty=penalty, charge_curve=charge_curve, plugs=plugs,
     )  # fmt: skip
+    for option, value in ("--charge-curve", charge_curve), ("--plugs", plugs):
+        if note is not None and value is not None and not instance.stations:
+            note(f"{instance.name} has no station, so {option} changes nothing")
     # Only now, as wider windows and rounding let routes end later.
     return with_day_for_duration(instance) if is_darp else instance
 

@@ -20,7 +20,7 @@ from bac.io.values import Fields, Row, check_version, located, plain_key, plain_
 from bac.problem.instance import Instance
 from bac.problem.validation import MAX_MATRIX_NODES, MAX_NUMBER, MAX_REQUESTS, check_count
 
-FORMAT = 2
+FORMAT = 3
 
 _FILE_SETTINGS = ("format", "decimal", "ignore_columns", "requests_sheet", "matrix_sheet")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")

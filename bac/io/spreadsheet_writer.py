@@ -9,7 +9,7 @@ import numpy as np
 
 from bac.io.building import ENDS
 from bac.io.clock import SECONDS_IN
-from bac.io.instance_json import format_needed, vehicle_to_dict
+from bac.io.instance_json import charging_to_dict, format_needed, vehicle_to_dict
 from bac.io.number_lines import net_ride_limit
 from bac.io.tables import format_table
 from bac.io.values import plain_name
@@ -107,7 +107,7 @@ class _Sheet:
             if self.places[node] != name:
                 entry["place"] = self.places[node]
             if rate := instance.charge_rate[node].item():
-                stations.append(entry | {"charge_rate": rate})
+                stations.append(entry | {"charge_rate": rate} | charging_to_dict(instance, node))
             else:
                 depots.append(entry | {"parking": parking[self.twins.get(node, node)]})
         return {"vehicles": vehicles, "depots": depots, "stations": stations}

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bac.errors import InputError, unknown_name
+from bac.problem.station_values import curve_of, plugs_of
 from bac.problem.validation import MAX_MATRIX_NODES, MAX_NAME, MAX_NUMBER, check_count
 
 NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
@@ -303,6 +304,16 @@ def penalty_of(request: Fields) -> float:
     if str(request.get("penalty")).strip().lower() in ("inf", "infinity", "∞"):
         return math.inf
     return request.number("penalty", math.inf)
+
+
+def charging_of(stations: Mapping[int, Fields]) -> dict[str, Any]:
+    """`charge_curve` and `plugs` for an instance, from the records of its nodes."""
+    found: dict[str, Any] = {}
+    for key, reader in ("charge_curve", curve_of), ("plugs", plugs_of):
+        given = ((node, record) for node, record in stations.items() if key in record)
+        values = {node: reader(record[key], f"{record.place}: '{key}'") for node, record in given}
+        found[key] = {node: value for node, value in values.items() if value}
+    return found
 
 
 def matrix_of(record: Fields, size: int) -> np.ndarray:

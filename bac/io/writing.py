@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import attrs
 
@@ -15,6 +16,7 @@ from bac.io.output import check_writable, encoded, write_together
 from bac.io.spreadsheet_writer import format_spreadsheet, matrix_path, spreadsheet_order
 from bac.io.text import MAX_BYTES
 from bac.problem.instance import Instance
+from bac.problem.station_values import curve_text, per_station
 
 FORMATS = ("json", "spreadsheet", "eadarp", "darp")
 _BY_SUFFIX = {".json": "json", ".toml": "spreadsheet", ".csv": "spreadsheet", ".txt": "eadarp"}
@@ -117,17 +119,30 @@ def losses(instance: Instance, format: str) -> Iterator[str]:
         yield duration_loss(instance)
     if format == "darp":
         yield from darp_losses(instance)
-    for feature in instance.features if format != "spreadsheet" else ():
+    # A flat curve and plugs to spare bind nobody, but they are the user's data all the same.
+    stated = {
+        "charging curves": any(instance.charge_curve.values()),
+        "limited plugs": instance.plugs,
+    }
+    features = dict.fromkeys([*instance.features, *filter(stated.get, stated)])
+    for feature in features if format != "spreadsheet" else ():
         yield f"the {feature}{_option_for(instance, feature)}"
 
 
 def _option_for(instance: Instance, feature: str) -> str:
     """The advice to give an option, if one value restores the feature."""
-    option, values = {
+    curves = {node: curve_text(curve) for node, curve in instance.charge_curve.items()}
+    options: dict[str, tuple[str, set[Any]]] = {
         "vehicle costs": ("--vehicle-cost", {car.cost for car in instance.vehicles}),
         "optional requests": ("--penalty", set(instance.penalty[instance.pickups])),
-    }.get(feature, ("", set()))
-    return f" (give {option} {values.pop():.15g} when reading instead)" if len(values) == 1 else ""
+        "charging curves": ("--charge-curve", set(per_station(instance, curves))),
+        "limited plugs": ("--plugs", set(per_station(instance, instance.plugs))),
+    }
+    option, values = options.get(feature, ("", set()))
+    if len(values) != 1:
+        return ""
+    shown = value if isinstance(value := values.pop(), str) else f"{value:.15g}"
+    return f" (give {option} {shown} when reading instead)"
 
 
 def _notes(instance: Instance, format: str) -> Iterator[str]:

@@ -9,7 +9,9 @@ import attrs
 import numpy as np
 
 from bac.errors import InputError
+from bac.problem.charger import Charger
 from bac.problem.instance import Instance, Vehicle
+from bac.problem.station_values import GivenCurve
 from bac.problem.validation import MAX_NODES, MAX_REQUESTS, MAX_VEHICLES, check_count
 from bac.problem.variation import vary
 
@@ -40,6 +42,8 @@ def generate(
     own_depots: bool = False,
     vehicle_cost: float | None = None,
     penalty: float | None = None,
+    charge_curve: GivenCurve | None = None,
+    plugs: int | str | None = None,
     name: str | None = None,
 ) -> Instance:
     """Random requests in a square of 20 by 20 minutes, with the depots and a station at its centre.
@@ -53,7 +57,11 @@ def generate(
     plan needs it. Under `max_duration` the plan's routes are staggered over the day, and that
     limit must be long enough for their requests. So must `shift`, which also holds each vehicle
     to such hours. With `own_depots`, each starts and ends at its own place near the centre, and
-    `gamma` must leave it the charge to get there. `vehicle_cost` and `penalty` are as in `read`.
+    `gamma` must leave it the charge to get there.
+
+    `vehicle_cost`, `penalty`, `charge_curve` and `plugs` are as in `read`. The plan follows the
+    curve, but takes a plug whenever it needs one: with fewer plugs than vehicles, the instance
+    may be infeasible.
 
     In a `mixed` fleet, the vehicles are of three kinds in turn. Each has a seat and a quarter of
     the battery more than the last, and a quarter of gamma less.
@@ -103,8 +111,9 @@ def generate(
         coordinates=coordinates,
     )
     instance = vary(
-        instance, gamma=gamma, max_duration=max_duration, vehicle_cost=vehicle_cost, penalty=penalty
-    )
+        instance, gamma=gamma, max_duration=max_duration, vehicle_cost=vehicle_cost,
+        penalty=penalty, charge_curve=charge_curve, plugs=plugs,
+    )  # fmt: skip
     if mixed:
         fleet = [_larger(car, at % 3) for at, car in enumerate(instance.vehicles)]
         instance = attrs.evolve(instance, vehicles=tuple(fleet))
@@ -153,11 +162,12 @@ def _tour(
     """When each pickup starts and the tour ends, if it charges at the centre whenever it must."""
     n = instance.n
     centre, here = 0, vehicle.depot
+    charger = Charger(_RATE, vehicle.battery, next(iter(instance.charge_curve.values()), ()))
     now, soc, starts = 0.0, vehicle.battery, {}
     for pickup in pickups:
         if soc < instance.energy([here, pickup, pickup + n], [pickup, pickup + n, centre]).sum():
             soc -= float(instance.energy(here, centre))
-            now += float(instance.time(here, centre)) + (vehicle.battery - soc) / _RATE
+            now += float(instance.time(here, centre)) + charger.duration(soc, vehicle.battery - soc)
             here, soc = centre, vehicle.battery
         starts[pickup] = now + float(instance.time(here, pickup))
         now = starts[pickup] + float(instance.time(pickup, pickup + n))
@@ -165,7 +175,8 @@ def _tour(
         here = pickup + n
     home = [here, centre], [centre, vehicle.depot]
     lack = max(0.0, vehicle.end_soc - soc + float(instance.energy(*home).sum()))
-    return starts, now + float(instance.time(*home).sum()) + lack / _RATE
+    stay = charger.duration(soc - float(instance.energy(here, centre)), lack)
+    return starts, now + float(instance.time(*home).sum()) + stay
 
 
 def _require_count(option: str, value: int, least: int, most: int = _LARGEST_COUNT) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from bac.errors import InputError
 from bac.problem.instance import Instance, Vehicle
 from bac.problem.naming import format_time
+from bac.problem.station_values import curve_of, plugs_of
 
 MAX_REQUESTS = 100_000
 MAX_VEHICLES = 10_000
@@ -33,6 +34,7 @@ def validate(instance: Instance, describe: Describe | None = None) -> Instance:
     _check_names(instance)
     describe = describe or _describer(instance)
     _check_nodes(instance, describe)
+    _check_stations(instance, describe)
     _check_travel(instance, describe)
     ends = set(instance.end_depots)
     for number, vehicle in enumerate(instance.vehicles, start=1):
@@ -154,6 +156,16 @@ def _check_nodes(instance: Instance, describe: Describe) -> None:
     refuse(
         ~station & (instance.charge_rate != 0), lambda i: "it has a charging rate but is no station"
     )
+
+
+def _check_stations(instance: Instance, describe: Describe) -> None:
+    stations = set(instance.stations)
+    for key, reader in ("charge_curve", curve_of), ("plugs", plugs_of):
+        for node, value in getattr(instance, key).items():
+            place = describe(node) if 0 <= node < instance.size else f"node {node}"
+            if node not in stations:
+                raise InputError(f"{place}: it has '{key}' but is no station")
+            reader(value, f"{place}: '{key}'")
 
 
 def _check_travel(instance: Instance, describe: Describe) -> None:

@@ -1,7 +1,7 @@
 """The options that turn one instance into the cases of an experiment."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from bac.errors import InputError
 from bac.problem.instance import Instance, Vehicle, round_to
 from bac.problem.paper_rounding import ROUNDINGS, with_paper_legs
+from bac.problem.station_values import GivenCurve, curve_of, plugs_of
 from bac.problem.validation import MAX_NUMBER
 
 
@@ -26,8 +27,8 @@ def vary(
     max_duration: float | None = None,
     vehicle_cost: float | None = None,
     penalty: float | None = None,
-    charge_curve: Iterable[Sequence[float]] | None = None,
-    plugs: int | None = None,
+    charge_curve: GivenCurve | None = None,
+    plugs: int | str | None = None,
 ) -> Instance:
     """A copy of the instance with these changes. None changes nothing.
 
@@ -42,8 +43,8 @@ def vary(
         max_duration: the longest route of every vehicle.
         vehicle_cost: the cost of every vehicle that serves a request.
         penalty: every request may be left out, at this cost.
-        charge_curve: that of every station, as pairs (share, factor).
-        plugs: the number of plugs at every station.
+        charge_curve: that of every station, as pairs (share, factor) or their text, or "linear".
+        plugs: the number of plugs at every station, or "unlimited".
     """
     _require("--gamma", gamma, "a number from 0 to 1", lambda value: 0 <= value <= 1)
     _require("--battery-scale", battery_scale, "a positive number", lambda value: value > 0)
@@ -78,11 +79,13 @@ def vary(
         penalties = np.full(instance.size, np.inf)
         penalties[instance.pickups] = penalty
         instance = attrs.evolve(instance, penalty=penalties)
+    stations = instance.stations
     if charge_curve is not None:
-        curves = dict.fromkeys(instance.stations, tuple(charge_curve))
-        instance = attrs.evolve(instance, charge_curve=curves)
+        curve = curve_of(charge_curve, "--charge-curve")
+        instance = attrs.evolve(instance, charge_curve={k: curve for k in stations if curve})
     if plugs is not None:
-        instance = attrs.evolve(instance, plugs=dict.fromkeys(instance.stations, plugs))
+        count = plugs_of(plugs, "--plugs")
+        instance = attrs.evolve(instance, plugs={k: count for k in stations if count})
     if widen:
         instance, unit = _widened(instance, int(widen)), unit or instance.unit
     if max_visits is not None:

@@ -4,7 +4,7 @@ import functools
 import importlib.metadata
 import math
 import platform
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -22,6 +22,7 @@ from bac.problem.instance import Instance
 from bac.problem.naming import format_time, node_name, vehicle_name
 from bac.problem.plan import Plan
 from bac.problem.scheduling import nearest_schedule, without_idle_visits
+from bac.problem.station_values import per_station
 from bac.problem.tolerance import OPTIMALITY
 from bac.solving.building import Run
 from bac.solving.parameters import storable
@@ -271,6 +272,7 @@ def _settings(run: Run, selection: Selection | None, strategy: Strategy) -> dict
     }
     parameters |= {f"scip.{name}": value for name, value in resolver.scip.items()}
     parameters |= {f"pool.{name}": value for name, value in attrs.asdict(resolver.pool).items()}
+    curves = {node: list(map(list, curve)) for node, curve in instance.charge_curve.items()}
     return {
         "formulation": settings.formulation,
         "cuts": resolver.terms,
@@ -290,6 +292,14 @@ def _settings(run: Run, selection: Selection | None, strategy: Strategy) -> dict
         "gamma": min(vehicle.gamma for vehicle in instance.vehicles),
         "battery": max(vehicle.battery for vehicle in instance.vehicles),
         "max_visits": instance.max_visits,
+        "charge_curve": _of_stations(instance, curves),
+        "plugs": _of_stations(instance, instance.plugs),
         "unit": instance.unit,
         "rounding": instance.rounding,
     }
+
+
+def _of_stations(instance: Instance, values: Mapping[int, Any]) -> Any:
+    """The value that all stations share, or else a list with that of each."""
+    each = per_station(instance, values)
+    return each if len(each) > 1 else each[0]

@@ -152,7 +152,7 @@ def test_a_loss_names_the_option_that_restores_it(tmp_path):
     [
         (lambda file: file["nodes"][3].update(penalty=1), "it has a penalty but is no pickup"),
         (lambda file: file["vehicles"][0].update(end_depot=1), "node 1, which is no end depot"),
-        (lambda file: file.update(format=3), "upgrade bac"),
+        (lambda file: file.update(format=4), "upgrade bac"),
     ],
 )
 def test_bad_json_is_refused(buses, saved, change, message):

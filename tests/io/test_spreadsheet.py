@@ -133,7 +133,7 @@ def test_a_matrix_with_no_corner_and_rows_in_another_order(sheets):
         ("town.toml", "seats", "seat", "vehicle 1: .*did you mean 'seats'"),
         ("town.toml", 'depot = "Garage"', 'depot = "Garag"', "did you mean 'Garage'"),
         ("town.toml", "0.18", "0,18", r"not valid TOML.*line 29"),
-        ("town.toml", "format = 1", "format = 3\nnovelty = 1", "format 3.*upgrade"),
+        ("town.toml", "format = 1", "format = 4\nnovelty = 1", "format 4.*upgrade"),
         ("town.toml", '"town.csv"', '"gone.csv"', "gone.csv: cannot be read"),
         ("valley.csv", "Bridge", "Brige", "line 3: unknown place 'Brige'; did you mean 'Bridge'"),
         ("valley-matrix.csv", "13.5", "", "line 3: the time to 'Upper Village' is missing"),

@@ -139,7 +139,7 @@ def test_convert_never_overwrites_its_source(sheets, capsys):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda values: values.update(format=3, novelty=1), "format 3.*upgrade"),
+        (lambda values: values.update(format=4, novelty=1), "format 4.*upgrade"),
         (lambda values: values.pop("format"), "'format' is missing"),
         (lambda values: values.pop("weights"), "--weights"),
         (lambda values: values["vehicles"][0].pop("gamma"), "vehicle 1: .*--gamma"),

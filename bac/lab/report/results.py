@@ -167,7 +167,7 @@ def _row(
     row.setdefault("demand", re.sub(r"-0\.\d+$", "", case["instance"]))
     row.setdefault("rounding", "nearest" if case["unit"] else None)
     row.setdefault("widen", 0)
-    for option in ("max_duration", "vehicle_cost", "penalty"):
+    for option in ("max_duration", "vehicle_cost", "penalty", "charge_curve", "plugs"):
         row.setdefault(option, None)
     row |= {"extras": "", "control": "", "fixing": False, "refuted": False, "choices": {}}
     row |= {"strategy": strategy_of(arm), "node_limit": None, "clock": "wall"}

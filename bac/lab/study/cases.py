@@ -15,6 +15,7 @@ from bac.lab.study.definition import Block
 from bac.lab.study.sources import find_instances
 from bac.lab.study.store import fingerprint
 from bac.problem.instance import Instance
+from bac.problem.station_values import curve_of, curve_text, plugs_of
 
 
 @attrs.frozen(eq=False)
@@ -77,6 +78,9 @@ def _label(case: Case) -> str:
 
 
 def case_of(source: InstanceSource, options: dict[str, Any]) -> Case:
+    if options.get("charge_curve") is not None:
+        curve = curve_of(options["charge_curve"], "--charge-curve")
+        options = options | {"charge_curve": curve_text(curve)}
     # Rounding moves gamma, and published figures go by its value before.
     last = ("unit", "rounding")
     unrounded = posed(source, {name: value for name, value in options.items() if name not in last})
@@ -109,6 +113,8 @@ def case_of(source: InstanceSource, options: dict[str, Any]) -> Case:
         "max_duration": options.get("max_duration"),
         "vehicle_cost": options.get("vehicle_cost"),
         "penalty": options.get("penalty"),
+        "charge_curve": options.get("charge_curve") if instance.charge_curve else None,
+        "plugs": plugs_of(options["plugs"]) if options.get("plugs") and instance.plugs else None,
         "problem": digest,
         # No problem option changes the direct trips, so they tell which cases share an instance.
         "demand": fingerprint(instance.cost(pickups, pickups + instance.n).round(6).tolist())[:12],
@@ -127,6 +133,10 @@ def _describe(option: str, value: Any) -> str:
         return "unlimited duration"
     if value is None and option != "unit":
         return ""
+    if option == "plugs":
+        return f"{(count := plugs_of(value)) or 'unlimited'} plug{'s' * (count != 1)}"
+    if option == "charge_curve":
+        return f"curve {value}" if curve_of(value) else "linear charging"
     if option == "weights":
         return f"weights {value[0]:g}/{value[1]:g}"
     if isinstance(value, str):

@@ -21,6 +21,7 @@ from bac.lab.report.published import METHODS, SOURCES
 from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
 from bac.problem.paper_rounding import ROUNDINGS
+from bac.problem.station_values import UNLIMITED, curve_of, curve_text, plugs_of
 from bac.problem.validation import check_count
 from bac.runtime.clocks import CLOCKS
 from bac.solving.settings import strategy_name
@@ -32,6 +33,24 @@ MAX_RUNS, MAX_ARMS, MAX_VALUES = 100_000, 1000, 5000
 
 _MAX_DEPTH = 16
 
+
+def _curves(value: Any) -> list[str | None]:
+    """One curve or a list of curves, as text. A list of pairs is one curve."""
+
+    def is_flat(item: Any) -> bool:
+        return (
+            isinstance(item, list) and bool(item) and all(isinstance(n, int | float) for n in item)
+        )
+
+    is_one = is_flat(value) or (isinstance(value, list) and value and all(map(is_flat, value)))
+    read = keys.one_or_more(lambda item: None if item is None else curve_text(curve_of(item)))
+    return read([value] if is_one else value)
+
+
+def _plugs(value: Any) -> int | str | None:
+    return None if value is None else plugs_of(value) or UNLIMITED
+
+
 _PROBLEM_KEYS: dict[str, keys.Reader[Any]] = {
     "gamma": keys.one_or_more(keys.number),
     "max_visits": keys.one_or_more(keys.or_word("unlimited", keys.whole)),
@@ -42,6 +61,8 @@ _PROBLEM_KEYS: dict[str, keys.Reader[Any]] = {
     "max_duration": keys.one_or_more(keys.or_word("unlimited", keys.positive)),
     "vehicle_cost": keys.one_or_more(keys.number),
     "penalty": keys.one_or_more(keys.or_word("none", keys.number)),
+    "charge_curve": _curves,
+    "plugs": keys.one_or_more(_plugs),
     "weights": keys.pairs,
 }
 _ABSENT = {
