@@ -1,8 +1,7 @@
 """The `bac` command: registers the subcommands, and turns errors into messages and exit codes."""
 
-import atexit
-import gc
 import importlib
+import os
 import sys
 import traceback
 import warnings
@@ -13,9 +12,9 @@ from typer.core import TyperCommand, TyperGroup
 
 from bac.cli import options, streams
 from bac.errors import BacError, PluginError, solver_errors
+from bac.runtime.collection import rare_collection
 
 INTERRUPTED = 130
-_YOUNG_OBJECTS = 100_000
 
 _MODULES = {
     "solve": "solve",
@@ -81,15 +80,13 @@ def application(first_word: str | None = None) -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         streams.leave_ascii_locale()
-        # Imports make a million objects that last, and collecting among them, as they arrive and
-        # again at exit, would take a fifth of a short run.
-        gc.set_threshold(_YOUNG_OBJECTS)
-        atexit.register(gc.freeze)
+        # A solve has one thread, and an idle pool for NumPy would only spin as it starts.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     streams.harden()
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         try:
-            with solver_errors():
+            with rare_collection(until_exit=arguments is None), solver_errors():
                 words = sys.argv[1:] if arguments is None else arguments
                 application(words[0] if words else None)(args=arguments, prog_name="bac")
         finally:

@@ -1,8 +1,8 @@
 """Numba kernels: cached, stoppable, and announced when they first compile."""
 
-import gc
 import logging
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -11,6 +11,7 @@ from numba.core import event
 from numba.extending import overload
 
 from bac.runtime import startup
+from bac.runtime.collection import rare_collection
 from bac.runtime.deadline import raise_if_interrupted
 from bac.runtime.kernel_cache import KernelCache
 
@@ -103,21 +104,22 @@ class _Interrupter(event.Listener):
         pass
 
 
-class _RareCollection(event.Listener):
-    """The compiler makes objects so fast that collecting garbage would take a tenth of its time."""
+class _Within(event.Listener):
+    """Holds a context for as long as an event lasts. Events nest, under the compiler's lock."""
 
-    def __init__(self) -> None:
-        self._thresholds: list[tuple[int, int, int]] = []
+    def __init__(self, context: Callable[[], AbstractContextManager[None]]) -> None:
+        self._context = context
+        self._open: list[AbstractContextManager[None]] = []
 
     def on_start(self, _: Any) -> None:
-        self._thresholds.append(gc.get_threshold())
-        gc.set_threshold(200_000)
+        self._open.append(self._context())
+        self._open[-1].__enter__()
 
     def on_end(self, _: Any) -> None:
-        gc.set_threshold(*self._thresholds.pop())
+        self._open.pop().__exit__(None, None, None)
 
 
-event.register("numba:compile", _RareCollection())
+event.register("numba:compile", _Within(rare_collection))
 event.register("numba:run_pass", _Interrupter())
 event.register("numba:compiler_lock", _Timer(startup.loading))
 event.register("numba:compile", _AnnouncingTimer(startup.compiling))

@@ -1,9 +1,8 @@
 """How much memory a run may still take."""
 
-import gc
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
@@ -11,7 +10,6 @@ import psutil
 
 _PROCESS = Path("/proc/self")
 _UNLIMITED = 2**60
-_YOUNG_OBJECTS = 30_000
 # By file system: the files of the limit and the use, and the statistics of cached files.
 _CGROUP_FILES = {
     "cgroup2": ("memory.max", "memory.current", ("active_file", "inactive_file")),
@@ -79,14 +77,3 @@ def _folders(memberships: str, mounts: str) -> list[tuple[str, Path]]:
             below = group.relative_to(root) if group.is_relative_to(root) else PurePosixPath()
             folders += [(system, Path(folder, level)) for level in (below, *below.parents)]
     return folders
-
-
-@contextmanager
-def rare_collection() -> Iterator[None]:
-    """A model is many objects that last, and collecting among them takes 7% of a short solve."""
-    young, *older = gc.get_threshold()
-    gc.set_threshold(young and max(young, _YOUNG_OBJECTS), *older)
-    try:
-        yield
-    finally:
-        gc.set_threshold(young, *older)

@@ -22,8 +22,8 @@ from bac.problem.instance import Instance
 from bac.problem.plan import Plan, Routes
 from bac.problem.scheduling import nearest_schedule
 from bac.runtime import clocks
+from bac.runtime.collection import rare_collection
 from bac.runtime.deadline import Deadline
-from bac.runtime.memory import rare_collection
 from bac.solving import cut_files, second_opinions
 from bac.solving.building import Run
 from bac.solving.ceiling import ceiling_of
