@@ -42,7 +42,8 @@ class Guard:
     ) -> None:
         self._context, self._state, self._reader = context, context.state, reader
         self._lp_allows, self._evaluator = lp_allows, evaluator
-        self.witness = context.witness and evaluator.evaluate(context.witness.plan.nodes)
+        known = context.witness
+        self.witness = known and evaluator.evaluate(known.plan.nodes, known.plan)
         self.held: dict[str, bool] = {}
         self.rest_on_lp: set[PluginInstance] = set()
         self._kept: list[tuple[PluginInstance, Rows]] = []

@@ -28,7 +28,7 @@ from bac.plugins.plan_values import PlanReader
 from bac.plugins.point import Point
 from bac.plugins.space import FLOW_VIEWS
 from bac.problem.checker import check_sequences
-from bac.problem.plan import Routes
+from bac.problem.plan import Plan, Routes
 from bac.problem.tolerance import FEASIBILITY
 
 _FRACTIONAL = 1e-4
@@ -269,9 +269,9 @@ class Session:
         )  # fmt: skip
         return violated_rows(self.program.scaled(rows), values)
 
-    def offer(self, routes: Routes) -> bool:
+    def offer(self, routes: Routes, like: Plan | None = None) -> bool:
         """Record a plan from outside the model if it is feasible. Its depots are the file's."""
-        if (candidate := self.evaluator.evaluate(routes)) is None:
+        if (candidate := self.evaluator.evaluate(routes, like)) is None:
             return False
         if self.context.selection.restricting:
             merged, entries = (

@@ -98,7 +98,7 @@ class ExtendedEvaluator(PlanEvaluator):
 
         Their visits to stations are first tried in the order of the schedule `like`.
         """
-        if (standard := super().evaluate(routes)) is None:
+        if (standard := super().evaluate(routes, like)) is None:
             return None
         orders = self._orders(like or standard.plan) if self.additions.by_turn else iter([None])
         found = (self._find(standard, turns).plan for turns in islice(orders, _MOST_ORDERS))

@@ -76,9 +76,11 @@ def _anneal(
 
 @inlined
 def _construct(p: Problem, s: State, flag: np.ndarray) -> None:
-    """Evaluate the start routes, which hold their places, and insert the queued requests."""
+    """Evaluate each start route while the others hold their places, and insert the queue."""
     run = s.run[0]
     run.started, run.price = 1, deficit_price(p, PROHIBITIVE)
+    for vehicle in range(p.fleet):
+        book(p, s, vehicle, TAKE, EVERYTHING)
     for vehicle in range(p.fleet):
         book(p, s, vehicle, RELEASE, EVERYTHING)
         while not replan(p, s, vehicle):

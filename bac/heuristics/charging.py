@@ -6,8 +6,10 @@ from bac.heuristics.compiled import inlined, routine
 from bac.heuristics.fragments import is_open, shift_starts, split
 from bac.heuristics.labels import label_route
 from bac.heuristics.memo import memo_key, recall, remember
+from bac.heuristics.plugs import find_slots
 from bac.heuristics.problem import Problem, leg
 from bac.heuristics.state import NONE, Record, State
+from bac.heuristics.visits import time_visits
 
 _GUESS_MARGIN = 0.1
 """How much dearer than before a route's charging is guessed to be, in typical requests."""
@@ -85,23 +87,52 @@ def _choose_places(
     if not settled:
         key = memo_key(p, s, row, count)
         memo = s.memo[key & (len(s.memo) - 1)]
-        if memo.key == key and (memo.end != NONE or memo.cost >= bound):
+        # A bound that is just high enough prunes most labels.
+        guess = direct + route.overhead + _GUESS_MARGIN * s.run[0].typical
+        known = memo.key == key and (memo.end != NONE or memo.cost >= bound)
+        if known:
             recall(p, s, row, memo)
         else:
             _bound_the_rest(p, s, route.battery, count, targets)
-            # A bound that is just high enough prunes most labels.
-            guess = direct + route.overhead + _GUESS_MARGIN * s.run[0].typical
             if guess < bound:
                 label_route(p, s, row, count, targets, guess)
             if route.end == NONE:
                 label_route(p, s, row, count, targets, bound)
             remember(p, s, row, count, memo, key, bound)
+        if p.queues and route.end != NONE and route.cost < bound:
+            if known:
+                _bound_the_rest(p, s, route.battery, count, targets)
+            _find_plugs(p, s, row, count, targets, guess, bound)
     if route.end == NONE:
         return np.inf
     route.overhead = route.cost + s.run[0].price * route.deficit - direct
     route.cost += inner_cost
     total = route.cost + s.run[0].price * route.deficit
     return total if total < limit else np.inf
+
+
+@routine
+def _find_plugs(
+    p: Problem, s: State, row: int, count: int, targets: int, guess: float, bound: float
+) -> None:
+    """Label a route again among the others' bookings, and time its visits.
+
+    It has been labelled as if every plug were free. Only that result lasts long enough to be
+    remembered, and it bounds this one.
+    """
+    route, run = s.routes[row], s.run[0]
+    tried = route.cost + run.price * route.deficit
+    for position in range(route.length):
+        s.stops[row, position].station = NONE
+    find_slots(p, s)
+    route.end, run.queueing, close = NONE, 1, tried + 2 * p.cost_noise
+    for limit in (min(close, bound), min(guess, bound), bound):
+        if route.end == NONE and limit > tried:
+            label_route(p, s, row, count, targets, limit)
+            tried = limit
+    run.queueing = 0
+    if route.end != NONE:
+        time_visits(p, s, row, count)
 
 
 @inlined
@@ -151,7 +182,7 @@ def _go_direct(
     return True, cost
 
 
-@inlined
+@routine
 def _bound_the_rest(p: Problem, s: State, battery: float, count: int, targets: int) -> None:
     """Fill `late`, `need`, `floor` and `detour` of the fragments."""
     for gap in range(count, 0, -1):

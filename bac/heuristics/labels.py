@@ -12,9 +12,10 @@ import numpy as np
 from bac.heuristics.compiled import assign, inlined, routine
 from bac.heuristics.problem import Problem, leg
 from bac.heuristics.state import LABELS, NONE, Record, State
-from bac.resources.charge import Charge, behind, drive, in_time, may_pass, most_by, plug_in
+from bac.heuristics.stays import arrive, charge_of, list_stays
+from bac.resources.charge import behind, may_pass, most_by, plug_in
 
-_ROOT, _NEW, _WINNER = range(3)
+_ROOT, _NEW, WINNER = range(3)
 
 
 @routine
@@ -35,7 +36,7 @@ def label_route(p: Problem, s: State, row: int, count: int, targets: int, bound:
         alive = kept
         if alive == 0:
             break
-    label = s.labels[_WINNER]
+    label = s.labels[WINNER]
     while route.end != NONE and label.parent != NONE:
         s.stops[row, s.pieces[label.parent // LABELS].position].station = label.station
         label = s.labels[label.parent]
@@ -60,24 +61,28 @@ def _extend(
     cost, time, energy = leg(p, via, piece.head)
     cost_to, time_to, energy_to = leg(p, piece.tail, via)
     cost += 0.0 if station == NONE else cost_to
-    plug = p.nodes[via]
+    plug, listed = p.nodes[via], station != NONE and (p.curved or s.run[0].queueing != 0)
     for parent in range(gap * LABELS, gap * LABELS + alive):
         old = s.labels[parent]
         if old.cost + price * old.deficit + cost + piece.floor >= bound:
             continue
-        # After a faster station, the vehicle either fills up there first or does not charge here.
-        for way in range(2 if station != NONE and may_pass(_charge(old), plug.rate) else 1):
-            assign(new, old)
+        if listed:
+            ways = list_stays(p, s, old, piece, station, route.battery, closes - time)
+        else:
+            # After a faster station, the vehicle either fills up there or does not charge here.
+            ways = 2 if station != NONE and may_pass(charge_of(old), plug.rate) else 1
+        for way in range(ways):
+            assign(new, s.stays[way] if listed else old)
             new.parent, new.station, new.cost = parent, station, old.cost + cost
             if station != NONE:
                 latest = min(plug.latest, closes - time)
-                on_time = _arrive(p, new, plug.earliest, latest, time_to, energy_to)
+                on_time = listed or arrive(p, new, plug.earliest, latest, time_to, energy_to)
                 if not (on_time and _take_visit(s, new, count)):
                     break
-                if way == 0:
-                    charge = plug_in(_charge(new), plug.rate, route.battery)
+                if way == 0 and not listed:
+                    charge = plug_in(charge_of(new), plug.rate, route.battery)
                     new.time, new.level, new.top, new.rate = charge
-            if _arrive(p, new, piece.opens, closes, time, energy + piece.energy):
+            if arrive(p, new, piece.opens, closes, time, energy + piece.energy):
                 new.time += piece.duration
                 bound = _finish(p, s, route, piece, s.pieces[max(index, count)].end, bound)
                 short = price * max(0.0, piece.need - new.top - p.energy_noise)
@@ -94,30 +99,9 @@ def _finish(p: Problem, s: State, route: Record, piece: Record, end: int, bound:
     cost, deficit = new.cost + piece.direct_cost, new.deficit + _lacking_if_direct(p, new, piece)
     if cost + s.run[0].price * deficit >= bound:
         return bound
-    assign(s.labels[_WINNER], new)
+    assign(s.labels[WINNER], new)
     route.end, route.cost, route.deficit = end, cost, deficit
     return cost + s.run[0].price * deficit - p.cost_noise
-
-
-@inlined
-def _charge(label: Record) -> Charge:
-    return Charge(label.time, label.level, label.top, label.rate)
-
-
-@inlined
-def _arrive(
-    p: Problem, label: Record, opens: float, closes: float, time: float, energy: float
-) -> bool:
-    """Move `label` along a leg to a window. Return whether it is on time."""
-    # With the leg's time added first, labels that wait for `opens` tie exactly, and so dominate.
-    charge = Charge(label.time + time, label.level, label.top, label.rate)
-    if not in_time(charge, opens, closes + p.time_noise):
-        return False
-    after = drive(charge, opens, closes, 0.0, energy)
-    if after.top < -p.energy_noise:
-        label.deficit -= after.top
-    label.time, label.level, label.top = after.time, max(0.0, after.level), max(0.0, after.top)
-    return True
 
 
 @inlined
@@ -140,7 +124,7 @@ def _lacking_if_direct(p: Problem, label: Record, piece: Record) -> float:
     """The deficit of finishing with no further station; infinite if that is too late."""
     if label.time > piece.direct_late + p.time_noise:
         return np.inf
-    top = most_by(_charge(label), piece.direct_late)
+    top = most_by(charge_of(label), piece.direct_late)
     return piece.direct_need - top if top < piece.direct_need - p.energy_noise else 0.0
 
 
@@ -149,7 +133,7 @@ def _dominates(one: Record, other: Record, price: float) -> bool:
     """Whether `one` is no later, and no dearer even if it buys the charge that it is behind by."""
     if one.time > other.time or one.scarce & ~other.scarce:
         return False
-    lag = max(0.0, behind(_charge(one), _charge(other)))
+    lag = max(0.0, behind(charge_of(one), charge_of(other)))
     return one.cost + price * (one.deficit + lag - other.deficit) <= other.cost
 
 

@@ -13,7 +13,7 @@ from bac.heuristics.annealing import anneal
 from bac.heuristics.problem import Problem, end_kinds, problem_of, vehicle_kinds
 from bac.heuristics.state import NONE, State, empty_state
 from bac.problem.instance import Instance
-from bac.problem.plan import Routes
+from bac.problem.plan import Plan, Routes, Stop
 from bac.runtime.deadline import Deadline
 from bac.runtime.kernels import stopped
 
@@ -47,9 +47,11 @@ def search(
     seed: int,
     deadline: Deadline,
     iterations: int | None = None,
-    start: Routes | None = None,
-) -> Routes | None:
-    """The best routes found, one for each vehicle, or None if no feasible plan was found.
+    start: Plan | Routes | None = None,
+) -> Plan | None:
+    """The best routes found, or None if no feasible plan was found.
+
+    Only the visits to stations with limited plugs are timed: it is a `like` for the scheduler.
 
     With `iterations` the result depends only on the seed, unless the deadline cuts it short; while
     it has no plan the search goes on for up to four times as long. Without, it runs until the
@@ -61,7 +63,9 @@ def search(
     kinds = end_kinds(instance)
     p = problem_of(instance, [kind[0] for kind in kinds])
     restart = partial(_start_state, instance, p, kinds, seed)
-    s = restart(start or ())
+    if not isinstance(start, Plan):
+        start = Plan(tuple(tuple(Stop(node, 0.0) for node in route) for route in start or ()))
+    s = restart(start)
     if iterations is None and math.isinf(deadline.remaining):
         iterations = _UNLIMITED_EFFORT * warm_start_iterations(instance)
     if p.dearest_vehicle and p.n:
@@ -70,7 +74,7 @@ def search(
         _search_until(p, s, deadline)
     else:
         _search_for(p, s, iterations, deadline)
-    return _best_routes(p, s, kinds) if _has_plan(s) else None
+    return _best_plan(p, s, kinds) if _has_plan(s) else None
 
 
 def _has_plan(s: State) -> bool:
@@ -81,7 +85,7 @@ def _with_fewer_vehicles(
     p: Problem,
     s: State,
     kinds: list[list[int]],
-    restart: Callable[[Routes], State],
+    restart: Callable[[Plan], State],
     iterations: int | None,
     deadline: Deadline,
 ) -> State:
@@ -103,8 +107,8 @@ def _with_fewer_vehicles(
     if not _has_plan(s):
         return s
     while True:
-        routes, cost = _best_routes(p, s, kinds), s.run["best"][0] - p.cost_noise
-        s = restart(routes)
+        plan, cost = _best_plan(p, s, kinds), s.run["best"][0] - p.cost_noise
+        s = restart(plan)
         fixed, served = s.routes["fixed"][: p.fleet], s.routes["length"][: p.fleet] // 2
         spared = np.argmax(np.where(served, fixed / np.maximum(served, 1), 0.0))
         if not (served[spared] and fixed[spared]):
@@ -112,7 +116,7 @@ def _with_fewer_vehicles(
         # At an infinite cost, a vehicle loses its requests and takes no other.
         fixed[(served == 0) & (fixed >= fixed[spared])] = fixed[spared] = np.inf
         if not search_below(s, cost, _SMALLER_FLEET_SHARE):
-            return restart(routes)
+            return restart(plan)
 
 
 def _search_for(p: Problem, s: State, iterations: int, deadline: Deadline) -> None:
@@ -142,21 +146,23 @@ def _search_until(p: Problem, s: State, deadline: Deadline) -> None:
 
 
 def _start_state(
-    instance: Instance, p: Problem, kinds: list[list[int]], seed: int, start: Routes
+    instance: Instance, p: Problem, kinds: list[list[int]], seed: int, start: Plan
 ) -> State:
-    """A state in which each vehicle holds its stops and places from `start`."""
-    s = empty_state(p, seed, max(map(len, start), default=0))
+    """A state in which each vehicle has its stops and places from `start`."""
+    s = empty_state(p, seed, max(map(len, start.routes), default=0))
     visits = 2 * (p.n + p.fleet) if instance.max_visits is None else instance.max_visits
     s.free[0] = [visits] * p.stations + [len(kind) for kind in kinds]
+    left = s.free[0].copy()
     places = {station: place for place, station in enumerate(instance.stations)}
     places |= {end: p.stations + index for index, kind in enumerate(kinds) for end in kind}
     s.routes["length"], s.routes["end"], s.stops["station"][:, 0] = 1, NONE, NONE
     _describe_fleet(instance, s.routes[: p.fleet])
     s.stops["node"][: p.fleet, 0] = [vehicle.depot for vehicle in instance.vehicles]
     served: set[int] = set()
-    for vehicle, route in enumerate(start[: p.fleet]):
-        stops = _whole_requests(instance, route, served, instance.vehicles[vehicle].seats)
-        _hold(p, s, vehicle, route, stops, places)
+    for vehicle, route in enumerate(start.routes[: p.fleet]):
+        nodes = [stop.node for stop in route]
+        stops = _whole_requests(instance, nodes, served, instance.vehicles[vehicle].seats)
+        _write_route(p, s, vehicle, route, stops, places, left)
         served |= stops
     # Building routes in the order of time leaves the fewest unusable gaps. Optional requests wait.
     s.requests["time"] = p.nodes["earliest"][: p.n + 1]
@@ -197,37 +203,42 @@ def _whole_requests(
     return stops if max(loads, default=0) <= seats else set()
 
 
-def _hold(
+def _write_route(
     p: Problem,
     s: State,
     vehicle: int,
-    route: Sequence[int],
+    route: Sequence[Stop],
     stops: set[int],
     places: dict[int, int],
+    left: np.ndarray,
 ) -> None:
     row, last = s.stops[vehicle], 0
-    for index, node in enumerate(route[1:], start=2):
-        place = places.get(node, NONE)
-        if node in stops:
+    for index, stop in enumerate(route[1:], start=2):
+        place = places.get(stop.node, NONE)
+        if stop.node in stops:
             last += 1
-            row["node"][last], row["station"][last] = node, NONE
-        elif place == NONE or s.free[0, place] == 0:
+            row["node"][last], row["station"][last] = stop.node, NONE
+        elif place == NONE or left[place] == 0:
             continue
         elif place >= p.stations and index == len(route):
             s.routes["end"][vehicle] = place
-            s.free[0, place] -= 1
+            left[place] -= 1
         elif place < p.stations and p.capped and row["station"][last] == NONE:
-            row["station"][last] = place
-            s.free[0, place] -= 1
+            row["station"][last], row["plugged"][last] = place, stop.time
+            row["unplugged"][last] = stop.time + stop.charge + p.outlets["service"][place]
+            left[place] -= 1
     s.routes["length"][vehicle] = last + 1
 
 
-def _best_routes(p: Problem, s: State, kinds: list[list[int]]) -> Routes:
+def _best_plan(p: Problem, s: State, kinds: list[list[int]]) -> Plan:
     ends = [iter(kind) for kind in kinds]
-    routes = []
+    stops, routes = s.stops[["node", "station", "plugged", "unplugged"]], []
     for row in range(2 * p.fleet, 3 * p.fleet):
         route = []
-        for node, station in s.stops[["node", "station"]][row, : s.routes["length"][row]].tolist():
-            route += [node] if station == NONE else [node, int(p.places[station])]
-        routes.append([*route, next(ends[s.routes["end"][row] - p.stations])])
-    return routes
+        for node, station, plugged, unplugged in stops[row, : s.routes["length"][row]].tolist():
+            route.append(Stop(node, 0.0))
+            if station != NONE:
+                charge = max(0.0, unplugged - plugged - float(p.outlets["service"][station]))
+                route.append(Stop(int(p.places[station]), plugged, charge))
+        routes.append((*route, Stop(next(ends[s.routes["end"][row] - p.stations]), 0.0)))
+    return Plan(tuple(routes))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from bac.heuristics.compiled import inlined
@@ -20,6 +21,8 @@ _SHORTCUT = 1e-3
 
 _NODE_FLOATS = ("x", "y", "service", "earliest", "latest", "ride_limit", "penalty", "rate", "home")
 _NODE = np.dtype([*((name, "f8") for name in _NODE_FLOATS), ("load", "i8")], align=True)
+_OUTLET = np.dtype([("plugs", "i8"), ("service", "f8")], align=True)
+_CURVE_PIECE = np.dtype([("share", "f8"), ("rate", "f8")], align=True)
 
 _round_to: Callable = inlined(round_to)
 
@@ -34,8 +37,12 @@ class Problem(NamedTuple):
         quickest: the time of each leg, through a station if that is quicker; may be empty.
         places: the node of each station, then of one end depot of each kind.
         may_end: [kind of vehicle, place]: whether that is one of its end depots.
+        outlets: each station's plugs, or 0 if it has enough, and its `Instance.plug_service`.
+        curves: [station, piece]: the rate, and the share of the battery up to which it applies.
         optional: whether any request may be left out.
         dearest_vehicle: the highest cost of using one.
+        curved, queues: whether any station has a curve, and too few plugs.
+        capped: whether routes must book their stations.
         contested: whether vehicles compete for stations or end depots.
         shortcuts: whether a leg can be quicker or cheaper through a station.
         saving: the most cost that such a way saves.
@@ -48,6 +55,8 @@ class Problem(NamedTuple):
     quickest: np.ndarray
     places: np.ndarray
     may_end: np.ndarray
+    outlets: np.ndarray
+    curves: np.ndarray
     n: int
     fleet: int
     stations: int
@@ -61,6 +70,8 @@ class Problem(NamedTuple):
     time_noise: float
     energy_noise: float
     cost_noise: float
+    curved: bool
+    queues: bool
     capped: bool
     contested: bool
     shortcuts: bool
@@ -131,7 +142,12 @@ def problem_of(instance: Instance, ends: list[int]) -> Problem:
     used = [*instance.pickups, *instance.dropoffs, *instance.stations]
     used += [vehicle.depot for vehicle in instance.vehicles]
     tolerance = instance.tolerance
-    capped = instance.max_visits is not None and bool(instance.stations)
+    queues = bool(instance.contested_stations)
+    capped = queues or (instance.max_visits is not None and bool(instance.stations))
+    outlets = [
+        (instance.plugs[k] if k in instance.contested_stations else 0, instance.plug_service(k))
+        for k in instance.stations
+    ]
     places = np.array([*instance.stations, *ends], dtype=np.int64)
     homes = [car.end_depots or places for car in vehicle_kinds(instance).values()]
     return Problem(
@@ -141,6 +157,8 @@ def problem_of(instance: Instance, ends: list[int]) -> Problem:
         quickest=quickest,
         places=places,
         may_end=np.array([np.isin(places, own) for own in homes]),
+        outlets=np.array(outlets, dtype=_OUTLET),
+        curves=_curves(instance),
         n=int(instance.n),
         fleet=len(instance.vehicles),
         stations=len(instance.stations),
@@ -154,12 +172,25 @@ def problem_of(instance: Instance, ends: list[int]) -> Problem:
         time_noise=_TOLERANCE_SHARE * tolerance.time,
         energy_noise=_TOLERANCE_SHARE * tolerance.energy,
         cost_noise=_TOLERANCE_SHARE * tolerance.cost,
+        curved=bool(instance.curved_stations),
+        queues=queues,
         capped=capped,
         contested=len(instance.vehicles) > 1 and (capped or len(ends) > 1),
         shortcuts=bool(shortcuts),
         saving=float(instance.travel_weight * saving),
         reach=max(2 * float(nodes["home"][used].max()), 6 * instance.scale.time),
     )
+
+
+def _curves(instance: Instance) -> np.ndarray:
+    """Shorter curves end in pieces of no length."""
+    vehicle = attrs.evolve(instance.vehicles[0], battery=1.0)
+    pieces = [instance.charger(station, vehicle).pieces for station in instance.stations]
+    curves = np.ones((len(pieces), max(map(len, pieces), default=1)), dtype=_CURVE_PIECE)
+    for curve, own in zip(curves, pieces, strict=True):
+        curve["share"][: len(own) - 1] = [share for share, _ in own[1:]]
+        curve["rate"][: len(own)] = [rate for _, rate in own]
+    return curves
 
 
 def _through_stations(instance: Instance, legs: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import numpy as np
 
 from bac.heuristics.charging import evaluate
 from bac.heuristics.compiled import assign, inlined, routine
+from bac.heuristics.plugs import book_plug, copy_events
 from bac.heuristics.problem import Problem, least_time, leg
 from bac.heuristics.state import NONE, State, random_bits
 
@@ -32,16 +33,25 @@ def book(p: Problem, s: State, row: int, change: int, chosen: int) -> None:
     if chosen & 1 and s.routes[row].end != NONE:
         s.free[0, s.routes[row].end] += change
     if p.capped:
-        for position in range(s.routes[row].length):
-            station = s.stops[row, position].station
-            if station != NONE and chosen >> (1 + (position >> 1 & 31)) & 1:
-                s.free[0, station] += change
+        _book_stations(p, s, row, change, chosen)
+
+
+@routine
+def _book_stations(p: Problem, s: State, row: int, change: int, chosen: int) -> None:
+    for position in range(s.routes[row].length):
+        stop = s.stops[row, position]
+        if stop.station != NONE and chosen >> (1 + (position >> 1 & 31)) & 1:
+            s.free[0, stop.station] += change
+            if p.outlets[stop.station].plugs and stop.plugged < stop.unplugged:
+                book_plug(s, stop, change == TAKE)
 
 
 @inlined
 def begin_changes(p: Problem, s: State) -> None:
     for place in range(len(p.places)):
         s.free[1, place] = s.free[0, place]
+    s.run[0].saved_events = s.run[0].events
+    copy_events(s, 0, s.run[0].events)
 
 
 @inlined
@@ -58,6 +68,8 @@ def undo(p: Problem, s: State) -> None:
     run = s.run[0]
     for place in range(len(p.places)):
         s.free[0, place] = s.free[1, place]
+    run.events = run.saved_events
+    copy_events(s, 1, run.events)
     for index in range(run.queued):
         s.requests[s.queue[index].request].vehicle = NONE
     for index in range(run.touched):

@@ -102,7 +102,7 @@ class Diver:
             iterations=_REPAIR_EFFORT * instance.n, start=_by_vehicle(network, routes),
         )  # fmt: skip
         if found is not None:
-            self._state.consider(found)
+            self._state.consider(found.nodes, found)
 
     def _busiest(self, flows: np.ndarray, guide: np.ndarray | None) -> np.ndarray:
         """Fractional arcs that can be fixed together. Those of earlier dives count for less."""

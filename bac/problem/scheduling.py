@@ -108,19 +108,22 @@ def nearest_schedule(instance: Instance, routes: Routes) -> Plan:
     return timed_together(instance, alone := Plan(tuple(timed))) or alone
 
 
-def without_idle_visits(instance: Instance, plan: Plan) -> list[list[int]]:
-    """The plan's routes, less the visits to stations that neither charge nor shorten them."""
-    routes, tolerance = plan.nodes, instance.tolerance
+def without_idle_visits(instance: Instance, plan: Plan) -> Plan:
+    """The plan, less the visits to stations that neither charge nor shorten a route.
+
+    The other stops keep their times, so it is only a `like` for `schedule`.
+    """
+    routes, tolerance = list(plan.routes), instance.tolerance
     for vehicle, stops in enumerate(plan.routes):
         for at in reversed(range(1, len(stops) - 1)):
-            nodes = routes[vehicle]
-            if nodes[at] in instance.stations and stops[at].charge <= tolerance.time:
+            if stops[at].node in instance.stations and stops[at].charge <= tolerance.time:
+                nodes = [stop.node for stop in routes[vehicle]]
                 i, k, j = nodes[at - 1 : at + 2]
                 shorter = [*nodes[:at], *nodes[at + 1 :]]
                 saved = instance.cost(i, j) - instance.cost(i, k) - instance.cost(k, j)
                 if saved <= 1e-6 * tolerance.time and schedule_route(instance, vehicle, shorter):
-                    routes[vehicle] = shorter
-    return routes
+                    routes[vehicle] = routes[vehicle][:at] + routes[vehicle][at + 1 :]
+    return Plan(tuple(routes))
 
 
 def _scheduled(route: Route, vehicle: int) -> tuple[Route, tuple[Stop, ...]] | None:

@@ -20,7 +20,7 @@ from bac.plugins.formulation import Brief, Formulation, is_choice
 from bac.plugins.model import Model
 from bac.plugins.plugin import Plugin
 from bac.pricing.model import RouteModel
-from bac.problem.plan import Plan, Routes
+from bac.problem.plan import Plan
 from bac.runtime.deadline import Deadline
 from bac.runtime.memory import free_memory
 from bac.solving.fixing import WHOLE, Core
@@ -41,7 +41,7 @@ class Run:
 
     resolver: Resolver
     ledger: Ledger
-    start: Routes | None = None
+    start: Plan | None = None
     reference: Plan | None = None
     witness: Candidate | None = None
     observer: Observer = attrs.field(factory=Observer)

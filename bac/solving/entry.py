@@ -129,7 +129,7 @@ def run(
     reduction = Reduction.of(instance, resolver, plans.values())
     instance, progress = reduction.instance, progress and reduction.progress(progress)
     plans = {name: reduction.plan(plan) for name, plan in plans.items()}
-    routes = {name: plan.nodes for name, plan in plans.items()}
+    known = plans.get("the witness")
     with (
         clocks.counting(settings.clock),
         rare_collection(),
@@ -138,9 +138,9 @@ def run(
         given = Run(
             resolver=resolver,
             ledger=Ledger(SolveState(instance, progress), saving=save_cuts is not None),
-            start=routes.get("--start"),
+            start=plans.get("--start"),
             reference=plans.get("--verify-cuts"),
-            witness=None if witness is None else evaluate(instance, routes["the witness"]),
+            witness=evaluate(instance, known.nodes, known) if known else None,
             log=None if log is None else Path(log),
         )
         if given.log is not None:

@@ -59,8 +59,8 @@ def on_weights(run: Run, result: Result, deadline: Deadline) -> Result:
     assert state.best is not None
     lighter = attrs.evolve(instance, excess_weight=weight)
     ledger = Ledger(SolveState(lighter))
-    ledger.state.consider(state.best.plan.nodes)
-    witness = run.witness and evaluate(lighter, run.witness.plan.nodes)
+    ledger.state.consider(state.best.plan.nodes, state.best.plan)
+    witness = run.witness and evaluate(lighter, run.witness.plan.nodes, run.witness.plan)
     again = attrs.evolve(run, ledger=ledger, witness=witness)
     second = result_of(again, Pipeline(again, deadline).run(), deadline.interrupted)
     if second.plan is None:

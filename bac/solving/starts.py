@@ -7,7 +7,7 @@ from bac.engine.state import SolveState
 from bac.heuristics.lns import search, warm_start_iterations
 from bac.network.tightened import Tightened
 from bac.pricing.network import rates_are_priced
-from bac.problem.plan import Routes
+from bac.problem.plan import Plan
 from bac.runtime.deadline import Deadline
 from bac.solving.result import START_UNUSED
 
@@ -24,29 +24,32 @@ class Starts:
     """Collects plans. They go to the state at once, or wait for plugins to accept them."""
 
     def __init__(self, state: SolveState, seed: int, hold: bool) -> None:
-        self._held: list[Routes] = []
+        self._held: list[Plan] = []
         self._state, self._seed, self._hold = state, seed, hold
         self._effort = 0.0
 
-    def add(self, routes: Routes | None) -> None:
-        if routes is not None and self._hold:
-            self._held.append(routes)
-        elif routes is not None:
-            self._state.consider(routes)
+    def add(self, plan: Plan | None) -> None:
+        """It is scheduled anew, and only guides the order at the plugs."""
+        if plan is not None and self._hold:
+            self._held.append(plan)
+        elif plan is not None:
+            self._state.consider(plan.nodes, plan)
 
-    def offer_held(self, session: Session, start: Routes | None) -> None:
+    def offer_held(self, session: Session, start: Plan | None) -> None:
         """Put them to the lazy constraints and extensions. `start` is the user's."""
-        for routes in self._held:
-            if not session.offer(routes) and routes is start and not session.evaluator.standard:
+        for plan in self._held:
+            taken = session.offer(plan.nodes, plan)
+            if not taken and plan is start and not session.evaluator.standard:
                 self._state.note(f"{START_UNUSED}the extended model lacks it")
 
     def warm_up(self, instance: Tightened, deadline: Deadline, before_pricing: bool) -> None:
         """Run the heuristic for a fixed amount of work, unless it has had as much before.
 
         On an easy instance the route relaxation is as quick, and takes far less time to compile.
+        But its plans take no heed of curves and plugs.
         """
-        effort = 1.0
-        if before_pricing and instance.n <= _FEW_REQUESTS and rates_are_priced(instance):
+        effort, priced = 1.0, before_pricing and not self._state.instance.restricts_charging
+        if priced and instance.n <= _FEW_REQUESTS and rates_are_priced(instance):
             effort = 0.0 if _is_easy(instance) else _SHORT_START
         if effort > self._effort:
             self._effort = effort
@@ -56,7 +59,7 @@ class Starts:
         """Run the heuristic from the best plan. Without `iterations` it takes all the time left."""
         state, seconds = self._state, deadline.remaining
         seconds -= min(seconds / 10, _FINISH_SECONDS * state.instance.n)
-        start = state.best.plan.nodes if state.best else None
+        start = state.best.plan if state.best else None
         with state.phase("heuristic"), deadline.within(seconds) as share:
             found = search(
                 state.instance, seed=self._seed, deadline=share, iterations=iterations, start=start

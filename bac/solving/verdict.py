@@ -111,8 +111,8 @@ def _withhold_doubtful_bounds(run: Run, last: Attempt) -> bool:
 def _drop_idle_visits(state: SolveState, resolver: Resolver) -> None:
     """A lazy constraint or an extension may ask for such a visit, so then the plan stays."""
     if state.best is not None and not resolver.problem_plugins():
-        routes = without_idle_visits(state.instance, state.best.plan)
-        tidy = evaluate(state.instance, routes) if routes != state.best.plan.nodes else None
+        like = without_idle_visits(state.instance, state.best.plan)
+        tidy = evaluate(state.instance, like.nodes, like) if like != state.best.plan else None
         if tidy is not None and tidy.objective <= state.objective + state.slack / 1000:
             state.exchange(tidy)
 

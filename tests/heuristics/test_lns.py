@@ -25,17 +25,17 @@ def run(instance, iterations=None, seed=0, start=None):
     return search(instance, seed=seed, deadline=Deadline(), iterations=iterations, start=start)
 
 
-def checked_objective(instance, routes):
-    assert routes is not None
-    plan = schedule(instance, routes)
+def checked_objective(instance, found):
+    assert found is not None
+    plan = schedule(instance, found.nodes, found)
     assert plan is not None
     verdict = check(instance, plan)
     assert verdict.feasible, verdict.violations
     return verdict.objective
 
 
-def station_visits(instance, routes):
-    return Counter(node for route in routes for node in route if node in instance.stations)
+def station_visits(instance, found):
+    return Counter(node for route in found.nodes for node in route if node in instance.stations)
 
 
 @pytest.mark.parametrize(
@@ -45,12 +45,12 @@ def test_tiny_instances_are_solved_as_the_enumerator_solves_them(seeds):
     feasible = Counter()
     for seed in seeds:
         instance = swept(seed)
-        best, routes = optimum(instance), run(instance, 2000)
+        best, found = optimum(instance), run(instance, 2000)
         feasible[best is not None] += 1
         if best is None:
-            assert routes is None, seed
+            assert found is None, seed
         else:
-            assert checked_objective(instance, routes) == pytest.approx(best[0], abs=1e-5), seed
+            assert checked_objective(instance, found) == pytest.approx(best[0], abs=1e-5), seed
     assert feasible[True] and feasible[False]
 
 
@@ -80,9 +80,9 @@ def test_plans_for_awkward_instances_pass_the_checker():
     charging = 0
     for seed in range(40):
         instance = awkward_instance(seed)
-        if routes := run(instance, 300):
-            checked_objective(instance, routes)
-            charging += bool(station_visits(instance, routes))
+        if found := run(instance, 300):
+            checked_objective(instance, found)
+            charging += bool(station_visits(instance, found))
     assert charging >= 30
 
 
@@ -103,7 +103,7 @@ def test_the_result_is_no_worse_than_the_start(seed):
 
 def test_a_broken_start_is_repaired():
     instance = generate(8, 2, 3)
-    (first, *stops, last), other = run(instance)
+    (first, *stops, last), other = run(instance).nodes
     for start in (
         [[first, *reversed(stops), last], other],
         [[first, *stops, *stops, last], other],
@@ -131,9 +131,9 @@ def test_an_instance_too_large_for_a_matrix_gets_a_plan():
 
 def test_with_no_request_vehicles_drive_home():
     instance = generate(0, 2)
-    routes = run(instance)
-    assert [len(route) for route in routes] == [2, 2]
-    checked_objective(instance, routes)
+    found = run(instance)
+    assert [len(route) for route in found.nodes] == [2, 2]
+    checked_objective(instance, found)
 
 
 def test_a_fleet_that_cannot_charge_gets_no_plan():
@@ -144,9 +144,9 @@ def test_without_iterations_it_runs_until_the_deadline():
     instance = generate(10, 2, 0)
     run(instance, 1)
     with Deadline(0.3) as deadline:
-        routes = search(instance, seed=0, deadline=deadline)
+        found = search(instance, seed=0, deadline=deadline)
         assert deadline.expired
-    checked_objective(instance, routes)
+    checked_objective(instance, found)
 
 
 def test_with_no_limit_at_all_it_ends():
@@ -159,8 +159,8 @@ def test_an_interrupt_returns_the_best_plan(iterations):
     instance = generate(10, 2, 0)
     start, deadline = run(instance), Deadline(10**6)
     threading.Timer(0.2, deadline.interrupt).start()
-    routes = search(instance, seed=0, deadline=deadline, iterations=iterations, start=start)
-    assert checked_objective(instance, routes) <= checked_objective(instance, start) + 1e-6
+    found = search(instance, seed=0, deadline=deadline, iterations=iterations, start=start)
+    assert checked_objective(instance, found) <= checked_objective(instance, start) + 1e-6
 
 
 @pytest.mark.parametrize(
@@ -183,6 +183,6 @@ def test_published_optima_are_reached(file, gamma, visits, published):
 def test_the_tightest_benchmark_cases_get_a_plan(name):
     file = shared(f"benchmarks/type-{name[0]}/{name}-0.7.txt")
     instance = read(file, gamma=0.7, max_visits=1)
-    routes = run(instance)
-    checked_objective(instance, routes)
-    assert max(station_visits(instance, routes).values()) == 1
+    found = run(instance)
+    checked_objective(instance, found)
+    assert max(station_visits(instance, found).values()) == 1

@@ -34,7 +34,8 @@ def exact(monkeypatch):
 
 
 def search(instance, iterations, start=None):
-    return lns.search(instance, seed=0, deadline=Deadline(), iterations=iterations, start=start)
+    found = lns.search(instance, seed=0, deadline=Deadline(), iterations=iterations, start=start)
+    return found and found.nodes
 
 
 @pytest.mark.parametrize("seed", seeds(20, 600))

@@ -46,7 +46,8 @@ def test_the_best_plan_is_found_by_the_heuristic_and_satisfies_every_cut(seed):
     instance, twin, _ = odd_instance(seed)
     if Tightened(instance).void_reason or (best := optimum(twin)) is None:
         pytest.skip("no claim, or no plan")
-    found = schedule(instance, search(instance, seed=0, deadline=Deadline(), iterations=2000))
+    routes = search(instance, seed=0, deadline=Deadline(), iterations=2000).nodes
+    found = schedule(instance, routes)
     assert bac.check(instance, found).objective == pytest.approx(best[0], abs=1e-5)
     for name in ("iebf", "rebf"):
         result = bac.solve(instance, formulation=name, cuts="all", verify_cuts=best[1])

@@ -9,7 +9,7 @@ from bac.heuristics.lns import search, warm_start_iterations
 from bac.plugins.formulation import is_choice
 from bac.plugins.plugin import Plugin
 from bac.problem.instance import Instance
-from bac.problem.plan import Routes
+from bac.problem.plan import Plan
 from bac.runtime.deadline import Deadline
 from bac.solving.resolver import Resolver
 from bac.solving.settings import Settings
@@ -69,11 +69,12 @@ def controls(runs: Sequence[Settings]) -> Iterator[tuple[int, Settings]]:
                 yield at, attrs.evolve(runs[at], views=behind, control=name)
 
 
-def common_start(instance: Instance, time_limit: float | None = None) -> Routes | None:
+def common_start(instance: Instance, time_limit: float | None = None) -> Plan | None:
     """The heuristic's plan after a fixed amount of work, so the same one every time."""
     with Deadline(time_limit) as deadline:
         iterations = _EFFORT * warm_start_iterations(instance)
-        routes = search(instance, seed=0, deadline=deadline, iterations=iterations)
+        found = search(instance, seed=0, deadline=deadline, iterations=iterations)
     if deadline.interrupted:
         raise KeyboardInterrupt
-    return routes if routes is not None and evaluate(instance, routes) else None
+    checked = evaluate(instance, found.nodes, found) if found else None
+    return checked.plan if checked else None

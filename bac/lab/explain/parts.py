@@ -93,8 +93,8 @@ def _heuristic_finds_plan(instance: Instance, seconds: float) -> bool:
     with startup.loading.running():
         from bac.heuristics.lns import search
     with Deadline(seconds) as deadline:
-        routes = search(instance, seed=0, deadline=deadline, iterations=20 + 10 * instance.n)
+        found = search(instance, seed=0, deadline=deadline, iterations=20 + 10 * instance.n)
     if deadline.interrupted:
         raise KeyboardInterrupt
-    plan = None if routes is None else schedule(instance, routes)
+    plan = schedule(instance, found.nodes, found) if found else None
     return plan is not None and check(instance, plan).feasible

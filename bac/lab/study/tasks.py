@@ -13,6 +13,7 @@ from bac.lab.study import shipping
 from bac.lab.study.code import bac_digest
 from bac.lab.study.store import fingerprint
 from bac.problem.instance import Instance
+from bac.problem.plan import Plan
 from bac.problem.tolerance import OPTIMALITY
 from bac.runtime import clocks
 from bac.runtime.deadline import Deadline
@@ -39,8 +40,8 @@ def perform(job: Job, shelf: Path, scratch: Path) -> dict[str, Any]:
     ceiling = options.pop("ceiling", None)
     role = "witness" if options.pop("witness", False) else "start"
     if task == "start":
-        routes = common_start(instance) if role == "start" else _best_plan(instance)
-        return {"routes": routes and [[int(node) for node in route] for route in routes]}
+        plan = common_start(instance) if role == "start" else _best_plan(instance)
+        return {"routes": plan and [[int(node) for node in route] for route in plan.nodes]}
     if task == "sizes":
         return _sizes(instance).to_dict()
     files = [_unpack(files, shelf) for files in job["plugins"]]
@@ -63,9 +64,8 @@ def _unpack(files: dict[str, str], shelf: Path) -> Path:
     return folder / next(iter(files))
 
 
-def _best_plan(instance: Instance) -> list[list[int]] | None:
-    plan = run(instance, Settings(time_limit=_WITNESS_SECONDS, clock="cpu")).plan
-    return None if plan is None else plan.nodes
+def _best_plan(instance: Instance) -> Plan | None:
+    return run(instance, Settings(time_limit=_WITNESS_SECONDS, clock="cpu")).plan
 
 
 def _sizes(instance: Instance) -> Result:
