@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bac
-from bac.problem.enumerator import optimum
+from bac.problem.enumerator import best_plan, feasible_routes, optimum
 from support import ROOT, assert_proves, enumerated
 
 CASES = ROOT / "tests" / "cases"
@@ -42,7 +42,8 @@ def test_constraints_carry_over_to_the_model_of_the_remaining_plans():
     beyond = 0
     for seed in range(30):
         instance = attrs.evolve(enumerated(seed)[0], max_visits=None)
-        if not (free := optimum(instance)):
+        routes = feasible_routes(instance)
+        if not (free := best_plan(instance, routes)):
             continue
         legs = [leg for route in free[1] for leg in pairwise(route[1:-1])]
         banned = next(leg for leg in legs if not set(leg) & set(instance.stations))
@@ -60,7 +61,7 @@ def test_constraints_carry_over_to_the_model_of_the_remaining_plans():
         result = bac.solve(
             instance, formulation="rebf", plugins=once, parameters={"rebf.copies": 1}
         )
-        expected = optimum(instance, accept=allowed)
+        expected = best_plan(instance, routes, allowed)
         assert_proves(result, instance, expected and expected[0])
         beyond += "remainder" in result.phases
     assert beyond > 3

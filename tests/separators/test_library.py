@@ -15,20 +15,37 @@ MODELS = [model for model in REGISTRY.formulations.values() if not is_choice(mod
 
 
 def supported_pairs():
-    """Each family is quick on one model of each network that it runs on, and slow on the others."""
+    """Each family with each model that it runs on, and whether that is its first of a network."""
     for family in FAMILIES:
         names = [model.name for model in MODELS if family.runs_on(model.views)]
         names.sort(key=lambda name: name not in ("iebf", "routes"))
         for position, name in enumerate(names):
-            quick = position == 0 or (name == "rounded" and family.other_views)
-            quick = quick or (name == "rebf" and family.name.startswith("detour"))
-            yield pytest.param(family.name, name, marks=[pytest.mark.slow] * (not quick))
+            first = position == 0 or (name == "rounded" and family.other_views)
+            yield family.name, name, first or (name == "rebf" and family.name.startswith("detour"))
 
 
-@pytest.mark.parametrize(("family", "formulation"), list(supported_pairs()))
+PAIRS = list(supported_pairs())
+
+
+@pytest.mark.parametrize(
+    ("family", "formulation"),
+    [pytest.param(*pair, marks=[pytest.mark.slow] * (not first)) for *pair, first in PAIRS],
+)
 def test_family_fires_in_the_audit_and_passes(family, formulation):
     findings = bac.audit(family, formulations=formulation, instances=21)
     assert findings.formulations[0].fired.total() > 0
+
+
+@pytest.mark.parametrize(("family", "formulation"), [pair for *pair, first in PAIRS if not first])
+def test_family_passes_a_short_audit_on_each_other_model(family, formulation):
+    """Audits of one or two instances each, until the family has fired in two of them."""
+    fired = 0
+    for seed in range(42):
+        findings = bac.audit(family, formulations=formulation, instances=1, seed=seed, strict=False)
+        assert findings.counterexample is None, str(findings)
+        if (fired := fired + bool(findings)) == 2:
+            return
+    assert fired
 
 
 @pytest.mark.parametrize("formulation", ["iebf", "rebf", "rounded"])

@@ -101,8 +101,8 @@ def sets_and_models():
 @pytest.mark.parametrize(("name", "formulation"), list(sets_and_models()))
 def test_a_set_runs_as_its_members_do_by_name_in_any_order(name, formulation):
     whole = solve(formulation, name, node_limit=5)
-    for members in (list(whole.cuts), list(whole.cuts)[::-1]):
-        assert search(solve(formulation, members or "none", node_limit=5)) == search(whole)
+    for members in dict.fromkeys([tuple(whole.cuts), tuple(whole.cuts)[::-1]]):
+        assert search(solve(formulation, list(members) or "none", node_limit=5)) == search(whole)
 
 
 @pytest.mark.parametrize(
