@@ -77,6 +77,14 @@ class RouteRows:
             rows.append(([term for term in terms if term[1]], least, math.inf))
         return rows
 
+    def rows_within(self, at: int, visit: Stop) -> list[Row]:
+        """Rows that let the stop at a station hold its plug only while `visit` does."""
+        route, unit = self.route, self._scale.time
+        start = visit.time - route.opens[0] - route.driven[at]
+        end = start + visit.charge + route.instance.plug_service(visit.node) - route.overstay(at)
+        ending = [(column, 1.0) for column in (self.delay[at], *self.stay(at))]
+        return [(ending[:1], start / unit, math.inf), (ending, -math.inf, end / unit)]
+
     def _column(self, low: float, high: float) -> int:
         self.bounds.append((low, high))
         return self._first + len(self.bounds) - 1

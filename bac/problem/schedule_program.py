@@ -113,6 +113,11 @@ class ScheduleProgram:
         self._drop_from(fixed)
         return math.isfinite(self._optimum)
 
+    def confine(self, schedules: Sequence[Sequence[Stop]]) -> None:
+        """Allow from now on only visits to limited plugs that lie within those of `schedules`."""
+        for own, stops in zip(self.routes, schedules, strict=True):
+            self._add([row for at in own.route.contested for row in own.rows_within(at, stops[at])])
+
     def keep_optimum(self) -> None:
         """Allow from now on only the schedules that are best for the last objective."""
         if self._objective:

@@ -1,7 +1,7 @@
 """The best times and charging for given stop sequences."""
 
 from collections.abc import Callable, Sequence
-from itertools import accumulate
+from itertools import accumulate, takewhile
 from typing import TypeVar
 
 import attrs
@@ -18,6 +18,8 @@ _Found = TypeVar("_Found")
 # The share of the tolerance that passes for a rounding error.
 _ROUNDING = 1e-3
 _BISECTIONS = 10
+# Beyond so many visits to limited plugs, one program for all routes is slow.
+_FEW_VISITS = 30
 
 
 def schedule(
@@ -44,24 +46,43 @@ def timed_together(
     ride time at its latest start and earliest end (Su, Dupin and Puchinger 2023).
 
     The search is exponential at worst. It has no need to back up if it can follow the order of the
-    visits in `like`, a plan with the same stops of which only the stations need be timed.
+    visits in `like`, a plan with the same stops of which only the stations need be timed. Many
+    visits keep their very times in `like` if they can, so that each route is scheduled by itself.
     """
     if not instance.contested_stations or not check_plugs(instance, alone):
         return alone
     every = (Route(instance, vehicle, nodes) for vehicle, nodes in enumerate(alone.nodes))
     routes = {vehicle: route for vehicle, route in enumerate(every) if route.contested}
-    guide = like and [like.routes[vehicle] for vehicle in routes]
+    guide = [like.routes[vehicle] for vehicle in routes] if like else None
+
+    def checked(schedules: Schedules) -> Plan | None:
+        moved = dict(zip(routes, schedules, strict=True))
+        plan = Plan(tuple(moved.get(vehicle, stops) for vehicle, stops in enumerate(alone.routes)))
+        accepted = all(check_route(instance, *item).feasible for item in moved.items())
+        return plan if accepted and not check_plugs(instance, plan) else None
 
     def attempt(share: float) -> Schedules | None:
         eased = [route.eased(share) for route in routes.values()]
         return _solve(ScheduleProgram(eased, like=guide, deadline=deadline))
 
-    if (found := _with_least_tolerance(attempt)) is None:
-        return None
-    moved = dict(zip(routes, found[1], strict=True))
-    plan = Plan(tuple(moved.get(vehicle, stops) for vehicle, stops in enumerate(alone.routes)))
-    accepted = all(check_route(instance, *item).feasible for item in moved.items())
-    return plan if accepted and not check_plugs(instance, plan) else None
+    if guide and sum(len(route.contested) for route in routes.values()) > _FEW_VISITS:
+        kept = list(takewhile(bool, map(_within_visits, routes.values(), guide)))
+        if len(kept) == len(routes) and (plan := checked(kept)):
+            return plan
+    found = _with_least_tolerance(attempt)
+    return checked(found[1]) if found else None
+
+
+def _within_visits(route: Route, like: Sequence[Stop]) -> tuple[Stop, ...]:
+    """The best schedule that holds plugs only while `like` does. It is empty if there is none."""
+
+    def attempt(share: float) -> Schedules | None:
+        program = ScheduleProgram([route.eased(share)])
+        program.confine([like])
+        return _solve(program)
+
+    found = _with_least_tolerance(attempt)
+    return found[1][0] if found else ()
 
 
 def schedule_route(
