@@ -203,11 +203,14 @@ def by_setting(comparison: Comparison) -> Table:
     runs, names, baseline = comparison.runs, comparison.names, comparison.block["baseline"]
     rows = []
     for setting, part in runs.groupby("setting", sort=False) if runs.setting.nunique() > 1 else ():
+        within = attrs.evolve(comparison, runs=part)
         for arm in comparison.arms:
             own = part[part.arm == arm]
-            versus = SpeedUp.of(attrs.evolve(comparison, runs=part), arm, baseline).cells
             row = [setting, *names.cells(arm), len(own), own.solved.sum(), mean_time(own)]
-            rows.append(row + (versus if arm != baseline else [None] * len(versus)))
+            blank = [None] * len(_speed_columns())
+            rows.append(
+                row + (blank if arm == baseline else SpeedUp.of(within, arm, baseline).cells)
+            )
     columns = [
         *(Column("Setting"), *names.columns, Column("Runs", "d"), Column("Solved", "d")),
         *(Column(comparison.time, SECONDS), *_speed_columns()),
