@@ -39,6 +39,8 @@ def _jobs() -> list[dict[str, Any]]:
     registry = Registry()
     models = [each for each in registry.formulations.values() if registry.origin[each] == BUILT_IN]
     jobs: list[dict[str, Any]] = [{}, {"formulation": "heuristic", "time_limit": 0.1}]
+    # Early, or the models that share its separators would compile them side by side.
+    jobs += [{"formulation": "iebf", "root_only": True}]
     # Limits on duration, and crowded vehicles, have kernels to themselves.
     jobs += [{"formulation": "routes", "max_duration": _SHIFT, "time_limit": 0.5}]
     jobs += [{"formulation": "iebf", "widen": 3, "cuts": ["none"], "root_only": True}]

@@ -87,7 +87,7 @@ class ArcData(NamedTuple):
         requests = _request_bits(instance, earliest[tail], earliest[head], visits)
         bits = _station_bits(instance, len(head), visits) | requests << _STATION_BITS
         return cls(
-            head,
+            head.copy(),  # a read-only array is another type, for which kernels would compile again
             out,
             start,
             detour,

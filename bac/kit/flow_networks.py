@@ -133,6 +133,7 @@ class FlowNetwork:
             own = tables[view].find(key)
             parts.append((view, own - tables[view].first, len(entries) + np.arange(len(own))))
             entries = np.append(entries, own)
+        tail = tail.copy()  # never read-only, so that each kernel has one type for it
         return cls(stop, point.instance.count[stop] > 0, tail, head, arcs, entries, parts)
 
     @cached_property

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bac.network.columns import freeze
 from bac.network.fragments import as_lists, fragments_along, search_rules, successors
 from bac.network.tightened import Tightened, shortest_paths
 from bac.pricing.labels import Battery, Direction, Prices
@@ -149,4 +150,5 @@ def _with_shortest_legs(instance: Tightened, deadline: Deadline) -> Tightened:
     relaxed, euclidean = copy.copy(instance), instance.source.matrix is None
     relaxed.cost = shortest_paths(instance.cost, () if euclidean else instance.stops, deadline)
     relaxed.travel_time, relaxed.energy = instance.shortest_time, instance.shortest_energy
+    freeze(relaxed)  # as the instance is, or its kernels would compile again
     return relaxed
