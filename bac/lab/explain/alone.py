@@ -133,7 +133,8 @@ class Alone:
         for index, nodes in routes[:_MOST_ROUTES_MEASURED]:
             self._deadline.check()
             one = attrs.evolve(single, vehicles=(single.vehicles[index],))
-            if broken := check(one, nearest_schedule(one, [nodes])).violations:
+            violations = check(one, nearest_schedule(one, [nodes])).violations
+            if broken := [each for each in violations if each.rule != "charge_curve"]:
                 worst = max(broken, key=lambda violation: violation.amount)
                 measured.append((worst.amount, len(measured), worst, nodes))
         if not measured:
@@ -143,7 +144,11 @@ class Alone:
             amount=f"{amount:.4g}", node=node_name(single, nodes[worst.stop or 0])
         )
         path = " > ".join(node_name(single, node) for node in nodes)
-        return worst.rule, amount, f"no route works; the closest one tried ({path}) {what}"
+        closest = f"the closest one tried ({path}) {what}"
+        linear = attrs.evolve(self._instance, charge_curve={})
+        if single.curved_stations and self._drivable(linear, requests, vehicles):
+            return "charge_curve", amount, f"the curve makes every route too slow; {closest}"
+        return worst.rule, amount, f"no route works; {closest}"
 
 
 def _time_bounds(single: Instance, hopping: Instance) -> Iterator[Bound]:

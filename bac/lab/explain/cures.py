@@ -1,4 +1,4 @@
-"""Whether more vehicles, battery, station visits, time or end depots give an instance a plan."""
+"""Whether more vehicles, battery, charging, time or end depots give an instance a plan."""
 
 import math
 from collections.abc import Iterator
@@ -9,11 +9,13 @@ from bac.lab.explain.findings import Cure
 from bac.lab.explain.parts import has_plan, without_battery
 from bac.problem.instance import Instance, Vehicle
 from bac.problem.naming import vehicle_name
+from bac.problem.station_values import per_station
 from bac.problem.variation import vary, with_fleet
 from bac.runtime.deadline import Deadline
 
 _MORE_VEHICLES = (1, 2, 3)
 _BATTERY_SCALES = (1.25, 1.5, 2, 4)
+_MORE_PLUGS = range(1, 9)
 _MORE_VISITS = (1, 2, 3)
 _DURATION_SCALES = (1.1, 1.25, 1.5, 2)
 
@@ -32,16 +34,19 @@ class Remedy:
 def cures(instance: Instance, deadline: Deadline) -> Iterator[Cure]:
     """For each remedy, the least change that was found to help, or the most that does not."""
     waiting = list(remedies(instance))
-    hopeless = False
+    found: dict[str, bool | None] = {}
     for done, remedy in enumerate(waiting):
-        if remedy.name == "gamma" and hopeless:
+        if remedy.name == "gamma" and found["battery"] is False:
+            continue
+        if remedy.name == "charging" and (found["plugs"] or found["charge_curve"]):
             continue
         cure = _try(remedy, deadline.within(deadline.remaining / (len(waiting) - done)))
-        hopeless = remedy.name == "battery" and cure.cures is False
+        found[remedy.name] = cure.cures
         yield cure
 
 
 def remedies(instance: Instance) -> Iterator[Remedy]:
+    yield from _at_stations(instance)
     yield Remedy("vehicles", [_more_vehicles(instance, count) for count in _MORE_VEHICLES])
     if instance.discharge_rate > 0 or any(car.start_soc < car.end_soc for car in instance.vehicles):
         steps = [
@@ -72,6 +77,28 @@ def remedies(instance: Instance) -> Iterator[Remedy]:
     if "own end depots" in instance.features:
         change = "every vehicle free to end at any depot"
         yield Remedy("end_depots", [(change, with_fleet(instance, end_depots=None))])
+
+
+def _at_stations(instance: Instance) -> Iterator[Remedy]:
+    if contested := instance.contested_stations:
+        fewest = min(instance.plugs[station] for station in contested)
+        counts = (fewest + more for more in _MORE_PLUGS if fewest + more <= len(instance.vehicles))
+        steps = [_more_plugs(instance, count) for count in counts]
+        yield Remedy("plugs", steps, ("unlimited plugs", attrs.evolve(instance, plugs={})))
+    if instance.curved_stations:
+        linear = attrs.evolve(instance, charge_curve={})
+        yield Remedy("charge_curve", [("linear charging (--charge-curve linear)", linear)])
+        if contested:
+            change = "linear charging and unlimited plugs"
+            yield Remedy("charging", [(change, attrs.evolve(linear, plugs={}))])
+
+
+def _more_plugs(instance: Instance, count: int) -> Change:
+    plugs = {station: max(own, count) for station, own in instance.plugs.items()}
+    changed = attrs.evolve(instance, plugs=plugs)
+    if per_station(changed, plugs) == [count]:
+        return f"{count} plugs at each station (--plugs {count})", changed
+    return f"at least {count} plugs at each station", changed
 
 
 def _worth(vehicle: Vehicle) -> tuple[float, ...]:

@@ -24,17 +24,18 @@ def explain(instance: Instance, *, time_limit: float | None = 30.0) -> Explanati
     """Name the requests that no vehicle can serve, or else a small set that conflicts.
 
     Unless a single request or vehicle is the cause, it also tries more vehicles, battery, station
-    visits and duration, and no shifts or own end depots. An optional request is never at fault.
-    It knows the standard rules only, not a user's lazy constraints.
+    visits, plugs and duration, and no curves, shifts or own end depots. An optional request is
+    never at fault. It knows the standard rules only, not a user's lazy constraints.
     """
     if time_limit is not None and not 0 <= time_limit <= math.inf:
         raise InputError(f"the time limit must be 0 seconds or more, not {time_limit}")
     deadline = Deadline(time_limit)
     misses = _misses(instance, _share(deadline, _ALONE))
     if any(miss.certain for miss in misses):
-        # No amount says how much more battery would spare a trip its second station.
-        chained = any(miss.rule == "two_stations" for miss in misses)
-        tried = tuple(cures(instance, deadline)) if chained else ()
+        # No amount says how much more battery would spare a trip its second station, or the
+        # slow part of a curve.
+        unclear = any(miss.rule in ("two_stations", "charge_curve") for miss in misses)
+        tried = tuple(cures(instance, deadline)) if unclear else ()
         return Explanation("infeasible", misses, None, tried)
     whole = has_plan(instance, _WHOLE * deadline.remaining)
     if whole:
@@ -126,11 +127,16 @@ class _Inquiry:
         return self._outcomes.get(key)
 
     def _holds_with_others(self, requests: list[int]) -> bool:
-        """A part keeps the others' shortcuts, but not their use as a step between two stations."""
-        if not can_hop(self.instance):
+        """A part keeps the others' shortcuts, but not their use as a step between two visits.
+
+        Two visits to one station cannot merge if another vehicle has the plug between them.
+        """
+        hops = can_hop(self.instance)
+        if not hops and not self.instance.contested_stations:
             return True
         with contextlib.suppress(Stopped):
-            smaller = part(self.instance, requests, self.deadline)
-            hopping = with_shortcuts(smaller, smaller.stations, self.deadline)
-            return has_plan(without_battery(hopping), self.deadline.remaining / 2) is False
+            relaxed = attrs.evolve(part(self.instance, requests, self.deadline), plugs={})
+            if hops:
+                relaxed = without_battery(with_shortcuts(relaxed, relaxed.stations, self.deadline))
+            return has_plan(relaxed, self.deadline.remaining / 2) is False
         return False

@@ -8,9 +8,14 @@ import attrs
 FORMAT = 1
 
 _STATION_CAVEAT = (
-    "Other requests could still help, as a vehicle may use two stations in turn only with a "
-    "request between them."
+    "Other requests could still help, as a vehicle may make two visits to stations in turn only "
+    "with a request between them."
 )
+_AT_STATIONS = {
+    "plugs": "The stations have too few plugs.",
+    "charge_curve": "The charging curve makes charging too slow.",
+    "charging": "The charging curve and the limit on plugs leave too little time to charge.",
+}
 
 
 @attrs.frozen
@@ -18,7 +23,8 @@ class Miss:
     """A request that no vehicle can serve alone or, with no `request`, a vehicle that is stuck.
 
     Attributes:
-        rule, amount: what is missed and by how much, in that rule's unit.
+        rule, amount: what is missed and by how much, in that rule's unit. Under "charge_curve",
+            the amount is that of the rule which the slow charging breaks.
         certain: whether this holds whatever else the vehicles serve.
     """
 
@@ -60,7 +66,8 @@ class Cure:
     """Whether a `change` to the whole instance gives it a plan. None means not proven either way.
 
     Attributes:
-        remedy: "vehicles", "battery", "gamma", "visits", "duration", "shifts" or "end_depots".
+        remedy: "vehicles", "battery", "gamma", "visits", "duration", "shifts", "end_depots",
+            "plugs", "charge_curve", or "charging" for those last two together.
     """
 
     remedy: str
@@ -87,7 +94,10 @@ class Explanation:
         if self.status == "feasible":
             return ["Under the standard rules, this instance has a plan."]
         causes: list[Miss | Conflict] = [*self.unservable, *filter(None, [self.conflict])]
-        lines = [cause.message for cause in causes] or ["No cause was proven in the time given."]
+        helping = [cure.remedy for cure in self.cures if cure.cures and self.status == "infeasible"]
+        lines = [_AT_STATIONS[remedy] for remedy in helping if remedy in _AT_STATIONS]
+        lines += [cause.message for cause in causes]
+        lines = lines or ["No cause was proven in the time given."]
         if causes and not any(cause.certain for cause in causes):
             lines.append(_STATION_CAVEAT)
         return lines + [cure.message for cure in self.cures]

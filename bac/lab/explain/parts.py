@@ -31,7 +31,8 @@ def stops_of(instance: Instance, requests: Sequence[int]) -> list[int]:
 def can_hop(instance: Instance) -> bool:
     """Whether a request can help in a way that no part keeps: as a step between two stations.
 
-    Two visits to one station, with the request between them gone, merge into one.
+    Two visits to one station, with the request between them gone, merge into one if its plugs
+    are not limited.
     """
     return len(instance.stations) > 1 and instance.max_visits != 0
 

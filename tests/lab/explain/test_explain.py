@@ -8,13 +8,16 @@ import pytest
 
 from bac.io.building import build
 from bac.io.reading import read
+from bac.lab.explain import explaining
 from bac.lab.explain import parts as explain_parts
 from bac.lab.explain.cures import remedies
-from bac.lab.explain.explaining import explain
+from bac.lab.explain.explaining import _Inquiry, explain
 from bac.lab.explain.parts import only
 from bac.problem.enumerator import optimum
 from bac.problem.tiny import tiny_instance
+from bac.problem.tiny_charging import charging_instance
 from bac.problem.variation import vary, with_fleet
+from bac.runtime.deadline import Deadline
 from support import ROOT
 
 
@@ -216,23 +219,42 @@ def supersets(instance, requests):
             yield only(instance, [*requests, *more])
 
 
+def checked_explanation(instance):
+    explanation = explain(instance, time_limit=None)
+    assert explanation.status == ("feasible" if optimum(instance) else "infeasible"), instance
+    conflict = explanation.conflict
+    claims = [([m.request] if m.request else [], m.certain) for m in explanation.unservable]
+    claims += [(conflict.requests, conflict.certain)] if conflict else []
+    assert claims or explanation.status == "feasible", instance
+    for requests, certain in claims:
+        parts = supersets(instance, requests) if certain else [only(instance, requests)]
+        assert not any(map(optimum, parts)), instance
+    if conflict and instance.matrix is None and instance.unit is None:
+        for fewer in itertools.combinations(conflict.requests, max(len(conflict.names) - 1, 0)):
+            assert fewer == conflict.requests or optimum(only(instance, fewer)), instance
+    return explanation
+
+
+@pytest.mark.slow
+def test_every_cause_holds_under_curves_and_plugs(monkeypatch):
+    """The enumerator stands in for the solver. The cures are plain solves, and are skipped."""
+    monkeypatch.setattr(explaining, "has_plan", lambda part, _: optimum(part) is not None)
+    monkeypatch.setattr(explaining, "cures", lambda *_: ())
+    seen = set()
+    for seed in range(30):
+        instance = charging_instance(seed)
+        slower = attrs.evolve(instance, charge_rate=instance.charge_rate * [1, 0.8][seed % 2])
+        explanation = checked_explanation(slower)
+        seen |= {miss.rule for miss in explanation.unservable}
+        seen |= {explanation.conflict and explanation.conflict.certain}
+    assert seen >= {"charge_curve", True, False}
+
+
 @pytest.mark.parametrize("count", [40, pytest.param(300, marks=pytest.mark.slow)])
 def test_every_claim_holds_by_enumeration(count):
     seen = set()
     for seed in range(count):
-        instance = strained(seed)
-        explanation = explain(instance, time_limit=None)
-        assert explanation.status == ("feasible" if optimum(instance) else "infeasible"), seed
-        conflict = explanation.conflict
-        claims = [([m.request] if m.request else [], m.certain) for m in explanation.unservable]
-        claims += [(conflict.requests, conflict.certain)] if conflict else []
-        assert claims or explanation.status == "feasible", seed
-        for requests, certain in claims:
-            parts = supersets(instance, requests) if certain else [only(instance, requests)]
-            assert not any(map(optimum, parts)), seed
-        if conflict and instance.matrix is None and instance.unit is None:
-            for fewer in itertools.combinations(conflict.requests, max(len(conflict.names) - 1, 0)):
-                assert fewer == conflict.requests or optimum(only(instance, fewer)), seed
+        explanation = checked_explanation(instance := strained(seed))
         changes = {
             change: changed
             for remedy in remedies(instance)
@@ -241,7 +263,7 @@ def test_every_claim_holds_by_enumeration(count):
         for cure in explanation.cures:
             assert cure.cures == (optimum(changes[cure.change]) is not None), (seed, cure)
         seen |= {cure.cures for cure in explanation.cures}
-        seen |= {type(each).__name__ for each in (*explanation.unservable, conflict)}
+        seen |= {type(each).__name__ for each in (*explanation.unservable, explanation.conflict)}
     assert seen >= {"Miss", "Conflict", True, False}
 
 
@@ -267,3 +289,47 @@ def test_shifts_and_own_end_depots_are_tried_as_remedies():
     depots = [{"name": name, "x": 0, "y": 0, "latest": 99, "parking": 1} for name in "AB"]
     crowded = explain(build(requests=[trip("Ada", 9, 8)], vehicles=fleet, depots=depots, speed=60))
     assert (crowded.conflict.requests, cures_of(crowded)["end_depots"]) == ((), True)
+
+
+def at_the_yard(*vehicles, requests=(), **station):
+    """Empty vehicles that must fill up at one station, a unit a minute, without driving."""
+    return build(
+        requests=requests,
+        vehicles=[{"seats": 1, "start_soc": 0, "gamma": 1, **each} for each in vehicles],
+        depots=[{"x": 0, "y": 0, "latest": 30}],
+        stations=[{"x": 0, "y": 0, "charge_rate": 1, **station}],
+        speed=60,
+        discharge_rate=1,
+    )
+
+
+@pytest.mark.parametrize(
+    ("count", "battery", "curve", "cause", "change"),
+    [
+        (3, 20, [], "The stations have too few plugs.", "3 plugs at each station (--plugs 3)"),
+        (3, 15, [], "The stations have too few plugs.", "2 plugs at each station (--plugs 2)"),
+        (1, 25, [0.5, 0.5], "The charging curve makes", "linear charging (--charge-curve linear)"),
+        (2, 25, [0.5, 0.5], "The charging curve and the", "linear charging and unlimited plugs"),
+    ],
+)
+def test_plugs_and_curves_are_named_with_their_cure(count, battery, curve, cause, change):
+    instance = at_the_yard({"count": count, "battery": battery}, plugs=1, charge_curve=curve)
+    explanation = explain(instance, time_limit=None)
+    assert explanation.status == "infeasible"
+    assert explanation.lines[0].startswith(cause)
+    assert next(cure.change for cure in explanation.cures if cure.cures) == change
+    assert {miss.rule for miss in explanation.unservable} == ({"charge_curve"} if curve else set())
+
+
+def test_plugs_and_curves_are_not_blamed_for_a_slow_station():
+    instance = at_the_yard({"count": 2, "battery": 40}, plugs=1, charge_curve=[0.5, 0.5])
+    explanation = explain(instance)
+    assert {miss.rule for miss in explanation.unservable} == {"end_charge"}
+    assert "plug" not in str(explanation) and "curve" not in str(explanation)
+
+
+def test_a_request_between_two_visits_can_free_the_plug_for_another_vehicle():
+    fleet = {"battery": 20}, {"battery": 10, "earliest": 10, "latest": 20}
+    instance = at_the_yard(*fleet, requests=[trip("Ada", 0, 0)], plugs=1)
+    assert optimum(instance) and not optimum(only(instance, []))
+    assert not _Inquiry(instance, Deadline(None))._holds_with_others([])
