@@ -1,4 +1,4 @@
-"""A plan as a picture: the routes on a map, and each vehicle's time line and charge."""
+"""A plan as a picture: the routes on a map, and each vehicle's time line and charge, and plugs."""
 
 import itertools
 import os
@@ -18,19 +18,21 @@ from matplotlib.patches import Patch
 
 from bac.errors import InputError
 from bac.io.output import check_writable, write_atomically
+from bac.lab.drawing import plugs
 from bac.lab.report.style import COLOURS, line_style, render, styled
 from bac.problem.instance import Instance
 from bac.problem.naming import format_time, left_out, request_name, vehicle_name
 from bac.problem.plan import Plan, Stop
 
 FORMATS = ("png", "pdf", "svg")
-HEIGHT = 5.6
 
+_HEIGHT, _HEIGHT_OF_PLUGS = 5.6, 1.6
 _MOST_LABELLED_REQUESTS = 50
 _MOST_LABELLED_VEHICLES = 24
 _INK = "#222222"
 _FAINT = "#888888"
 _CHARGING = "#F0E442"
+_WAITING: dict[str, Any] = {"fc": "white", "ec": _INK, "lw": 0.5, "hatch": "//////"}
 _SHIFT: dict[str, Any] = {"marker": "|", "markersize": 14, "mew": 1.5, "ls": "", "color": _INK}
 
 
@@ -51,9 +53,13 @@ def draw_plan(instance: Instance, plan: Plan, path: str | os.PathLike[str]) -> N
 
 
 def plan_figure(instance: Instance, plan: Plan) -> Figure:
-    figure = Figure(figsize=(12 if has_map(instance) else 7.5, HEIGHT))
+    figure = Figure(figsize=(12 if has_map(instance) else 7.5, height_for(instance)))
     fill_with_plan(figure, instance, plan)
     return figure
+
+
+def height_for(instance: Instance) -> float:
+    return _HEIGHT + _HEIGHT_OF_PLUGS * bool(instance.plugs)
 
 
 def has_map(instance: Instance) -> bool:
@@ -61,12 +67,14 @@ def has_map(instance: Instance) -> bool:
 
 
 def fill_with_plan(figure: FigureBase, instance: Instance, plan: Plan) -> None:
-    """Panels that the instance has no data for, the map or the charge, are left out."""
+    """Panels that the instance has no data for, the map, the charge or the plugs, are left out."""
     panels = ["time"] + ["charge"] * any(vehicle.battery for vehicle in instance.vehicles)
+    panels += ["plugs"] * bool(instance.plugs)
     mapped = has_map(instance)
     axes = figure.subplot_mosaic(
         [["map", panel] if mapped else [panel] for panel in panels],
         width_ratios=[1, 1.3] if mapped else None,
+        height_ratios=[0.6 if panel == "plugs" else 1 for panel in panels],
     )
     title, rejected = instance.name, instance.rejected(plan.nodes)
     if rejected:
@@ -78,6 +86,9 @@ def fill_with_plan(figure: FigureBase, instance: Instance, plan: Plan) -> None:
     if "charge" in axes:
         axes["charge"].sharex(axes["time"])
         _draw_charge(axes["charge"], instance, plan)
+    if "plugs" in axes:
+        axes["plugs"].sharex(axes["time"])
+        plugs.draw_use(axes["plugs"], instance, plan)
     axes[panels[-1]].set_xlabel("Time")
     if instance.clock is not None:
         clock = ticker.FuncFormatter(lambda time, _: format_time(instance, time)[:-3])
@@ -149,7 +160,8 @@ def _draw_arrows(axes: Axes, points: np.ndarray, colour: str) -> None:
 
 
 def _legend_above(axes: Axes, handles: list) -> None:
-    axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=5, handlelength=1.4)
+    spacing = {"handlelength": 1.4, "handletextpad": 0.5, "columnspacing": 1.2}
+    axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=5, **spacing)
 
 
 def _leaves(instance: Instance, stop: Stop) -> float:
@@ -162,6 +174,7 @@ def _arrives(instance: Instance, stop: Stop, following: Stop) -> float:
 
 
 def _draw_time_lines(axes: Axes, instance: Instance, plan: Plan) -> None:
+    waits = plugs.waits(instance, plan)
     for vehicle, route in enumerate(plan.routes):
         colour = _colour(vehicle)
         legs = list(itertools.pairwise(route))
@@ -180,6 +193,7 @@ def _draw_time_lines(axes: Axes, instance: Instance, plan: Plan) -> None:
         axes.fill_between(times, vehicle, vehicle - height, step="post", fc=colour, alpha=0.4)
         charges = [(stop.time, stop.charge) for stop in route if stop.charge > 0]
         axes.broken_barh(charges, (vehicle - 0.12, 0.24), fc=_CHARGING, ec=_INK, lw=0.5, zorder=3)
+        axes.broken_barh(waits.get(vehicle, []), (vehicle - 0.12, 0.24), zorder=3, **_WAITING)
     fleet = range(len(plan.routes))
     if len(fleet) <= _MOST_LABELLED_VEHICLES:
         axes.set_yticks(fleet, [vehicle_name(instance, vehicle) for vehicle in fleet])
@@ -192,17 +206,23 @@ def _draw_time_lines(axes: Axes, instance: Instance, plan: Plan) -> None:
         Patch(fc=_CHARGING, ec=_INK, linewidth=0.5, label="Charging"),
     ]
     shifts = [Line2D([], [], label="Shift", **_SHIFT)] * ("shifts" in instance.features)
-    _legend_above(axes, (handles if instance.stations else handles[:-1]) + shifts)
+    waiting = [Patch(label="Waiting for a plug", **_WAITING)] * bool(waits)
+    _legend_above(axes, (handles if instance.stations else handles[:-1]) + waiting + shifts)
 
 
-def charge_curve(instance: Instance, vehicle: int, route: Sequence[Stop]) -> np.ndarray:
+def charge_over_time(instance: Instance, vehicle: int, route: Sequence[Stop]) -> np.ndarray:
     """The corners of a vehicle's charge over time, as rows of (time, charge)."""
     car = instance.vehicles[vehicle]
     soc = car.start_soc
     corners = []
     for stop, following in itertools.pairwise(route):
         corners.append((stop.time, soc))
-        soc = min(car.battery, soc + stop.charge * instance.charge_rate[stop.node])
+        if stop.charge > 0 and stop.node in instance.stations:
+            charger = instance.charger(stop.node, car)
+            full = min(car.battery, charger.after(soc, stop.charge))
+            bends = (level for level, _ in charger.pieces if soc < level < full)
+            corners += [(stop.time + charger.duration(soc, bend - soc), bend) for bend in bends]
+            soc = full
         corners += [(stop.time + stop.charge, soc), (_leaves(instance, stop), soc)]
         soc -= float(instance.energy(stop.node, following.node))
         corners.append((_arrives(instance, stop, following), soc))
@@ -211,7 +231,7 @@ def charge_curve(instance: Instance, vehicle: int, route: Sequence[Stop]) -> np.
 
 def _draw_charge(axes: Axes, instance: Instance, plan: Plan) -> None:
     for vehicle, route in enumerate(plan.routes):
-        axes.plot(*charge_curve(instance, vehicle, route).T, linewidth=1.3, **line_style(vehicle))
+        axes.plot(*charge_over_time(instance, vehicle, route).T, lw=1.3, **line_style(vehicle))
     for level in {vehicle.end_soc for vehicle in instance.vehicles}:
         axes.axhline(level, color="#777777", linewidth=0.8)
     axes.annotate(

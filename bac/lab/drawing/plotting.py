@@ -56,7 +56,7 @@ def _result_figure(result: Result, instance: Instance | None) -> Figure:
         )
     if instance is None or result.plan is None:
         return bounds.bounds_figure(result)
-    heights = bounds.SIZE[1], plans.HEIGHT
+    heights = bounds.SIZE[1], plans.height_for(instance)
     figure = Picture(figsize=(12, sum(heights)))
     rows = figure.add_gridspec(2, height_ratios=heights)
     bounds.fill_with_bounds(figure.add_subfigure(rows[0]), result)
