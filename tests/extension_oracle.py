@@ -114,6 +114,24 @@ def with_one_plug(instance):
     return brute_force(instance, value)
 
 
+def with_tariff(instance, begins, ends, price):
+    def value(table):
+        first, last = begins * table.one, ends * table.one
+        ways = []
+        for station, start, stay in table.visits:
+            # An overlap is the least of these four, unless the visit lies before or after the peak.
+            overlaps = stay, start + stay - first, last - start, last - first
+            own = [(price * instance.charge_rate[station] * each, each) for each in overlaps]
+            own += [(0, first - start - stay), (0, start - last)]
+            ways.append([way for way in own if table.least(0, [way[1]]) < math.inf])
+        return min(
+            table.least(sum(cost for cost, _ in each), [rule for _, rule in each])
+            for each in product(*ways)
+        )
+
+    return brute_force(instance, value)
+
+
 def few_plans(make, seed, most=120):
     """`make(seed)`, or a later one of its kind, with few enough plans to time each."""
     for later in count(seed, 21_000):

@@ -1,5 +1,6 @@
 """Extended problems against brute force."""
 
+import itertools
 import math
 
 import pytest
@@ -10,16 +11,20 @@ from extension_oracle import (
     few_plans,
     with_fee,
     with_one_plug,
+    with_tariff,
 )
 
 import bac
 from bac.problem.enumerator import optimum
+from bac.problem.scheduling import schedule
 from bac.problem.tiny import FEATURES, tiny_instance
+from bac.problem.variation import vary
 from support import ROOT, seeds, shared, swept
 
-FEE, TOGETHER, ONE_PLUG = (
-    ROOT / "examples" / f"{name}.py" for name in ("visit_fee", "arrive_together", "one_at_a_time")
+FEE, TOGETHER, TARIFF = (
+    ROOT / "examples" / f"{name}.py" for name in ("visit_fee", "arrive_together", "tariff")
 )
+ONE_PLUG = ROOT / "tests/one_at_a_time.py"
 COLD = {"engine.warm_start": False}
 
 
@@ -57,6 +62,25 @@ def test_arriving_together(seed):
     instance, price = few_plans(swept, seed), [0.1, 2.0][seed % 2]
     expected, parameters = arriving_together(instance, price), {"arrive_together.price": price}
     assert_solves(instance, expected, TOGETHER, ["iebf", "rebf"], seed, **parameters)
+
+
+@pytest.mark.parametrize("seed", seeds(1, 18))
+def test_a_tariff_by_time_of_day(seed):
+    """The peak lies around the start, the end or the whole of a visit that the optimum makes."""
+    instance = few_plans(lambda later: charging(crowded(later)), seed, most=40)
+    plan = schedule(instance, optimum(instance)[1])
+    stop = max(itertools.chain(*plan.routes), key=lambda stop: stop.charge)
+    shares = [(0.3, 0.7), (-20, 30), (-20, 0.8), (0.2, 30)][seed % 4]
+    begins, ends = (stop.time + share * stop.charge for share in shares)
+    price = [3.0, 0.5, 20.0][seed % 3] / instance.charge_rate.max()
+    expected = with_tariff(instance, begins, ends, price)
+    parameters = {"tariff.begins": begins, "tariff.ends": ends, "tariff.price": price}
+    assert_solves(instance, expected, TARIFF, ["rebf"], seed, **parameters)
+
+
+def charging(instance):
+    """Every vehicle must charge, and no station takes more than two visits."""
+    return vary(instance, gamma=0.45, max_visits=min(instance.max_visits, 2))
 
 
 @pytest.mark.parametrize("seed", seeds(0, 200))

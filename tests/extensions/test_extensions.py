@@ -18,8 +18,8 @@ from support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(end at the root|wall time):RuntimeWarning")
 
-FEE, TOGETHER, ONE_PLUG = (
-    ROOT / "examples" / f"{name}.py" for name in ("visit_fee", "arrive_together", "one_at_a_time")
+FEE, TOGETHER, TARIFF = (
+    ROOT / "examples" / f"{name}.py" for name in ("visit_fee", "arrive_together", "tariff")
 )
 SMALL = bac.read("small")
 
@@ -74,7 +74,7 @@ def test_an_infeasible_extension_is_not_blamed_on_the_instance(bac_command, tmp_
         ("routes", FEE, "routes .* cannot honour the extension 'visit_fee'"),
         ("heuristic", FEE, "heuristic cannot honour the extension 'visit_fee'"),
         ("rounded", TOGETHER, "'arrive_together' needs the view 'time', which rounded does not"),
-        ("iebf", ONE_PLUG, "'one_at_a_time' needs the view .* these do: rebf"),
+        ("iebf", TARIFF, "'tariff' needs the view .* these do: rebf"),
     ],
 )
 def test_other_models_refuse_by_name(formulation, plugin, message):

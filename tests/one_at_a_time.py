@@ -1,4 +1,4 @@
-"""Chargers with one plug: `bac solve small --max-visits 2 --plugin one_at_a_time.py`."""
+"""Chargers with one plug, as a released manual wrote them. It must keep working as it is."""
 
 import bac
 
