@@ -1,5 +1,6 @@
 """Charging curves and plugs as users give them, in options, files and studies."""
 
+import csv
 import json
 import math
 import re
@@ -10,6 +11,7 @@ import pytest
 
 import bac
 from bac.io.instance_json import instance_to_dict
+from bac.io.plans import plan_to_csv
 from bac.lab.study.cases import case_of
 from bac.lab.study.definition import read_study
 from bac.problem.enumerator import optimum
@@ -181,6 +183,7 @@ def test_a_study_takes_one_curve_or_several(value, settings):
     assert len({case.hash for case in cases}) == len(cases)
 
 
+@pytest.mark.slow
 def test_a_study_varies_the_plugs(tmp_path, bac_command):
     (tmp_path / "s.toml").write_text(
         'instances = "small"\nplugs = ["unlimited", 1]\ntime_limit = 60\n'
@@ -200,3 +203,28 @@ def test_a_generated_instance_has_a_plan_under_its_curve(seed):
     instance = bac.generate(3, 1, seed, charge_curve="0.3:0.2", **shape)
     assert optimum(instance) is not None
     assert optimum(vary(bac.generate(3, 1, seed, **shape), charge_curve="0.3:0.2")) is None
+
+
+def test_the_example_in_the_manual(bac_command, tmp_path):
+    page, names = (ROOT / "docs/how-to/charging.md").read_text("utf-8"), {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    [command] = (line.split()[1:] for line in page.splitlines() if line.startswith("bac solve"))
+    stored = json.loads(bac_command(*command, "--json", "-")[1])
+    assert (stored["status"], stored["settings"]["plugs"]) == ("optimal", 1)
+    assert stored["settings"]["charge_curve"] == [[0.85, 0.45], [0.95, 0.15]]
+
+    instance, file, table = names["instance"], tmp_path / "vans.toml", tmp_path / "plan.csv"
+    bac.write(instance, file)
+    table.write_text(plan_to_csv(instance, names["result"].plan), "utf-8")
+    rows = csv.DictReader(table.read_text("utf-8-sig").splitlines())
+    ends = list({row["vehicle"]: float(row["soc"]) for row in rows}.values())
+    assert ends == pytest.approx([38] * 3)
+    assert bac_command("check", file, table)[0] == 0
+    code, out, _ = bac_command("check", file, table, "--charge-curve", "0.5:0.5")
+    assert code == 1 and "charge_curve: " in out
+
+    start, (end, *_), yard = instance.vehicles[0].depot, instance.end_depots, instance.stations[0]
+    (tmp_path / "yard.json").write_text(str([[start, i, i + 3, yard, end] for i in (1, 2, 3)]))
+    code, out, _ = bac_command("check", file, tmp_path / "yard.json")
+    assert code == 1 and "plugs: " in out
+    assert bac_command("check", file, tmp_path / "yard.json", "--plugs", "2")[0] == 0
