@@ -1,5 +1,6 @@
 """The instance as the search's kernels read it."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,6 +10,9 @@ import numpy as np
 from bac.heuristics.compiled import inlined
 from bac.problem.instance import Instance, Vehicle, round_to
 from bac.problem.numbering import place_of
+
+CHORDS = 4
+"""A curve with more pieces than this is followed by so many chords."""
 
 _MATRIX_NODES = 1000
 """Beyond this many nodes, distances are computed on demand."""
@@ -22,7 +26,7 @@ _SHORTCUT = 1e-3
 _NODE_FLOATS = ("x", "y", "service", "earliest", "latest", "ride_limit", "penalty", "rate", "home")
 _NODE = np.dtype([*((name, "f8") for name in _NODE_FLOATS), ("load", "i8")], align=True)
 _OUTLET = np.dtype([("plugs", "i8"), ("service", "f8")], align=True)
-_CURVE_PIECE = np.dtype([("share", "f8"), ("rate", "f8")], align=True)
+_CURVE_PIECE = np.dtype([("share", "f8"), ("rate", "f8"), ("joins", "?")], align=True)
 
 _round_to: Callable = inlined(round_to)
 
@@ -39,6 +43,7 @@ class Problem(NamedTuple):
         may_end: [kind of vehicle, place]: whether that is one of its end depots.
         outlets: each station's plugs, or 0 if it has enough, and its `Instance.plug_service`.
         curves: [station, piece]: the rate, and the share of the battery up to which it applies.
+            It `joins` the piece before in one chord, or not.
         optional: whether any request may be left out.
         dearest_vehicle: the highest cost of using one.
         curved, queues: whether any station has a curve, and too few plugs.
@@ -190,6 +195,7 @@ def _curves(instance: Instance) -> np.ndarray:
     for curve, own in zip(curves, pieces, strict=True):
         curve["share"][: len(own) - 1] = [share for share, _ in own[1:]]
         curve["rate"][: len(own)] = [rate for _, rate in own]
+        curve["joins"][: len(own)] = np.arange(len(own)) % math.ceil(len(own) / CHORDS)
     return curves
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bac.heuristics.compiled import inlined
-from bac.heuristics.problem import Problem
+from bac.heuristics.problem import CHORDS, Problem
 from bac.resources.timing import TIMING, Scratch
 
 Record = Any
@@ -15,6 +15,9 @@ NONE = -1
 
 LABELS = 24
 """The most labels kept at one stop."""
+
+STAYS_A_SLOT = 2 * CHORDS + 1
+"""The most labels that one label gives in one slot of a station."""
 
 _SLOTS_A_VISIT = 16
 """A visit has room for the stays of at least this many slots."""
@@ -133,7 +136,7 @@ def empty_state(p: Problem, seed: int, longest_route: int = 0) -> State:
         timing=np.zeros(width, dtype=TIMING),
         scratch=Scratch.with_room(width),
         labels=np.zeros((width // 2 + 2) * LABELS, dtype=_LABEL),
-        stays=np.zeros(_SLOTS_A_VISIT * (2 * p.curves.shape[1] + 1) + 1, dtype=_LABEL),
+        stays=np.zeros(_SLOTS_A_VISIT * STAYS_A_SLOT + 1, dtype=_LABEL),
         memo=np.zeros(1 << min(16, 6 + p.n // 2), dtype=_MEMO),
         run=np.zeros(1, dtype=_RUN),
     )

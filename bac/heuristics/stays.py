@@ -1,14 +1,15 @@
 """How a label reaches a stop, and its ways to charge under a curve or among others' bookings.
 
 A `Charge` has one rate and one top. So a visit gets a label, its stay, for each slot in which a
-plug is free and each piece of the curve.
+plug is free and each piece of the curve. A chord can stand for several pieces, as it lies below
+them.
 """
 
 import numpy as np
 
 from bac.heuristics.compiled import assign, inlined, routine
 from bac.heuristics.problem import Problem, leg
-from bac.heuristics.state import ALL_DAY, Record, State
+from bac.heuristics.state import ALL_DAY, STAYS_A_SLOT, Record, State
 from bac.resources.charge import Charge, drive, in_time, may_pass
 
 
@@ -52,7 +53,7 @@ def list_stays(
             break
         if old.time + time > ends + p.time_noise:
             continue
-        if count + 2 * p.curves.shape[1] + 1 >= len(s.stays):
+        if count + STAYS_A_SLOT >= len(s.stays):
             break
         assign(arrival, old)
         arrival.slot, before = slot, count
@@ -83,16 +84,23 @@ def _add_stays(
         count += 1
     for way in range(int(may_pass(charge_of(arrival), first_rate)), 1 + tops_up):
         level = arrival.top if way else arrival.level
-        time = ready_with(arrival, level)
+        time, first = ready_with(arrival, level), count
         for index in range(p.curves.shape[1]):
-            full, rate = battery * p.curves[station, index].share, p.curves[station, index].rate
-            if level < full and rate > 0:
-                top, stay = min(full, level + rate * max(0.0, ends - time)), s.stays[count]
+            piece = p.curves[station, index]
+            if level >= battery * piece.share or piece.rate == 0:
+                continue
+            top = min(battery * piece.share, level + piece.rate * max(0.0, ends - time))
+            joins, until = piece.joins and count > first, time + (top - level) / piece.rate
+            stay = s.stays[count - joins]
+            if joins:
+                stay.top, stay.rate = top, min(stay.rate, (top - stay.level) / (until - stay.time))
+            else:
                 assign(stay, arrival)
-                stay.time, stay.level, stay.top, stay.rate = time, level, top, rate
-                time, level, count = time + (top - level) / rate, top, count + 1
-                if top < full or top >= enough:
-                    break
+                stay.time, stay.level, stay.top, stay.rate = time, level, top, piece.rate
+                count += 1
+            if top < battery * piece.share or top >= enough:
+                break
+            time, level = until, top
     return count
 
 
