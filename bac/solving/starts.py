@@ -58,7 +58,9 @@ class Starts:
     def search(self, deadline: Deadline, iterations: int | None = None) -> None:
         """Run the heuristic from the best plan. Without `iterations` it takes all the time left."""
         state, seconds = self._state, deadline.remaining
-        seconds -= min(seconds / 10, _FINISH_SECONDS * state.instance.n)
+        # Curves and plugs make scheduling several times slower.
+        most = seconds / (2 if state.instance.restricts_charging else 10)
+        seconds -= min(most, _FINISH_SECONDS * state.instance.n)
         start = state.best.plan if state.best else None
         with state.phase("heuristic"), deadline.within(seconds) as share:
             found = search(

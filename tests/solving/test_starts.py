@@ -21,8 +21,16 @@ def test_an_easy_instance_takes_its_first_plan_from_the_route_relaxation(searche
     assert not searches
 
 
-@pytest.mark.parametrize("shape", [{"requests": 25}, {"requests": 12, "window": 300, "seats": 1}])
-def test_many_requests_or_wide_windows_get_the_heuristic(shape, searches):
+@pytest.mark.parametrize(
+    "shape",
+    [
+        {"requests": 25},
+        {"requests": 12, "window": 300, "seats": 1},
+        {"requests": 6, "plugs": 1},
+        {"requests": 6, "charge_curve": [(0.8, 0.5)]},
+    ],
+)
+def test_many_requests_wide_windows_curves_or_plugs_get_the_heuristic(shape, searches):
     instance = bac.generate(vehicles=3, **shape)
     warm_up = starts.Starts(SolveState(instance), 0, hold=False).warm_up
     warm_up(Tightened(instance), Deadline(), before_pricing=True)
