@@ -1,6 +1,6 @@
 """Ask `bac implies` of each two families on IEBF, and draw the answers.
 
-    python scripts/implications.py docs/images/implications.svg
+    python scripts/implications.py graph.svg
 
 The answers are kept beside the picture as JSON, and are not sought again while that file is there.
 """

@@ -3,17 +3,22 @@
 import ast
 import re
 import shlex
+import shutil
 import subprocess
 import sys
+from itertools import chain
 
 import attrs
 import pytest
+import typer
 
 import bac
+from bac.cli.main import application
 from bac.engine.ledger import PluginStatistics
 from bac.formulations.iebf import Iebf
+from bac.lab.audit import auditing
 from bac.plugins.registry import Registry
-from support import ROOT
+from support import ROOT, assert_proves
 
 PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/**/*.md"), *ROOT.glob("instances/**/*.md")])]
 REFERENCE = ROOT / "docs/reference"
@@ -35,6 +40,45 @@ def test_the_commands(page, bac_command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     commands = "".join(blocks(f"docs/{page}.md", "sh")).splitlines()
     assert {bac_command(*shlex.split(line)[1:])[0] for line in commands} == {0}
+
+
+def commands(page):
+    lines = re.split(r"\n|&&", "".join(blocks(page, "sh")))
+    words = (shlex.split(line, comments=True) for line in lines)
+    return [line[1:] for line in words if line and line[0].endswith("bac")]
+
+
+def test_every_command_on_every_page_has_options_that_exist():
+    group, found = typer.main.get_command(application()), [*chain(*map(commands, PAGES))]
+    assert len(found) > 30
+    for name, *arguments in found:
+        group.commands[name].make_context(name, arguments)
+
+
+@pytest.mark.slow
+def test_the_commands_of_the_readme_and_of_the_reference(bac_command, tmp_path, monkeypatch):
+    """As printed, but for the limits on their work."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(auditing, "_instance_counts", lambda _, names, __: dict.fromkeys(names, 6))
+    less = {
+        "audit": ["--formulation", "iebf"],
+        "study": ["--time-limit", 0.1, "--formulation", "iebf", "--cuts", "iebf"],
+        "discover": ["--time-limit", 2],
+        "implies": ["--time-limit", 2],
+    }
+    for command in commands("README.md") + commands("docs/reference/discovery.md"):
+        code, out, errors = bac_command(*command, *less.get(command[0], ()))
+        assert code == 0, (command, out, errors)
+
+
+def test_the_fixing_of_the_reference_fixes_arcs_and_keeps_the_optimum():
+    exec(blocks("docs/reference/cut-management.md", "python")[0], names := {})
+    instance = bac.read("town")
+    cuts, alone = ["upfront", names["dear_arcs"]], {"scip.propagating/redcost/freq": -1}
+    result = bac.solve(instance, formulation="iebf", cuts=cuts, parameters=alone)
+    assert_proves(result, instance, bac.solve(instance).objective)
+    assert result.cuts["dear_arcs"].applied > 0
 
 
 def test_the_extensions_are_those_of_the_examples(bac_command, monkeypatch, capfd):

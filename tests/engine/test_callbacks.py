@@ -7,9 +7,11 @@ import traceback
 from itertools import pairwise
 
 import attrs
+import pyscipopt
 import pytest
 
 import bac
+from bac.engine.tree import _interrupter
 from bac.problem.enumerator import optimum
 from support import ROOT, assert_proves, enumerated, seeds
 
@@ -263,3 +265,9 @@ def test_a_mixed_fleet_is_refused_by_name(small):
     for formulation in ("tsffcs", "btsff"):
         with pytest.raises(bac.UnsupportedError, match=r"mixed fleet.*seats"):
             bac.solve(attrs.evolve(small, vehicles=mixed), formulation=formulation)
+
+
+def test_scips_function_that_ends_a_long_lp_is_found_on_this_platform():
+    """Without it, a time limit would wait for the LP."""
+    scip = pyscipopt.Model()
+    assert _interrupter(scip) != scip.interruptSolve
