@@ -15,7 +15,9 @@ class Auto(Choice):
     last_resort = "arcs"
 
     def candidates(self, instance: bac.Instance) -> Sequence[str]:
-        return ["routes", "iebf", "rebf"]
+        # Pricing takes charging to be linear and plugs to be free, where IEBF has cuts for them.
+        first = ["iebf", "routes"] if instance.restricts_charging else ["routes", "iebf"]
+        return [*first, "rebf"]
 
 
 @bac.formulation(name="heuristic")

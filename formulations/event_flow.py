@@ -9,7 +9,7 @@ from bac.kit.events import DIRECT, EventNetwork, build_events, pruned, undominat
 
 EVENT_VIEWS = (
     "direct", "to_station", "from_station", "charging", "arc", "event_arc",
-    "time", "excess", "soc", "charge_time",
+    "time", "excess", "soc", "charge_time", "link_charge",
 )  # fmt: skip
 
 # After a restart nodes are cheap, and close a gap sooner than more rounds at the root.
@@ -41,7 +41,7 @@ def idle_copies(network: EventNetwork) -> np.ndarray:
 def battery_matters(instance: Tightened, model: Model) -> bool:
     """Whether any plan could break a rule on charge, or a plugin asks about it."""
     starts_short = instance.start_soc[list(instance.start_depots)].min() < instance.end_soc
-    views = ("soc", "arc_soc", "charge_time", "copy_soc", "copy_charge")
+    views = ("soc", "arc_soc", "charge_time", "link_charge", "copy_soc", "copy_charge")
     return bool(instance.energy.any() or starts_short) or model.wants(*views)
 
 

@@ -18,12 +18,14 @@ from bac.formulations.fleet_rows import FEATURES, add_fleet_rows, with_fleet_vie
 from bac.kit import Brief, Formulation, Model
 from bac.kit.events import DIRECT, EventNetwork
 
+_BY_STATION = ("charge_time", "link_charge")
+
 
 @bac.formulation(views=[*EVENT_VIEWS, "arc_soc"], name="iebf")
 class Iebf(Formulation):
     """Events, with charge as a flow on arcs and stations inside the arcs."""
 
-    extras = MappingProxyType({"charge variables by station": ("charge_time",)})
+    extras = MappingProxyType({"charge variables by station": _BY_STATION})
     tuned = MappingProxyType({**EVENT_TUNING, "restart_rounds": 2})
     any_fleet = self_contained = True
     features = FEATURES
@@ -136,6 +138,7 @@ class _Blocks:
             model.publish("soc", (size,), [cut_off], model.continuous(len(cut_off), 0, 0, unit=1))
         station = np.maximum(flow.station[self.sample], 0)
         model.publish("charge_time", (size,), [station], self.charge, self.duration)
+        model.publish("link_charge", (size,) * 3, (tail, station, head), self.charge, self.duration)
 
     def variables(self, where: np.ndarray, upper: np.ndarray | float, unit: float) -> np.ndarray:
         """Per block: a new variable from 0 to `upper`, or -1."""
@@ -192,7 +195,7 @@ class _LeanBlocks(_Blocks):
         instance = flow.instance
         rates = instance.charge_rate[flow.station]
         usual = np.median(rates[flow.station != DIRECT]) if (flow.station != DIRECT).any() else 0
-        apart = (rates != usual) | opens_late(flow) | flow.model.wants("charge_time")
+        apart = (rates != usual) | opens_late(flow) | flow.model.wants(*_BY_STATION)
         super().__init__(flow, np.where(apart, flow.station, DIRECT))
         network = flow.network
         leave, arrive = instance.earliest[network.tail_stop], instance.latest[network.head_stop]

@@ -34,7 +34,9 @@ class Rebf(Formulation):
 
     has_remainder = self_contained = any_fleet = True
     features = FEATURES
-    extras = MappingProxyType({"linking variables": ("arc", "charging")})
+    extras = MappingProxyType(
+        {"linking variables": ("arc", "charging"), "charge variables by link": ("link_charge",)}
+    )
     tuned = MappingProxyType(EVENT_TUNING)
     station_copies = _COPY_VIEWS
 
@@ -121,7 +123,7 @@ class _Copies:
             if not self.lean or battery_matters(instance, self.model):
                 self._add_charge_rows()
         self._publish(rank, copies)
-        if self.model.wants("arc", "charging"):
+        if self.model.wants("arc", "charging", "link_charge"):
             self._link_detours()
 
     def _add_copy_rows(self) -> None:
@@ -240,6 +242,14 @@ class _Copies:
         tail, station, head = flow.tail[into], flow.head[into], flow.head[out]
         model.publish("arc", (size, size), (tail, head), link)
         model.publish("charging", (size, size, size), (tail, station, head), link)
+        if model.wants("link_charge"):
+            copy, each = self.entered[into], np.arange(len(into))
+            longest = self.longest[self.places][copy]
+            share = model.continuous(len(into), 0.0, longest, unit=self.instance.scale.time)
+            model.add_rows(len(into), (each, share, 1), (each, link, -longest), upper=0)
+            copies = np.arange(len(self.places)), self.charge[self.places], -1
+            model.add_rows(len(self.places), (copy, share, 1), copies, lower=0, upper=0)
+            model.publish("link_charge", (size, size, size), (tail, station, head), share)
 
 
 def _copy_legs(trip: Trip) -> Iterator[tuple[int, ...]]:

@@ -4,7 +4,9 @@ import bac
 
 UPFRONT = bac.CutSet("upfront", ["ride_rows", "event_times"], "The up-front rows on events.")
 
-_ON_PATHS = ["state_debt", "path_fixing"]
+# A set has these only on an instance with curves, or with limited plugs.
+_ON_STAYS = ["curve_debt", "curve_fixing", "curve_chains", "plug_debt"]
+_ON_PATHS = ["state_debt", "path_fixing", *_ON_STAYS]
 
 IEBF_DEFAULT = bac.CutSet(
     "default", ["ride_rows", "fork", "fragment_excess", *_ON_PATHS], formulations=["iebf"]
@@ -17,7 +19,7 @@ DEFAULT = bac.CutSet("default", [*IEBF_DEFAULT.members, "direct_fork", "subset_r
 _UNLINKED = ["direct_fork", "time_conflict", "charging_time_flow", "fragment_excess"]
 REBF_DEFAULT = bac.CutSet(
     "default",
-    ["ride_rows", *_UNLINKED, "fork", "detour_debt", "detour_fixing"],
+    ["ride_rows", *_UNLINKED, "fork", "detour_debt", "detour_fixing", *_ON_STAYS],
     formulations=["rebf"],
 )
 

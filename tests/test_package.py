@@ -41,7 +41,7 @@ PUBLIC = {
         DIRECT EventNetwork build_events pruned undominated
     """,
     "bac.kit.flow_networks": """
-        EVENT_FLOWS FRAGMENT_FLOWS FlowNetwork
+        DETOUR_FLOWS EVENT_FLOWS FRAGMENT_FLOWS FlowNetwork
     """,
     "bac.kit.grids": """
         NONE FlowArcs Grid Layout TimeSpace contracted lay_out ranges reachable require_room
@@ -64,6 +64,9 @@ PUBLIC = {
     """,
     "bac.kit.routes": """
         ROUTE_VIEWS RouteFormulation RouteModel SubsetRows common_rate route_model violated_triples
+    """,
+    "bac.kit.stays": """
+        after_stay stay_table with_gap
     """,
     "bac.kit.states": """
         State Steps advance gap_steps retreat

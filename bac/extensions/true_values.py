@@ -66,7 +66,7 @@ def _levels(copies: StationCopies | None) -> list[str]:
 
 
 def _stays(copies: StationCopies | None) -> list[str]:
-    return ["charge_time", *([copies.charge] if copies else [])]
+    return ["charge_time", "link_charge", *([copies.charge] if copies else [])]
 
 
 def _all_published(copies: StationCopies | None, space: Space) -> bool:

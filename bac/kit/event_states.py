@@ -9,9 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bac.kit import Tightened, lean_kernel
+from bac.kit import Tightened, inner, lean_kernel
 from bac.kit.events import DIRECT, EventNetwork
-from bac.kit.states import State, Steps, advance, retreat
+from bac.kit.states import (
+    CHARGES,
+    EARLIEST,
+    LATEST,
+    MOST,
+    TIME,
+    State,
+    Steps,
+    advance,
+    arrive,
+    retreat,
+)
+from bac.kit.stays import LINEAR, after_stay
 
 __all__ = ["ADDS", "CLASHES", "KEEPS", "ArcData", "Row", "drive", "no_worse", "row_of", "undo"]
 
@@ -35,6 +47,7 @@ class ArcData(NamedTuple):
         bits: [arc]: those that forbid it, those that it keeps, and those that it adds.
         best: for each event, a row that no vehicle there can beat.
         limit: for each event, the worst of each number with which a vehicle can still finish.
+        stays: for each arc, how `drive` charges; see `bac.kit.stays`. Empty if that is linear.
     """
 
     head: np.ndarray
@@ -45,6 +58,7 @@ class ArcData(NamedTuple):
     bits: np.ndarray
     best: np.ndarray
     limit: np.ndarray
+    stays: np.ndarray = LINEAR
 
     @classmethod
     def of(cls, network: EventNetwork) -> "ArcData":
@@ -140,7 +154,10 @@ def drive(arcs: ArcData, arc: int, row: Row) -> Row:
     if bits & arcs.bits[arc, CLASHES]:
         return np.inf, np.inf, np.inf, 0.0
     if arcs.detour[arc]:
-        state = advance(state, arcs.steps[arc, 0])
+        if len(arcs.stays) and arcs.steps[arc, 0, CHARGES]:
+            state = _stay(arcs, arc, state)
+        else:
+            state = advance(state, arcs.steps[arc, 0])
     time, origin, lack = advance(state, arcs.steps[arc, 1])
     head = arcs.head[arc]
     time, origin = max(time, arcs.best[head, 0]), max(origin, arcs.best[head, 1])
@@ -150,9 +167,23 @@ def drive(arcs: ArcData, arc: int, row: Row) -> Row:
     return time, origin, lack, float(bits & arcs.bits[arc, KEEPS] | arcs.bits[arc, ADDS])
 
 
+@inner
+def _stay(arcs: ArcData, arc: int, state: State) -> State:
+    there, on, head = arcs.steps[arc, 0], arcs.steps[arc, 1], arcs.head[arc]
+    arrival = arrive(state, there)
+    if arrival[0] == np.inf:
+        return arrival
+    first = max(on[EARLIEST], arcs.best[head, 0]) - on[TIME]
+    last = min(on[LATEST], arcs.limit[head, 0]) - on[TIME]
+    return after_stay(arrival, arcs.stays[arc], first, last, there[MOST])
+
+
 @lean_kernel
 def undo(arcs: ArcData, arc: int, limit: State) -> State:
-    """The limits at the tail of `arc`, given those at its head. -inf if it cannot be driven."""
+    """The limits at the tail of `arc`, given those at its head. -inf if it cannot be driven.
+
+    It takes charging to be linear, which only widens them.
+    """
     limit = retreat(limit, arcs.steps[arc, 1])
     return retreat(limit, arcs.steps[arc, 0]) if arcs.detour[arc] else limit
 

@@ -8,17 +8,21 @@ import numpy as np
 
 from bac.kit import lean_kernel, stopped
 from bac.kit.event_states import ArcData, drive, row_of, undo
-from bac.kit.states import Steps
+from bac.kit.states import EARLIEST, LATEST, TIME, Steps
+from bac.kit.stays import stay_table
 from bac.network.events import DIRECT, EventNetwork
 from bac.network.fragments import Fragments
 from bac.plugins.duals import DualCut
 from bac.plugins.expressions import Expression
 from bac.plugins.point import Point
 
-__all__ = ["EVENT_FLOWS", "FRAGMENT_FLOWS", "FlowNetwork"]
+__all__ = ["DETOUR_FLOWS", "EVENT_FLOWS", "FRAGMENT_FLOWS", "FlowNetwork"]
 
 EVENT_FLOWS, FRAGMENT_FLOWS = ("event_arc",), ("fragment", "deadhead", "charging")
 """The views that a plugin needs for `FlowNetwork.of`: as `needs` and as `or_needs`."""
+
+DETOUR_FLOWS = ("event_arc", "charging")
+"""In place of `EVENT_FLOWS`, for `FlowNetwork.of_detours` and `FlowNetwork.on_curves`."""
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -30,6 +34,7 @@ class FlowNetwork:
     Attributes:
         stop, is_depot: the node id of each node, and whether that is a depot.
         tail, head: the nodes of each arc.
+        station: the one that each arc passes, or `DIRECT`.
         arcs: the same for kernels, with what each arc does to a vehicle's state.
     """
 
@@ -37,6 +42,7 @@ class FlowNetwork:
     is_depot: np.ndarray
     tail: np.ndarray
     head: np.ndarray
+    station: np.ndarray
     arcs: ArcData
     # The entry of each arc; and (view, place among its keys, arc) for all that an arc's flow is in.
     _entries: np.ndarray
@@ -57,7 +63,7 @@ class FlowNetwork:
         It needs the view `charging`.
         """
         network, stations = point.network, point.instance.stations
-        at_station = np.isin(network.stop, stations)
+        at_station = np.isin([] if isinstance(network, Fragments) else network.stop, stations)
         if not at_station.any():
             return cls.of(point)
         plain = np.flatnonzero(~(at_station[network.tail] | at_station[network.head]))
@@ -85,10 +91,17 @@ class FlowNetwork:
         return attrs.evolve(made, parts=parts)
 
     @classmethod
+    def on_curves(cls, point: Point) -> "FlowNetwork":
+        """`of_detours`, on which a vehicle charges by each station's own rate and curve."""
+        network = cls.of_detours(point)
+        stays = stay_table(point.instance, network.station)
+        return attrs.evolve(network, arcs=network.arcs._replace(stays=stays))
+
+    @classmethod
     def _of_events(
         cls, point: Point, network: EventNetwork, keys: Mapping[str, list[np.ndarray]]
     ) -> "FlowNetwork":
-        ends = network.stop, network.tail, network.head
+        ends = network.stop, network.tail, network.head, network.station
         return cls._made(point, ends, ArcData.of(network), keys)
 
     @classmethod
@@ -117,24 +130,25 @@ class FlowNetwork:
         two_legs = np.append(np.ones(len(rides), dtype=bool), station != DIRECT)
         legs = np.vstack([waits, links[0]]), np.vstack([drives, links[1]])
         arcs = ArcData.along(instance, (stop, instance.earliest), ends, two_legs, legs, visits)
-        return cls._made(point, (stop, *ends), arcs, keys)
+        passed = np.append(np.full(len(rides), DIRECT), station)
+        return cls._made(point, (stop, *ends, passed), arcs, keys)
 
     @classmethod
     def _made(
         cls,
         point: Point,
-        ends: tuple[np.ndarray, np.ndarray, np.ndarray],
+        ends: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
         arcs: ArcData,
         keys: Mapping[str, list[np.ndarray]],
     ) -> "FlowNetwork":
         tables = point._space.tables
-        (stop, tail, head), entries, parts = ends, np.zeros(0, np.int64), []
+        (stop, tail, head, station), entries, parts = ends, np.zeros(0, np.int64), []
         for view, key in keys.items():
             own = tables[view].find(key)
             parts.append((view, own - tables[view].first, len(entries) + np.arange(len(own))))
             entries = np.append(entries, own)
         tail = tail.copy()  # never read-only, so that each kernel has one type for it
-        return cls(stop, point.instance.count[stop] > 0, tail, head, arcs, entries, parts)
+        return cls(stop, point.instance.count[stop] > 0, tail, head, station, arcs, entries, parts)
 
     @cached_property
     def views(self) -> frozenset[str]:
@@ -162,6 +176,15 @@ class FlowNetwork:
         # Bounds that were stopped half-way are too tight.
         point.deadline.check()
         return self.arcs._replace(best=best, limit=limit).keeping(driven), driven
+
+    def stay_windows(self, arcs: ArcData) -> tuple[np.ndarray, np.ndarray]:
+        """For each arc through a station, when charging can start and by when it must end.
+
+        `arcs` are the network's own, or from `within`.
+        """
+        there, on = arcs.steps[:, 0], arcs.steps[:, 1]
+        starts = np.maximum(arcs.best[self.tail, 0] + there[:, TIME], there[:, EARLIEST])
+        return starts, np.minimum(on[:, LATEST], arcs.limit[self.head, 0]) - on[:, TIME]
 
     @cached_property
     def _by_time(self) -> np.ndarray:

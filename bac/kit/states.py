@@ -11,28 +11,34 @@ import copy
 
 import numpy as np
 
-from bac.kit import Tightened, lean_kernel
+from bac.kit import Tightened, inner, lean_kernel
 
 __all__ = ["State", "Steps", "advance", "gap_steps", "retreat"]
 
 State = tuple[float, float, float]
 """(T, T - b, -b) for a vehicle at time T with charge b."""
 
-_TIME, _ENERGY, _EARLIEST, _LATEST, _LEAST, _MOST, _CHARGES = range(7)
+TIME, ENERGY, EARLIEST, LATEST, LEAST, MOST, CHARGES = range(7)
+"""The columns of a step."""
 
 
 class Steps:
-    """The data of legs, in the form that `advance` takes."""
+    """The data of legs, in the form that `advance` takes.
+
+    Attributes:
+        rate: the fastest station's, by which a state measures charge.
+        slack: the tolerance that it grants on times and charges.
+    """
 
     def __init__(self, instance: Tightened) -> None:
         self._instance, stations = instance, list(instance.stations)
         usual = instance.scale.energy / instance.scale.time
-        self._rate = instance.charge_rate[stations].max() if stations else usual
-        self._slack = instance.tolerance.time + instance.tolerance.energy / self._rate
+        self.rate = instance.charge_rate[stations].max() if stations else usual
+        self.slack = instance.tolerance.time + instance.tolerance.energy / self.rate
 
     def best(self, node: np.ndarray, earliest: np.ndarray) -> np.ndarray:
         """For each node, a state that is at least as good as that of any vehicle there."""
-        most = self._instance.soc_max[node] / self._rate
+        most = self._instance.soc_max[node] / self.rate
         return np.stack([earliest, earliest - most, -most], axis=-1)
 
     def of(
@@ -51,10 +57,10 @@ class Steps:
         latest: np.ndarray,
     ) -> np.ndarray:
         """The same for ways to `head` that take any time and energy, with no station on them."""
-        instance, rate = self._instance, self._rate
+        instance, rate = self._instance, self.rate
         columns = (
-            time, energy / rate, earliest, latest + self._slack,
-            instance.soc_min[head] / rate - self._slack, instance.soc_max[head] / rate,
+            time, energy / rate, earliest, latest + self.slack,
+            instance.soc_min[head] / rate - self.slack, instance.soc_max[head] / rate,
             np.isin(head, instance.stations),
         )  # fmt: skip
         return np.stack(np.broadcast_arrays(*columns), axis=-1)
@@ -74,25 +80,32 @@ def gap_steps(instance: Tightened) -> Steps:
 @lean_kernel
 def advance(state: State, step: np.ndarray) -> State:
     """The state after one leg, with charging if it ends at a station; infinite if infeasible."""
+    time, origin, lack = arrive(state, step)
+    return time, origin, -step[MOST] if step[CHARGES] and time < np.inf else lack
+
+
+@inner
+def arrive(state: State, step: np.ndarray) -> State:
+    """`advance`, before any charging."""
     time, origin, lack = state
-    origin += step[_TIME] + step[_ENERGY]
-    time = max(max(time + step[_TIME], step[_EARLIEST]), origin + step[_LEAST])
-    lack = max(max(lack + step[_ENERGY], -step[_MOST]), origin - step[_LATEST])
-    if time > step[_LATEST] or -lack < step[_LEAST]:
+    origin += step[TIME] + step[ENERGY]
+    time = max(max(time + step[TIME], step[EARLIEST]), origin + step[LEAST])
+    lack = max(max(lack + step[ENERGY], -step[MOST]), origin - step[LATEST])
+    if time > step[LATEST] or -lack < step[LEAST]:
         return np.inf, np.inf, np.inf
-    return time, max(origin, time + lack), -step[_MOST] if step[_CHARGES] else lack
+    return time, max(origin, time + lack), lack
 
 
 @lean_kernel
 def retreat(limit: State, step: np.ndarray) -> State:
     """Bounds on the states from which `advance` stays within `limit`; -inf if there are none."""
-    time = min(limit[0], step[_LATEST])
-    lack = -step[_LEAST] if step[_CHARGES] else min(limit[2], -step[_LEAST])
-    if step[_EARLIEST] > time or limit[2] < -step[_MOST]:
+    time = min(limit[0], step[LATEST])
+    lack = -step[LEAST] if step[CHARGES] else min(limit[2], -step[LEAST])
+    if step[EARLIEST] > time or limit[2] < -step[MOST]:
         return -np.inf, -np.inf, -np.inf
-    origin = min(min(limit[1], time - step[_LEAST]), lack + step[_LATEST])
+    origin = min(min(limit[1], time - step[LEAST]), lack + step[LATEST])
     return (
-        time - step[_TIME],
-        origin - step[_TIME] - step[_ENERGY],
-        min(lack, limit[1] - step[_EARLIEST]) - step[_ENERGY],
+        time - step[TIME],
+        origin - step[TIME] - step[ENERGY],
+        min(lack, limit[1] - step[EARLIEST]) - step[ENERGY],
     )

@@ -12,6 +12,7 @@ import numpy as np
 from bac.errors import TooLargeError
 from bac.network.columns import freeze
 from bac.network.orders import OrderRules, impossible_order, pair_orders
+from bac.problem.charger import Charger
 from bac.problem.clamping import clamped
 from bac.problem.instance import Instance
 from bac.problem.numbering import with_own_depots
@@ -83,6 +84,7 @@ class Tightened:
             requests can be empty.
         request_of: the request of each stop, and 0 at other nodes.
         idle_time: at the stops of an optional request, what `time` reads if it is left out.
+        plugs: their number, at each station where a vehicle may find none free.
         fleet_size: the number of vehicles.
         start_soc, end_soc: the charge at each start depot, and the least at the end.
         cost, travel_time, energy: of each leg; the time includes the service at its tail.
@@ -113,6 +115,7 @@ class Tightened:
         self.end_soc = min(vehicle.end_soc for vehicle in data.vehicles)
         self.load, self.ride_limit = data.load, data.ride_limit
         self.charge_rate = data.charge_rate
+        self.plugs = {k: source.plugs[k] for k in self.stations if k in source.contested_stations}
         self.optional, self.penalty = source.optional, data.penalty
         self.travel_weight, self.excess_weight = source.travel_weight, source.excess_weight
         self.scale, self.tolerance = source.scale, for_models(source)
@@ -187,6 +190,19 @@ class Tightened:
         nodes[[vehicle.depot for vehicle in self.clamped.vehicles]] = self._start_of
         nodes[list(self._end_of)] = list(self._end_of.values())
         return nodes
+
+    def charger(self, station: int) -> Charger:
+        """How a station charges the largest battery, which no vehicle can beat at the same charge.
+
+        It has no curve where a battery is clamped, since that moves the curve's levels.
+        """
+        fleet = self.source.vehicles
+        charger = self.source.charger(station, max(fleet, key=lambda car: car.battery))
+        moved = any(
+            car.battery != own.battery
+            for car, own in zip(fleet, self.clamped.vehicles, strict=True)
+        )
+        return Charger(charger.rate, self.battery, () if moved else charger.curve)
 
     def for_vehicles(self, depots: Sequence[int]) -> Self:
         """With the battery, windows and bounds on charge of the vehicles from these start depots.

@@ -7,10 +7,11 @@ from typing import Any, Literal
 
 import attrs
 
-from bac.errors import InputError
+from bac.errors import InputError, unknown_name
 from bac.plugins.controls import checked
 from bac.plugins.point import Point
 from bac.plugins.space import FLOW_VIEWS
+from bac.problem.instance import CHARGING_FEATURES
 
 Kind = Literal[
     "separator", "rows", "lazy", "extension", "selector", "heuristic", "branching", "formulation",
@@ -31,6 +32,7 @@ class Plugin:
         other_views: those that will do on a model that lacks one of `views`.
         fixes: whether it is a separator that fixes flows at 0.
         optional_requests: whether it may run where requests can be left out.
+        feature: the one of `Instance.features` without which it finds nothing, if there is one.
     """
 
     kind: Kind
@@ -41,6 +43,7 @@ class Plugin:
     other_views: frozenset[str] = frozenset()
     fixes: bool = False
     optional_requests: bool = True
+    feature: str | None = None
 
     def __repr__(self) -> str:
         return f"<{self.kind} {self.name}>"
@@ -99,6 +102,7 @@ def separator(
     or_needs: Iterable[str] = (),
     fixes: bool = False,
     optional_requests: bool = False,
+    feature: str | None = None,
 ) -> Decorator:
     """Yield valid inequalities at each LP point; the skeleton keeps the violated ones.
 
@@ -111,14 +115,20 @@ def separator(
         or_needs: the views to read on a model that lacks one of `needs`.
         fixes: its local cuts `flows <= 0` become bounds, even if the point keeps them.
         optional_requests: declares that its cuts also keep the plans that leave requests out.
+        feature: "charging curves" or "limited plugs", if it is for those instances alone. A set
+            then has it only there, and the audit draws such instances.
     """
+    if feature not in (None, *CHARGING_FEATURES):
+        raise unknown_name("feature of a separator", str(feature), CHARGING_FEATURES)
     decorate = _decorator(
         "separator", name, needs, optional_requests, max_depth=max_depth, max_cuts=max_cuts,
         max_rounds=max_rounds, frequency=frequency, min_efficacy=min_efficacy, priority=priority,
         delayed=delayed,
     )  # fmt: skip
     others = frozenset(as_names(or_needs))
-    return lambda target: attrs.evolve(decorate(target), other_views=others, fixes=fixes)
+    return lambda target: attrs.evolve(
+        decorate(target), other_views=others, fixes=fixes, feature=feature
+    )
 
 
 def selector(needs: Any = (), *, name: str | None = None, by_scip: bool = False) -> Any:

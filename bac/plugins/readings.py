@@ -94,6 +94,10 @@ def _arcs(trip: Trip, quantity: Quantity | None = None) -> Iterator[Share]:
     return (Share((trip.nodes[a], trip.nodes[b]), quantity, a) for a, b in pairwise(kept))
 
 
+def _link_charges(trip: Trip) -> Iterator[Share]:
+    return (Share(tuple(trip.nodes[at - 1 : at + 2]), "charge", at) for at in trip.turns)
+
+
 def _at_nodes(quantity: Quantity, kind: str, missing_is_zero: bool = False) -> Reading:
     def shares(trip: Trip) -> Iterator[Share]:
         wanted = getattr(trip.instance, kind)
@@ -124,5 +128,6 @@ STANDARD = {
     "soc": _at_nodes("soc", "stops"),
     "excess": _at_nodes("excess", "pickups"),
     "charge_time": _at_nodes("charge", "stations", missing_is_zero=True),
+    "link_charge": Reading(_link_charges, timed=True),
     "arc_soc": Reading(lambda trip: _arcs(trip, "soc"), timed=True),
 }

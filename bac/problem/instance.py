@@ -13,6 +13,8 @@ from bac.problem.charger import Charger, Curve, as_curve, slows
 from bac.problem.plan import Routes
 from bac.problem.tolerance import FEASIBILITY, MOST_WEIGHT_RATIO, Scale, Tolerance, unit_for
 
+CURVES, PLUGS = CHARGING_FEATURES = "charging curves", "limited plugs"
+
 
 def _floats(values: ArrayLike) -> np.ndarray:
     return _read_only(np.array(values, dtype=np.float64, order="C"))
@@ -198,8 +200,8 @@ class Instance:
             ),
             "vehicle costs": any(car.cost for car in fleet),
             "optional requests": self.optional,
-            "charging curves": self.curved_stations,
-            "limited plugs": self.contested_stations,
+            CURVES: self.curved_stations,
+            PLUGS: self.contested_stations,
         }
         return tuple(name for name, present in found.items() if present)
 

@@ -6,15 +6,13 @@ import attrs
 
 from bac.problem import tiny
 from bac.problem.enumerator import optimum
-from bac.problem.instance import Instance
+from bac.problem.instance import CURVES, PLUGS, Instance
 from bac.problem.numbering import renumbered
 from bac.problem.plan import Routes
 from bac.problem.scheduling import schedule
 
-CURVES, PLUGS = "charging curves", "limited plugs"
-
-_DRAWS = 12
-_SLOWER = [0.8**step for step in range(16)]
+_DRAWS, _STEP = 12, 0.8
+_SLOWER = [_STEP**step for step in range(16)]
 _OTHER_PROBLEMS = (
     tiny.with_mixed_fleet, tiny.with_durations, tiny.with_shifts, tiny.with_own_ends,
     tiny.with_vehicle_costs,
@@ -27,23 +25,32 @@ def charging_instance(seed: int, *features: str) -> Instance:
     The stations are slowed until these rule out the best plan under linear charging and unlimited
     plugs, where a few draws allow it. Some instances pose the other wider problems too.
     """
+    return _drawn(seed, features, size=5, faster=1.0)
+
+
+def tight_instance(seed: int, *features: str) -> Instance:
+    """A smaller `charging_instance`, whose stations are just fast enough for that plan."""
+    return _drawn(seed, features, size=4, faster=1 / _STEP)
+
+
+def _drawn(seed: int, features: tuple[str, ...], size: int, faster: float) -> Instance:
     rng = random.Random(f"charging {seed}")
     features = features or [(CURVES,), (PLUGS,), (CURVES, PLUGS)][seed % 3]
     for _ in range(_DRAWS):
-        relaxed = _hungry(rng, 1 + (PLUGS in features))
+        relaxed = _hungry(rng, 1 + (PLUGS in features), size)
         instance = _restricted(relaxed, rng, features)
         if (best := optimum(relaxed)) and (share := _binding_share(relaxed, instance, best[1])):
-            instance = _slowed(instance, share)
+            instance = _slowed(instance, share * faster)
             break
     return renumbered(attrs.evolve(instance, name=f"charging-{seed}"), seed)
 
 
-def _hungry(rng: random.Random, least_fleet: int) -> Instance:
-    """A tiny instance with fast stations, at which most vehicles must charge a lot."""
+def _hungry(rng: random.Random, least_fleet: int, size: int) -> Instance:
+    """At most `size` requests and fast stations, at which most vehicles must charge a lot."""
     while True:
         instance = tiny.tiny_instance(seed := rng.randrange(10**6))
         fleet, stations = len(instance.vehicles), len(instance.stations)
-        if stations and fleet >= least_fleet and instance.n + stations <= 5:
+        if stations and fleet >= least_fleet and instance.n + stations <= size:
             break
     gamma = rng.choice([0.5, 0.7, 0.8])
     cars = (

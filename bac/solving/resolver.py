@@ -89,13 +89,17 @@ class Resolver:
         names += ["--node-limit"] * (self.settings.node_limit is not None)
         return [name for name in names if name != "engine.warm_start"]
 
-    def select(self, formulation: Plugin, instance: Instance | None = None) -> Selection:
+    def select(
+        self, formulation: Plugin, instance: Instance | None = None, features: Collection[str] = ()
+    ) -> Selection:
         """Raises `UnsupportedError` if a plugin or a parameter of SCIP's cannot be honoured.
 
-        Without an `instance`, it is for the standard problem.
+        Without an `instance`, it is for the standard problem, and the families of these `features`.
         """
         required = [self.registry.plugin(n) for n in getattr(formulation.target, "requires", ())]
+        useful = {None, *(features if instance is None else instance.features)}
         named = self._expand(self.terms, formulation)
+        named = [p for p in named if p.name in self.terms or p.feature in useful]
         chosen = list(dict.fromkeys([*named, *self.problem_plugins(), *required]))
         for extension in self.extensions()[:1] if instance and instance.restricts_charging else ():
             raise UnsupportedError(
@@ -158,7 +162,8 @@ class Resolver:
         self, formulation: Plugin, instance: Instance
     ) -> dict[Plugin, Mapping[str, Any]]:
         """Its built-in default cuts that hold on the instance, whatever the run's own list is."""
-        members = self._listed("default", formulation)
+        useful = {None, *instance.features}
+        members = [p for p in self._listed("default", formulation) if p.feature in useful]
         return {p: p.parameters for p in members if p.optional_requests or not instance.optional}
 
     def views_for(self, plugins: Iterable[Plugin], formulation: Plugin) -> frozenset[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import bac
 from bac.kit import MARGIN, Tightened, inner, lean_kernel, stopped
 from bac.kit.event_states import ArcData, Row, drive, no_worse, row_of
-from bac.kit.flow_networks import FRAGMENT_FLOWS, FlowNetwork
+from bac.kit.flow_networks import DETOUR_FLOWS, FRAGMENT_FLOWS, FlowNetwork
 
 _END = -1
 _STEPS_A_SEED = 500
@@ -16,12 +16,14 @@ _STEPS_A_SEED = 500
 class ChainSearch:
     """For `lifted_chains`, and for the lazy constraint `chains`."""
 
+    _network_at = staticmethod(FlowNetwork.of)
+
     def __init__(self, instance: Tightened, network: object, max_length: int = 60) -> None:
         self._length = max(max_length, 1)
         self._network: FlowNetwork | None = None
 
     def __call__(self, point: bac.Point) -> Iterator[bac.Cut]:
-        network = self._network = self._network or FlowNetwork.of(point)
+        network = self._network = self._network or self._network_at(point)
         flow = network.flows(point)
         used = network.arcs.keeping(flow > MARGIN)
         seeds = used.out[~network.is_depot[network.head[used.out]]]
@@ -53,6 +55,19 @@ class LiftedChains(ChainSearch):
     1, one route follows the chain with no better state, and cannot drive the last step. After Rist
     and Forbes (2021).
     """
+
+
+@bac.separator(
+    needs=DETOUR_FLOWS, or_needs=FRAGMENT_FLOWS, name="curve_chains", max_cuts=50,
+    optional_requests=True, feature="charging curves",
+)  # fmt: skip
+class CurveChains(ChainSearch):
+    """`lifted_chains` on event arcs or fragments, where stays follow the charging curves.
+
+    Valid as `lifted_chains` is, since no vehicle can beat the states of `bac.kit.stays` either.
+    """
+
+    _network_at = staticmethod(FlowNetwork.on_curves)
 
 
 def _shortest(chains: np.ndarray) -> list[np.ndarray]:

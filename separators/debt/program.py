@@ -29,9 +29,13 @@ def best_debts(
     weight: np.ndarray,
     depot: np.ndarray,
     steps: int,
+    forgiven: float,
     flag: np.ndarray,
 ) -> np.ndarray:
-    """A debt for each state: 0 at the `depot` events, and for the best state of any other."""
+    """A debt for each state: 0 at the `depot` events, and for the best state of any other.
+
+    Only what `weight @ r` falls below minus `forgiven` counts as a violation.
+    """
     forced = _passed_through(arcs, depot)[graph.event]
     variable, stuck = _variables(graph, forced)
     source, arc, target = graph.moves[~forced[graph.moves[:, 0]]].T
@@ -46,7 +50,10 @@ def best_debts(
     # Narrow numbers, as the time goes into reading them.
     sources, targets, begins = (part.astype(np.uint32) for part in rows)
     cost, floor, cap = (part.astype(np.float32) for part in columns)
-    solution = _primal_dual(sources, targets, begins, cost, floor, cap, steps, flag).astype(float)
+    solution = _primal_dual(
+        sources, targets, begins, cost, floor, cap, steps, float(forgiven), flag
+    )
+    solution = solution.astype(float)
 
     fall, most = np.zeros(len(weight)), np.zeros(len(depot))
     fall[chosen] = solution[count:]
@@ -104,6 +111,7 @@ def _primal_dual(
     lower: np.ndarray,
     upper: np.ndarray,
     steps: int,
+    forgiven: float,
     flag: np.ndarray,
 ) -> np.ndarray:
     """The debts and then r. The moves of the k-th arc are `begin[k]:begin[k + 1]`.
@@ -146,7 +154,7 @@ def _primal_dual(
                     slope[target[move]] -= value
                 slope[debts + arc] -= total
         steps, period = steps - period, period * 5 // 4
-        x_anchor, flow_anchor, primal, dual = x.copy(), flow.copy(), 0.0, 0.0
+        x_anchor, flow_anchor, primal, dual = x.copy(), flow.copy(), forgiven, forgiven
         for j in range(len(x)):
             dual += min(slope[j] * lower[j], slope[j] * upper[j])
             primal += cost[j] * x[j] * (j < debts)

@@ -68,21 +68,7 @@ class DebtSearch:
             # The earlier points may hide a cut.
             falls, _ = self._search(point, own, states)
         violated = [fall for fall in falls if -fall @ flow > self._enough]
-        return [self._thinned(fall) for fall in violated]
-
-    def _thinned(self, fall: np.ndarray) -> np.ndarray:
-        """The same cut with fewer terms, as an event's flow in equals its flow out.
-
-        Most arcs out of an event pay off its whole debt. So that is taken off them all, and put on
-        the few arcs in.
-        """
-        network, driven, events = self._network, self._driven, len(self._depot)
-        tail, head, own = network.tail[driven], network.head[driven], fall[driven]
-        shift = np.zeros(events)
-        np.maximum.at(shift, tail, own)
-        saved = np.bincount(tail, (own == shift[tail]) * 1 - (own == 0), events)
-        shift[self._depot | (saved <= np.bincount(head, own == 0, events))] = 0
-        return fall - shift[network.tail] + shift[network.head]
+        return [thinned(self._network, self._driven, fall) for fall in violated]
 
     def _with_earlier(self, flow: np.ndarray) -> np.ndarray:
         """The point's flow, and as much of the earlier ones as the node still allows."""
@@ -95,21 +81,60 @@ class DebtSearch:
         self, point: bac.Point, weight: np.ndarray, states: int
     ) -> tuple[list[np.ndarray], bool]:
         """r for each connected part of the events with debt, and whether the states were exact."""
-        network, used, flag = self._network, weight > 0, point.deadline.flag
-        arcs = self._arcs.keeping(used)
+        network, used = self._network, weight > 0
+        debts = Debts(self._arcs, weight, self._depot, states, point)
+        parts = connected_parts(debts.owing, network.tail[used], network.head[used])
+        return [debts.falls(self._arcs, part) for part in parts], debts.exact
+
+
+class Debts:
+    """The debts that best cut off the flow `weight`, with about `states` at each event.
+
+    Attributes:
+        owing: the events at which some state has a debt.
+        exact: whether no states were merged for want of room.
+    """
+
+    def __init__(
+        self,
+        arcs: ArcData,
+        weight: np.ndarray,
+        depot: np.ndarray,
+        states: int,
+        point: bac.Point,
+        forgiven: float = 0.0,
+    ) -> None:
+        arcs, flag = arcs.keeping(weight > 0), point.deadline.flag
         graph = state_graph(arcs, point.instance.scale.time, states, flag)
         point.deadline.check()
         steps = int(_STEPS_A_ROOT_OF_STATES * math.sqrt(states))
-        debt, falls = best_debts(arcs, graph, weight, self._depot, steps, flag), []
-        owing = np.bincount(graph.event, debt, len(self._depot)) > 0
+        debt = best_debts(arcs, graph, weight, depot, steps, forgiven, flag)
+        self.owing, self.exact = np.bincount(graph.event, debt, len(depot)) > 0, graph.exact
         ranked = np.lexsort((graph.state[:, :3].sum(axis=1), -debt, graph.event))
-        for part in connected_parts(owing, network.tail[used], network.head[used]):
-            listed = ranked[(debt[ranked] > 0) & part[graph.event[ranked]]]
-            start = np.searchsorted(graph.event[listed], np.arange(len(owing) + 1))
-            debts = np.column_stack([graph.state[listed], debt[listed]])
-            _drop_implied(start, debts)
-            falls.append(_falls(self._arcs, start, debts))
-        return falls, graph.exact
+        listed = ranked[debt[ranked] > 0]
+        self._event = graph.event[listed]
+        self._debts = np.column_stack([graph.state[listed], debt[listed]])
+
+    def falls(self, arcs: ArcData, events: np.ndarray) -> np.ndarray:
+        """r on `arcs`, for the debts at the `events` of a mask."""
+        kept = events[self._event]
+        start = np.searchsorted(self._event[kept], np.arange(len(events) + 1))
+        _drop_implied(start, debts := self._debts[kept])
+        return _falls(arcs, start, debts)
+
+
+def thinned(network: FlowNetwork, driven: np.ndarray, fall: np.ndarray) -> np.ndarray:
+    """The same cut with fewer terms, as an event's flow in equals its flow out.
+
+    Most arcs out of an event pay off its whole debt. So that is taken off them all, and put on the
+    few arcs in.
+    """
+    tail, head, own = network.tail[driven], network.head[driven], fall[driven]
+    shift = np.zeros(events := len(network.stop))
+    np.maximum.at(shift, tail, own)
+    saved = np.bincount(tail, (own == shift[tail]) * 1 - (own == 0), events)
+    shift[network.is_depot | (saved <= np.bincount(head, own == 0, events))] = 0
+    return fall - shift[network.tail] + shift[network.head]
 
 
 def _deepest(falls: list[np.ndarray], flow: np.ndarray) -> float:

@@ -5,7 +5,7 @@ from functools import partial
 
 import bac
 from bac.kit import Tightened
-from bac.kit.flow_networks import EVENT_FLOWS, FRAGMENT_FLOWS, FlowNetwork
+from bac.kit.flow_networks import DETOUR_FLOWS, EVENT_FLOWS, FRAGMENT_FLOWS, FlowNetwork
 from bac.separators.debt.search import DebtSearch
 
 _family = partial(bac.separator, max_cuts=50, max_rounds=400, optional_requests=True)
@@ -55,7 +55,7 @@ class StateDebt(_Debts):
     """
 
 
-@_family(needs=["event_arc", "charging"], name="detour_debt")
+@_family(needs=DETOUR_FLOWS, name="detour_debt")
 class DetourDebt(_DetourDebts):
     """`state_debt` with each visit to a station as one arc, from the stop before to the stop after.
 
@@ -65,9 +65,19 @@ class DetourDebt(_DetourDebts):
     """
 
 
-@_family(needs=["event_arc", "charging"], name="fine_debt", max_depth=0, delayed=True)
+@_family(needs=DETOUR_FLOWS, name="fine_debt", max_depth=0, delayed=True)
 class FineDebt(_DetourDebts):
     """`detour_debt` with many more states, for the last of the root's gap. Valid as that is."""
 
     def __init__(self, instance: Tightened, network: object, max_states: int = 100_000) -> None:
         super().__init__(instance, network, max_states, states=80, min_violation=1e-3)
+
+
+@_family(needs=DETOUR_FLOWS, or_needs=FRAGMENT_FLOWS, name="curve_debt", feature="charging curves")
+class CurveDebt(_Debts):
+    """`detour_debt`, where a stay gains only what the station's charging curve gives.
+
+    Valid as `state_debt` is, since no vehicle can beat the states of `bac.kit.stays` either.
+    """
+
+    _network_at = staticmethod(FlowNetwork.on_curves)

@@ -8,7 +8,7 @@ import numpy as np
 
 import bac
 from bac.kit import Tightened
-from bac.kit.flow_networks import EVENT_FLOWS, FRAGMENT_FLOWS, FlowNetwork
+from bac.kit.flow_networks import DETOUR_FLOWS, EVENT_FLOWS, FRAGMENT_FLOWS, FlowNetwork
 from bac.separators.paths.labels import arcs_below
 
 _family = partial(bac.separator, fixes=True, optional_requests=True)
@@ -61,7 +61,7 @@ class PathFixing(_Paths):
     """
 
 
-@_family(needs=["event_arc", "charging"], name="detour_fixing")
+@_family(needs=DETOUR_FLOWS, name="detour_fixing")
 class DetourFixing(_Paths):
     """`path_fixing` on the network of `detour_debt`, where a station's visit is one arc.
 
@@ -69,6 +69,18 @@ class DetourFixing(_Paths):
     """
 
     _network_at = staticmethod(FlowNetwork.of_detours)
+
+
+@_family(
+    needs=DETOUR_FLOWS, or_needs=FRAGMENT_FLOWS, name="curve_fixing", feature="charging curves"
+)
+class CurveFixing(_Paths):
+    """`path_fixing` on the network of `curve_debt`, whose paths follow the charging curves.
+
+    Valid as `path_fixing` is.
+    """
+
+    _network_at = staticmethod(FlowNetwork.on_curves)
 
 
 def _lift(point: bac.Point, network: FlowNetwork, reduced: np.ndarray) -> tuple[np.ndarray, float]:

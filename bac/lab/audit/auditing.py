@@ -173,7 +173,7 @@ def _seeded_trials(
             return
         # The plain model has the arcs that pruning removes, and so other points.
         for name, rounded in product(["plain", "tuned"] if seed % 2 else ["tuned"], [False, True]):
-            instance = audit_instance(seed, rounded, plugin.optional_requests)
+            instance = audit_instance(seed, rounded, plugin.optional_requests, plugin.feature)
             model = attrs.evolve(settings, strategy=name)
             try:
                 trial = _trial(part, plugin, instance, model, limits)

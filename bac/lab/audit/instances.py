@@ -10,9 +10,10 @@ import numpy as np
 from bac.lab.explain.parts import stops_of
 from bac.problem import tiny
 from bac.problem.generator import generate
-from bac.problem.instance import Instance
+from bac.problem.instance import CHARGING_FEATURES, Instance
 from bac.problem.numbering import depots_and_stations, renumbered, with_nodes
 from bac.problem.tiny import tiny_instance, without_charging
+from bac.problem.tiny_charging import tight_instance
 from bac.problem.variation import vary
 
 _UNIT = 3.0
@@ -27,17 +28,25 @@ _FLEETS = (
 
 
 @lru_cache(maxsize=512)
-def audit_instance(seed: int, rounded: bool = False, optional: bool = False) -> Instance:
+def audit_instance(
+    seed: int, rounded: bool = False, optional: bool = False, feature: str | None = None
+) -> Instance:
     """`standard_instance`, at times with a mixed fleet, durations, shifts, own depots or costs.
 
-    With `optional`, two in five have requests that may be left out. The `rounded` one is for the
-    models that refuse the other, so it has none of these.
+    One in eleven has charging curves or limited plugs, and all have the `feature`. With `optional`,
+    two in five have requests that may be left out. The `rounded` one is for the models that refuse
+    the other, so it has none of these.
     """
-    instance, turn = standard_instance(seed, rounded), seed % 11
+    turn = seed % 11
     if rounded:
-        return instance
-    for change, turns in _FLEETS:
-        instance = change(instance, seed) if turn in turns else instance
+        return standard_instance(seed, rounded)
+    if feature or turn == 0:
+        both = CHARGING_FEATURES if seed % 3 == 0 else ()
+        instance = tight_instance(seed, *(both or filter(None, [feature])))
+    else:
+        instance = standard_instance(seed, rounded)
+        for change, turns in _FLEETS:
+            instance = change(instance, seed) if turn in turns else instance
     return tiny.with_penalties(instance, seed) if optional and seed % 5 in (1, 3) else instance
 
 

@@ -11,6 +11,7 @@ from bac.lab.audit.strength import face_of
 from bac.plugins.registry import Registry
 from bac.problem.instance import Instance, Vehicle
 from bac.problem.plan import Plan
+from bac.problem.scheduling import timed_together
 from bac.solving.entry import open_session
 from bac.solving.settings import Settings
 
@@ -37,9 +38,8 @@ def test_the_worst_schedule_is_feasible_and_no_other_is_worse(formulation):
             continue
         table, session = built
         assert table.missing == 0
-        plans = [
-            Plan(tuple(r.stops for r in c)) for c in enumerated(instance, Limits(150, 600))[:9]
-        ]
+        choices = enumerated(instance, Limits(150, 600))[:9]
+        plans = [timed_together(instance, Plan(tuple(r.stops for r in c))) for c in choices]
         directions = rng.normal(size=(3, table.space.size))
         plans += [table.exceeding(weights, -np.inf).plan for weights in directions]
         assert all(bac.check(instance, plan).feasible for plan in plans)
