@@ -1,6 +1,7 @@
 """All the schedules of one route, as the rows of a linear program."""
 
 import math
+from bisect import bisect
 from collections.abc import Sequence
 from itertools import accumulate
 
@@ -17,7 +18,7 @@ LP_TOLERANCE = FEASIBILITY / 1000
 class RouteRows:
     """The rows of a well-formed route, in units of the instance's scale.
 
-    They leave out the charging curve, which is not convex; see `rows_on_piece`. An `elastic`
+    They have a charging curve only where that is convex; see `pieces`. An `elastic`
     program always has a solution: windows stay open until the vehicle can be there, and `misses`
     pay for rides or a route that are too long, and for lacking energy.
 
@@ -44,6 +45,9 @@ class RouteRows:
         self.excess = [self._column(0, math.inf) for _ in route.rides]
         self._add_time_rows()
         self._add_energy_rows()
+        for at in self.slowdown:
+            if len(pieces := self.pieces(at, 0.0)) == 1:
+                self.rows += pieces[0]
 
     def stops(self, values: Sequence[float]) -> tuple[Stop, ...]:
         """The schedule with these values of all columns."""
@@ -61,21 +65,35 @@ class RouteRows:
         rates, unit = self.route.rates, self._scale.time
         return [(self.charge[k], rate * unit) for k, rate in rates.items() if k < at and rate]
 
-    def rows_on_piece(self, at: int, piece: int) -> list[Row]:
-        """Rows that hold a visit to its curve, and lose no schedule that arrives on this piece.
+    def visit(self, at: int, values: Sequence[float]) -> Stop:
+        """A station's stop as the columns have it, which may be too short for its curve."""
+        route, unit = self.route, self._scale.time
+        time = route.opens[0] + route.driven[at] + values[self.delay[at]] * unit
+        return Stop(route.nodes[at], time, unit * sum(values[column] for column in self.stay(at)))
+
+    def pieces(self, at: int, soc: float) -> list[list[Row]]:
+        """For each piece on which a vehicle can arrive, rows that hold the visit to its curve.
 
         The slowdown is that up to the charge on leaving, less that up to the charge on arrival.
-        Both are the highest of some lines, and these rows take one line for the second.
+        Both are the highest of some lines. The rows take the piece's line for the second, and so
+        lose no schedule that arrives on it. The piece of `soc` comes first.
         """
-        route, unit = self.route, self._scale.time
-        lines, uncharged = route.charger(at).slowdown_lines, route.uncharged[at]
-        (first_slope, first_base), rows = lines[piece], []
-        for slope, base in lines:
-            terms = [(c, (first_slope - slope) * gain / unit) for c, gain in self.gained_before(at)]
+        route, unit, charger = self.route, self._scale.time, self.route.charger(at)
+        lines, least = charger.slowdown_lines, route.uncharged[at]
+        rooms = (route.vehicle.battery - route.uncharged[k] for k in route.rates if k < at)
+        starts = [level for level, _ in charger.pieces]
+        low, own, high = (
+            bisect(starts, c) - 1 for c in (least, soc, least + max(rooms, default=0))
+        )
+
+        def row(slope: float, base: float, piece: int) -> Row:
+            steeper, higher = slope - lines[piece][0], base - lines[piece][1]
+            terms = [(column, -steeper * gain / unit) for column, gain in self.gained_before(at)]
             terms += [(self.charge[at], -slope * route.rates[at]), (self.slowdown[at], 1.0)]
-            least = ((slope - first_slope) * uncharged + base - first_base) / unit
-            rows.append(([term for term in terms if term[1]], least, math.inf))
-        return rows
+            return [term for term in terms if term[1]], (steeper * least + higher) / unit, math.inf
+
+        order = sorted(range(low, max(low, high) + 1), key=lambda piece: abs(piece - own))
+        return [[row(*line, piece) for line in lines] for piece in order]
 
     def rows_within(self, at: int, visit: Stop) -> list[Row]:
         """Rows that let the stop at a station hold its plug only while `visit` does."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import permutations
 from typing import NamedTuple
 
@@ -61,7 +61,7 @@ class ScheduleProgram:
         for number, route in enumerate(routes if len(routes) > 1 else ()):
             for at in route.contested:
                 self._queues[route.nodes[at]].append(_Hold(number, at))
-        self._guide = None if like is None else self._spans(like)
+        self._guide = None if like is None else self._spans(lambda hold: like[hold.route][hold.at])
         self._objective: Terms = {}
         self._optimum, self._values = 0.0, list[float]()
 
@@ -141,32 +141,29 @@ class ScheduleProgram:
 
     def _split(self, values: Sequence[float]) -> list[_Branch]:
         """Branches that keep every true schedule but this one, the likeliest first; or none."""
-        if not self.branches:
-            return []
-        schedules, unit = [own.stops(values) for own in self.routes], self._instance.scale.time
-        for own, stops in zip(self.routes, schedules, strict=True):
-            for at in own.slowdown:
-                if stops[at].charge > unit * sum(values[c] for c in own.stay(at)) + self._noise:
-                    soc, lines = stops[at].soc or 0.0, own.route.charger(at).slowdown_lines
-                    order = sorted(
-                        range(len(lines)), key=lambda k: -lines[k][0] * soc - lines[k][1]
-                    )
-                    return [own.rows_on_piece(at, piece) for piece in order]
-        spans = self._spans(schedules)
+        return self._split_on_plugs(values) or self._split_on_curves(values)
+
+    def _split_on_plugs(self, values: Sequence[float]) -> list[_Branch]:
+        spans = self._spans(lambda hold: self.routes[hold.route].visit(hold.at, values))
         # The overlap that is hardest to mend comes first, so that a failure shows early.
         mends = [list(self._mends(crowd, spans)) for crowd in self._crowds(spans)]
         hardest = max(mends, key=lambda ways: min(ways)[0], default=[])
-        if hardest and self._guide is not None:
+        if self._guide is not None:
             hardest = [(self._overlap(*pair, self._guide), pair) for _, pair in hardest]
         return [[self._before(*pair)] for _, pair in sorted(hardest)]
 
-    def _spans(self, schedules: Sequence[Sequence[Stop]]) -> _Spans:
+    def _split_on_curves(self, values: Sequence[float]) -> list[_Branch]:
+        for own in (own for own in self.routes if own.slowdown):
+            stops = own.stops(values)
+            for at in own.slowdown:
+                if stops[at].charge > own.visit(at, values).charge + self._noise:
+                    return own.pieces(at, stops[at].soc or 0.0)
+        return []
+
+    def _spans(self, visit: Callable[[_Hold], Stop]) -> _Spans:
         """When each visit holds its plug, less the overlap that its route is granted."""
-        spans = {}
-        for hold in (hold for queue in self._queues.values() for hold in queue):
-            stop, route = schedules[hold.route][hold.at], self.routes[hold.route].route
-            spans[hold] = stop.time, stop.time + stop.charge + route.overstay(hold.at)
-        return spans
+        stops = {hold: visit(hold) for queue in self._queues.values() for hold in queue}
+        return {h: (s.time, s.time + s.charge + self._overstay(h)) for h, s in stops.items()}
 
     def _crowds(self, spans: _Spans) -> Iterator[list[_Hold]]:
         """Sets of visits that overlap, one more than there are plugs."""

@@ -122,9 +122,9 @@ def nearest_schedule(instance: Instance, routes: Routes) -> Plan:
     for vehicle, nodes in enumerate(routes):
         stops = schedule_route(instance, vehicle, nodes)
         if stops is None:
-            (stops,) = (
-                _solve(ScheduleProgram([Route(instance, vehicle, nodes)], elastic=True)) or ()
-            )
+            nearest = _solve(ScheduleProgram([Route(instance, vehicle, nodes)], elastic=True))
+            assert nearest is not None
+            stops = nearest[0]
         timed.append(stops)
     return timed_together(instance, alone := Plan(tuple(timed))) or alone
 
@@ -291,7 +291,7 @@ def _solve(program: ScheduleProgram) -> Schedules | None:
 
 def _settle(program: ScheduleProgram) -> bool:
     """Find branches that have a schedule. Short and early stays clash least."""
-    objective = {}
+    objective: dict[int, float] = {}
     for own in program.routes:
         objective |= {own.delay[at]: 0.01 for at in own.charge}
         objective |= {column: 1.0 for at in own.charge for column in own.stay(at)}

@@ -25,22 +25,24 @@ def charging_instance(seed: int, *features: str) -> Instance:
     The stations are slowed until these rule out the best plan under linear charging and unlimited
     plugs, where a few draws allow it. Some instances pose the other wider problems too.
     """
-    return _drawn(seed, features, size=5, faster=1.0)
+    return _drawn(seed, features, tight=False)
 
 
 def tight_instance(seed: int, *features: str) -> Instance:
     """A smaller `charging_instance`, whose stations are just fast enough for that plan."""
-    return _drawn(seed, features, size=4, faster=1 / _STEP)
+    return _drawn(seed, features, tight=True)
 
 
-def _drawn(seed: int, features: tuple[str, ...], size: int, faster: float) -> Instance:
+def _drawn(seed: int, features: tuple[str, ...], tight: bool) -> Instance:
     rng = random.Random(f"charging {seed}")
     features = features or [(CURVES,), (PLUGS,), (CURVES, PLUGS)][seed % 3]
     for _ in range(_DRAWS):
-        relaxed = _hungry(rng, 1 + (PLUGS in features), size)
+        relaxed = _hungry(rng, 1 + (PLUGS in features), size=4 if tight else 5)
+        if tight and relaxed.max_visits is None:  # most plans would be pointless visits
+            relaxed = attrs.evolve(relaxed, max_visits=2 + (relaxed.n + len(relaxed.stations) < 4))
         instance = _restricted(relaxed, rng, features)
         if (best := optimum(relaxed)) and (share := _binding_share(relaxed, instance, best[1])):
-            instance = _slowed(instance, share * faster)
+            instance = _slowed(instance, share / _STEP if tight else share)
             break
     return renumbered(attrs.evolve(instance, name=f"charging-{seed}"), seed)
 
