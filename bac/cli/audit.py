@@ -79,11 +79,11 @@ def _chosen(registry: "Registry", words: list[str] | None, formulation: str | No
     """The named plugins and the members of named sets, or else all that there are to audit."""
     from bac.lab.audit.auditing import AUDITED_KINDS
 
-    offered = [registry.formulation(n.strip()).views for n in (formulation or "").split(",") if n]
+    models = [registry.formulation(n.strip()) for n in (formulation or "").split(",") if n]
     fitting = [
         name
         for name, plugin in registry.plugins.items()
-        if plugin.kind in AUDITED_KINDS and all(map(plugin.runs_on, offered))
+        if plugin.kind in AUDITED_KINDS and all(map(plugin.suits, models))
     ]
     names = []
     for word in filter(None, map(str.strip, ",".join(words or ()).split(","))):

@@ -46,8 +46,9 @@ def command(
     from bac.lab.compare.comparing import compare, grid, tabulated
     from bac.lab.study.cases import case_of, labelled
 
-    arms = grid(solving.settings(usual_clock="cpu"), formulation or None, cuts or None, ablate)
     cases = labelled(case_of(instance, {}) for instance in instances)
+    settings = solving.settings(usual_clock="cpu")
+    arms = grid(settings, formulation or None, cuts or None, ablate, cases.values())
     done: list[list[Result]] = []
     try:
         for label, case in cases.items():

@@ -226,7 +226,8 @@ class Tightened:
     def impossible(self, order: Sequence[int] | np.ndarray) -> bool:
         """Whether no route visits `order` in that order, even with other stops in between.
 
-        It tests precedence, seats, windows and ride limits, but not the battery.
+        It tests precedence, seats, windows and ride limits, but not the battery. An id that is no
+        node is an `IndexError`, unless two neighbours rule the order out before it is looked at.
         """
         # Most orders fail on two neighbours, and a look-up costs a tenth of a call to the kernel.
         late = self._too_late

@@ -142,8 +142,7 @@ class Choice(ABC):
 
 def require_features(formulation: Plugin, instance: Instance) -> None:
     """Refuse, by name, what the instance has and the formulation does not say that it models."""
-    modelled = vars(formulation.target).get("features", ())
-    lacking = [feature for feature in instance.features if feature not in modelled]
+    lacking = [feature for feature in instance.features if feature not in formulation.features]
     if not getattr(formulation.target, "any_fleet", False):
         for field in ("seats", "battery", "gamma"):
             if len(values := sorted({getattr(car, field) for car in instance.vehicles})) > 1:

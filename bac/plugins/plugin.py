@@ -60,6 +60,15 @@ class Plugin:
     def runs_on(self, offered: frozenset[str]) -> bool:
         return self.needs(offered) <= offered
 
+    def suits(self, formulation: "Plugin") -> bool:
+        """Whether a formulation has its views, and takes the instances that it is for."""
+        return self.runs_on(formulation.views) and self.feature in (None, *formulation.features)
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        """Of a formulation: the wider problems that its own class names."""
+        return tuple(vars(self.target).get("features", ()))
+
     @property
     def summary(self) -> str:
         return (inspect.getdoc(self.target) or "").partition("\n")[0]

@@ -58,7 +58,7 @@ def _family(plugin: Plugin, registry: Registry) -> Iterator[str]:
         f"{name}={value}" for name, value in plugin.parameters.items() if value != usual.get(name)
     ]
     offering = [name for name, each in registry.formulations.items() if each.views]
-    models = [name for name in offering if plugin.runs_on(registry.formulations[name].views)]
+    models = [name for name in offering if plugin.suits(registry.formulations[name])]
     facts = {
         "Kind": _KINDS.get(plugin.kind, plugin.kind.capitalize()),
         "Views": "; or ".join(_codes(sorted(v)) for v in (plugin.views, plugin.other_views) if v),

@@ -17,7 +17,7 @@ MODELS = [model for model in REGISTRY.formulations.values() if not is_choice(mod
 def supported_pairs():
     """Each family with each model that it runs on, and whether that is its first of a network."""
     for family in FAMILIES:
-        names = [model.name for model in MODELS if family.runs_on(model.views)]
+        names = [model.name for model in MODELS if family.suits(model)]
         names.sort(key=lambda name: name not in ("iebf", "routes"))
         for position, name in enumerate(names):
             first = position == 0 or (name == "rounded" and family.other_views)

@@ -125,7 +125,7 @@ def _formulations(
     models = [model for model in registry.formulations.values() if not is_choice(model)]
     if wanted is None:
         # With none that fits, the first one's refusal says which view is at fault.
-        names = [model.name for model in models if plugin.runs_on(model.views)] or [models[0].name]
+        names = [model.name for model in models if plugin.suits(model)] or [models[0].name]
         names.sort(key=lambda name: "event_arc" not in registry.formulation(name).views)
     else:
         names = [

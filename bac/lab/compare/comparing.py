@@ -1,7 +1,7 @@
 """Formulations by cut sets, run in this process as one block of a study."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -32,7 +32,9 @@ _BEST_KNOWN_SECONDS = 60.0
 Arms = Sequence[tuple[Arm, Settings]]
 
 
-def grid(base: Settings, formulations: Any, cut_sets: Any, ablate: bool) -> Arms:
+def grid(
+    base: Settings, formulations: Any, cut_sets: Any, ablate: bool, cases: Iterable[Case] = ()
+) -> Arms:
     """Each formulation with each set, by name or as plugins. Then come the control arms."""
     own = list(base.plugins)
     usual = ["default"] if ablate else ["none"] if base.plain else ["none", "default"]
@@ -50,7 +52,7 @@ def grid(base: Settings, formulations: Any, cut_sets: Any, ablate: bool) -> Arms
         for model in dict.fromkeys(map(str.strip, models.split(",")))
         for cuts in dict.fromkeys(sets)
     ]  # fmt: skip
-    require_honoured(fair := settled(arms, own, True))
+    require_honoured(fair := settled(arms, own, True, cases))
     return [(arm, attrs.evolve(each, seed=base.seed)) for arm, each in fair]
 
 

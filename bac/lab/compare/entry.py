@@ -62,7 +62,7 @@ def compare(
         time_limit=time_limit, node_limit=node_limit, seed=seed, parameters=parameters or {},
         clock=clock,
     )  # fmt: skip
-    arms = comparing.grid(base, formulation, cuts, ablate)
+    arms = comparing.grid(base, formulation, cuts, ablate, cases.values())
     results = [
         list(comparing.compare(case.instance, arms, start, verify_cuts, progress))
         for case in cases.values()

@@ -1,7 +1,7 @@
 """The arms of a comparison or a study's block: ablations, control arms, and each one's settings."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -13,21 +13,29 @@ from bac.engine.context import Selection
 from bac.errors import InputError, UnsupportedError
 from bac.io import values as keys
 from bac.lab.compare.fairness import FAMILY_KINDS, ablated, controls, extras, levelled
+from bac.lab.study.cases import Case
 from bac.lab.study.definition import Arm, check_size, require_distinct
 from bac.plugins.formulation import is_choice
 from bac.plugins.plugin import Plugin
+from bac.problem.instance import CHARGING_FEATURES
 from bac.solving.resolver import Resolver
 from bac.solving.settings import Settings
 
 Plugins = Sequence[str | Path | Plugin]
 
 
-def settled(given: Sequence[Arm], plugins: Plugins, fair: bool) -> list[tuple[Arm, Settings]]:
-    """Each arm with its settings, the ablations spelled out. If `fair`, control arms follow."""
+def settled(
+    given: Sequence[Arm], plugins: Plugins, fair: bool, cases: Iterable[Case] = ()
+) -> list[tuple[Arm, Settings]]:
+    """Each arm with its settings, the ablations spelled out. If `fair`, control arms follow.
+
+    A family for curves or plugs is ablated only if one of the `cases` has those.
+    """
+    features = {feature for case in cases for feature in case.instance.features}
     arms: list[Arm] = []
     for arm in given:
         alone = not any(other.name == arm.name and other.cuts != arm.cuts for other in given)
-        own = _ablation(arm, plugins, alone) if arm.ablate else [arm]
+        own = _ablation(arm, plugins, alone, features) if arm.ablate else [arm]
         arms += [each for each in own if not (arm.ablate and each in arms)]
         check_size(0, len(arms))
     require_distinct("arms", [arm.name for arm in arms])
@@ -82,10 +90,11 @@ def _resolver(arm: Arm, plugins: Plugins) -> Resolver:
         return Resolver(settings())
 
 
-def _ablation(arm: Arm, plugins: Plugins, alone: bool) -> Iterator[Arm]:
+def _ablation(arm: Arm, plugins: Plugins, alone: bool, features: set[str]) -> Iterator[Arm]:
     """No member, each by itself, all, and all but each. Unless `alone`, names say of which set."""
     resolver = _resolver(arm, plugins)
-    members, kept = ablated(used_plugins(resolver), (*FAMILY_KINDS, "heuristic", "branching"))
+    used = used_plugins(resolver, features)
+    members, kept = ablated(used, (*FAMILY_KINDS, "heuristic", "branching"))
     if is_choice(resolver.formulation) or (alone and not members):
         raise InputError(f"arm '{arm.name}': an ablation needs a named formulation, and cuts")
     whole = ",".join(resolver.terms)
@@ -100,7 +109,7 @@ def _ablation(arm: Arm, plugins: Plugins, alone: bool) -> Iterator[Arm]:
         yield attrs.evolve(arm, name=f"{arm.name} [{shown}]", cuts=cuts)
 
 
-def used_plugins(resolver: Resolver) -> list[Plugin]:
+def used_plugins(resolver: Resolver, features: Collection[str] = CHARGING_FEATURES) -> list[Plugin]:
     """The plugins that may run. For `auto`, those of every formulation that it could pick."""
     registry, chosen = resolver.registry, resolver.formulation
     selections: list[Selection] = []
@@ -109,6 +118,6 @@ def used_plugins(resolver: Resolver) -> list[Plugin]:
             chosen in registry.own or formulation not in registry.own
         ):
             with suppress(UnsupportedError):
-                selections.append(resolver.select(formulation))
+                selections.append(resolver.select(formulation, features=features))
     plugins = [plugin for each in selections for plugin in (each.formulation, *each.plugins)]
     return list(dict.fromkeys([chosen, *plugins, *resolver.problem_plugins()]))

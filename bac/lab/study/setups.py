@@ -1,6 +1,7 @@
 """Arms with their names looked up: the settings of their runs, and the plugins that those use."""
 
 import importlib.util
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import attrs
 from bac.errors import InputError
 from bac.io import values as keys
 from bac.lab.study.arms import described, settled, used_plugins
+from bac.lab.study.cases import Case
 from bac.lab.study.code import bac_on_disk, package_digest
 from bac.lab.study.definition import MEMORY_GB, Arm, Block
 from bac.lab.study.shipping import identity, pack
@@ -88,8 +90,8 @@ class Library:
             if not any(next(path.parent.glob(pattern), None) for path in self._files):
                 raise InputError(f"'plugin_data': no file beside a plugin matches '{pattern}'")
 
-    def setups(self, block: Block) -> list[Setup]:
-        arms = settled(block.arms, [*self._files, *self._objects], block.fair)
+    def setups(self, block: Block, cases: Iterable[Case]) -> list[Setup]:
+        arms = settled(block.arms, [*self._files, *self._objects], block.fair, cases)
         self.arms += arms
         return [self._setup(arm, settings, block) for arm, settings in arms]
 

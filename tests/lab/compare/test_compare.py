@@ -166,3 +166,11 @@ def test_a_root_that_stopped_before_its_first_lp_has_closed_none_of_the_gap(monk
     arms = comparing.grid(settings, "iebf", ["none", "default"], ablate=False)
     runs = comparing.tabulated({"small": case_of(instance, {})}, arms, [results]).results.runs
     assert list(runs.gap_closed) == pytest.approx([0, 0.5])
+
+
+@pytest.mark.parametrize("plugs", [None, 1])
+def test_an_ablation_has_the_families_on_plugs_only_where_a_case_limits_them(plugs):
+    cases = [case_of("small", {} if plugs is None else {"plugs": plugs})]
+    cuts = {arm.cuts for arm, _ in comparing.grid(Settings(), "iebf", None, True, cases)}
+    assert ("default,-plug_debt" in cuts) == bool(plugs)
+    assert "default,-fork" in cuts and "default,-curve_debt" not in cuts
