@@ -33,14 +33,14 @@ def audit_instance(
 ) -> Instance:
     """`standard_instance`, at times with a mixed fleet, durations, shifts, own depots or costs.
 
-    One in eleven has charging curves or limited plugs, and all have the `feature`. With `optional`,
-    two in five have requests that may be left out. The `rounded` one is for the models that refuse
-    the other, so it has none of these.
+    One in thirteen has charging curves or limited plugs, and all have the `feature`. With
+    `optional`, two in five have requests that may be left out. The `rounded` one is for the models
+    that refuse the other, so it has none of these.
     """
     turn = seed % 11
     if rounded:
         return standard_instance(seed, rounded)
-    if feature or turn == 0:
+    if feature or seed % 13 == 12:
         both = CHARGING_FEATURES if seed % 3 == 0 else ()
         instance = tight_instance(seed, *(both or filter(None, [feature])))
     else:
