@@ -5,7 +5,9 @@ import random
 from itertools import islice
 
 import attrs
+import numpy as np
 
+import bac
 from bac.problem.enumerator import combine, feasible_routes, optimum
 from bac.problem.numbering import renumbered
 from bac.problem.route import Route
@@ -61,3 +63,15 @@ def fleet_case(seed):
 def wider_case(seed):
     instance = renumbered(wider_instance(seed), seed)
     return instance, (optimum(instance) or [None])[0]
+
+
+def ring(seed):
+    """Five or seven requests around the depot. The day is long enough for two neighbours."""
+    n, rng = 5 + 2 * (seed % 2), np.random.default_rng(seed)
+    instance = bac.generate(n, n // 2 + 1, stations=0, battery=99.0, gamma=0.0, seats=1)
+    angles = 2 * np.pi * (np.arange(n) + rng.uniform(-0.03, 0.03, n)) / n
+    places = np.zeros((instance.size, 2))
+    places[1 : 2 * n + 1] = np.tile(20 * np.column_stack([np.cos(angles), np.sin(angles)]), (2, 1))
+    day = 40 + 12 + 1.15 * 40 * np.sin(np.pi / n)
+    opens = np.zeros(instance.size)
+    return attrs.evolve(instance, coordinates=places, earliest=opens, latest=opens + day)

@@ -50,6 +50,24 @@ class _Groups:
         return _Choice(float(distance.max()), lambda: self._groups == 1 + distance.argmax())
 
 
+class _Legs:
+    """The arcs that drive straight from one stop to another, as a link or within a fragment."""
+
+    def __init__(self, weight: float, network: RouteNetwork) -> None:
+        self.weight, (arcs, tail, head) = weight, network.legs
+        between = np.isin(tail, network.instance.stops) & np.isin(head, network.instance.stops)
+        self._arcs, self._count = arcs[between], len(network)
+        keys = tail[between] * network.instance.size + head[between]
+        self._legs = np.unique(keys, return_inverse=True)[1]
+
+    def best(self, flows: np.ndarray, used: np.ndarray) -> _Choice:
+        """The leg whose flow is closest to a half."""
+        totals = np.bincount(self._legs, flows[self._arcs], minlength=1)
+        distance = np.minimum(totals, 1 - totals)
+        arcs = self._arcs[self._legs == distance.argmax()]
+        return _Choice(float(distance.max()), lambda: np.isin(np.arange(self._count), arcs))
+
+
 class _Timelines:
     """A family of nested groups: the arcs with one key, up to some time. Key -1 is in none."""
 
@@ -112,7 +130,7 @@ class ArcGroups:
         self._children[family] += 1
 
 
-def _families(network: RouteNetwork) -> Iterator[_Groups | _Timelines]:
+def _families(network: RouteNetwork) -> Iterator[_Groups | _Legs | _Timelines]:
     instance, tail, head, station = network.instance, network.tail, network.head, network.station
     depot, charges, link = instance.count > 0, station >= 0, network.is_link
     for count in network.counts:
@@ -137,5 +155,7 @@ def _families(network: RouteNetwork) -> Iterator[_Groups | _Timelines]:
     yield _Groups(1.0, np.where(link, tail, -1))
     yield _Groups(1.0, np.where(link, head, -1))
     yield _Groups(1.0, np.where(charges, tail, -1))
+    if not charges.any():
+        yield _Legs(10.0, network)
     yield _Groups(0.3, tail * instance.size + head)
     yield _Groups(0.03, np.arange(len(network)))

@@ -13,7 +13,7 @@ from bac.engine.plugin_instance import PluginInstance
 from bac.engine.separation import Separation
 from bac.engine.session import Session
 from bac.pricing.master import ArcRow, Master
-from bac.pricing.subset_rows import SubsetRows, TripleRule
+from bac.pricing.subset_rows import NO_SUBSETS, SubsetRows, SubsetRule
 
 
 class SubsetSeparators:
@@ -25,12 +25,12 @@ class SubsetSeparators:
             p for p in session.of_kind("separator") if isinstance(p.function, SubsetRows)
         ]
 
-    def rule(self, depth: int) -> TripleRule | None:
+    def rule(self, depth: int) -> SubsetRule | None:
         """For the rounds of one node, or None if no separator is due there."""
         due = [plugin for plugin in self.plugins if plugin.runs_at(depth)]
-        return partial(self._triples, due, depth, itertools.count()) if due else None
+        return partial(self._subsets, due, depth, itertools.count()) if due else None
 
-    def _triples(
+    def _subsets(
         self,
         due: list[PluginInstance],
         depth: int,
@@ -44,13 +44,13 @@ class SubsetSeparators:
         round, found = next(rounds), dict[tuple[int, ...], None]()
         for plugin in (plugin for plugin in due if round < plugin.max_rounds):
             most = min(room - len(found), room if plugin.max_cuts is None else plugin.max_cuts)
-            triples = plugin.timed(partial(plugin.function.on_routes, serves, values, most))
-            new = dict.fromkeys(t for t in map(tuple, triples.tolist()) if t not in found)
+            subsets = plugin.timed(partial(plugin.function.on_routes, serves, values, most))
+            new = dict.fromkeys(s for s in map(tuple, subsets.tolist()) if s not in found)
             found |= new
             plugin.statistics.calls += 1
             plugin.statistics.found += len(new)
             self._ledger.count(plugin.plugin.name, len(new), at_root=depth == 0)
-        return np.array(list(found), dtype=np.int64).reshape(-1, 3)
+        return np.array(list(found), dtype=np.int64).reshape(-1, NO_SUBSETS.shape[1])
 
 
 class ArcCuts:

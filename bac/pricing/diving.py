@@ -129,13 +129,9 @@ def _ports(network: RouteNetwork) -> sparse.csr_array:
     A rejection leaves and enters its pickup.
     """
     size, depot = network.instance.size, network.instance.count > 0
-    links, inside = np.flatnonzero(network.fragment < 0), np.flatnonzero(network.fragment >= 0)
-    owner, tail, head = network.fragments.legs
-    arc_of = np.full(len(network.fragments), -1)
-    arc_of[network.fragment[inside]] = inside
-    arcs = np.tile(np.append(arc_of[owner], links), 2)
-    ports = np.concatenate([tail, network.tail[links], size + head, size + network.head[links]])
-    kept = (arcs >= 0) & ~depot[ports % size]
+    arcs, tail, head = network.legs
+    arcs, ports = np.tile(arcs, 2), np.append(tail, size + head)
+    kept = ~depot[ports % size]
     entries = np.ones(kept.sum()), (arcs[kept], ports[kept])
     return sparse.csr_array(entries, shape=(len(network), 2 * size))
 

@@ -143,7 +143,7 @@ class Generation:
             yield from self._exact_bounds()
             # The search prices a relaxation, so its best routes may hide true ones.
             hidden = self._search.least < -self._noise
-            if not (hidden and (self._take_best() or self._grow(self._list()))):
+            if not (hidden and (self._take_best() or self._grow(self._list(), if_improving=True))):
                 yield self._relaxation.certificate.bound
                 return
 
@@ -259,12 +259,17 @@ class Generation:
         joined = self._relaxation.network.fragments.joined(fragments.take(new))
         return RouteNetwork.of(self._instance, joined)
 
-    def _grow(self, fragments: Fragments) -> int:
-        """Add those that are new, and return how many."""
+    def _grow(self, fragments: Fragments, if_improving: bool = False) -> int:
+        """Add those that are new, and return how many.
+
+        With `if_improving`, it adds none where the master's duals stay feasible with them.
+        """
         if not (new := set(fragments.signatures()) - self._known):
             return 0
         relaxation = RouteRelaxation(self._network_with(fragments), self._deadline)
         relaxation.continue_from(self._relaxation)
+        if if_improving and not relaxation.has_improving_route():
+            return 0
         self._relaxation = relaxation
         self._known |= new
         return len(new)

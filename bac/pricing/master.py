@@ -13,6 +13,7 @@ from scipy import sparse
 from bac.errors import SolverError
 from bac.network.columns import ColumnTable
 from bac.pricing.network import RouteNetwork
+from bac.pricing.subset_rows import NO_SUBSETS, served_of
 from bac.runtime.simplex import proven_optimum
 
 _AT_LOWER, _BASIC = 0, 1
@@ -33,9 +34,8 @@ class RouteSet(ColumnTable):
         return cls(paths, cost, network.entries[arcs].sum(axis=1, dtype=np.int16))
 
     def in_subsets(self, subsets: np.ndarray) -> np.ndarray:
-        """Whether each route serves two or more requests of each triple."""
-        first, second, third = (self.rows[:, members] for members in subsets.T)
-        return first + second + third >= 2
+        """Half the requests that each route serves of each subset, rounded down."""
+        return served_of(self.rows, subsets) // 2
 
 
 class GroupRow(NamedTuple):
@@ -139,7 +139,7 @@ class Master:
             factors *= group.sign
         cuts = [limit for limit in limits if isinstance(limit, ArcRow)]
         self._cuts = _by_arc(cuts, len(network)) if cuts else None
-        self.subsets = np.zeros((0, 3), np.int64)
+        self.subsets = NO_SUBSETS
         self.columns = RouteSet.of(network, network.padded([]))
         self.values = np.zeros(0)
         self.duals = np.zeros(self.first_subset)
@@ -151,7 +151,7 @@ class Master:
 
     @property
     def demand(self) -> np.ndarray:
-        return np.concatenate([self._most, np.ones(len(self.subsets))])
+        return np.concatenate([self._most, (self.subsets >= 0).sum(axis=1) // 2])
 
     @property
     def subset_prices(self) -> np.ndarray:

@@ -124,6 +124,17 @@ class RouteNetwork:
         return (self.fragment < 0) & ~self.is_rejection
 
     @cached_property
+    def legs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Three arrays, (arc, tail, head), for the legs of fragments and the other arcs' ends."""
+        others, inside = np.flatnonzero(self.fragment < 0), np.flatnonzero(self.fragment >= 0)
+        owner, tail, head = self.fragments.legs
+        arc_of = np.full(len(self.fragments), -1)
+        arc_of[self.fragment[inside]] = inside
+        ends = others, self.tail[others], self.head[others]
+        legs = np.hstack([(arc_of[owner], tail, head), ends])
+        return tuple(legs[:, legs[0] >= 0])
+
+    @cached_property
     def lumps(self) -> np.ndarray:
         """The part of each arc's cost that is a vehicle's or a penalty."""
         vehicles = self.instance.vehicle_cost[self.tail] * (self.instance.count[self.head] == 0)
@@ -283,10 +294,10 @@ def renumbered(paths: np.ndarray, kept: np.ndarray) -> np.ndarray:
 
 
 def as_matrix(table: np.ndarray) -> sparse.csr_array:
-    """A boolean table as a sparse matrix of ones."""
+    """A table of marks or small counts as a sparse matrix."""
     row, column = np.divmod(np.flatnonzero(table), max(table.shape[1], 1))
     ends = np.searchsorted(row, np.arange(len(table) + 1))
-    return sparse.csr_array((np.ones(len(row)), column, ends), table.shape)
+    return sparse.csr_array((table[row, column].astype(float), column, ends), table.shape)
 
 
 def _require_room(instance: Tightened, arcs: int) -> None:

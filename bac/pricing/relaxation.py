@@ -10,7 +10,7 @@ from bac.pricing.master import Basis, CountRow, Limit, Master, RouteSet
 from bac.pricing.network import RouteNetwork
 from bac.pricing.reduced_costs import Certificate
 from bac.pricing.search import HEURISTIC_SOC_TOLERANCE, Duals, RouteSearch
-from bac.pricing.subset_rows import TripleRule
+from bac.pricing.subset_rows import SubsetRule
 from bac.problem.plan import Routes
 from bac.runtime.deadline import Deadline
 
@@ -94,6 +94,11 @@ class RouteRelaxation:
                 return
             soc_tolerance, best = 0.0, -np.inf
 
+    def has_improving_route(self) -> bool:
+        """At the master's last duals."""
+        duals = Duals(self.master.arc_costs(), self.master.subset_prices)
+        return bool((self.search.through(duals, -self._noise) < np.inf).any())
+
     def add_plan(self, routes: Routes) -> None:
         """Add those of its routes that the network has."""
         self.master.add(RouteSet.of(self.network, self.network.paths(routes)))
@@ -156,7 +161,7 @@ class RouteRelaxation:
         centre = np.delete(self._centre, self.network.equations + np.flatnonzero(dropped))
         return Start(basis.without(dropped, first), centre)
 
-    def add_subset_rows(self, rule: TripleRule) -> int:
+    def add_subset_rows(self, rule: SubsetRule) -> int:
         """Add violated subset rows, as far as there is room, and return how many."""
         master = self.master
         room = _MOST_SUBSETS - int(np.count_nonzero(master.subset_prices))

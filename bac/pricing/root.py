@@ -11,7 +11,7 @@ from bac.pricing.network import RouteNetwork
 from bac.pricing.probing import Prober, fractional_counts
 from bac.pricing.reduced_costs import FixingAndEnumeration
 from bac.pricing.relaxation import RouteRelaxation
-from bac.pricing.subset_rows import TripleRule
+from bac.pricing.subset_rows import SubsetRule
 from bac.runtime.deadline import Deadline
 
 _FIRST_ROOM, _MOST_ROOM = 30_000, 2_000_000
@@ -25,6 +25,9 @@ _STALL_ROUNDS, _STALL_GAIN = 3, 0.03
 
 _DIVING_ROUND, _FRUITLESS_DIVES = 3, 3
 """In which round a gap that is out of reach leads to dives, and how many in a row may fail."""
+
+_PAYING_GAIN = 0.03
+"""Dives wait while two rounds gain more than this, in costs of a typical request."""
 
 _REACHES, _NARROW_GAP = 3.0, 0.3
 """A gap is out of reach at this multiple of what enumeration has covered, unless it is below this
@@ -77,7 +80,7 @@ class Root:
         state = self._state
         return state.closes(state.bound) or state.bound >= self._outside_bound - state.slack
 
-    def solve(self, rule: TripleRule | None, *, fixing: bool) -> None:
+    def solve(self, rule: SubsetRule | None, *, fixing: bool) -> None:
         """Solve the relaxation, and add subset rows until they stop paying."""
         relaxation, reduction, room, bounds = (
             self.relaxation,
@@ -96,7 +99,7 @@ class Root:
                 reduction.offer(paths)
             if len(bounds) % 2:
                 self._enumerate(room)
-            if len(bounds) >= _DIVING_ROUND:
+            if len(bounds) >= _DIVING_ROUND and not self._cuts_pay(bounds):
                 self._dive()
             if self.closed:
                 return
@@ -156,6 +159,11 @@ class Root:
             improved = diver.dive(allowed, master.arc_flows(), master.columns, self.bound)
             failures = 0 if improved else failures + 1
         self._has_dived = True
+
+    def _cuts_pay(self, bounds: list[float]) -> bool:
+        """While they do, a dive would start from a poor solution. It is urgent only for a plan."""
+        gain = bounds[-1] - bounds[-_DIVING_ROUND]
+        return self._state.best is not None and gain > _PAYING_GAIN * self.network.request_cost
 
     def _stalls(self, bounds: list[float]) -> bool:
         if len(bounds) <= _STALL_ROUNDS + 1:

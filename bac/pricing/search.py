@@ -10,6 +10,7 @@ from bac.pricing.labelling import Effort
 from bac.pricing.labels import Prices
 from bac.pricing.network import RouteNetwork, as_matrix
 from bac.pricing.passes import BACKWARD, FORWARD, LOOSE, Passes
+from bac.pricing.subset_rows import NO_SUBSETS, served_of
 from bac.runtime.deadline import Deadline
 
 HEURISTIC_SOC_TOLERANCE = 0.1
@@ -49,7 +50,7 @@ class RouteSearch:
             for depot in instance.start_depots
         ]
         self.allow(np.ones(len(network), dtype=bool))
-        self.set_subsets(np.zeros((0, 3), np.int64))
+        self.set_subsets(NO_SUBSETS)
 
     def allow(self, arcs: np.ndarray) -> None:
         """From now on, use only the arcs marked in `arcs`."""
@@ -58,10 +59,10 @@ class RouteSearch:
             kind.allow(arcs)
 
     def set_subsets(self, subsets: np.ndarray) -> None:
-        """Price the subset rows of these triples of requests, which are counted from 0."""
-        first, second, third = (self._serves[:, members] for members in subsets.T)
-        self._pairs = as_matrix(first & (second | third) | second & third)
-        self._flips = pack(np.hstack([self._serves, first ^ second ^ third]))
+        """Price the rows of these subsets. A label's bit says if it has served an odd number."""
+        counts = served_of(self._serves, subsets)
+        self._pairs = as_matrix(counts // 2)
+        self._flips = pack(np.hstack([self._serves, counts % 2 == 1]))
         self._expiry = [with_subsets(expiry, subsets) for expiry in self._request_expiry]
         for kind in self.kinds:
             kind.make_room(self._flips.shape[1])
@@ -132,7 +133,8 @@ def pack(table: np.ndarray) -> np.ndarray:
 
 def with_subsets(expiry: np.ndarray, subsets: np.ndarray) -> np.ndarray:
     """A subset row's bit expires with the last of its requests."""
-    return np.ascontiguousarray(np.hstack([expiry, expiry[:, subsets].max(axis=2)]))
+    members = np.where(subsets < 0, subsets[:, :1], subsets)
+    return np.ascontiguousarray(np.hstack([expiry, expiry[:, members].max(axis=2)]))
 
 
 def request_expiry(instance: Tightened) -> list[np.ndarray]:

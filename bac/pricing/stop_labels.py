@@ -4,8 +4,8 @@ After the columns of `labels`, a label has two for each passenger: the least tim
 latest at which the ride can have begun. Together they give the latest end of the ride for any time
 at this stop (Gschwind and Irnich 2015). Reversed in time, a ride begins at its drop-off.
 
-A request's dual is earned where its ride begins, and each detour is paid for as it is driven. Legs
-are shortest paths. So a passenger more never makes the rest of a route cheaper or easier, and a
+A request's dual is earned where its ride begins, and each detour is paid for as it is driven. So if
+legs are shortest paths, a passenger more never makes the rest of a route cheaper or easier, and a
 label can dominate one that has more aboard.
 
 Every rule here is implied by a feasible schedule, so a label costs no more than its route.
@@ -208,12 +208,12 @@ def _pairs_arrive(
     labels: Labels, row: int, pivot: int, node: int, time: float, stops: Stops
 ) -> bool:
     """Whether one passenger and each other can both arrive in time, in either order."""
-    one, deadlines = stops.finish[labels.riders[row, pivot]], labels.deadlines
-    first = max(time + stops.time[node, one], stops.opens[one])
+    one, rest, deadlines = labels.riders[row, pivot], stops.rest, labels.deadlines
+    first = max(time + rest[node, one], stops.opens[stops.finish[one]])
     for at in range(labels.aboard[row]):
-        other = stops.finish[labels.riders[row, at]]
-        if first + stops.time[one, other] > deadlines[at]:
-            before = max(time + stops.time[node, other], stops.opens[other])
-            if before + stops.time[other, one] > deadlines[pivot]:
+        other = labels.riders[row, at]
+        if first + rest[stops.finish[one], other] > deadlines[at]:
+            before = max(time + rest[node, other], stops.opens[stops.finish[other]])
+            if before + rest[stops.finish[other], one] > deadlines[pivot]:
                 return False
     return True

@@ -12,10 +12,14 @@ from bac.pricing.labels import Battery, Direction, Prices
 from bac.pricing.network import FAR, RouteNetwork, fastest_rate, station_rates
 from bac.pricing.search import pack, request_expiry, with_subsets
 from bac.pricing.stop_labels import Labels, PassData, Stops
+from bac.pricing.subset_rows import served_of
 from bac.runtime.deadline import Deadline
 
 # Fragments and links each use the tolerances, so a bound on their routes must allow several.
 _LENIENCE = 4
+
+_FAIR_SHORTCUT = 0.85
+"""Shortest paths stand in for the legs if, on average, they take at least this share of them."""
 
 
 class NodeDuals(NamedTuple):
@@ -34,10 +38,13 @@ class StopNetwork:
     Attributes:
         cost_limit: more than any plan costs.
         riders: the most requests that can be aboard together.
+        shortened: whether its legs are shortest paths, and so meet the triangle inequality.
     """
 
     def __init__(self, source: Tightened, deadline: Deadline) -> None:
-        self._instance = instance = _with_shortest_legs(source, deadline)
+        self.shortened = _shortcut(source) >= _FAIR_SHORTCUT
+        instance = _with_shortest_legs(source, deadline) if self.shortened else source
+        self._instance = instance
         tolerance, n = instance.tolerance, instance.n
         self._up = up = np.arange(1, n + 1)
         self._battery = Battery(
@@ -53,7 +60,7 @@ class StopNetwork:
 
         # The excess of a ride that passes through a node with no other detour.
         self._detours = np.zeros((instance.size, n + 1))
-        self._detours[:, up] = instance.travel_time[up].T + instance.travel_time[:, up + n]
+        self._detours[:, up] = instance.shortest_time[up].T + instance.shortest_time[:, up + n]
         self._detours[:, up] -= source.travel_time[up, up + n]
         self._detours *= instance.excess_weight
         self._expiry = request_expiry(instance)
@@ -87,7 +94,7 @@ class StopNetwork:
         twice = self._detours - np.append(0.0, duals.nodes[self._up])
         binding = duals.penalties > 0
         subsets, penalty = duals.subsets[binding], np.append([np.inf] * n, duals.penalties[binding])
-        counted = np.eye(instance.size, n, -1, dtype=bool)[:, subsets].any(axis=2)
+        counted = served_of(np.eye(instance.size, n, -1, dtype=bool), subsets) > 0
         data = []
         for backward, stops in enumerate(self._stops):
             begins = np.eye(instance.size, n, -1 - n * backward, dtype=bool)
@@ -122,6 +129,7 @@ class StopNetwork:
         limit = np.minimum(instance.ride_limit[up], span) + 2 * slack
         starts = np.array(instance.end_depots if backward else instance.start_depots, np.int64)
         rates, ends = station_rates(instance, links.station), (links.tail, links.head)
+        ways = instance.shortest_time.T if backward else instance.shortest_time
         cost, time, energy = map(np.array, map(np.ascontiguousarray, legs))
         return Stops(
             links=Direction.of(ends, links.moves, rates, links.is_link, starts, opens, backward),
@@ -139,10 +147,19 @@ class StopNetwork:
             limit=limit + slack,
             safe=closes[finish] - limit,
             together=instance.overlapping[: n + 1, : n + 1] & ~np.eye(n + 1, dtype=bool),
-            rest=np.ascontiguousarray(time[:, finish]),
+            rest=np.ascontiguousarray(ways[:, finish]),
             seats=int(instance.seats),
             excess_weight=float(instance.excess_weight),
         )
+
+
+def _shortcut(instance: Tightened) -> float:
+    """The mean share of a leg's time that the shortest path takes, where that fits the windows."""
+    stops = np.ix_(instance.stops, instance.stops)
+    fits = instance.earliest[:, None] + instance.shortest_time <= instance.latest
+    legs, ways = instance.travel_time[stops], instance.shortest_time[stops]
+    counted = fits[stops] & (legs > 0) & ~np.eye(len(legs), dtype=bool)
+    return float((ways[counted] / legs[counted]).mean()) if counted.any() else 1.0
 
 
 def _with_shortest_legs(instance: Tightened, deadline: Deadline) -> Tightened:

@@ -1,8 +1,8 @@
 """The search for fragments of low reduced cost, for instances with too many to list them all.
 
 It prices a relaxation: all vehicles are of the most permissive kind, durations are free, legs are
-shortest paths, and waiting adds no excess ride time. So its costs are lower bounds, and the
-fragments that it finds must be priced again on the route network.
+as a rule shortest paths, and waiting adds no excess ride time. So its costs are lower bounds, and
+the fragments that it finds must be priced again on the route network.
 """
 
 from typing import NamedTuple
@@ -153,6 +153,8 @@ class StopSearch:
         room: float = np.inf,
     ) -> _Pass:
         network, nodes = self.network, self.instance.size
+        if not network.shortened:  # a passenger's stop may then lie on a shortcut
+            dominance = dominance._replace(margin=np.inf)
         labels = network.labels(max(256 * nodes, 2 * len(data.stops.links.arc)), data)
         now = _Pass.around(labels, nodes, np.full((nodes, network.riders + 1, width), np.inf))
         size = sum(part.nbytes for part in (*labels, *now.front[1:], *now.progress[:-1]))

@@ -1,4 +1,4 @@
-"""Subset rows on three requests."""
+"""Subset rows on odd sets of requests."""
 
 from collections.abc import Iterator
 
@@ -20,13 +20,20 @@ class SubsetRow(SubsetRows):
     Valid because any two of them share a request, and no request is served twice. On `routes` it is
     the stronger cut over whole routes, and runs before all other plugins. Found by trying all
     triples (Jepsen, Petersen, Spoorendonk and Pisinger 2008). A round adds `per_round` rows at
-    most, with no request in more than `per_request` of them.
+    most, with no request in more than `per_request` of them. On `routes` it adds up to `larger`
+    more, on five, seven or nine requests, where a route counts for floor(|r cap R| / 2) and the
+    right-hand side is floor(|R| / 2).
     """
 
     def __init__(
-        self, instance: Tightened, fragments: Fragments, per_round: int = 30, per_request: int = 3
+        self,
+        instance: Tightened,
+        fragments: Fragments,
+        per_round: int = 30,
+        per_request: int = 3,
+        larger: int = 15,
     ) -> None:
-        super().__init__(per_round, per_request)
+        super().__init__(per_round, per_request, larger)
         self._fragments, self._n = fragments, instance.n
 
     def __call__(self, point: bac.Point) -> Iterator[bac.Cut]:

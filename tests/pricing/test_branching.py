@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
+from fleets import ring
 
 import bac
-from bac.pricing.branching import ArcGroups, _widest_split
+from bac.pricing import branching
+from bac.pricing.branching import ArcGroups, _Legs, _widest_split
+from bac.problem.enumerator import optimum
+from support import assert_proves, seeds
 
 
 def test_every_family_of_groups_splits_off_the_point_and_no_plan(fractional):
@@ -34,3 +38,15 @@ def test_a_timeline_is_split_where_its_flow_lies_far_apart():
     _, distance, time = _widest_split(times, flows)
     assert (distance, time) == pytest.approx((0.5, 200.0))
     assert _widest_split(times, np.ones(4))[1] == 0
+
+
+@pytest.mark.parametrize("seed", seeds(2, 40))
+def test_branching_on_legs_alone_keeps_the_optimum(seed, monkeypatch):
+    every = branching._families
+    monkeypatch.setattr(
+        branching, "_families", lambda network: (f for f in every(network) if isinstance(f, _Legs))
+    )
+    instance, bare = ring(seed), {"engine.warm_start": False, "engine.fixing": False}
+    result = bac.solve(instance, formulation="routes", cuts="none", parameters=bare)
+    assert_proves(result, instance, optimum(instance)[0])
+    assert result.nodes > 1

@@ -17,8 +17,8 @@ from bac.pricing.network import RouteNetwork, rates_are_priced
 from bac.pricing.root import Root
 from bac.pricing.search import Duals, RouteSearch
 from bac.pricing.stop_network import NodeDuals
-from bac.pricing.subset_rows import USUAL_RULE
-from bac.problem.enumerator import combine, feasible_routes
+from bac.pricing.subset_rows import NO_SUBSETS, USUAL_RULE
+from bac.problem.enumerator import combine, feasible_routes, objective_of
 from bac.problem.variation import vary
 from bac.runtime.deadline import Deadline
 from support import ROOT, assert_proves, enumerated, seeds, shared
@@ -44,6 +44,33 @@ def test_it_matches_the_enumerator(seed, unlistable, monkeypatch):
             bac.solve(instance, formulation=formulation, parameters=COLD), instance, expected
         )
     assert len(unlistable) == 2 or expected is None
+
+
+def with_shortcuts(seed):
+    """Half of the legs are far quicker than the rest, so that most have a shortcut by a stop."""
+    instance = bac.generate(5, 2, seed, stations=0, battery=99.0, window=12, horizon=70)
+    ids, rng = np.arange(instance.size), np.random.default_rng(seed)
+    matrix = instance.cost(ids[:, None], ids) * rng.choice([0.1, 2.0], (len(ids), len(ids)))
+    service, weight = 0.1 * instance.service, 0.25 * (seed % 2)
+    return vary(
+        attrs.evolve(instance, matrix=matrix, service=service, excess_weight=weight), penalty=50
+    )
+
+
+@pytest.mark.parametrize("seed", seeds(3, 100))
+def test_where_shortest_paths_are_far_shorter_it_prices_the_true_legs(seed, unlistable):
+    source, rng = with_shortcuts(seed), np.random.default_rng(seed)
+    search, routes = stop_search.StopSearch(Tightened(source), Deadline()), feasible_routes(source)
+    assert not search.network.shortened
+    for _ in range(20):
+        prizes = np.isin(range(source.size), source.pickups) * rng.uniform(-5, 15, source.size)
+        duals = NodeDuals(prizes, 0 * prizes, NO_SUBSETS, np.zeros(0))
+        least = min(r.objective - prizes[list(r.nodes)].sum() for own in routes for r in own)
+        assert search.bound(duals, 99.0) <= least + 1e-6
+        assert source.excess_weight or search.least == pytest.approx(least)
+    best = min(objective_of(source, plan) for plan in combine(source, routes))
+    assert_proves(bac.solve(source, parameters=COLD), source, best)
+    assert unlistable
 
 
 @pytest.mark.parametrize("seed", [191, 509])

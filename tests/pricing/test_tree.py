@@ -135,8 +135,8 @@ def test_a_whole_solution_that_the_checker_refuses_is_cut_off(monkeypatch):
     instance, value = branched()
     best, evaluate = solve(instance).plan.nodes, evaluation.evaluate
 
-    def refusing(source, routes):
-        return None if sorted(routes) == sorted(best) else evaluate(source, routes)
+    def refusing(source, routes, *more):
+        return None if sorted(routes) == sorted(best) else evaluate(source, routes, *more)
 
     monkeypatch.setattr(evaluation, "evaluate", refusing)
     monkeypatch.setattr(reduced_costs, "evaluate", refusing)
