@@ -129,8 +129,8 @@ class _Rows:
         terms = (each, time[arcs.head], 1), (each, self.charge, -1), (each, x, opens - ready)
         add(len(arcs), *terms, lower=opens, where=waits)
         haste = closes - (self.latest[arcs.station] - arcs.duration + arcs.onward)
-        terms = (each, time[arcs.tail], 1), (each, x, haste)
-        add(len(arcs), *terms, upper=closes, where=self.via & (haste > 0))
+        leaves = (each, time[arcs.tail], 1), (each, x, haste)
+        add(len(arcs), *leaves, upper=closes, where=self.via & (haste > 0))
 
     def add_loads(self) -> None:
         """load[j] >= load[i] + the passengers who board at j."""

@@ -76,7 +76,8 @@ class Pipeline:
         with deadline.within(deadline.remaining - reserve) as share:
             attempts = list(self._in_turn(names, share))
             too_large = any(isinstance(attempt.refusal, TooLargeError) for attempt in attempts)
-            if too_large and attempts[-1].refusal and (resort := chosen.target.last_resort):
+            resort = getattr(chosen.target, "last_resort", None)
+            if too_large and attempts[-1].refusal and resort:
                 attempts += self._resort_to(resort, share, attempts)
         refusals = [attempt.refusal for attempt in attempts]
         if too_large or (attempts and attempts[-1].outcome.ending is Ending.TIME_LIMIT):
