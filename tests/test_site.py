@@ -71,5 +71,7 @@ def test_every_family_has_a_typeset_inequality_and_a_proof_or_names_one_that_has
 def test_plain_text_becomes_latex(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "docs/_site")
     latex = importlib.import_module("formulas").latex
-    typeset = latex("sum_{a in P} r[a] arc_soc[v_a] >= ceil((Z - Q) / seats)").replace(" ", "")
-    assert typeset == (r"\sum_{a\inP}r[a]\,\text{arc\_soc}[v_a]\ge\lceil(Z-Q)/\text{seats}\rceil")
+    typeset = latex("sum_{a in P} r[a] arc_soc[v_a] >= |P| - ceil((Z - Q) / q)").replace(" ", "")
+    assert typeset == (
+        r"\sum_{a\inP}r[a]\,\text{arc_soc}[v_a]\ge\left|P\right|-\left\lceil(Z-Q)/q\right\rceil"
+    )

@@ -13,7 +13,9 @@ from functools import cached_property
 from types import FunctionType, MethodType
 from typing import Any
 
+from numpy.typing import ArrayLike
 from sphinx.application import Sphinx
+from sphinx.util.typing import stringify_annotation
 
 
 def _entry(name: str) -> str:
@@ -58,6 +60,16 @@ def _skip(app: Sphinx, what: str, name: str, member: Any, *_: Any) -> bool:
     return not isinstance(member, property | cached_property | FunctionType | MethodType)
 
 
+def _short_signature(app: Sphinx, *details: Any) -> tuple[str | None, str | None]:
+    """NumPy's `ArrayLike` would take three lines, and a class as a default would not parse."""
+    *_, arguments, returns = details
+    if arguments:
+        arguments = arguments.replace(stringify_annotation(ArrayLike, "smart"), "ArrayLike")
+        arguments = re.sub(r"<class '(.+?)'>", r"\1", arguments)
+    return arguments, returns
+
+
 def setup(app: Sphinx) -> None:
     app.connect("source-read", _expand)
+    app.connect("autodoc-process-signature", _short_signature)
     app.connect("autodoc-skip-member", _skip)

@@ -63,6 +63,7 @@ def _family(plugin: Plugin, registry: Registry) -> Iterator[str]:
         "Kind": _KINDS.get(plugin.kind, plugin.kind.capitalize()),
         "Views": "; or ".join(_codes(sorted(v)) for v in (plugin.views, plugin.other_views) if v),
         "Models": "all" if models == offering else _codes(models),
+        "Only with": plugin.feature,
         "Parameters": _codes(settings),
         "Optional requests": "" if plugin.optional_requests else "Not declared valid",
     }

@@ -10,6 +10,7 @@ from sphinx.writers.html5 import HTML5Translator
 _SYMBOLS = {
     "<=": r"\le", ">=": r"\ge", "..": r"\ldots", ":": r"\colon",
     "sum": r"\sum", "in": r"\in", "cap": r"\cap", "max": r"\max", "min": r"\min",
+    "⌈": r"\left\lceil", "⌉": r"\right\rceil", "⟨": r"\left|", "⟩": r"\right|",
 }  # fmt: skip
 _TOKEN = re.compile(r"[A-Za-z]{2,}(?:_[a-z]{2,})*|[<>]=|\.\.|\S")
 
@@ -17,17 +18,18 @@ _TOKEN = re.compile(r"[A-Za-z]{2,}(?:_[a-z]{2,})*|[<>]=|\.\.|\S")
 def latex(inequality: str) -> str:
     """From the plain text of a docstring, as in `sum_{a into i} top[a] z[a] <= ceil(q / seats)`."""
     text = re.sub(r"\bceil\(((?:[^()]|\([^()]*\))*)\)", r"⌈\1⌉", inequality)
+    text = re.sub(r"\|(.+?)\|", r"⟨\1⟩", text)
     parts, after_operand = [], False
     for token in _TOKEN.findall(text):
         is_name = token[0].isalnum() and token not in _SYMBOLS
         if after_operand and token[0].isalpha() and token not in ("in", "cap"):
             parts.append(r"\,")
         if is_name and len(token) > 1:
-            parts.append(r"\text{" + token.replace("_", r"\_") + "}")
+            parts.append(rf"\text{{{token}}}")
         else:
             parts.append(_SYMBOLS.get(token, token))
         after_operand = is_name or token in ")]"
-    return " ".join(parts).replace("⌈", r"\lceil").replace("⌉", r"\rceil")
+    return " ".join(parts)
 
 
 def _write(translator: HTML5Translator, node: nodes.Element) -> None:
