@@ -157,7 +157,7 @@ def test_list_gives_each_entry_one_line_under_its_kind(bac_command):
 @pytest.mark.parametrize(
     ("name", "parts"),
     [
-        ("fork", ["arc(vm, B) <=", "needs: arc", "fork.max_length=4", "fork.max_cuts=50"]),
+        ("fork", ["arc(v_m, B) <=", "needs: arc", "fork.max_length=4", "fork.max_cuts=50"]),
         ("iebf", ["iebf: formulation", "offers: arc", "iebf: cut set", "members: ride_rows"]),
         ("default", ["default: cut set of routes", "default: cut set of rebf"]),
         ("none", ["No cuts."]),
@@ -167,7 +167,7 @@ def test_list_gives_each_entry_one_line_under_its_kind(bac_command):
 def test_list_shows_one_entry_in_full(bac_command, name, parts):
     text = bac_command("list", name)[1]
     assert [part for part in parts if part not in text] == []
-    assert "tournament" not in text
+    assert "two_path" not in text
 
 
 def test_list_suggests_a_name_and_filters_its_json(bac_command):
