@@ -91,7 +91,7 @@ def _crowded_moments(
     moments = (starts + (ends - starts) * rng.uniform(0.2, 0.8, (8, len(flow)))).ravel()[:, None]
     depth = np.minimum(moments - starts, ends - moments).clip(0) / np.maximum(ends - starts, 1e-9)
     score = np.where((depth > 0) @ flow > plugs + _MIN_VIOLATION, np.sqrt(depth) @ flow, 0.0)
-    chosen = []
+    chosen: list[float] = []
     while len(chosen) < most and score.max() > 0:
         chosen.append(float(moments[best := score.argmax(), 0]))
         # Moments in much the same places of the same windows would give much the same cut.
