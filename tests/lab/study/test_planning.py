@@ -187,7 +187,7 @@ def test_the_manuals_study_files_are_valid_and_it_lists_the_bundled_ones(lab):
 
 @pytest.mark.parametrize("name", bundled_studies())
 def test_bundled_studies_can_run(name):
-    data = None if name in ("rebf-vs-iebf", "test-bed") else shared("benchmarks")
+    data = None if name in ("rebf-vs-iebf", "test-bed", "charging") else shared("benchmarks")
     sizes = {"optima-all": 168, "paper-continuous": 378, "paper-rounded": 504, "paper-sizes": 84}
     runs = plan(read_study(bundled_studies()[name]), data).runs
     assert len(runs) == sizes[name] if name in sizes else runs
