@@ -1,12 +1,13 @@
 """The named cut sets. A set skips the members whose views a model lacks."""
 
+import attrs
+
 import bac
 
 UPFRONT = bac.CutSet("upfront", ["ride_rows", "event_times"], "The up-front rows on events.")
 
-# A set has these only on an instance with curves, or with limited plugs.
-_ON_STAYS = ["curve_debt", "curve_fixing", "curve_chains", "plug_debt"]
-_ON_PATHS = ["state_debt", "path_fixing", *_ON_STAYS]
+# A set has `plug_debt` only on an instance with limited plugs.
+_ON_PATHS = ["state_debt", "path_fixing", "plug_debt"]
 
 IEBF_DEFAULT = bac.CutSet(
     "default", ["ride_rows", "fork", "fragment_excess", *_ON_PATHS], formulations=["iebf"]
@@ -19,8 +20,21 @@ DEFAULT = bac.CutSet("default", [*IEBF_DEFAULT.members, "direct_fork", "subset_r
 _UNLINKED = ["direct_fork", "time_conflict", "charging_time_flow", "fragment_excess"]
 REBF_DEFAULT = bac.CutSet(
     "default",
-    ["ride_rows", *_UNLINKED, "fork", "detour_debt", "detour_fixing", *_ON_STAYS],
+    ["ride_rows", *_UNLINKED, "fork", "detour_debt", "detour_fixing", "plug_debt"],
     formulations=["rebf"],
+)
+
+
+def _on_curves(linear: bac.CutSet) -> bac.CutSet:
+    """Each family on curves finds what its linear twin does, so only one of them need run."""
+    twins = ("state_debt", "detour_debt", "path_fixing", "detour_fixing", "lifted_chains")
+    kept = [name for name in linear.members if name not in twins]
+    members = [*kept, "curve_debt", "curve_fixing", "curve_chains"]
+    return attrs.evolve(linear, members=members, feature="charging curves")
+
+
+IEBF_CURVED, REBF_CURVED, ROUNDED_CURVED = map(
+    _on_curves, (IEBF_DEFAULT, REBF_DEFAULT, ROUNDED_DEFAULT)
 )
 
 # The text of the cuts that the paper takes from Stallhofer and Parragh (2025) was not available.

@@ -106,6 +106,7 @@ def _plugin_text(plugin: "Plugin") -> str:
 
 def _set_text(cut_set: "CutSet") -> str:
     models = f" of {', '.join(cut_set.formulations)}" if cut_set.formulations else ""
+    models += f", with {cut_set.feature}" if cut_set.feature else ""
     members = _facts_text({"members": list(cut_set.members) or ["none"]})
     return "\n\n".join(filter(None, (f"{cut_set.name}: cut set{models}", cut_set.summary, members)))
 

@@ -196,12 +196,16 @@ def as_names(names: Iterable[str]) -> tuple[str, ...]:
 
 @attrs.frozen
 class CutSet:
-    """A name for several plugins. With `formulations`, it applies to those alone."""
+    """A name for several plugins. With `formulations`, it applies to those alone.
+
+    With a `feature`, it takes the place of the set of that name on the instances that have it.
+    """
 
     name: str
     members: tuple[str, ...] = attrs.field(converter=as_names)
     summary: str = ""
     formulations: tuple[str, ...] = attrs.field(default=(), converter=as_names)
+    feature: str | None = attrs.field(default=None, kw_only=True)
 
 
 def _decorator(

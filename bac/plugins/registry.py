@@ -61,10 +61,10 @@ class Registry:
 
     def _add(self, item: Plugin | CutSet, origin: str, own: bool = False) -> None:
         if isinstance(item, CutSet):
-            taken = [(other.name, other.formulations) for other in self.sets if other is not item]
+            taken = [(s.name, s.formulations, s.feature) for s in self.sets if s is not item]
             if (
                 item.name in (*self.plugins, "none", "all")
-                or (item.name, item.formulations) in taken
+                or (item.name, item.formulations, item.feature) in taken
             ):
                 raise InputError(f"{origin}: the name of the cut set '{item.name}' is taken")
             self.sets.append(item)

@@ -97,9 +97,7 @@ class Resolver:
         Without an `instance`, it is for the standard problem, and the families of these `features`.
         """
         required = [self.registry.plugin(n) for n in getattr(formulation.target, "requires", ())]
-        useful = {None, *(features if instance is None else instance.features)}
-        named = self._expand(self.terms, formulation)
-        named = [p for p in named if p.name in self.terms or p.feature in useful]
+        named = self._expand(formulation, features if instance is None else instance.features)
         chosen = list(dict.fromkeys([*named, *self.problem_plugins(), *required]))
         for extension in self.extensions()[:1] if instance and instance.restricts_charging else ():
             raise UnsupportedError(
@@ -162,8 +160,8 @@ class Resolver:
         self, formulation: Plugin, instance: Instance
     ) -> dict[Plugin, Mapping[str, Any]]:
         """Its built-in default cuts that hold on the instance, whatever the run's own list is."""
-        useful = {None, *instance.features}
-        members = [p for p in self._listed("default", formulation) if p.feature in useful]
+        members = self._listed("default", formulation, instance.features)
+        members = [p for p in members if p.feature in (None, *instance.features)]
         return {p: p.parameters for p in members if p.optional_requests or not instance.optional}
 
     def views_for(self, plugins: Iterable[Plugin], formulation: Plugin) -> frozenset[str]:
@@ -196,27 +194,28 @@ class Resolver:
         starts_by_removing = bool(cuts) and isinstance(cuts[0], str) and cuts[0].startswith("-")
         return ("default", *cuts) if starts_by_removing else cuts
 
-    def _expand(self, terms: Iterable[str], formulation: Plugin) -> list[Plugin]:
+    def _expand(self, formulation: Plugin, features: Collection[str]) -> list[Plugin]:
         chosen: list[Plugin] = []
-        for term in terms:
+        for term in self.terms:
             name = term.removeprefix("-")
             if name in self.registry.set_names:
-                members = self._members(name, formulation)
+                members = self._members(name, formulation, features)
+                members = [p for p in members if p.feature in (None, *features)]
             else:
                 members = [self.registry.plugin(name)]
             chosen = [p for p in chosen if p not in members] if name != term else chosen + members
         return chosen
 
-    def _members(self, name: str, formulation: Plugin) -> list[Plugin]:
+    def _members(self, name: str, formulation: Plugin, features: Collection[str]) -> list[Plugin]:
         own = [p for p in self.registry.own if p.kind not in (*PROBLEM_KINDS, "formulation")]
         joining = own if self.settings.join_default and name in ("default", "all") else []
         if name != "all":
-            return self._listed(name, formulation) + joining
+            return self._listed(name, formulation, features) + joining
         library = [p for p in self.registry.plugins.values() if p not in self.registry.own]
         cuts = [p for p in library if p.kind in ("separator", "rows")]
         return [p for p in cuts if self._joins_sets(p, formulation)] + joining
 
-    def _listed(self, name: str, formulation: Plugin) -> list[Plugin]:
+    def _listed(self, name: str, formulation: Plugin, features: Collection[str]) -> list[Plugin]:
         """The members of a named set that the formulation has the views for.
 
         A formulation that has no set of that name takes that of the one whose class it extends.
@@ -224,7 +223,8 @@ class Resolver:
         named = {model.target: model.name for model in self.registry.formulations.values()}
         parents = getattr(formulation.target, "__mro__", ())[1:]
         lineage = [formulation.name, *(named[parent] for parent in parents if parent in named)]
-        alike = [cut_set for cut_set in self.registry.sets if cut_set.name == name]
+        alike = [s for s in self.registry.sets if s.name == name and s.feature in (None, *features)]
+        alike.sort(key=lambda cut_set: cut_set.feature is None)
         fitting = [s for model in lineage for s in alike if model in s.formulations]
         fitting += [s for s in alike if not s.formulations]
         members = map(self.registry.plugin, fitting[0].members if fitting else ())

@@ -42,6 +42,7 @@ def _sets(registry: Registry) -> Iterator[str]:
     ):
         others = " on any other model" if each.name == "default" else ""
         models = f" on {_codes(each.formulations)}" if each.formulations else others
+        models += f", with {each.feature}" if each.feature else ""
         yield f"| `{each.name}`{models} | {_codes(each.members) or 'None'} |"
 
 

@@ -9,6 +9,7 @@ import pytest
 import bac
 from bac.network.links import empty_links
 from bac.network.tightened import Tightened
+from bac.pricing.network import rates_are_priced
 from bac.problem.enumerator import optimum
 from bac.problem.instance import Instance, Vehicle
 from bac.problem.parking import Parking
@@ -40,7 +41,8 @@ def binding(number):
 @pytest.mark.parametrize("number", seeds(3, 300))
 def test_all_models_match_the_enumerator_cold_with_all_cuts(number):
     instance, expected = binding(number)
-    for model in MODELS:
+    # Under a limit on duration, `routes` refuses stations of different rates.
+    for model in (m for m in MODELS if m != "routes" or rates_are_priced(Tightened(instance))):
         cuts = None if model == "auto" else "all"
         result = bac.solve(instance, formulation=model, cuts=cuts, parameters=COLD)
         assert_proves(result, instance, expected)
@@ -111,6 +113,7 @@ def test_a_set_has_the_families_of_a_feature_only_where_the_instance_has_it(feat
         for each in ({}, options)
     )
     assert wider - standard == NEW[feature]
+    assert standard - wider == (set() if "plugs" in feature else {"state_debt", "path_fixing"})
 
 
 @pytest.mark.parametrize("options", [{"plugs": 1}, {"charge_curve": [(0.8, 0.5)]}])

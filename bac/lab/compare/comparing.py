@@ -91,6 +91,7 @@ def tabulated(
         for column, result in enumerate(own):
             entries.append([row, column, result.settings["seed"], key := f"{row}-{column}"])
             records[key] = {"result": result.to_dict(), "failure": None, **circumstances()}
-    block = index_of_block("compare", cases, [described(*arm) for arm in arms], entries)
+    descriptions = [described(*arm, cases.values()) for arm in arms]
+    block = index_of_block("compare", cases, descriptions, entries)
     table = results_of({"blocks": [block]}, records.get)
     return Contents(table, cautions(table), alerts(table), [])

@@ -31,11 +31,11 @@ def settled(
 
     A family for curves or plugs is ablated only if one of the `cases` has those.
     """
-    features = {feature for case in cases for feature in case.instance.features}
+    problems = _problems(cases)
     arms: list[Arm] = []
     for arm in given:
         alone = not any(other.name == arm.name and other.cuts != arm.cuts for other in given)
-        own = _ablation(arm, plugins, alone, features) if arm.ablate else [arm]
+        own = _ablation(arm, plugins, alone, problems) if arm.ablate else [arm]
         arms += [each for each in own if not (arm.ablate and each in arms)]
         check_size(0, len(arms))
     require_distinct("arms", [arm.name for arm in arms])
@@ -67,15 +67,19 @@ def require_honoured(arms: Iterable[tuple[Arm, Settings]]) -> None:
         )
 
 
-def described(arm: Arm, settings: Settings) -> dict[str, Any]:
+def described(arm: Arm, settings: Settings, cases: Iterable[Case]) -> dict[str, Any]:
     """The arm as a study's index and the DataFrame have it."""
-    plugins = [] if arm.task == "sizes" else used_plugins(Resolver(settings))
+    plugins = [] if arm.task == "sizes" else used_plugins(Resolver(settings), _problems(cases))
     return attrs.asdict(arm, filter=attrs.filters.exclude("ablate", "memory_gb", "grace")) | {
         "plain": arm.plain,
         "families": [plugin.name for plugin in plugins if plugin.kind != "formulation"],
         "extras": ", ".join(extras(settings)) if plugins else "",
         "control": settings.control or "",
     }
+
+
+def _problems(cases: Iterable[Case]) -> list[tuple[str, ...]]:
+    return list(dict.fromkeys(case.instance.features for case in cases)) or [()]
 
 
 def _resolver(arm: Arm, plugins: Plugins) -> Resolver:
@@ -90,10 +94,12 @@ def _resolver(arm: Arm, plugins: Plugins) -> Resolver:
         return Resolver(settings())
 
 
-def _ablation(arm: Arm, plugins: Plugins, alone: bool, features: set[str]) -> Iterator[Arm]:
+def _ablation(
+    arm: Arm, plugins: Plugins, alone: bool, problems: Collection[Collection[str]]
+) -> Iterator[Arm]:
     """No member, each by itself, all, and all but each. Unless `alone`, names say of which set."""
     resolver = _resolver(arm, plugins)
-    used = used_plugins(resolver, features)
+    used = used_plugins(resolver, problems)
     members, kept = ablated(used, (*FAMILY_KINDS, "heuristic", "branching"))
     if is_choice(resolver.formulation) or (alone and not members):
         raise InputError(f"arm '{arm.name}': an ablation needs a named formulation, and cuts")
@@ -109,8 +115,13 @@ def _ablation(arm: Arm, plugins: Plugins, alone: bool, features: set[str]) -> It
         yield attrs.evolve(arm, name=f"{arm.name} [{shown}]", cuts=cuts)
 
 
-def used_plugins(resolver: Resolver, features: Collection[str] = CHARGING_FEATURES) -> list[Plugin]:
-    """The plugins that may run. For `auto`, those of every formulation that it could pick."""
+def used_plugins(
+    resolver: Resolver, problems: Collection[Collection[str]] = ((), CHARGING_FEATURES)
+) -> list[Plugin]:
+    """The plugins that may run on instances with these features.
+
+    For `auto`, those of every formulation that it could pick.
+    """
     registry, chosen = resolver.registry, resolver.formulation
     selections: list[Selection] = []
     for formulation in registry.formulations.values() if is_choice(chosen) else [chosen]:
@@ -118,6 +129,6 @@ def used_plugins(resolver: Resolver, features: Collection[str] = CHARGING_FEATUR
             chosen in registry.own or formulation not in registry.own
         ):
             with suppress(UnsupportedError):
-                selections.append(resolver.select(formulation, features=features))
+                selections += [resolver.select(formulation, None, own) for own in problems]
     plugins = [plugin for each in selections for plugin in (each.formulation, *each.plugins)]
     return list(dict.fromkeys([chosen, *plugins, *resolver.problem_plugins()]))

@@ -103,8 +103,7 @@ def plan(study: Study, data: Path | None = None, only: Sequence[str] | None = No
             # Patterns and ablations can multiply the grid that the file spells out.
             each_arm = reader.count(block) * len(block.seeds)
             check_size(count + each_arm * len(block.arms))
-            ablates = any(arm.ablate for arm in block.arms)
-            setups.append(library.setups(block, reader.cases(block).values() if ablates else ()))
+            setups.append(library.setups(block, reader.cases(block).values()))
             check_size(count := count + each_arm * len(setups[-1]))
     with keys.located(study.place):
         require_honoured(library.arms)

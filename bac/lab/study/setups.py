@@ -1,7 +1,7 @@
 """Arms with their names looked up: the settings of their runs, and the plugins that those use."""
 
 import importlib.util
-from collections.abc import Iterable
+from collections.abc import Collection
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -90,13 +90,13 @@ class Library:
             if not any(next(path.parent.glob(pattern), None) for path in self._files):
                 raise InputError(f"'plugin_data': no file beside a plugin matches '{pattern}'")
 
-    def setups(self, block: Block, cases: Iterable[Case]) -> list[Setup]:
+    def setups(self, block: Block, cases: Collection[Case]) -> list[Setup]:
         arms = settled(block.arms, [*self._files, *self._objects], block.fair, cases)
         self.arms += arms
-        return [self._setup(arm, settings, block) for arm, settings in arms]
+        return [self._setup(arm, settings, block, cases) for arm, settings in arms]
 
-    def _setup(self, arm: Arm, settings: Settings, block: Block) -> Setup:
-        description = described(arm, settings)
+    def _setup(self, arm: Arm, settings: Settings, block: Block, cases: Collection[Case]) -> Setup:
+        description = described(arm, settings, cases)
         if arm.task == "sizes":
             sizes = {"task": "sizes", "time_limit": arm.time_limit}
             return Setup(arm, sizes, self._code, description)
