@@ -49,7 +49,10 @@ def test_the_worst_schedule_is_feasible_and_no_other_is_worse(formulation):
             top = shares[table.plans].sum(axis=1).max() + table.base @ weights
             assert max(session.reader.values(plan) @ weights for plan in plans) <= top + 1e-6
             assert table.exceeding(weights, top + 1e-6) is None
-            if formulation == "iebf":
+            if instance.contested_stations:  # the routes' shares only bound those of a plan
+                reached = max(session.reader.values(plan) @ weights for plan in plans)
+                assert table.exceeding(weights, reached - 1e-6) is not None
+            elif formulation == "iebf":
                 assert table.exceeding(weights, top - 1e-6).values @ weights == pytest.approx(top)
         tested += 1
     assert tested >= 8
