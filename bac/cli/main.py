@@ -12,6 +12,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from bac.cli import options, streams
 from bac.errors import BacError, PluginError, solver_errors
+from bac.runtime import startup
 from bac.runtime.collection import rare_collection
 
 INTERRUPTED = 130
@@ -82,6 +83,8 @@ def main(arguments: list[str] | None = None) -> None:
         streams.leave_ascii_locale()
         # A solve has one thread, and an idle pool for NumPy would only spin as it starts.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        if not _MODULES.keys().isdisjoint(sys.argv[1:2]):
+            startup.defer("numpy.f2py", "numpy.testing")  # SciPy imports all of NumPy
     streams.harden()
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:

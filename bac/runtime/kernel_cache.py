@@ -16,6 +16,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, config, serialize, sigutils
+from numba.core.environment import Environment
 from numba.core.runtime import rtsys
 from numba.cpython import hashing  # noqa: F401 - it registers symbols that kernels may call
 
@@ -38,6 +39,7 @@ class KernelCache(caching.NullCache):
 
     def __init__(self, kernel: Any) -> None:
         self._kernel = kernel
+        self._is_ours = kernel.py_func.__module__.startswith("bac.")
         self._missing: dict[Any, Path] = {}
 
     @functools.cached_property
@@ -56,7 +58,7 @@ class KernelCache(caching.NullCache):
         return self._store and self._store.locator.get_cache_path()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        if self._kernel.py_func.__module__.startswith("bac."):
+        if self._is_ours:
             # Loading needs only the symbols that compiled code calls, and not the whole compiler,
             # which takes half a second to import. A user's kernel may call those of an extension.
             rtsys.initialize(context)
@@ -81,7 +83,8 @@ class KernelCache(caching.NullCache):
         path = self._missing.pop(signature, None)
         if path is None or not self._store.check_cachable(compiled):
             return
-        payload = serialize.dumps(self._store.reduce(compiled))
+        *code, callees = self._store.reduce(compiled)
+        payload = serialize.dumps((*code, [*map(_detached, callees)] if self._is_ours else callees))
         partial = path.with_name(f"{uuid.uuid4().hex}.partial")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -111,6 +114,16 @@ def can_cache() -> bool:
         return bool(caching.CompileResultCacheImpl(can_cache))
     except (RuntimeError, OSError):
         return False
+
+
+def _detached(callee: Environment) -> Environment:
+    """The same without its module's globals, which only object mode reads.
+
+    Loading would else import each module of Numba's that a kernel calls into.
+    """
+    bare = Environment({"__name__": "builtins"})
+    bare.consts[:], bare.env_name = callee.consts, callee.env_name
+    return bare
 
 
 def _checksum(path: Path, payload: bytes) -> bytes:

@@ -1,6 +1,8 @@
 """Accounts of the time that a process spends getting ready, apart from solving."""
 
 import importlib
+import importlib.util
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -64,3 +66,15 @@ def imported(module: str) -> Any:
     """A module that few runs need. The time that it takes to load counts as start-up."""
     with starting_up():
         return importlib.import_module(module)
+
+
+def defer(*submodules: str) -> None:
+    """Have these load on first use, also where their package is imported with `*`."""
+    for name in submodules:
+        spec = importlib.util.find_spec(name)
+        if name not in sys.modules and spec and spec.loader:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            sys.modules[name] = module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            package, _, own = name.rpartition(".")
+            setattr(sys.modules[package], own, module)

@@ -11,7 +11,7 @@ _RUN = """
 import sys
 from bac.cli.main import main
 try:
-    main(sys.argv[1:])
+    main()
 except SystemExit as end:
     assert not end.code
 print(*sys.modules, file=sys.stderr)
@@ -30,9 +30,22 @@ def test_a_solve_with_cached_kernels_loads_no_compiler_and_no_other_command():
     bac.solve(bac.read("small"))
     modules = imported("solve", "small")
     assert {"numba", "bac.cli.solve"} <= modules
-    compiler = {"numba.np.linalg", "numba.np.random.legacy"}
+    compiler = {"numba.np.arrayobj", "numba.np.linalg", "numba.np.random.legacy"}
     unused = {"bac.cli.warm", "scipy.linalg", "scipy.optimize", "scipy.spatial"}
+    unused |= {"numpy.f2py.f2py2e", "numpy.testing._private"}
     assert modules & (LAB | compiler | unused) == set()
+
+
+def test_a_deferred_module_loads_when_it_is_used():
+    code = """if True:
+        from bac.runtime.startup import defer
+        defer("numpy.testing")
+        import numpy, scipy.sparse, sys
+        assert "numpy.testing._private" not in sys.modules
+        from numpy.testing import assert_equal
+        assert numpy.testing.assert_equal is assert_equal
+    """
+    subprocess.run([sys.executable, "-P", "-c", code], check=True)
 
 
 @pytest.mark.parametrize("arguments", [["--version"], ["generate"]])
