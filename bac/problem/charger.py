@@ -37,11 +37,6 @@ class Charger:
         slower = [(share * self.battery, self.rate * f) for share, f in self.curve if share < 1]
         return [(-math.inf, self.rate), *slower]
 
-    @property
-    def fastest(self) -> float:
-        """The rate at an empty battery."""
-        return min(rate for level, rate in self.pieces if level <= 0)
-
     def after(self, soc: float, stay: float) -> float:
         """The charge after charging for so long from `soc`."""
         if not self.curve:

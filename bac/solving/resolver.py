@@ -161,7 +161,6 @@ class Resolver:
     ) -> dict[Plugin, Mapping[str, Any]]:
         """Its built-in default cuts that hold on the instance, whatever the run's own list is."""
         members = self._listed("default", formulation, instance.features)
-        members = [p for p in members if p.feature in (None, *instance.features)]
         return {p: p.parameters for p in members if p.optional_requests or not instance.optional}
 
     def views_for(self, plugins: Iterable[Plugin], formulation: Plugin) -> frozenset[str]:
@@ -200,7 +199,6 @@ class Resolver:
             name = term.removeprefix("-")
             if name in self.registry.set_names:
                 members = self._members(name, formulation, features)
-                members = [p for p in members if p.feature in (None, *features)]
             else:
                 members = [self.registry.plugin(name)]
             chosen = [p for p in chosen if p not in members] if name != term else chosen + members
@@ -208,12 +206,13 @@ class Resolver:
 
     def _members(self, name: str, formulation: Plugin, features: Collection[str]) -> list[Plugin]:
         own = [p for p in self.registry.own if p.kind not in (*PROBLEM_KINDS, "formulation")]
-        joining = own if self.settings.join_default and name in ("default", "all") else []
+        joins = self.settings.join_default and name in ("default", "all")
+        joining = [p for p in own if joins and p.feature in (None, *features)]
         if name != "all":
             return self._listed(name, formulation, features) + joining
         library = [p for p in self.registry.plugins.values() if p not in self.registry.own]
         cuts = [p for p in library if p.kind in ("separator", "rows")]
-        return [p for p in cuts if self._joins_sets(p, formulation)] + joining
+        return [p for p in cuts if self._joins_sets(p, formulation, features)] + joining
 
     def _listed(self, name: str, formulation: Plugin, features: Collection[str]) -> list[Plugin]:
         """The members of a named set that the formulation has the views for.
@@ -228,12 +227,13 @@ class Resolver:
         fitting = [s for model in lineage for s in alike if model in s.formulations]
         fitting += [s for s in alike if not s.formulations]
         members = map(self.registry.plugin, fitting[0].members if fitting else ())
-        return [plugin for plugin in members if self._joins_sets(plugin, formulation)]
+        return [plugin for plugin in members if self._joins_sets(plugin, formulation, features)]
 
-    def _joins_sets(self, plugin: Plugin, formulation: Plugin) -> bool:
+    def _joins_sets(self, plugin: Plugin, formulation: Plugin, features: Collection[str]) -> bool:
         """Only the strategy `tuned` fixes anything unasked, and a fixing is no cut of a root."""
         may_fix = self.settings.strategy == "tuned" and not self.settings.root_only
-        return plugin.runs_on(self._offered(formulation)) and (may_fix or not plugin.fixes)
+        runs = plugin.runs_on(self._offered(formulation)) and plugin.feature in (None, *features)
+        return runs and (may_fix or not plugin.fixes)
 
     def _offered(self, formulation: Plugin) -> frozenset[str]:
         """An extension's variables are a view with its name."""

@@ -64,7 +64,6 @@ def test_a_stay_gains_what_small_steps_along_the_curve_do(seed):
         soc += 0.5 * min(factors, default=1) * stay / steps
     assert charger.after(start, stay) == pytest.approx(soc, abs=0.02)
     assert charger.duration(start, charger.after(start, stay) - start) == pytest.approx(stay)
-    assert charger.fastest == 0.5 * (curve[0][1] if shares[0] == 0 else 1)
 
 
 def test_the_checker_names_a_charge_that_is_too_quick():
