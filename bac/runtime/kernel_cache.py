@@ -22,7 +22,7 @@ from numba.cpython import hashing  # noqa: F401 - it registers symbols that kern
 
 from bac.runtime.fingerprint import fingerprint
 
-_FORMAT = 1
+_FORMAT = 2
 _PLATFORM = (_FORMAT, sys.version, numba.__version__, llvmlite.__version__, np.__version__)
 _CHECKSUM_BYTES = 32
 _VERSIONS_KEPT = 8
