@@ -9,7 +9,7 @@ import numpy as np
 from bac.pricing.master import Basis, CountRow, Limit, Master, RouteSet
 from bac.pricing.network import RouteNetwork
 from bac.pricing.reduced_costs import Certificate
-from bac.pricing.search import HEURISTIC_SOC_TOLERANCE, Duals, RouteSearch
+from bac.pricing.search import FINE_SOC_TOLERANCE, HEURISTIC_SOC_TOLERANCE, Duals, RouteSearch
 from bac.pricing.subset_rows import SubsetRule
 from bac.problem.plan import Routes
 from bac.runtime.deadline import Deadline
@@ -25,6 +25,9 @@ COLUMNS_A_ROUND = 100
 
 _CROWD = 7.0
 """At about so many routes a row, the master sheds its worst."""
+
+_MANY_LABELS = 30
+"""From so many labels a node on, a finer heuristic takes over after each exact search."""
 
 _MOST_SUBSETS = 300
 """The most subset rows that may bind, as each makes pricing slower."""
@@ -64,12 +67,8 @@ class RouteRelaxation:
 
     def solve(self, cutoff: float) -> None:
         """Generate routes until none is missing, or until the bound reaches `cutoff`."""
-        master, search, soc_tolerance, best = (
-            self.master,
-            self.search,
-            HEURISTIC_SOC_TOLERANCE,
-            -np.inf,
-        )
+        master, search, best = self.master, self.search, -np.inf
+        soc_tolerance = FINE_SOC_TOLERANCE if self._is_dear else HEURISTIC_SOC_TOLERANCE
         self.certificate = Certificate(-np.inf, -np.inf, Duals(self.network.cost, np.zeros(0)))
         self._move_box()
         crowd = _CROWD * (len(master.demand) + COLUMNS_A_ROUND)
@@ -85,8 +84,10 @@ class RouteRelaxation:
                 self._move_box()
             if estimate < cutoff:
                 if master.add(RouteSet.of(self.network, search.routes(COLUMNS_A_ROUND))):
+                    if soc_tolerance == 0 and self._is_dear:
+                        soc_tolerance, best = FINE_SOC_TOLERANCE, -np.inf
                     continue
-                if master.boxed and soc_tolerance == 0:
+                if master.boxed and soc_tolerance <= FINE_SOC_TOLERANCE:
                     self._width *= 2
                     self._move_box()
                     continue
@@ -190,6 +191,10 @@ class RouteRelaxation:
             return None
         paths = np.repeat(self.master.columns.paths[: len(counts)], counts, axis=0)
         return [path[path >= 0] for path in paths]
+
+    @property
+    def _is_dear(self) -> bool:
+        return self.search.labels_a_node > _MANY_LABELS
 
     def _price(self, soc_tolerance: float) -> float:
         """The Lagrangian bound at the master's duals; with `soc_tolerance`, an estimate."""

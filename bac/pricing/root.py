@@ -23,6 +23,9 @@ _LAST_EFFORT = 5
 _STALL_ROUNDS, _STALL_GAIN = 3, 0.03
 """Cutting ends when so many rounds close less than this share of the gap."""
 
+_MOST_LABELS = 250
+"""Where a tree must follow, cutting also ends once pricing takes so many labels a node."""
+
 _DIVING_ROUND, _FRUITLESS_DIVES = 3, 3
 """In which round a gap that is out of reach leads to dives, and how many in a row may fail."""
 
@@ -169,6 +172,8 @@ class Root:
         if len(bounds) <= _STALL_ROUNDS + 1:
             return False
         # Subset rows make every node of a tree dearer.
+        if self._needs_tree and self.relaxation.search.labels_a_node > _MOST_LABELS:
+            return True
         widest = self.network.request_cost * (5 if self._needs_tree else 1)
         # The tree does more about a fractional count than any cut.
         for number, _ in fractional_counts(self.relaxation.master):

@@ -13,8 +13,8 @@ from bac.pricing.passes import BACKWARD, FORWARD, LOOSE, Passes
 from bac.pricing.subset_rows import NO_SUBSETS, served_of
 from bac.runtime.deadline import Deadline
 
-HEURISTIC_SOC_TOLERANCE = 0.1
-"""The share of the battery that a heuristic search overlooks."""
+HEURISTIC_SOC_TOLERANCE, FINE_SOC_TOLERANCE = 0.1, 0.02
+"""The share of the battery that a heuristic search overlooks: at first, and if labels abound."""
 
 NEIGHBOURS = 11
 """How many requests a stop remembers in the first pass."""
@@ -33,11 +33,15 @@ class RouteSearch:
     A first pass ignores the battery and allows some cycles. It bounds a pass backward in time,
     which bounds a forward pass so tightly that only labels of the wanted routes are made. Each
     kind of vehicle has passes of its own. A rejection counts as a route, and needs no search.
+
+    Attributes:
+        labels_a_node: their mean in the last exact search for improving routes. It stays 0 with
+            no battery, where a finer heuristic is no different and subset rows stay cheap.
     """
 
     def __init__(self, network: RouteNetwork, deadline: Deadline) -> None:
         instance = network.instance
-        self.network, self.deadline = network, deadline
+        self.network, self.deadline, self.labels_a_node = network, deadline, 0.0
         self.kinds = [Passes(network, depots, deadline) for depots in network.kinds]
         self._stride = (
             float(np.median(network.fragments.duration)) / 2 if len(network.fragments) else 0.0
@@ -88,6 +92,8 @@ class RouteSearch:
                 bound = kind.run(LOOSE, loose, effort, bound)
             bound = kind.run(BACKWARD, self.prices[1], effort, bound)
             kind.run(FORWARD, self.prices[0], effort, bound)
+        if careful and limit <= 0 and instance.battery > 0:
+            self.labels_a_node = float(np.mean([kind.fronts[BACKWARD].size for kind in self.kinds]))
         through = np.min([kind.through.cost for kind in self.kinds], axis=0)
         self._left_out = self.rejections(limit)
         through[self._left_out] = arcs[self._left_out]

@@ -9,6 +9,7 @@ import pytest
 
 import bac
 from bac.network.tightened import Tightened
+from bac.pricing import relaxation
 from bac.pricing import root as route_root
 from bac.pricing import search as route_search
 from bac.problem.enumerator import optimum
@@ -45,6 +46,24 @@ def assert_proves(result, instance, value):
         assert result.status == "optimal"
         assert result.objective == pytest.approx(value, abs=1e-5 * instance.scale.cost)
         assert bac.check(instance, bac.Plan(result.routes)).feasible
+
+
+@pytest.mark.parametrize("seed", SEEDS[:6] + SEEDS[42:200])
+def test_the_finer_heuristic_changes_no_bound_and_no_optimum(seed, monkeypatch):
+    instance, through, tolerances = crowded(seed), route_search.RouteSearch.through, []
+    usual = solve(instance, parameters=TREE)
+
+    def watched(search, duals, limit, soc_tolerance=0.0):
+        tolerances.append(soc_tolerance)
+        return through(search, duals, limit, soc_tolerance)
+
+    monkeypatch.setattr(route_search.RouteSearch, "through", watched)
+    monkeypatch.setattr(relaxation, "_MANY_LABELS", 0)
+    monkeypatch.setattr(route_root, "_MOST_LABELS", 0)
+    result = solve(instance, parameters=TREE)
+    assert_proves(result, instance, usual.objective)
+    assert result.lp_bound == pytest.approx(usual.lp_bound, abs=1e-3)
+    assert route_search.FINE_SOC_TOLERANCE in tolerances or tolerances.count(0.0) <= 1
 
 
 def legs_of(routes):
