@@ -1,6 +1,6 @@
 """What makes runs comparable: one start plan, no fixing, and control arms."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import attrs
 
@@ -33,17 +33,17 @@ def ablated(
     return [n for kind, n in named if kind in kinds], [n for kind, n in named if kind == "selector"]
 
 
-def extras(settings: Settings) -> list[str]:
-    """The variables that the run's model has only for the sake of its views."""
+def extras(settings: Settings, features: Collection[str]) -> list[str]:
+    """The variables that the model has only for the sake of its views, under these features."""
     resolver = Resolver(settings)
     if is_choice(resolver.formulation):
         return []
-    views = resolver.select(resolver.formulation).views
+    views = resolver.select(resolver.formulation, None, features).views
     offered = getattr(resolver.formulation.target, "extras", {})
     return [name for name, behind in offered.items() if views.intersection(behind)]
 
 
-def controls(runs: Sequence[Settings]) -> Iterator[tuple[int, Settings]]:
+def controls(runs: Sequence[Settings], features: Collection[str]) -> Iterator[tuple[int, Settings]]:
     """Arms that tell the effect of a model's extra variables from that of the cuts that need them.
 
     Each is one of `runs`, whose position comes with it, built with variables that it lacks. It is
@@ -53,7 +53,7 @@ def controls(runs: Sequence[Settings]) -> Iterator[tuple[int, Settings]]:
     models = {r.formulation.name: r.formulation for r in resolvers if not is_choice(r.formulation)}
     for model, formulation in models.items():
         own = {
-            at: resolver.select(resolver.formulation)
+            at: resolver.select(resolver.formulation, None, features)
             for at, resolver in enumerate(resolvers)
             if resolver.formulation.name == model
         }

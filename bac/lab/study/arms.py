@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +44,7 @@ def settled(
     if fair:
         settings = [levelled(each) for each in settings]
         solving = [at for at, arm in enumerate(arms) if arm.task == "solve"]
-        for at, control in list(controls([settings[at] for at in solving])):
+        for at, control in list(controls([settings[at] for at in solving], {*chain(*problems)})):
             arm = arms[solving[at]]
             arms.append(attrs.evolve(arm, name=f"{arm.name} + {control.control}"))
             settings.append(control)
@@ -69,11 +70,12 @@ def require_honoured(arms: Iterable[tuple[Arm, Settings]]) -> None:
 
 def described(arm: Arm, settings: Settings, cases: Iterable[Case]) -> dict[str, Any]:
     """The arm as a study's index and the DataFrame have it."""
-    plugins = [] if arm.task == "sizes" else used_plugins(Resolver(settings), _problems(cases))
+    problems = _problems(cases)
+    plugins = [] if arm.task == "sizes" else used_plugins(Resolver(settings), problems)
     return attrs.asdict(arm, filter=attrs.filters.exclude("ablate", "memory_gb", "grace")) | {
         "plain": arm.plain,
         "families": [plugin.name for plugin in plugins if plugin.kind != "formulation"],
-        "extras": ", ".join(extras(settings)) if plugins else "",
+        "extras": ", ".join(extras(settings, {*chain(*problems)})) if plugins else "",
         "control": settings.control or "",
     }
 

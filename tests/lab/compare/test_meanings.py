@@ -125,6 +125,14 @@ def test_a_control_arm_has_no_cut_on_its_variables(sets, tmp_path):
         )
 
 
+@pytest.mark.parametrize("plugs", [1, "unlimited"])
+def test_a_family_for_plugs_gets_its_control_arm_only_where_it_runs(plugs):
+    cuts = ["upfront", "all"]
+    table = bac.compare("small", formulation="rebf", cuts=cuts, root_only=True, plugs=plugs)
+    assert ("charge variables by link" in set(table.control)) == (plugs == 1)
+    assert ("by link" in table.extras[1]) == (plugs == 1)
+
+
 def test_an_arm_without_the_start_plan_is_named_with_the_reason():
     instance = bac.read("small")
     arms = comparing.grid(Settings(), "iebf,tsffcs", ["none"], ablate=False)
