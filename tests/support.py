@@ -2,6 +2,8 @@
 
 import functools
 import os
+import re
+import shlex
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -28,6 +30,20 @@ def shared(relative):
     return path
 
 
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+def commands(page):
+    """The arguments of each call of bac on a page of the manual."""
+    lines = re.split(r"\n|&&", "".join(blocks(page, "sh")))
+    words = (shlex.split(line, comments=True) for line in lines)
+    return [line[1:] for line in words if line and line[0].endswith("bac")]
+
+
+_WINE = "WINELOADER" in os.environ
+needs_dask = pytest.mark.skipif(_WINE, reason="Dask waits for ever for Wine's fine clock to repeat")
+needs_jupyter = pytest.mark.skipif(_WINE, reason="Wine 8 cannot load rpds, which Jupyter needs")
 limits_files = pytest.mark.skipif(sys.platform == "win32", reason="limits the size of files")
 
 

@@ -18,14 +18,10 @@ from bac.engine.ledger import PluginStatistics
 from bac.formulations.iebf import Iebf
 from bac.lab.audit import auditing
 from bac.plugins.registry import Registry
-from support import ROOT, assert_proves
+from support import ROOT, assert_proves, blocks, commands
 
 PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/**/*.md"), *ROOT.glob("instances/**/*.md")])]
 REFERENCE = ROOT / "docs/reference"
-
-
-def blocks(page, language):
-    return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorials/quickstart.md"])
@@ -40,12 +36,6 @@ def test_the_commands(page, bac_command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     commands = "".join(blocks(f"docs/{page}.md", "sh")).splitlines()
     assert {bac_command(*shlex.split(line)[1:])[0] for line in commands} == {0}
-
-
-def commands(page):
-    lines = re.split(r"\n|&&", "".join(blocks(page, "sh")))
-    words = (shlex.split(line, comments=True) for line in lines)
-    return [line[1:] for line in words if line and line[0].endswith("bac")]
 
 
 def test_every_command_on_every_page_has_options_that_exist():

@@ -1,7 +1,6 @@
 """No command loses a file: not an input, not another output, and not one that it was not given."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -104,7 +103,7 @@ def test_a_replayed_counterexample_is_kept(folder, bac_command):
     assert [path.name for path in folder.glob("counterexamples/*")] == ["too_strong"]
     before = contents(folder)
     code, out, _ = bac_command(*audit, "counterexamples/too_strong/instance.json")
-    assert code == 1 and os.path.join("too_strong-2", "plan.json") in out
+    assert code == 1 and "too_strong-2/plan.json" in out
     assert before.items() < contents(folder).items()
 
 

@@ -127,7 +127,9 @@ class _Timer:
 
     @property
     def seconds(self) -> float:
-        spent = self._cpu + self._asleep if self._clock == "cpu" else time.monotonic() - self._began
+        spent = time.monotonic() - self._began
+        if self._clock == "cpu":  # capped, as Wine gives the CPU time of the process that asks
+            spent = min(spent, self._cpu + self._asleep)
         return float(spent - self._compiling.value)
 
 

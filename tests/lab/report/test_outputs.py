@@ -145,7 +145,8 @@ def test_a_report_overwrites_only_what_a_report_wrote(stored, bac_command):
         before = (folder / name).read_bytes()
         (folder / name).write_text("edited")
         code, _, err = bac_command("report", study)
-        assert (code, (folder / name).read_text()) == (2, "edited") and name in err
+        assert (code, (folder / name).read_text()) == (2, "edited")
+        assert str(folder / name) in err
         (folder / name).write_bytes(before)
 
     # As the earlier releases left it.

@@ -6,15 +6,13 @@ import sys
 import threading
 
 import distributed
-import nbclient
-import nbformat
 import numpy as np
 import pytest
 
 import bac
 from bac.lab.study.definition import read_study
 from bac.lab.study.planning import plan
-from support import ROOT
+from support import ROOT, needs_jupyter
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(end at the root|wall time):RuntimeWarning")
 
@@ -95,10 +93,14 @@ keys = [run.key for run in plan(read_study(study)).runs]
 
 
 def notebook_of(*cells):
+    import nbformat
+
     return nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
 
 
 def execute(notebook, folder):
+    import nbclient
+
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": folder}}).execute()
 
 
@@ -110,6 +112,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
+@needs_jupyter
 def test_a_notebooks_plugins_run_in_place_with_two_jobs_and_on_dask(folder, monkeypatch):
     private = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
     with distributed.LocalCluster(
@@ -232,7 +235,10 @@ def test_the_manuals_examples(tmp_path, monkeypatch, capsys):
     assert [column for column in names["runs"] if f"`{column}`" not in columns] == []
 
 
+@needs_jupyter
 def test_the_example_notebook(folder):
+    import nbformat
+
     notebook = nbformat.read(ROOT / "examples" / "idea_to_table.ipynb", as_version=4)
     execute(notebook, folder)
     runs = bac.load_study(folder / "out")

@@ -21,6 +21,7 @@ from bac.lab.study.definition import read_study
 from bac.lab.study.planning import plan
 from bac.problem.enumerator import optimum
 from bac.problem.generator import generate
+from support import needs_dask
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
@@ -127,11 +128,15 @@ import bac
 
 @bac.rows()
 def segfault(point):
-    ctypes.string_at(0)
+    try:
+        ctypes.string_at(0)
+    finally:
+        os.abort()  # on Windows, ctypes catches the fault
 
 @bac.rows()
 def forever(point):
-    ctypes.PyDLL(None).sleep(10**6)  # it keeps the interpreter's lock, too
+    # It keeps the interpreter's lock, too.
+    (ctypes.PyDLL("kernel32").Sleep if os.name == "nt" else ctypes.PyDLL(None).sleep)(10**6)
 
 @bac.rows()
 def glutton(point):
@@ -151,7 +156,6 @@ def quitter(point):
 """
 
 
-@posix
 def test_a_faulty_plugin_costs_one_run(lab):
     lab.write("faults.py", FAULTS)
     names = ["segfault", "forever", "glutton", "mistaken", "quitter"]
@@ -167,12 +171,12 @@ def test_a_faulty_plugin_costs_one_run(lab):
     assert list(runs.failure) == ["crash", "hang", "memory", "error", "crash", ""]
     assert runs.status.iloc[-1] == "optimal"
     logs = {r["arm"]: r["failure"]["log"] for r in lab.records().values() if r["failure"]}
-    assert all(f"in {name}" in logs[name] for name in ("segfault", "forever", "mistaken"))
+    assert all(f"in {name}" in logs[name] for name in ("segfault", "mistaken"))
+    assert "in forever" in logs["forever"] or sys.platform == "win32"  # which has no such signal
     assert "said before failing" in logs["mistaken"]
     assert lab.waiting() == names
 
 
-@posix
 @pytest.mark.parametrize("kills", [2, pytest.param(20, marks=pytest.mark.slow)])
 def test_sigkill_loses_and_repeats_no_finished_run(lab, kills):
     rng = random.Random(kills)
@@ -246,6 +250,7 @@ def test_a_run_does_not_outlive_the_fork_server(lab):
     assert list(load_study(lab.out).failure) == ["crash"]
 
 
+@needs_dask
 def test_a_study_with_no_worker_says_that_it_waits(lab):
     witness_study(lab, 1, pause=0)
     log = lab.folder / "bac.log"
@@ -262,7 +267,7 @@ def test_a_study_with_no_worker_says_that_it_waits(lab):
     assert list(load_study(lab.out).status) == ["optimal"]
 
 
-@posix
+@needs_dask
 def test_dask_with_a_worker_killed_midway_equals_the_local_run(lab, tmp_path_factory):
     witness_study(lab, 3, pause=0.4)
     seeds = ["--seed", 0, "--seed", 1, "--seed", 2]
@@ -298,6 +303,7 @@ def test_dask_with_a_worker_killed_midway_equals_the_local_run(lab, tmp_path_fac
     [
         ("cpu", psutil.STATUS_RUNNING, 0.0, 0.0),  # it waits for a core
         ("cpu", psutil.STATUS_RUNNING, 2.0, 20.0),
+        ("cpu", psutil.STATUS_RUNNING, 500.0, 100.0),  # more than one thread can have had
         ("cpu", psutil.STATUS_SLEEPING, 0.0, 100.0),
         ("wall", psutil.STATUS_RUNNING, 2.0, 100.0),
     ],
