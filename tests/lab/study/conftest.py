@@ -49,9 +49,12 @@ class Lab:
         return ["study", str(self.folder / "study.toml"), "--out", str(self.out), *map(str, more)]
 
     def run(self, *more):
+        return self.bac(*self.arguments(*more))
+
+    def bac(self, *words):
         """The exit code and the output."""
         with pytest.raises(SystemExit) as stop:
-            main(self.arguments(*more))
+            main(list(map(str, words)))
         return stop.value.code, "".join(self._capsys.readouterr())
 
     def waiting(self, *more):

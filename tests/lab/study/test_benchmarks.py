@@ -11,7 +11,7 @@ import pytest
 import bac
 from bac.lab.study import benchmarks
 from bac.lab.study.sources import find_instances
-from support import shared
+from support import commands, shared
 
 FILES = {"one/a.txt": b"first " * 99, "two/b.txt": b"second", "two/c.txt": b"third"}
 PLAIN, ARCHIVE = "/mirror/us/data/abc/x/a.txt", "/mirror/us/data/abc/all.zip"
@@ -56,7 +56,7 @@ def server(bac_command, tmp_path, monkeypatch):
         server.requests, server.hang_up, server.ranges, server.busy = [], {}, True, None
         server.folder, url = tmp_path / "data", f"http://127.0.0.1:{server.server_port}/mirror/"
         server.fetch = lambda: bac_command("data", server.folder, "--mirror", url)
-        monkeypatch.setattr(benchmarks, "HOST", url)  # so that no slip can reach the real host
+        monkeypatch.setattr(benchmarks, "HOST", url[:-1])  # so that nothing reaches the real host
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
@@ -159,6 +159,26 @@ def test_the_pinned_hashes_are_those_of_the_public_files(server, bac_command):
     assert server.fetch()[0] == 0
     code, out, _ = bac_command("study", "optima-all", "--dry-run", "--data", server.folder)
     assert code == 0 and "168 to run" in out
+
+
+@pytest.mark.slow
+def test_the_manuals_commands_on_the_benchmarks(server, bac_command, tmp_path, monkeypatch):
+    """As printed, but on two instances and for a tenth of a second."""
+    table = [each for each in benchmarks.benchmarks() if "2-16-0.7" in each.file]
+    server.files = served(table, lambda file: shared(f"benchmarks/{file}").read_bytes())
+    monkeypatch.setattr(benchmarks, "benchmarks", lambda: table)
+    monkeypatch.chdir(tmp_path)
+    fetch, *studies = (
+        words for words in commands("docs/how-to/studies.md") if "benchmarks" in words
+    )
+    assert bac_command(*fetch)[0] == 0
+    for words in studies:
+        code = bac_command(*words, "--time-limit", 0.1, "--gamma", 0.7)[0]
+        runs = bac.load_study("out")
+        assert set(runs.instance) == {"a2-16-0.7", "u2-16-0.7"}
+        failed = runs[runs.failure != ""]
+        assert {*zip(failed.formulation, failed.failure, strict=True)} <= {("btsff", "refused")}
+        assert code == (5 if len(failed) else 0)
 
 
 def test_a_study_on_half_of_the_files_says_so(tmp_path):
