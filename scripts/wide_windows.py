@@ -1,7 +1,7 @@
 """Write 50 generated instances, of up to 200 requests and windows of a whole day, and their study.
 
-    python scripts/wide_windows.py FOLDER
-    bac study FOLDER/study.toml --out OUT
+python scripts/wide_windows.py FOLDER
+bac study FOLDER/study.toml --out OUT
 """
 
 import itertools
