@@ -29,7 +29,7 @@ default_role = "py:obj"
 autodoc_member_order = "bysource"
 autodoc_default_options = {"members": True, "inherited-members": True}
 napoleon_custom_sections = [("Attributes", "params_style")]
-napoleon_use_param = False
+napoleon_numpy_docstring = napoleon_use_param = False
 python_maximum_signature_line_length = 90
 python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"

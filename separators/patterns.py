@@ -80,8 +80,8 @@ def matches(point: bac.Point, inequality: str) -> Iterator[tuple[int, ...]]:
 def undrivable(instance: Tightened, path: Sequence[int | EllipsisType]) -> bool:
     """Whether time, seats or charge keep every route from containing `path`.
 
-    Nodes in a row are joined by a leg, and `...` stands for any stops and stations, or none. So
-    [1, ..., 9, 20, 2] goes from 9 straight to 20, and may charge there if that is a station.
+    Nodes in a row are joined by a leg, and an ellipsis stands for any stops and stations, or none.
+    So [1, ..., 9, 20, 2] goes from 9 straight to 20, and may charge there if that is a station.
     """
     nodes = [node for node in path if not isinstance(node, EllipsisType)]
     if instance.impossible([node for node in nodes if node in instance.stops]):

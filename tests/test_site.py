@@ -51,6 +51,12 @@ def test_every_public_name_is_in_the_reference_with_a_description(site):
     assert [name for name in names if entries.get(name) != "<p>"] == []
 
 
+def test_no_docstring_loses_a_part(site):
+    text = "".join(site[1].values())
+    assert "may not be left out: so there is no plan" in text
+    assert re.findall(r">Type<|NOTHING|<code [^>]*></code>", text) == []
+
+
 def test_every_family_has_a_typeset_inequality_and_a_proof_or_names_one_that_has(site):
     out, pages = site
     parts = pages[out / "docs/reference/cuts.html"].split("<section id=")[1:]

@@ -15,6 +15,10 @@ def check(instance: Instance, plan: Plan | Routes) -> Verdict:
     """Test every rule on a plan. Given each vehicle's node ids alone, find the best schedule.
 
     The charge is recomputed; a stop's `soc` is not read.
+
+    Returns:
+        A verdict with `feasible`, `objective` and its parts, and `violations`. Each of those has a
+        `rule`, `vehicle`, `stop`, `node`, `amount` and `message`.
     """
     if not isinstance(instance, Instance):
         raise InputError(f"expected an instance, not {quoted(instance)}; `bac.read` makes one")

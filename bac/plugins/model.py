@@ -77,7 +77,11 @@ class Model:
         upper: ArrayLike = np.inf,
         where: ArrayLike = True,
     ) -> None:
-        """Add `count` rows, numbered from 0 in `terms`, but only those `where` it is true."""
+        """Add `count` rows, but only those `where` it is true.
+
+        Each of the `terms` is three arrays that broadcast: rows, numbered from 0, variables and
+        coefficients. An entry whose row or variable is -1 is left out.
+        """
         kept = np.broadcast_to(where, count)
         # The extra entry sends row -1 to -1.
         number = np.append(np.where(kept, np.cumsum(kept) - 1 + self.row_count, -1), -1)

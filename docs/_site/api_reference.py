@@ -61,15 +61,25 @@ def _skip(app: Sphinx, what: str, name: str, member: Any, *_: Any) -> bool:
 
 
 def _short_signature(app: Sphinx, *details: Any) -> tuple[str | None, str | None]:
-    """NumPy's `ArrayLike` would take three lines, and a class as a default would not parse."""
+    """NumPy's `ArrayLike` would take three lines, and some defaults would make no sense."""
     *_, arguments, returns = details
     if arguments:
         arguments = arguments.replace(stringify_annotation(ArrayLike, "smart"), "ArrayLike")
-        arguments = re.sub(r"<class '(.+?)'>", r"\1", arguments)
+        arguments = re.sub(r"<class '(.+?)'>", r"\1", arguments).replace("NOTHING", "...")
     return arguments, returns
+
+
+def _prepare(app: Sphinx, what: str, name: str, thing: Any, _: Any, lines: list[str]) -> None:
+    """A class has the attributes of its base, and a property's docstring begins with no type."""
+    if what == "class" and "Attributes:" not in lines:
+        _, title, rest = inspect.cleandoc(thing.__base__.__doc__ or "").partition("Attributes:")
+        lines += ["", *(title + rest).splitlines(), ""]
+    elif what == "property" and lines:
+        lines[0] = f": {lines[0]}"  # Napoleon takes what precedes the first colon for one
 
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", _expand)
+    app.connect("autodoc-process-docstring", _prepare, priority=400)
     app.connect("autodoc-process-signature", _short_signature)
     app.connect("autodoc-skip-member", _skip)

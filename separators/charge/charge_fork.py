@@ -38,7 +38,7 @@ class _Labels(NamedTuple):
 class ChargeFork:
     """A vehicle that is low on charge, or on time to charge, must turn off before it runs out.
 
-    Take any *labels*: states (see `event_bounds`) at events other than depots. A vehicle is *low*
+    Take any *labels*: states (see `bac.kit.states`) at events other than depots. A vehicle is *low*
     at an event if its state is no better than a label there. The entries A are the arcs that no low
     vehicle can drive, and after which every vehicle is low. The exits B are those that a low
     vehicle can drive and then not be low. Then, and likewise backward:

@@ -138,7 +138,7 @@ def has_tree(arm: dict[str, Any]) -> bool:
 
 
 def load_study(folder: str | Path) -> pd.DataFrame:
-    """The runs of the study in `folder`, one a row. docs/reference/reports.md lists the columns."""
+    """The runs of the study in `folder`, one a row. The manual's Reports has the columns."""
     return read_results(folder).runs
 
 
