@@ -20,6 +20,10 @@ NOISE = 0.5
 _FIRST_BOX, _LATER_BOX = 0.1, 0.02
 """Half the width of the box, in costs of a typical request, before and after the first cuts."""
 
+_WIDE_BOX = 1.0
+"""From here on only an exact search widens it. A heuristic one may miss the routes that make the
+master feasible, and the duals would grow until the simplex solver fails."""
+
 COLUMNS_A_ROUND = 100
 """The most routes that one round of pricing adds."""
 
@@ -87,7 +91,8 @@ class RouteRelaxation:
                     if soc_tolerance == 0 and self._is_dear:
                         soc_tolerance, best = FINE_SOC_TOLERANCE, -np.inf
                     continue
-                if master.boxed and soc_tolerance <= FINE_SOC_TOLERANCE:
+                trusted = FINE_SOC_TOLERANCE if self._width < _WIDE_BOX else 0.0
+                if master.boxed and soc_tolerance <= trusted:
                     self._width *= 2
                     self._move_box()
                     continue

@@ -12,6 +12,7 @@ from bac.network.tightened import Tightened
 from bac.pricing import relaxation
 from bac.pricing import root as route_root
 from bac.pricing import search as route_search
+from bac.pricing.master import Master
 from bac.problem.enumerator import optimum
 from bac.problem.tiny import tiny_instance
 from bac.problem.variation import vary
@@ -64,6 +65,25 @@ def test_the_finer_heuristic_changes_no_bound_and_no_optimum(seed, monkeypatch):
     assert_proves(result, instance, usual.objective)
     assert result.lp_bound == pytest.approx(usual.lp_bound, abs=1e-3)
     assert route_search.FINE_SOC_TOLERANCE in tolerances or tolerances.count(0.0) <= 1
+
+
+def test_a_heuristic_that_misses_routes_does_not_blow_up_the_box(monkeypatch):
+    instance, widths = crowded(2), []
+    through, set_box = route_search.RouteSearch.through, Master.set_box
+    usual = solve(instance, parameters=TREE)
+
+    def blind(search, duals, limit, soc_tolerance=0.0):
+        return through(search, duals, -math.inf if soc_tolerance else limit, soc_tolerance)
+
+    def watched(master, centre, width):
+        widths.append(width[0] / master.network.request_cost)
+        set_box(master, centre, width)
+
+    monkeypatch.setattr(route_search.RouteSearch, "through", blind)
+    monkeypatch.setattr(Master, "set_box", watched)
+    monkeypatch.setattr(relaxation, "_MANY_LABELS", -1)
+    assert_proves(solve(instance, parameters=TREE), instance, usual.objective)
+    assert 1 < max(widths) < 10  # exact searches widen it too, but only as far as it needs
 
 
 def legs_of(routes):
