@@ -19,11 +19,15 @@ COLD = {"formulation": "arcs", "parameters": {"engine.warm_start": False}}
 @pytest.mark.parametrize("seed", seeds(16, 600))
 def test_it_matches_the_enumerator(seed, monkeypatch):
     instance, expected = enumerated(seed)
-    # Its rows must do without the skeleton's cuts on rejected plans.
+    for cuts in ("default", "none"):
+        assert_proves(bac.solve(instance, **COLD, cuts=cuts), instance, expected)
+    # Its rows must do without the skeleton's cuts on rejected plans. A deferred row cannot, as it
+    # stays out while it is violated by a hair.
     monkeypatch.setattr(Session, "exclude", None)
     monkeypatch.setattr(Session, "_conflict_rows", None)
-    for options in ({}, {"cuts": "none"}, {"strategy": "plain"})[: 3 if seed % 3 == 0 else 2]:
-        assert_proves(bac.solve(instance, **COLD, **options), instance, expected)
+    whole = COLD | {"parameters": COLD["parameters"] | {"engine.defer_rows": False}}
+    for options in ({"cuts": "none"}, {"strategy": "plain"})[: 2 if seed % 3 == 0 else 1]:
+        assert_proves(bac.solve(instance, **whole, **options), instance, expected)
 
 
 def test_a_station_on_the_way_does_not_replace_a_leg_with_passengers():
