@@ -88,8 +88,11 @@ class Generation:
             if state.closes(state.bound):
                 return
 
-    def bounds(self) -> Iterator[RouteBounds]:
-        """For the plans within a growing margin above the bound, until that holds the optimum."""
+    def bounds(self, hands_over: bool = False) -> Iterator[RouteBounds]:
+        """For the plans within a growing margin above the bound, until that holds the optimum.
+
+        It `hands_over` where a route model follows, which has a `Root` of its own.
+        """
         state = self._state
         if row := fewest_vehicles(self._relaxation.network):
             first = self._relaxation
@@ -119,12 +122,9 @@ class Generation:
                 continue
             network = self._network_with(fragments)
             root = Root(
-                network,
-                state,
-                self._deadline,
-                enumerates=self._dominance,
-                outside_bound=outside_bound,
-            )
+                network, state, self._deadline, enumerates=self._dominance,
+                outside_bound=outside_bound, hands_over=hands_over,
+            )  # fmt: skip
             root.relaxation.continue_from(self._relaxation)
             yield bounds_at(root, outside_bound)
 

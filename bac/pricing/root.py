@@ -55,11 +55,13 @@ class Root:
         enumerates: bool = False,
         outside_bound: float = math.inf,
         repeats: bool = False,
+        hands_over: bool = False,
     ) -> None:
         """If it `enumerates`, it looks for plans too, which suits only the standard problem.
 
         Plans that the network lacks cost `outside_bound` or more, so no bound exceeds that. If it
         `repeats` a root on the same arcs, it leaves out the dives and the last, long enumeration.
+        If it `hands_over` to such a one, it leaves the cuts to that once a tree must follow.
         """
         self.network, self._state, self.enumerates = network, state, enumerates
         self._outside_bound = outside_bound
@@ -68,7 +70,7 @@ class Root:
         self.lp_bound: float | None = None
         self.arc_bounds = np.zeros(len(network))
         self.stalled, self._has_dived, self._prober = False, repeats, Prober()
-        self._repeats = repeats
+        self._repeats, self._hands_over = repeats, hands_over
         if state.best is not None:
             self.relaxation.add_plan(state.best.plan.nodes)
 
@@ -109,6 +111,8 @@ class Root:
             if fixing and self._state.best is not None:
                 self.fix()
             self.stalled = self._stalls(bounds)
+            if self._hands_over and self._needs_tree:
+                return
             if rule is None or self.stalled or not relaxation.add_subset_rows(rule):
                 break
             if not self._needs_tree:

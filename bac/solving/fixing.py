@@ -61,7 +61,7 @@ class Fixing:
         Raises `TooLargeError` if it is stuck.
         """
         generation, state = self._generation(context), context.state
-        rounds = generation.bounds()
+        rounds = generation.bounds(hands_over=True)
         while True:
             with state.phase("root"):
                 if (bounds := next(rounds, None)) is None:

@@ -105,6 +105,23 @@ def test_each_margin_holds_the_fragments_of_every_plan_within_it(seed, unlistabl
                 assert len(network.paths([route.nodes for route in plan])) == len(plan)
 
 
+@pytest.mark.parametrize("seed", seeds(4, 60))
+def test_a_root_that_hands_over_at_once_loses_no_plan(seed, unlistable, monkeypatch):
+    instance, handed, solve = crowded(seed), [], Root.solve
+
+    def watched(root, *arguments, **options):
+        solve(root, *arguments, **options)
+        handed.append(root._hands_over)
+
+    usual = bac.solve(instance, formulation="iebf", parameters={"engine.fixing": False})
+    monkeypatch.setattr(Root, "solve", watched)
+    monkeypatch.setattr(Root, "_needs_tree", True)
+    monkeypatch.setattr(Root, "_enumerate", lambda root, room: None)
+    result = bac.solve(instance, formulation="routes", parameters=COLD)
+    assert_proves(result, instance, usual.objective)
+    assert handed[0]
+
+
 @pytest.mark.parametrize("seed", seeds(6, 60))
 def test_the_relaxation_is_that_of_all_fragments(seed, unlistable):
     instance = Tightened(crowded(seed))
