@@ -5,21 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bac.pricing.master import Master
 from bac.pricing.network import RouteNetwork
 
 _FRACTIONAL = 1e-3
 _FIRST = 1e9
 """A weight that outdoes every distance and rating."""
 
+_TRIED_LEGS = 10
+"""How many legs strong branching tries. Among the groups of other families it gains nothing."""
+
 _LEAST_GAIN, _MOST_GAIN = 1e-4, 0.3
 """The range of a child's gain in bound that is told apart, in costs of a typical request."""
 
 
 class _Choice(NamedTuple):
-    """How far a group's flow is from a whole number, and a way to mark its arcs."""
+    """How far a group's flow is from a whole number, and a way to mark its arcs and its rivals'."""
 
     distance: float
-    arcs: Callable[[], np.ndarray]
+    groups: Callable[[], list[np.ndarray]]
 
 
 class Split(NamedTuple):
@@ -47,7 +51,7 @@ class _Groups:
         """The group whose flow is furthest from a whole number."""
         totals = np.bincount(self._groups[used], flows[used], minlength=2)[1:]
         distance = np.abs(totals - np.round(totals))
-        return _Choice(float(distance.max()), lambda: self._groups == 1 + distance.argmax())
+        return _Choice(float(distance.max()), lambda: [self._groups == 1 + distance.argmax()])
 
 
 class _Legs:
@@ -61,11 +65,15 @@ class _Legs:
         self._legs = np.unique(keys, return_inverse=True)[1]
 
     def best(self, flows: np.ndarray, used: np.ndarray) -> _Choice:
-        """The leg whose flow is closest to a half."""
+        """The legs whose flows are closest to a half."""
         totals = np.bincount(self._legs, flows[self._arcs], minlength=1)
         distance = np.minimum(totals, 1 - totals)
-        arcs = self._arcs[self._legs == distance.argmax()]
-        return _Choice(float(distance.max()), lambda: np.isin(np.arange(self._count), arcs))
+        first, *rivals = np.argsort(-distance, kind="stable")[:_TRIED_LEGS]
+        legs = [first, *(leg for leg in rivals if distance[leg] > _FRACTIONAL)]
+        return _Choice(float(distance[first]), lambda: [*map(self._along, legs)])
+
+    def _along(self, leg: int) -> np.ndarray:
+        return np.isin(np.arange(self._count), self._arcs[self._legs == leg])
 
 
 class _Timelines:
@@ -84,7 +92,7 @@ class _Timelines:
             for index, clock in enumerate(self._clocks):
                 found.append((*_widest_split(clock[own], flows[own]), own_key, index))
         _, distance, time, key, number = max(found, default=(0.0, 0.0, -np.inf, 0, 0))
-        return _Choice(distance, lambda: (keys == key) & (self._clocks[number] <= time))
+        return _Choice(distance, lambda: [(keys == key) & (self._clocks[number] <= time)])
 
 
 def _widest_split(times: np.ndarray, flows: np.ndarray) -> tuple[float, float, float]:
@@ -114,15 +122,23 @@ class ArcGroups:
         self._log_gains = np.full(len(self._families), np.log(_MOST_GAIN))
         self._children = np.ones(len(self._families))
 
-    def split(self, flows: np.ndarray) -> Split:
-        """One that cuts off `flows`, of which some arc's must be fractional."""
+    def split(self, master: Master) -> Split:
+        """One that cuts off the master's solution, in which some arc's flow must be fractional."""
+        flows = master.arc_flows()
         used, ratings = np.flatnonzero(flows), np.exp(self._log_gains / self._children)
         choices = [family.best(flows, used) for family in self._families]
         scores = np.array([choice.distance for choice in choices])
         if (clear := scores > _FRACTIONAL).any():
             scores *= clear * ratings * [family.weight for family in self._families]
-        arcs = choices[scores.argmax()].arcs()
-        return Split(int(scores.argmax()), arcs, float(np.floor(flows[arcs].sum())))
+        family = int(scores.argmax())
+        groups = choices[family].groups()
+        splits = [Split(family, arcs, float(np.floor(flows[arcs].sum()))) for arcs in groups]
+
+        def promise(split: Split) -> float:
+            gains = master.gains(split.arcs, split.below)
+            return float(np.maximum(gains, _LEAST_GAIN * self._unit).prod())
+
+        return max(splits, key=promise) if len(splits) > 1 else splits[0]
 
     def learn(self, family: int, gain: float) -> None:
         """Note by how much a child's bound exceeds its parent's."""

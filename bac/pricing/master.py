@@ -14,9 +14,12 @@ from bac.errors import SolverError
 from bac.network.columns import ColumnTable
 from bac.pricing.network import RouteNetwork
 from bac.pricing.subset_rows import NO_SUBSETS, served_of
-from bac.runtime.simplex import proven_optimum
+from bac.runtime.simplex import attempt, proven_optimum
 
 _AT_LOWER, _BASIC = 0, 1
+
+_TRIAL_PIVOTS = 60
+"""For a child in strong branching. To solve its LP can take twenty times as many."""
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -212,6 +215,26 @@ class Master:
         self.duals = np.array(self._lp.getDual()) * self._unit
         limits = self.duals[self.network.equations :]
         np.minimum(limits, 0.0, out=limits)
+
+    def gains(self, arcs: np.ndarray, below: float) -> list[float]:
+        """Guess how the optimum rises if the marked arcs carry at most `below`, and if more.
+
+        No route is priced, and the box stands in for those that are missing.
+        """
+        lp, (columns, rows), gains = self._lp, self._lp.getBase(), []
+        uses = np.append(arcs, False)[self.columns.paths].sum(axis=1)
+        usual, free = lp.getIntParam(SCIP_LPPARAM.LPITLIM), lp.infinity()
+        lp.addRow([(len(self._box) + at, uses[at]) for at in np.flatnonzero(uses)], -free, free)
+        lp.setIntParam(SCIP_LPPARAM.LPITLIM, _TRIAL_PIVOTS)
+        for sides in ((-free, below), (below + 1, free)):
+            lp.chgSide(len(rows), *sides)
+            lp.setBase(columns, [*rows, _BASIC])
+            attempt(lp)
+            gains.append(lp.getObjVal() * self._unit - self.objective)
+        lp.setIntParam(SCIP_LPPARAM.LPITLIM, usual)
+        lp.delRows(len(rows), len(rows))
+        lp.setBase(columns, rows)
+        return gains
 
     def renew(self, wanted: np.ndarray, subsets: np.ndarray) -> None:
         """Drop the idle columns that are not `wanted`. Any `subsets` replace the slack ones."""
