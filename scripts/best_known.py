@@ -56,6 +56,10 @@ def main(folders: list[str]) -> None:
     for row in sorted(rows, key=lambda row: float(row["objective"])):
         kept = best.setdefault(tuple(row[column] for column in CASE), row)
         kept["bound"] = max(kept["bound"], row["bound"], key=float)
+        if float(kept["bound"]) > float(kept["objective"]):
+            sys.exit(
+                f"{row['file']}: a plan of {kept['objective']} refutes the bound {kept['bound']}"
+            )
     with TABLE.open("w", newline="") as file:
         writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
         writer.writeheader()
