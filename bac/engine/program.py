@@ -8,6 +8,7 @@ from bac.plugins.model import Model
 # Numbers between 1 / _ORDINARY and _ORDINARY are left as the formulation wrote them.
 _ORDINARY = 64.0
 _FAR = 1e4
+_NEGLIGIBLE = 1e-6
 
 
 class Program:
@@ -41,10 +42,16 @@ class Program:
         return rows.reweighted(coefficients / unit[rows.owners], lower, upper)
 
     def row_units(self, rows: Rows) -> np.ndarray:
-        """For each row over x, that of its finest continuous term."""
+        """For each row over x, that of its finest continuous term.
+
+        What is left where two numbers cancel does not count. As a unit it would make the other
+        coefficients so large that SCIP cuts off feasible points. A big-M may rightly be large.
+        """
         size = np.abs(rows.coefficients * self.unit[rows.variables])
         binary = self.binary[rows.variables]
-        finest = rows.fold(np.minimum, np.where(binary | (size == 0), np.inf, size), np.inf)
+        largest = rows.fold(np.maximum, np.where(binary, _NEGLIGIBLE * size, size), 0.0)
+        counts = ~binary & (size > _NEGLIGIBLE * largest[rows.owners])
+        finest = rows.fold(np.minimum, np.where(counts, size, np.inf), np.inf)
         typical = np.where(finest < np.inf, finest, rows.fold(np.maximum, size, 0.0))
         typical[(typical == 0) | ((typical >= 1 / _ORDINARY) & (typical <= _ORDINARY))] = 1.0
         return np.exp2(np.rint(np.log2(typical)))
