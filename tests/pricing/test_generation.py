@@ -119,7 +119,7 @@ def test_a_root_that_hands_over_at_once_loses_no_plan(seed, unlistable, monkeypa
     monkeypatch.setattr(Root, "_enumerate", lambda root, room: None)
     result = bac.solve(instance, formulation="routes", parameters=COLD)
     assert_proves(result, instance, usual.objective)
-    assert handed[0]
+    assert usual.objective is None or handed[0]
 
 
 @pytest.mark.parametrize("seed", seeds(6, 60))

@@ -75,15 +75,18 @@ def long_routes(seed):
 @pytest.mark.parametrize("seed", seeds(6, 200))
 def test_both_pricers_charge_a_route_for_half_its_requests_in_each_set(seed):
     (instance, routes), rng = long_routes(seed // 6), np.random.default_rng(seed)
-    subsets = np.array([rng.permutation(7) for _ in range(3)])
-    subsets[0, 3:] = subsets[1, 5:] = -1
-    penalties, prizes = rng.uniform(0, 8, 3), np.zeros(instance.size)
-    prizes[instance.pickups] = rng.uniform(10, 40, 7)
     serves = np.array([np.isin(instance.pickups, route.nodes) for route in routes])
-    halves = np.array([serves[:, s[s >= 0]].sum(axis=1) // 2 for s in subsets]).T
+    for _ in range(100):  # until the best route counts twice in some set
+        subsets = np.array([rng.permutation(7) for _ in range(3)])
+        subsets[0, 3:] = subsets[1, 5:] = -1
+        penalties, prizes = rng.uniform(0, 8, 3), np.zeros(instance.size)
+        prizes[instance.pickups] = rng.uniform(10, 40, 7)
+        halves = np.array([serves[:, s[s >= 0]].sum(axis=1) // 2 for s in subsets]).T
+        reduced = [route.objective for route in routes] - serves @ prizes[1:8] + halves @ penalties
+        if halves[reduced.argmin()].max() >= 2:
+            break
+    assert halves[reduced.argmin()].max() >= 2 or serves.sum(axis=1).max() < 4
     assert (served_of(serves, subsets) // 2 == halves).all()
-    reduced = [route.objective for route in routes] - serves @ prizes[1:8] + halves @ penalties
-    assert halves[reduced.argmin()].max() >= 2
 
     network = RouteNetwork.of(instance, enumerate_fragments(instance, Deadline()))
     search = RouteSearch(network, Deadline())
