@@ -122,9 +122,8 @@ class ArcGroups:
         self._log_gains = np.full(len(self._families), np.log(_MOST_GAIN))
         self._children = np.ones(len(self._families))
 
-    def split(self, master: Master) -> Split:
-        """One that cuts off the master's solution, in which some arc's flow must be fractional."""
-        flows = master.arc_flows()
+    def split(self, master: Master, flows: np.ndarray) -> Split:
+        """One that cuts off the master's `flows`, of which some arc's must be fractional."""
         used, ratings = np.flatnonzero(flows), np.exp(self._log_gains / self._children)
         choices = [family.best(flows, used) for family in self._families]
         scores = np.array([choice.distance for choice in choices])

@@ -239,7 +239,7 @@ class RouteTree:
         if has_rule and (rows := session.branches(cuts.values(flows), node.depth)) is not None:
             sides = (cuts.sides(*rows.row(k), removable=False) for k in range(len(rows)))
             return [_OpenNode(np.packbits(allowed), start, tuple(own), depth) for own in sides]
-        split = self._groups.split(relaxation.master)
+        split = self._groups.split(relaxation.master, flows)
         arcs, origin = np.packbits(split.arcs), (split.family, relaxation.bound)
         limits = GroupRow(arcs, 1, split.below), GroupRow(arcs, -1, -split.below - 1)
         return [

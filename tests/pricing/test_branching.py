@@ -20,7 +20,7 @@ def test_every_family_of_groups_splits_off_the_point_and_no_plan(fractional):
         whole = network.flows(network.paths(plan)).sum(axis=0)
         groups = ArcGroups(network)
         for _ in range(60):
-            split = groups.split(relaxation.master)
+            split = groups.split(relaxation.master, flows)
             unusable = np.array(split.unusable(network))
             at_point, at_plan = (
                 np.array([split.arcs @ x <= split.below, split.arcs @ x >= split.below + 1])
@@ -82,9 +82,9 @@ def test_of_several_legs_the_one_with_the_best_product_of_gains_is_split(monkeyp
         tried[-1].append(arcs)
         return [2.0, 2.0] if len(tried[-1]) == 2 else [0.1, 9.0]
 
-    def watched(groups, master):
+    def watched(groups, master, flows):
         tried.append([])
-        chosen.append(split(groups, master))
+        chosen.append(split(groups, master, flows))
         return chosen[-1]
 
     monkeypatch.setattr(Master, "gains", made_up)
