@@ -26,7 +26,7 @@ def test_it_matches_the_enumerator(seed, monkeypatch):
     monkeypatch.setattr(Session, "exclude", None)
     monkeypatch.setattr(Session, "_conflict_rows", None)
     whole = COLD | {"parameters": COLD["parameters"] | {"engine.defer_rows": False}}
-    for options in ({"cuts": "none"}, {"strategy": "plain"})[: 2 if seed % 3 == 0 else 1]:
+    for options in ({}, {"cuts": "none"}, {"strategy": "plain"})[: 3 if seed % 3 == 0 else 2]:
         assert_proves(bac.solve(instance, **whole, **options), instance, expected)
 
 

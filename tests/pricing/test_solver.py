@@ -65,7 +65,8 @@ def test_the_finer_heuristic_changes_no_bound_and_no_optimum(seed, monkeypatch):
     assert_proves(result, instance, usual.objective)
     assert result.lp_bound == pytest.approx(usual.lp_bound, abs=1e-3)
     # It is not needed where the exact searches find no route.
-    assert route_search.FINE_SOC_TOLERANCE in tolerances or seed not in (0, 1, 2)
+    idle = seed > 2 and tolerances.count(0.0) <= 2
+    assert route_search.FINE_SOC_TOLERANCE in tolerances or idle
 
 
 def test_a_heuristic_that_misses_routes_does_not_blow_up_the_box(monkeypatch):

@@ -85,7 +85,7 @@ def test_both_pricers_charge_a_route_for_half_its_requests_in_each_set(seed):
         reduced = [route.objective for route in routes] - serves @ prizes[1:8] + halves @ penalties
         if halves[reduced.argmin()].max() >= 2:
             break
-    assert halves[reduced.argmin()].max() >= 2 or serves.sum(axis=1).max() < 4
+    assert halves[reduced.argmin()].max() >= 2
     assert (served_of(serves, subsets) // 2 == halves).all()
 
     network = RouteNetwork.of(instance, enumerate_fragments(instance, Deadline()))
